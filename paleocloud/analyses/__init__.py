@@ -1,0 +1,1 @@
+"""One module a method: staged data in, kernels fanned out, a labelled Dataset back."""

@@ -1,0 +1,1 @@
+"""Where blocks of work run: in this process, or on a Dask cluster."""

@@ -1,0 +1,91 @@
+"""Starting a local Dask cluster, or joining one that is running."""
+
+import contextlib
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from importlib.machinery import ModuleSpec
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
+
+from paleocloud import urls
+from paleocloud.cluster.on_dask import DaskRunner
+from paleocloud.messages import InputError, counted, log
+
+LOCAL_MEMORY = MEMORY_LIMIT
+_MOST_LOCAL_WORKERS = 8
+_WAIT_SECONDS = 60
+_LOCAL_SETTINGS = {
+    # Realisations live outside Dask's accounts, and spilling cannot free them: a paused worker
+    # would wait for ever. The memory needed is checked before the work starts.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.target": False,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[DaskRunner]:
+    with _joined(scheduler) if scheduler else _local(workers) as client:
+        count = counted(len(client.nthreads()), "worker")
+        log.info("Dask dashboard: %s (%s)", urls.redact(client.dashboard_link), count)
+        yield DaskRunner(client)
+
+
+@contextlib.contextmanager
+def _joined(scheduler: str) -> Iterator[Client]:
+    address = urls.redact(scheduler)
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({urls.redact(str(error))}). "
+            "Check the address, or leave it out to use this machine."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"--scheduler {address}: no worker joined within {_WAIT_SECONDS} s. Start one with "
+                f"`dask worker {address}`."
+            ) from None
+        yield client
+
+
+@contextlib.contextmanager
+def _local(workers: int | None) -> Iterator[Client]:
+    workers = workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS)
+    with dask.config.set(_LOCAL_SETTINGS), _main_not_rerun(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Port .* is already in use")
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:8787",
+            worker_dashboard_address="127.0.0.1:0",
+            memory_limit=LOCAL_MEMORY // workers,
+            silence_logs=logging.CRITICAL,
+        )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+@contextlib.contextmanager
+def _main_not_rerun() -> Iterator[None]:
+    """Keep worker processes from running the user's script again as they start.
+
+    multiprocessing imports the parent's main module in each child unless it is called `__main__`.
+    """
+    main = sys.modules["__main__"]
+    original, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = original

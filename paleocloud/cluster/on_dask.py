@@ -1,0 +1,136 @@
+"""Handing blocks of work straight to a Dask client."""
+
+import collections
+import contextlib
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, get_worker
+from threadpoolctl import ThreadpoolController
+
+from paleocloud.cluster.runner import Result, Runner, Visit
+
+_AHEAD = 3  # tasks in flight for each thread: enough to keep it busy, and a bound on memory
+_resident: dict[tuple[str, int], Any] = {}
+
+
+class _Call:
+    """A function with its plain arguments. Dask neither looks inside nor prints it in its logs."""
+
+    def __init__(self, function: Callable[..., Any], args: Sequence[Any]) -> None:
+        self.function = function
+        self.args = [_Held() if isinstance(arg, Future) else arg for arg in args]
+
+    def __call__(self, *held: Any) -> Any:
+        values = iter(held)
+        _blas().limit(limits=1)
+        return self.function(*(next(values) if isinstance(a, _Held) else a for a in self.args))
+
+
+class _Held:
+    """The place of an argument that is already on the cluster."""
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, found only once it is loaded)
+
+    return ThreadpoolController()
+
+
+class DaskRunner(Runner):
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.memory = sum(worker["memory_limit"] or math.inf for worker in self._workers().values())
+
+    def _workers(self) -> dict[str, Any]:
+        return self.client.scheduler_info(n_workers=-1)["workers"]
+
+    def _threads(self) -> list[str]:
+        """A worker's address for each of its threads."""
+        return [
+            a for a, worker in sorted(self._workers().items()) for _ in range(worker["nthreads"])
+        ]
+
+    def _submit(
+        self, label: str, function: Callable[..., Any], args: Sequence[Any], **where: Any
+    ) -> Future:
+        key = f"{'-'.join(label.lower().split())}-{uuid.uuid4().hex}"
+        held = [arg for arg in args if isinstance(arg, Future)]
+        return self.client.submit(_Call(function, args), *held, key=key, **where)
+
+    def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Future:
+        return self._submit(label, function, args)
+
+    def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
+        return self._submit(label, function, args).result()
+
+    def _map(
+        self,
+        label: str,
+        function: Callable[..., Result],
+        items: Sequence[Any],
+        shared: Sequence[Any],
+    ) -> Iterator[Result]:
+        futures = (self._submit(label, function, (item, *shared)) for item in items)
+        flying = collections.deque(itertools.islice(futures, _AHEAD * max(len(self._threads()), 1)))
+        while flying:
+            result = flying.popleft().result()
+            flying.extend(itertools.islice(futures, 1))
+            yield result
+
+    @contextlib.contextmanager
+    def resident(
+        self, label: str, start: Callable[..., Any], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Visit]:
+        job, homes = uuid.uuid4().hex, self._threads()[: len(items)]
+        shares = np.array_split(np.arange(len(items)), len(homes))
+        lanes = [{int(number): items[number] for number in share} for share in shares]
+
+        def visit(act: Callable[..., Any], *args: Any) -> list[Any]:
+            futures = [
+                self._submit(
+                    label,
+                    _visit,
+                    (job, lane, start, act, args, *shared),
+                    workers=[home],
+                    allow_other_workers=True,
+                )
+                for lane, home in zip(lanes, homes, strict=True)
+            ]
+            answers = self.client.gather(futures)
+            homes[:] = [home for home, _ in answers]  # a lane whose worker died has moved
+            return [result for _, results in answers for result in results]
+
+        try:
+            yield visit
+        finally:
+            with contextlib.suppress(OSError):
+                self.client.run(_forget, job, on_error="ignore")
+
+
+def _visit(
+    job: str,
+    lane: dict[int, Any],
+    start: Callable[..., Any],
+    act: Callable[..., Any],
+    args: tuple[Any, ...],
+    *shared: Any,
+) -> tuple[str, list[Any]]:
+    results = []
+    for number, item in lane.items():
+        # A state is out of the cache while it changes, so no second attempt finds it half done.
+        state = _resident.pop((job, number), None) or start(item, *shared)
+        results.append(act(state, *args))
+        _resident[job, number] = state
+    return get_worker().address, results
+
+
+def _forget(job: str) -> None:
+    for key in [key for key in _resident if key[0] == job]:
+        del _resident[key]

@@ -1,0 +1,57 @@
+"""The few ways in which analyses hand out work, and their plain versions in this process."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from paleocloud.cluster.progress import progress
+
+Result = TypeVar("Result")
+Visit = Callable[..., list[Any]]
+
+
+class Runner:
+    """Runs everything here and now. `DaskRunner` does the same on a cluster.
+
+    Results always come back in the order of the work, so that sums do not depend on who was first.
+    """
+
+    memory: float = math.inf
+
+    def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Any:
+        """A handle on `function(*args)`, which stays where it was made. Pass it on as an argument."""
+        return function(*args)
+
+    def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
+        return function(*args)
+
+    def map(
+        self, label: str, function: Callable[..., Result], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Result]:
+        """`function(item, *shared)` for each item."""
+        with progress(label, len(items)) as advance:
+            for result in self._map(label, function, items, shared):
+                advance()
+                yield result
+
+    def _map(
+        self,
+        label: str,
+        function: Callable[..., Result],
+        items: Sequence[Any],
+        shared: Sequence[Any],
+    ) -> Iterator[Result]:
+        return (function(item, *shared) for item in items)
+
+    @contextlib.contextmanager
+    def resident(
+        self, label: str, start: Callable[..., Any], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Visit]:
+        """Keep `start(item, *shared)` for each item; `visit(act, *args)` calls `act(state, *args)` on all.
+
+        A state may be lost and started again at any time, so `act` must be able to catch up from
+        its arguments alone.
+        """
+        states = [start(item, *shared) for item in items]
+        yield lambda act, *args: [act(state, *args) for state in states]

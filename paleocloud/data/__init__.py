@@ -1,0 +1,1 @@
+"""Bundled site catalogues and the land outline; README.md credits them."""

@@ -1,0 +1,66 @@
+"""Which form of serial assimilation a problem takes, and what that costs in memory.
+
+Every choice here depends on the problem alone, never on the cluster, so neither does the answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools
+from paleocloud.kernels.bootstrap import Bootstrap
+from paleocloud.kernels.localised import Localised, TiledTaper
+from paleocloud.kernels.problem import Ensembles, Problem
+from paleocloud.kernels.short_records import ShortRecords
+from paleocloud.kernels.unlocalised import EnsembleSpace, SiteSpace
+
+DOUBLE_PRECISION_BYTES = 2**30  # past this, localised covariances are kept in float32
+_BLOCK_BYTES = 2**27
+_LARGEST_BLOCK = 50
+
+
+@dataclass(frozen=True)
+class Form:
+    """A form's name, the bytes it keeps for each realisation, and their precision."""
+
+    name: str
+    bytes_each: int
+    dtype: type = np.float64
+
+    @property
+    def block_size(self) -> int:
+        return int(np.clip(_BLOCK_BYTES // self.bytes_each, 1, _LARGEST_BLOCK))
+
+
+def choose_form(
+    rows: int,
+    sites: int,
+    steps: int,
+    records: int,
+    bootstrap: Bootstrap,
+    *,
+    localised: bool,
+    short: bool,
+) -> Form:
+    """The fastest exact form for a target of `rows` × `steps` that will take `records` records."""
+    if short:
+        kept = rows if localised else min(rows, steps)
+        return Form("short-records", 8 * (kept + 2 * sites) * bootstrap.size)
+    if localised:
+        double = 8 * rows * sites * bootstrap.count <= DOUBLE_PRECISION_BYTES
+        each = (8 if double else 4) * rows * sites + 8 * sites**2
+        return Form("localised", each, np.float64 if double else np.float32)
+    if sites <= steps:
+        return Form("site-space", 8 * sites * (2 * sites + 3 * records))
+    return Form("ensemble-space", 8 * (4 * sites + 2 * steps * records))
+
+
+def builder(problem: Problem, form: Form) -> Callable[[Bools], Ensembles]:
+    """A function from a block's samples, (realisation, time), to its ensembles."""
+    if problem.covered is not None:
+        return partial(ShortRecords, problem, covered=problem.covered)
+    if problem.localisation is not None:
+        return partial(Localised, problem, taper=TiledTaper.of(problem.localisation, form.dtype))
+    return partial(SiteSpace if form.name == "site-space" else EnsembleSpace, problem)

@@ -1,0 +1,65 @@
+"""What paleocloud tells people: errors about their input, and notes on what it did with it."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+log = logging.getLogger("paleocloud")
+
+
+class InputError(ValueError):
+    """A study or a data file cannot be used. The message names the place, cause and remedy."""
+
+
+@dataclass
+class Notes:
+    """`read` says how the input was understood; `warnings`, what was dropped, changed or assumed."""
+
+    read: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def tell(self, text: str) -> None:
+        if text not in self.read:
+            self.read.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def extend(self, other: "Notes") -> None:
+        for text in other.read:
+            self.tell(text)
+        for text in other.warnings:
+            self.warn(text)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items between commas, cut short after `most`."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 site', '2,000 sites'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def closest(word: str, choices: Iterable[object], cutoff: float = 0.6) -> str | None:
+    """The choice that `word` is most likely a misspelling of."""
+    known = {str(choice).lower(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=cutoff)
+    return known[close[0]] if close else None
+
+
+def suggestion(word: str, choices: Iterable[object]) -> str:
+    """A sentence that offers the closest choice, or lists them all."""
+    choices = list(choices)
+    close = closest(word, choices)
+    return f"Did you mean '{close}'?" if close else f"Choose from: {listing(choices, 30)}."
+
+
+def size_text(size: float) -> str:
+    """Bytes as MB or GB."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"

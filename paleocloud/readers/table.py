@@ -1,0 +1,273 @@
+"""Tables as people save them: delimited text or a workbook, with the header found by its names."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paleocloud import urls
+from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.messages import InputError, Notes, listing
+from paleocloud.readers import cells, text, workbook
+
+Aliases = Mapping[str, Sequence[str]]
+"""For each column that a reader knows, the other headings it may have, best first."""
+
+Rows = Iterable[tuple[int, Sequence[str]]]
+
+PLACE: Aliases = {
+    "name": (
+        "site",
+        "site_name",
+        "station",
+        "station_name",
+        "record",
+        "id",
+        "site_id",
+        "station_id",
+    ),
+    "lat": ("latitude", "lat_n", "latitude_n", "lat_deg", "lat_dd"),
+    "lon": ("longitude", "long", "lng", "lon_e", "longitude_e", "lon_deg", "lon_dd"),
+}
+_HEADER_WITHIN = 200
+
+
+def heading_key(heading: str) -> str:
+    """'Latitude (°N)' as 'latitude', and 'First Year' or 'firstYear' as 'firstyear'."""
+    return re.sub(r"[\W_]+", "", re.sub(r"\s*([(\[].*[)\]]|°.*)[\s*:]*$", "", heading).lower())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text under the reader's own column names; `rows` are their numbers in the file."""
+
+    name: str
+    columns: dict[str, Sequence[str]]
+    headings: dict[str, str]
+    others: dict[str, Sequence[str]]
+    rows: Sequence[int]
+    point_is_decimal: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def error(self, index: int, problem: str) -> InputError:
+        label = self.columns["name"][index] if "name" in self else ""
+        place = f"{self.name}, row {self.rows[index]}" + (f" ({label})" if label else "")
+        return InputError(f"{place}: {problem}" + ("" if problem[-1] in ".?" else "."))
+
+    def require(self, good: Bools, problem: Callable[[int], str]) -> None:
+        """Stop at the first row that is not `good`."""
+        if not good.all():
+            index = int(good.argmin())
+            raise self.error(index, problem(index))
+
+    def names(self) -> np.ndarray:
+        names = np.array(self.columns["name"], dtype=object)
+        self.require(names != "", lambda _: "the name is empty. Give every row a name")
+        return names
+
+    def numbers(self, column: str, *, sentinels: bool = True) -> Floats:
+        """A column's values, NaN where a cell is missing or the column is absent."""
+        if column not in self:
+            return np.full(len(self), np.nan)
+        marks = _marks(self.columns[column]) or self._marks_anywhere
+        return self.parse(column, partial(cells.number, marks=marks, sentinels=sentinels))
+
+    def flags(self, column: str) -> Bools:
+        return self.parse(column, cells.flag) if column in self else np.zeros(len(self), bool)
+
+    def places(self) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes, all present and in range."""
+        lat, lon = self._degrees("lat", "NS"), self._degrees("lon", "EW")
+        self.require(
+            abs(lat) <= 90,
+            lambda i: f"latitude {lat[i]:g} is outside -90..90. Are lat and lon swapped?",
+        )
+        self.require(
+            abs(lon) <= 360,
+            lambda i: f"longitude {lon[i]:g} is outside -360..360. Write decimal degrees east",
+        )
+        return lat, lon
+
+    def parse(self, column: str, read: Callable[[str], Any]) -> np.ndarray:
+        """`read` applied to each distinct cell; its ValueError is given the place in the file."""
+        codes, distinct = pd.factorize(np.array(self.columns[column], dtype=object))
+        values = []
+        for code, cell in enumerate(distinct):
+            try:
+                values.append(read(cell))
+            except ValueError as error:
+                index = int((codes == code).argmax())
+                raise self.error(index, f"{self.headings[column]} {error}") from None
+        return np.array(values)[codes]
+
+    def _degrees(self, column: str, hemispheres: str) -> Floats:
+        values = self.parse(column, partial(cells.coordinate, hemispheres=hemispheres))
+        heading = self.headings[column]
+        self.require(~np.isnan(values), lambda _: f"{heading} is missing. Fill it in")
+        against = {"NS": "S|south", "EW": "W|west"}[hemispheres]
+        if re.search(rf"[(\[°]\s*(°|deg\w*)?\s*({against})\s*[)\]]?$", heading, re.IGNORECASE):
+            raise InputError(
+                f"{self.name}: the heading '{heading}' counts degrees {against[2:]}ward. "
+                f"Give degrees north and east, with {against[2:]} negative."
+            )
+        return values
+
+    @cached_property
+    def _marks_anywhere(self) -> set[str]:
+        if self.point_is_decimal:
+            return {"."}
+        return _marks(itertools.chain(*(v for k, v in self.columns.items() if k != "name")))
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    return {mark for cell in set(texts) if (mark := cells.decimal_mark(cell))}
+
+
+def read_table(
+    url: str,
+    known: Aliases,
+    required: Sequence[str],
+    notes: Notes,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """The table whose header names the `required` columns."""
+    name = urls.file_name(url)
+    data = text.unpack(urls.read_bytes(url), name)
+    if not workbook.is_workbook(data):
+        return table_from_text(text.decode(data, name, notes, encoding), name, known, required)
+    sheets = workbook.read_sheets(data, name, sheet)
+    fits = [
+        title
+        for title, rows in sheets.items()
+        if _fit(enumerate(rows), known, required)[0] == len(required)
+    ]
+    if len(fits) > 1:
+        raise InputError(f"{name}: sheets {listing(fits)} could each be the table. Set `sheet`.")
+    title = fits[0] if fits else next(iter(sheets))
+    rows = list(enumerate(sheets[title], 1))
+    return table_from_rows(rows, f"{name}, sheet {title}", known, required, point_is_decimal=True)
+
+
+def table_from_text(content: str, name: str, known: Aliases, required: Sequence[str]) -> Table:
+    """Delimited text, split by whichever delimiter reveals the header."""
+    head = "\n".join(content.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
+    delimiter = max(",;\t| ", key=lambda d: _fit(_split(head, d, name, False), known, required)[0])
+    return table_from_rows(list(_split(content, delimiter, name, True)), name, known, required)
+
+
+def _split(
+    content: str, delimiter: str, name: str, strict: bool
+) -> Iterator[tuple[int, list[str]]]:
+    stream = io.StringIO(re.sub(r'"[ \xa0]+(?=[,;\t|]|$)', '"', content, flags=re.MULTILINE))
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for row in reader:
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
+
+
+def _match(header: Sequence[str], known: Aliases) -> dict[str, list[int]]:
+    """For each known column, the positions of its best heading."""
+    keys = [heading_key(cells.tidy(heading)) for heading in header]
+    found: dict[str, list[int]] = {}
+    for column, aliases in known.items():
+        for alias in (column, *aliases) if column[0] != "=" else aliases:
+            exact = [i for i, heading in enumerate(header) if cells.tidy(heading) == alias]
+            loose = [i for i, key in enumerate(keys) if key and key == heading_key(alias)]
+            if exact or loose:
+                found[column.lstrip("=")] = exact or loose
+                break
+    return found
+
+
+def _fit(rows: Rows, known: Aliases, required: Sequence[str]) -> tuple[int, int]:
+    """How many required columns the likeliest header has, and its position among the rows."""
+    best = (0, 0)
+    for position, (_, row) in enumerate(itertools.islice(rows, _HEADER_WITHIN)):
+        count = len(_match(row, known).keys() & required)
+        best = (count, position) if count > best[0] else best
+        if count == len(required):
+            break
+    return best
+
+
+def table_from_rows(
+    rows: Sequence[tuple[int, Sequence[str]]],
+    name: str,
+    known: Aliases,
+    required: Sequence[str],
+    *,
+    point_is_decimal: bool = False,
+) -> Table:
+    """The table under the first of `rows` that reads as a header.
+
+    A key of `known` written '=value' is matched by its aliases alone, as a user's mapping is.
+    """
+    if not any(cell.strip() for _, row in rows for cell in row):
+        raise InputError(f"{name}: the file is empty. It needs the columns {listing(required)}.")
+    start = _fit(rows, known, required)[1]
+    header = [cells.tidy(cell) for cell in rows[start][1]]
+    found = _match(header, known)
+    place = f"{name}, row {rows[start][0]}"
+    if missing := [column for column in required if column not in found]:
+        raise InputError(
+            f"{place}: no column is headed {listing(missing)}. The headings are "
+            f"{listing(filter(None, header)) or 'empty'}. Rename a column, or add a header row."
+        )
+    for column, positions in found.items():
+        if len(positions) > 1:
+            twins = listing(header[i] for i in positions)
+            raise InputError(f"{place}: {twins} could each be {column}. Remove or rename one.")
+    numbers, body = _body(rows[start + 1 :], header, name)
+    used = {positions[0] for positions in found.values()}
+    return Table(
+        name,
+        {column: body[i] for column, (i,) in found.items()},
+        {column: header[i] for column, (i,) in found.items()},
+        {heading: body[i] for i, heading in enumerate(header) if heading and i not in used},
+        numbers,
+        point_is_decimal,
+    )
+
+
+def _body(rows: Rows, header: list[str], name: str) -> tuple[list[int], list[Sequence[str]]]:
+    """Row numbers and columns, without empty rows, comments and repeats of the header."""
+    width = max(i for i, heading in enumerate(header) if heading) + 1
+    numbers, kept = [], []
+    for number, raw in rows:
+        row = [cells.tidy(cell) for cell in raw]
+        if not any(row) or row == header or (row[0].startswith("#") and _is_comment(row)):
+            continue
+        if any(row[len(header) :]):
+            raise InputError(
+                f"{name}, row {number}: it has {len(row)} cells under {len(header)} headings. "
+                "Put quotes around a name or number that holds the delimiter."
+            )
+        numbers.append(number)
+        kept.append(row[:width] + [""] * (width - len(row)))
+    if not kept:
+        raise InputError(f"{name}: there are no rows under the header. Add at least one.")
+    return numbers, list(zip(*kept, strict=True))
+
+
+def _is_comment(row: list[str]) -> bool:
+    """'# a remark' is a comment; a site called '#12' is not."""
+    return not any(row[1:]) or row[0].startswith("# ")

@@ -1,0 +1,181 @@
+"""The sections that every design's report has."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from paleocloud.report import maps
+from paleocloud.report.look import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    Picture,
+    Section,
+    Table,
+    picture,
+    pretty_units,
+)
+from paleocloud.report.summary import picks_table
+
+_MOST_LABELS = 40
+
+
+def design_sections(result: xr.Dataset) -> list[Section]:
+    picks = Table(
+        *picks_table(result),
+        "“Record” counts the records at that site, any existing one included.",
+    )
+    return [
+        Section("Where to sample", [_network_map(result), picks]),
+        Section("What each record adds", [_curve(result)]),
+    ]
+
+
+def sites_table(result: xr.Dataset) -> Table:
+    """Every listed site and where it went, the dropped ones first."""
+    table = result[
+        [k for k, v in result.data_vars.items() if v.dims == ("candidate",)]
+    ].to_dataframe()
+    rows = [
+        (
+            name,
+            f"{site.candidate_lat:g}",
+            f"{site.candidate_lon:g}",
+            f"{site.candidate_cell_lat:g}, {site.candidate_cell_lon:g}",
+            f"{site.candidate_distance_km:,.0f}",
+            f"dropped: {site.candidate_reason}"
+            if site.candidate_reason
+            else "existing"
+            if site.candidate_existing
+            else "candidate",
+        )
+        for name, site in table.sort_values("candidate_used", kind="stable").head(2000).iterrows()
+    ]
+    cut = f" The first 2,000 of {len(table):,} are shown." if len(table) > 2000 else ""
+    return Table(
+        ["site", "lat", "lon", "cell", "moved (km)", "status"],
+        rows,
+        f"Each site counts as lying at the centre of its cell.{cut}",
+    )
+
+
+def _network_map(result: xr.Dataset) -> Picture:
+    background = result["variability"]
+    view = maps.View.of(background)
+    figure, (axes,) = maps.map_figure(view)
+    pale = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.7, 128)))
+    shading = maps.shade(
+        axes, view, background, cmap=pale, vmin=0, vmax=np.nanquantile(background, 0.99)
+    )
+    units = pretty_units(background.attrs["units"])
+    maps.colour_bar(
+        axes, shading, "standard deviation" + (f" ({units})" if units else ""), extend="max"
+    )
+    used, existing = result["candidate_used"].values, result["candidate_existing"].values
+    x, y = view.x(result["candidate_lon"].values), result["candidate_lat"].values
+    for label, shown, size, colour, marker in (
+        ("candidate", used & ~existing, 9, GREY, MarkerStyle("o")),
+        ("existing", used & existing, 22, INK, MarkerStyle("^")),
+        ("dropped", ~used, 26, VERMILION, MarkerStyle("x")),
+    ):
+        if 0 < shown.sum() <= 2000:
+            axes.scatter(x[shown], y[shown], size, colour, marker=marker, label=label, zorder=4)
+    mark_picks(axes, view, result)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, fontsize=9, borderaxespad=0.2
+    )
+    return picture(
+        figure,
+        "Picked sites, numbered by their first rank; ×n marks a site picked n times. Shading is the "
+        f"{background.attrs['long_name']}.",
+    )
+
+
+def mark_picks(axes: Axes, view: maps.View, result: xr.Dataset, *, labels: bool = True) -> None:
+    _, first, counts = np.unique(result["site"].values, return_index=True, return_counts=True)
+    first, counts = np.sort(first), counts[np.argsort(first)]
+    x, y = view.x(result["site_lon"].values[first]), result["site_lat"].values[first]
+    style: dict[str, Any] = {"facecolor": ORANGE, "edgecolor": INK, "linewidth": 0.7, "zorder": 3}
+    axes.scatter([], [], s=50, label="picked", **style)
+    axes.scatter(x, y, s=(70 if labels else 22) * np.sqrt(counts), clip_on=False, **style)
+    if labels:
+        texts = [
+            f"{k + 1}" + (f" ×{n}" if n > 1 else "") for k, n in zip(first, counts, strict=True)
+        ]
+        _label(axes, np.column_stack([x, y]), texts[:_MOST_LABELS])
+
+
+def _label(axes: Axes, points: np.ndarray, texts: list[str]) -> None:
+    """Put each text on the side of its point that is furthest from other points and texts."""
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    taken = list(axes.transData.transform(points) * 72 / axes.figure.dpi)
+    frame = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted()).get_points() * 72
+    for point, here, text in zip(points, taken[:], texts, strict=False):
+        wide = 9 + 2.6 * len(text)
+        sides = np.array([(0, 11), (0, -12), (wide, 0), (-wide, 0), (wide, 10), (-wide, -10)])
+        others = np.array([p for p in taken if p is not here] or [here + 99])
+        room = np.linalg.norm((here + sides[:, None] - others) * [0.6, 1], axis=2).min(axis=1)
+        within = ((here + sides > frame[0] + 5) & (here + sides < frame[1] - 5)).all(axis=1)
+        side = sides[(np.minimum(room, 14) * within).argmax()]
+        taken.append(here + side)
+        axes.annotate(
+            text,
+            point,
+            tuple(side),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=8.5,
+            fontweight="bold",
+            zorder=5,
+            path_effects=[patheffects.withStroke(linewidth=2.2, foreground="white")],
+        )
+
+
+def _curve(result: xr.Dataset) -> Picture:
+    figure = Figure(figsize=(WIDTH, 3.6))
+    axes = figure.add_subplot()
+    mean = np.append(result["variance_explained_existing"], result["variance_explained"])
+    added = np.arange(len(mean))
+    if result.attrs["realisations"] > 1:
+        spread = np.column_stack(
+            [result["variance_explained_existing_quantile"], result["variance_explained_quantile"]]
+        )
+        for low, high, label, alpha in ((0, 4, "5-95%", 0.15), (1, 3, "25-75%", 0.3)):
+            axes.fill_between(
+                added,
+                spread[low],
+                spread[high],
+                color=BLUE,
+                alpha=alpha,
+                linewidth=0,
+                label=f"{label} of realisations",
+            )
+    axes.plot(
+        added,
+        mean,
+        color=BLUE,
+        marker="o" if len(mean) < 60 else None,
+        markersize=3.5,
+        label="in-sample",
+    )
+    axes.set(xlabel="records added", ylabel="variance explained", xlim=(0, added[-1] + 0.2))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y", alpha=0.3)
+    axes.legend(loc="lower right")
+    return picture(
+        figure,
+        f"The share of the variance of {result.attrs['target']} that the network explains, starting "
+        "from any existing records. It is measured on the time steps that chose the sites.",
+    )

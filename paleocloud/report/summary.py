@@ -1,0 +1,66 @@
+"""A result in plain words and one table, for the terminal and the top of the report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.messages import counted
+
+Rows = Sequence[Sequence[object]]
+
+
+def summary(result: xr.Dataset) -> str:
+    return "\n\n".join([columns(*picks_table(result)), " ".join(finding(result))])
+
+
+def finding(result: xr.Dataset) -> list[str]:
+    """The answer, then what to bear in mind."""
+    sites, explained = result["site"].values, result["variance_explained"].values
+    existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
+    before = float(result["variance_explained_existing"])
+    start = (
+        f"from {before:.0%} with the {counted(existing, 'existing record')} " if existing else ""
+    )
+    return [
+        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} at "
+        f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
+        f"is explained {start}to {explained[-1]:.0%}.",
+        "That figure is in-sample, so it flatters: expect less in other years.",
+    ]
+
+
+def picks_table(result: xr.Dataset) -> tuple[list[str], Rows]:
+    explained = result["variance_explained"].values
+    gain = np.diff(explained, prepend=float(result["variance_explained_existing"]))
+    table = {
+        "pick": result["pick"].values,
+        "site": result["site"].values,
+        "lat": [f"{lat:.1f}" for lat in result["site_lat"].values],
+        "lon": [f"{lon:.1f}" for lon in result["site_lon"].values],
+        "record": result["replicate"].values,
+        "gain": [f"{value:+.2%}" for value in gain],
+        "explained": [f"{value:.1%}" for value in explained],
+    }
+    if result.attrs["realisations"] > 1:
+        low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
+        table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]
+    if (result["candidate_cost"] != 1).any():
+        table["spent"] = [f"{value:,g}" for value in result["spent"].values]
+    return list(table), list(zip(*table.values(), strict=True))
+
+
+def columns(header: Sequence[str], rows: Rows) -> str:
+    """Aligned text: words to the left, numbers to the right."""
+    lines = [list(header), *([" ".join(str(cell).split()) for cell in row] for row in rows)]
+    aligned = []
+    for column in zip(*lines, strict=True):
+        width = max(map(len, column))
+        aligned.append(
+            [cell.rjust(width) if is_numeric(column[1:]) else cell.ljust(width) for cell in column]
+        )
+    return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
+
+
+def is_numeric(cells: Sequence[object]) -> bool:
+    return all(not str(cell).strip("0123456789.,+-% e") for cell in cells)

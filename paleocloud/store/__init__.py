@@ -1,0 +1,1 @@
+"""Zarr on fsspec: staging, publishing, opening and exporting."""

@@ -1,0 +1,140 @@
+"""Publishing results, and finding them again.
+
+A result is drafted under STORE/drafts/, moved whole to STORE/results/<name>/<run id>.zarr, and only
+then named in that folder's latest.json.
+"""
+
+import datetime
+import json
+import os
+import re
+import secrets
+from dataclasses import dataclass
+
+import xarray as xr
+from fsspec.implementations.local import LocalFileSystem
+
+from paleocloud import urls
+from paleocloud.messages import InputError, suggestion
+from paleocloud.store import zarr_io
+from paleocloud.study.model import plain_name
+
+FORMAT_VERSION = 1
+DEFAULT_STORE = "paleocloud-store"
+
+
+def store_url(store: str | os.PathLike[str] | None) -> str:
+    given = os.fspath(store or os.environ.get("PALEOCLOUD_STORE") or DEFAULT_STORE)
+    return urls.absolute(given).rstrip("/")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of a study, and the places in a store that belong to it."""
+
+    store: str
+    name: str
+    id: str
+
+    @classmethod
+    def new(cls, store: str, name: str) -> "Run":
+        now = datetime.datetime.now(datetime.UTC)
+        return cls(store, name, f"{now:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}")
+
+    @property
+    def folder(self) -> str:
+        return f"{self.store}/results/{self.name}"
+
+    @property
+    def draft(self) -> str:
+        return f"{self.store}/drafts/{self.name}/{self.id}.zarr"
+
+    @property
+    def url(self) -> str:
+        return f"{self.folder}/{self.id}.zarr"
+
+    @property
+    def report(self) -> str:
+        return f"{self.folder}/{self.id}.html"
+
+    def open(self, group: str | None = None) -> xr.Dataset:
+        with urls.reading(self.url):
+            version = zarr_io.open_dataset(self.url).attrs["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{urls.redact(self.url)}: it has format version {version}, and this paleocloud "
+                f"reads up to {FORMAT_VERSION}. Upgrade paleocloud, or open it with xarray."
+            )
+        return zarr_io.open_dataset(self.url, group)
+
+
+def require_writable(store: str) -> None:
+    fs, path = urls.locate(store)
+    remedy = "Give --store a folder or bucket that you can write to."
+    if store.startswith("http"):
+        raise InputError(f"{urls.redact(store)}: a store behind HTTP can only be read. {remedy}")
+    if isinstance(fs, LocalFileSystem):
+        while not os.path.exists(path):
+            path = os.path.dirname(path)
+        if not (os.path.isdir(path) and os.access(path, os.W_OK)):
+            raise InputError(f"{store}: {path} is not a folder that can be written to. {remedy}")
+
+
+def publish(run: Run) -> None:
+    zarr_io.consolidate(run.draft)
+    (fs, draft), (_, final) = urls.locate(run.draft), urls.locate(run.url)
+    if isinstance(fs, LocalFileSystem):
+        os.makedirs(os.path.dirname(final), exist_ok=True)
+        os.rename(draft, final)
+    else:
+        # Object stores cannot rename. Nothing opens until the root's metadata is there.
+        root = f"{draft}/zarr.json"
+        parts = [name for name in fs.find(draft) if name != root]
+        fs.copy(parts, [final + name[len(draft) :] for name in parts])
+        fs.pipe_file(f"{final}/zarr.json", fs.cat_file(root))
+        fs.rm(draft, recursive=True)
+    zarr_io.replace_file(
+        f"{run.folder}/latest.json", json.dumps({"path": f"{run.id}.zarr"}).encode()
+    )
+
+
+def names(store: str) -> list[str]:
+    """The studies with a published result."""
+    fs, path = urls.locate(f"{store}/results")
+    with urls.reading(store):
+        folders = (
+            [folder.rstrip("/") for folder in fs.ls(path, detail=False)] if fs.exists(path) else []
+        )
+        return sorted(f.rsplit("/", 1)[-1] for f in folders if fs.exists(f"{f}/latest.json"))
+
+
+def run_ids(store: str, name: str) -> list[str]:
+    """A study's published runs, oldest first."""
+    fs, path = urls.locate(f"{store}/results/{name}")
+    found = (entry.rstrip("/") for entry in fs.ls(path, detail=False))
+    whole = (f for f in found if f.endswith(".zarr") and fs.exists(f"{f}/zarr.json"))
+    return sorted(entry.rsplit("/", 1)[-1].removesuffix(".zarr") for entry in whole)
+
+
+def find(store: str, name: str, run_id: str | None = None) -> Run:
+    """The latest run of a study, or the one asked for."""
+    try:
+        plain_name(name)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+    pointer = f"{store}/results/{name}/latest.json"
+    fs, path = urls.locate(pointer)
+    if not fs.exists(path):
+        known = names(store)
+        remedy = (
+            suggestion(name, known) if known else "It holds none: run a study, or check --store."
+        )
+        raise InputError(f"{urls.redact(store)}: no result is called '{name}'. {remedy}")
+    if run_id is not None:
+        if run_id not in (known := run_ids(store, name)):
+            raise InputError(f"{name}: there is no run '{run_id}'. {suggestion(run_id, known)}")
+        return Run(store, name, run_id)
+    named = re.search(rb'"path"\s*:\s*"([\w-]+)\.zarr"', urls.read_bytes(pointer))
+    if not named:
+        raise InputError(f"{urls.redact(pointer)}: it names no run. Run the study again.")
+    return Run(store, name, named[1].decode())

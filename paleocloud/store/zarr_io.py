@@ -1,0 +1,110 @@
+"""Writing and opening plain Zarr 3, in whole chunks."""
+
+import contextlib
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from fsspec.implementations.local import LocalFileSystem
+
+from paleocloud import urls
+from paleocloud.readers.gridded import zarr_store
+
+
+@contextlib.contextmanager
+def _consolidated() -> Iterator[None]:
+    """Zarr warns that consolidated metadata is an extension; reading over HTTP needs it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        yield
+
+
+def write_dataset(dataset: xr.Dataset, url: str, group: str | None = None) -> None:
+    """Add the dataset's variables and attributes to whatever is at `url`."""
+    plain = dataset.drop_encoding()
+    for name, variable in list(plain.variables.items()):
+        if variable.dtype.kind in "UO":  # Zarr 3 specifies only strings of any length
+            plain[name] = variable.to_base_variable().astype(object)
+    encoding = {
+        name: {"dtype": str}
+        for name, v in plain.variables.items()
+        if v.dtype == object and not v.size
+    }
+    plain.to_zarr(
+        zarr_store(url), group=group, mode="a", zarr_format=3, consolidated=False, encoding=encoding
+    )
+
+
+def create_array(
+    url: str,
+    name: str,
+    sizes: Mapping[Any, int],
+    chunks: Sequence[int],
+    dtype: Any,
+    attrs: Mapping[str, Any] | None = None,
+) -> None:
+    """An empty array for workers to fill."""
+    group = zarr.open_group(zarr_store(url), mode="a", zarr_format=3, use_consolidated=False)
+    if name not in group:
+        with contextlib.suppress(zarr.errors.ContainsArrayError):  # another run got there first
+            group.create_array(
+                name,
+                shape=tuple(sizes.values()),
+                chunks=tuple(map(int, chunks)),
+                dtype=dtype,
+                fill_value=np.nan,
+                dimension_names=list(sizes),
+                attributes=dict(attrs or {}),
+            )
+
+
+def write_chunks(url: str, name: str, start: Sequence[int], values: np.ndarray) -> None:
+    """Write `values` from `start` on. Two writers of parts of one chunk would race, so refuse that."""
+    array = zarr.open_array(zarr_store(url), path=name, mode="r+", zarr_format=3)
+    start = [*start, *[0] * (values.ndim - len(start))]
+    for first, length, chunk, size in zip(
+        start, values.shape, array.chunks, array.shape, strict=True
+    ):
+        if first % chunk or (length % chunk and first + length != size):
+            raise ValueError(
+                f"{name}: {values.shape} at {start} is not whole chunks of {array.chunks}"
+            )
+    array[tuple(slice(a, a + n) for a, n in zip(start, values.shape, strict=True))] = values
+
+
+def consolidate(url: str) -> None:
+    with _consolidated():
+        zarr.consolidate_metadata(zarr_store(url), zarr_format=3)
+
+
+def open_dataset(url: str, group: str | None = None, *, consolidated: bool = True) -> xr.Dataset:
+    """The store's variables, read when they are asked for."""
+    store = zarr_store(url, read_only=True)
+    return xr.open_dataset(
+        store,
+        engine="zarr",
+        group=group,
+        consolidated=consolidated,
+        zarr_format=3,
+        cache=False,
+        decode_timedelta=False,
+    )
+
+
+def replace_file(url: str, data: bytes) -> None:
+    """Write a small file so that a reader finds the old one or the new one, never a part."""
+    fs, path = urls.locate(url)
+    if not isinstance(fs, LocalFileSystem):
+        fs.pipe_file(path, data)
+        return
+    partial = f"{path}.{uuid.uuid4().hex}.partial"
+    try:
+        fs.pipe_file(partial, data)
+        fs.mv(partial, path)
+    finally:
+        if fs.exists(partial):
+            fs.rm_file(partial)

@@ -1,0 +1,127 @@
+"""The sections of a study that name its inputs."""
+
+import calendar
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from paleocloud.messages import suggestion
+from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, Years
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+AVERAGES = ("annual", "monthly", "warmest-month", "coldest-month")
+NAMED_REGIONS = {
+    "global": ((-90, 90), (0, 360)),
+    "tropics": ((-35, 35), (0, 360)),
+    "nino12": ((-10, 0), (270, 280)),
+    "nino3": ((-5, 5), (210, 270)),
+    "nino34": ((-5, 5), (190, 240)),
+    "nino4": ((-5, 5), (160, 210)),
+    "eastern-tropical-pacific": ((-25, 25), (210, 280)),
+    "north-atlantic": ((25, 80), (300, 345)),
+}
+
+
+class Region(Section):
+    """A box of cell centres, edges included."""
+
+    lat: tuple[Number, Number] = (-90, 90)
+    """Southern and northern edge."""
+    lon: tuple[Number, Number] = (0, 360)
+    """Eastward from the first longitude to the second, in either convention."""
+
+    @model_validator(mode="after")
+    def _on_earth(self) -> "Region":
+        if max(map(abs, self.lat)) > 90:
+            raise KeyProblem(
+                "lat", f"{list(self.lat)} is outside -90..90. Are lat and lon swapped?"
+            )
+        if self.lat[0] > self.lat[1]:
+            raise KeyProblem("lat", f"{list(self.lat)} holds no cell. Give the southern edge first")
+        if max(map(abs, self.lon)) > 720:
+            raise KeyProblem("lon", f"{list(self.lon)} are no longitudes. Give degrees east")
+        return self
+
+    def __str__(self) -> str:
+        return f"lat {self.lat[0]:g} to {self.lat[1]:g}, lon {self.lon[0]:g} to {self.lon[1]:g}"
+
+
+def _named_region(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    key = value.lower().replace("ñ", "n").replace(".", "").replace("+", "").replace(" ", "")
+    if key not in NAMED_REGIONS:
+        raise ValueError(f"no region is called '{value}'. {suggestion(value, NAMED_REGIONS)}")
+    return dict(zip(("lat", "lon"), NAMED_REGIONS[key], strict=True))
+
+
+def _month(word: str) -> str | None:
+    full = (name.lower() for name in calendar.month_name[1:])
+    return next(
+        (short for short, name in zip(MONTHS, full, strict=True) if word in (short, name)), None
+    )
+
+
+def month_range(text: str) -> str | None:
+    """'April-March' as 'apr-mar', 'JJA' as 'jun-aug' and 'aug' as 'aug-aug'."""
+    initials = "jfmamjjasond" * 2
+    months = [_month(word.strip()) for word in text.lower().replace("–", "-").split("-")]
+    if len(months) <= 2 and all(months):
+        return f"{months[0]}-{months[-1]}"
+    if 3 <= len(text) <= 12 and (start := initials.find(text.lower())) >= 0:
+        return f"{MONTHS[start]}-{MONTHS[(start + len(text) - 1) % 12]}"
+    return None
+
+
+def _average(text: str) -> str:
+    known = text.lower() if text.lower() in AVERAGES else month_range(text)
+    if known is None:
+        choices = (*AVERAGES, "apr-mar")
+        raise ValueError(f"'{text}' is no average or month range. {suggestion(text, choices)}")
+    return known
+
+
+def _one_month(text: str) -> str:
+    if month := _month(text.lower()):
+        return month
+    raise ValueError(f"'{text}' is no month. {suggestion(text, MONTHS)}")
+
+
+AnyRegion = Annotated[Region, BeforeValidator(_named_region)]
+
+
+class FieldSpec(Section):
+    """`[fields.NAME]`: a climate field."""
+
+    path: Paths
+    """netCDF files or Zarr stores: a path, URL, glob or list, joined along time."""
+    variable: str | None = None
+    """Optional where the file holds just one field."""
+    average: Annotated[str, AfterValidator(_average)] = "annual"
+    """`annual`; `monthly` (anomalies from the seasonal cycle); a month range such as `apr-mar`,
+    labelled by its first month's year; `warmest-month`; or `coldest-month`."""
+    year_start: Annotated[str, AfterValidator(_one_month)] = "jan"
+    """Where years begin for `warmest-month` and `coldest-month`; `oct` is the hydrological year."""
+    years: Years | None = None
+    """First and last year CE to keep."""
+    region: AnyRegion | None = None
+    """`{ lat = [south, north], lon = [west, east] }`, or a named region."""
+    select: dict[str, Number | str] = {}
+    """One value of each extra dimension, such as `{ plev = 92500 }`."""
+    units: str | None = None
+    """The values' units, where the file has none or wrong ones."""
+    time_stamp: Literal["start", "end"] | None = None
+    """Whether stamps on the first of a month open or close their interval, if no bounds say."""
+
+
+class SitesSpec(Section):
+    """`[sites]`: where records exist or could be taken."""
+
+    path: str
+    """A table, or `builtin://comboul-2015` or `builtin://evans-1998`."""
+    max_distance_km: Positive | None = None
+    """How far a site may be from the nearest valid cell; by default that cell's diagonal."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several could be the table."""
+    encoding: str | None = None
+    """The code page of a text file that is not Unicode."""

@@ -1,0 +1,165 @@
+"""From a TOML file or a dictionary to a checked Study, with errors that name the line."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from paleocloud import urls
+from paleocloud.messages import InputError, Notes, log, suggestion
+from paleocloud.readers.text import decode
+from paleocloud.study.base import KeyProblem
+from paleocloud.study.model import Study
+
+Model = TypeVar("Model", bound=BaseModel)
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+_PATH_KEYS = ("path", "control", "climatology")
+_RIVALS = {"snr": "error", "error": "snr"}
+
+
+def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
+    """A study from its file or as a dictionary, with `key=value` overrides and absolute paths."""
+    if isinstance(study, Mapping):
+        name, text, base, data = "study", "", ".", copy.deepcopy(dict(study))
+    else:
+        url = urls.absolute(os.fspath(study))
+        name, base = (
+            urls.file_name(url),
+            url.rsplit("/", 1)[0] if urls.is_url(url) else os.path.dirname(url),
+        )
+        notes = Notes()
+        text = decode(urls.read_bytes(url), name, notes)
+        for warning in notes.warnings:
+            log.warning(warning)
+        data = _parse(text, name)
+    overridden = [_override(data, setting) for setting in overrides]
+    return checked(Study, _with_absolute_paths(data, base), name, text, overridden)
+
+
+def checked(
+    model: type[Model], data: Any, name: str, text: str = "", overridden: Sequence[str] = ()
+) -> Model:
+    """`data` as a `model`, or an InputError with a line for each problem."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors()[:5]:
+            keys, cause = _explain(problem)
+            dotted = ".".join(keys)
+            line = _line_of(keys, text)
+            place = "--set" if dotted in overridden else f"{name}, line {line}" if line else name
+            lines.append(f"{place}: {dotted}: {cause}" + ("" if cause[-1] in ".?" else "."))
+        raise InputError(urls.redact("\n".join(lines))) from None
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).partition(" (at ")
+        found = re.search(r"line (\d+)", where)
+        lines = text.rstrip("\n").split("\n")
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        raise InputError(
+            f"{name}, line {number}: {cause}. {_toml_advice(lines[number - 1])}"
+        ) from None
+
+
+def _toml_advice(line: str) -> str:
+    for pattern, advice in (
+        ("[“”‘’]", 'Replace the curly quotes with straight ones (").'),
+        ("[\xa0\u200b\u202f]", "Replace the non-breaking or invisible space with a plain one."),
+        ("[−–]", "Replace the dash with a plain minus (-)."),
+        (r"\\", "Write a Windows path with forward slashes, or between single quotes."),
+        (r"=\s*-?\d+,\d", "Write decimals with a point, and no thousands separator."),
+        (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "Write true or false, in lower case."),
+    ):
+        if re.search(pattern, line):
+            return advice
+    return 'A study is TOML: each key once, as key = value, with text in "quotes".'
+
+
+def _override(data: dict[str, Any], setting: str) -> str:
+    dotted, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not dotted:
+        raise InputError(f"--set {urls.redact(setting)}: write key=value, such as design.snr=1.")
+    *sections, key = dotted.split(".")
+    for section in sections:
+        data = data.setdefault(section, {})
+        if not isinstance(data, dict):
+            raise InputError(
+                f"--set {dotted}: '{section}' is a value, not a section. Set it whole."
+            )
+    try:
+        data[key] = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        data[key] = text
+    if text.lower() == "none":
+        del data[key]
+    elif sections == ["design"] and key in _RIVALS:
+        data.pop(_RIVALS[key], None)
+    elif key == "name":
+        data[key] = str(data[key])
+    return dotted
+
+
+def _with_absolute_paths(value: Any, base: str, is_path: bool = False) -> Any:
+    if isinstance(value, Mapping):
+        return {
+            key: item if key == "columns" else _with_absolute_paths(item, base, key in _PATH_KEYS)
+            for key, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [_with_absolute_paths(item, base, is_path) for item in value]
+    if is_path and isinstance(value, str | os.PathLike) and value != "":
+        return urls.absolute(os.fspath(value), base)
+    return value
+
+
+def _explain(problem: Any) -> tuple[list[str], str]:
+    """The keys that lead to one of pydantic's errors, and its cause in plain words."""
+    keys = [
+        str(key) for key in problem["loc"] if isinstance(key, str) and not re.search(r"[\[<]", key)
+    ]
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        return [*keys, cause.key], str(cause)
+    if cause is not None:
+        return keys, str(cause)
+    if problem["type"] == "missing":
+        short = isinstance(problem["loc"][-1], int)
+        return keys, "it needs two values, as [first, last]" if short else "missing. Add it"
+    if problem["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        return (
+            keys,
+            f"{problem['input']!r} is not known. {suggestion(str(problem['input']), choices)}",
+        )
+    wanted = re.sub(r" or instance of \w+|, unable to .*| after validation", "", problem["msg"])
+    wanted = wanted.replace("Input should", "it should").replace("dictionary", "table")
+    return (
+        keys,
+        f"{wanted.replace('tuple', 'list').replace('Tuple', 'it')}, not {problem['input']!r}",
+    )
+
+
+def _line_of(keys: list[str], text: str) -> int | None:
+    """The line that sets `keys`, or failing that the longest start of them."""
+    section: list[str] = []
+    best, depth = None, 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[+\s*([^\[\]=,]+?)\s*\]+\s*(#.*)?$", line):
+            section = here = re.split(r"\s*\.\s*", header[1].replace('"', ""))
+        elif pair := re.match(r"\s*([\w.\"-]+)\s*=", line):
+            here = section + pair[1].replace('"', "").split(".")
+        else:
+            continue
+        shared = min(len(here), len(keys))
+        if here[:shared] == keys[:shared] and shared > depth:
+            best, depth = number, shared
+    return best

@@ -1,0 +1,156 @@
+"""Paths and URLs: finding the files they name, and keeping their credentials out of sight."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from paleocloud.messages import InputError, closest, suggestion
+
+_CATALOGUES = ("comboul-2015", "evans-1998")
+_USER_INFO = re.compile(r"(?<=://)[^/\s'\"]+@")
+_QUERY = re.compile(r"(://[^\s?'\"]+)\?[^\s'\"]*=[^\s'\"]*")
+
+
+def redact(text: str) -> str:
+    """`text` without the user, password and query string of any URL in it."""
+    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
+
+
+def redact_all(value: Any) -> Any:
+    """`redact` applied to every string in nested lists and dictionaries."""
+    if isinstance(value, dict):
+        return {key: redact_all(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [redact_all(item) for item in value]
+    return redact(value) if isinstance(value, str) else value
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def file_name(url: str) -> str:
+    """The last part of a path or URL, as messages name it."""
+    return redact(url).replace("\\", "/").rstrip("/").rsplit("/", 1)[-1]
+
+
+def absolute(path: str, base: str = ".") -> str:
+    """`path`, read relative to the folder or URL `base`."""
+    if is_url(path):
+        return path
+    path = os.path.expanduser(path)
+    if os.sep == "/" and "\\" in path and not os.path.exists(os.path.join(base, path)):
+        path = path.replace("\\", "/")  # typed on Windows
+    if is_url(base) and not os.path.isabs(path):
+        return f"{base.rstrip('/')}/{path}"
+    return os.path.abspath(os.path.join(base, path))
+
+
+def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system that holds `url`, and the path within it."""
+    url = _installed(url)
+    if not is_url(url):
+        return LocalFileSystem(auto_mkdir=True), os.path.abspath(url)
+    options = {"auto_mkdir": True} if url.startswith("file://") else {}
+    try:
+        return fsspec.core.url_to_fs(url, **options)
+    except (ValueError, ImportError) as error:
+        raise InputError(f"{redact(url)}: this kind of URL cannot be opened: {error}") from None
+
+
+def _installed(url: str) -> str:
+    """The local file behind builtin://CATALOGUE or package://DISTRIBUTION/PATH."""
+    scheme, _, rest = url.partition("://")
+    if scheme == "builtin":
+        if rest not in _CATALOGUES:
+            raise InputError(f"{url}: no such catalogue. {suggestion(rest, _CATALOGUES)}")
+        return str(resources.files("paleocloud.data") / f"{rest}.csv")
+    if scheme == "package":
+        name, _, inside = rest.partition("/")
+        try:
+            return str(metadata.distribution(name).locate_file(inside))
+        except metadata.PackageNotFoundError:
+            raise InputError(
+                f"{url}: this file comes with the package {name}, which is not installed. "
+                "Install it, or install paleocloud with its `demo` extra."
+            ) from None
+    return url
+
+
+@contextlib.contextmanager
+def reading(url: str) -> Iterator[None]:
+    """Turn the ways in which `url` can be missing or unreadable into an InputError."""
+    import aiohttp
+
+    try:
+        yield
+    except FileNotFoundError as error:
+        if isinstance(error.__cause__, aiohttp.ClientError):
+            raise _unreachable(url, error.__cause__) from None
+        raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
+    except IsADirectoryError:
+        raise InputError(f"{redact(url)}: this is a folder. Name a file in it.") from None
+    except PermissionError:
+        raise InputError(
+            f"{redact(url)}: permission denied. Check your access or credentials."
+        ) from None
+    except aiohttp.ClientError as error:
+        raise _unreachable(url, error) from None
+
+
+def _unreachable(url: str, error: BaseException) -> InputError:
+    status = getattr(error, "status", None)
+    cause = f"the server answered {status}" if status else "the server cannot be reached"
+    return InputError(f"{redact(url)}: {cause}. Check the address and your credentials.")
+
+
+def _nearby(url: str) -> str:
+    folder = Path(url).parent
+    close = (
+        None if is_url(url) or not folder.is_dir() else closest(Path(url).name, os.listdir(folder))
+    )
+    advice = "Check the path; one in a study is read relative to the study file."
+    return f"Did you mean '{close}'?" if close else advice
+
+
+def expand(patterns: list[str]) -> list[str]:
+    """The files that paths, URLs and globs name, each once."""
+    found: list[str] = []
+    for pattern in patterns:
+        fs, path = locate(pattern)
+        signed = pattern.startswith("http") and urlsplit(pattern).query
+        with reading(pattern):
+            if signed or not re.search(r"[*?\[]", path) or fs.exists(path):
+                found.append(pattern)
+                continue
+            matches = sorted(fs.glob(_escape_folders(fs, path)))
+        if not matches:
+            raise InputError(
+                f"{redact(pattern)}: no file matches. Check the pattern; one in a study is read "
+                "relative to the study file."
+            )
+        local = isinstance(fs, LocalFileSystem)
+        found += [match if local else fs.unstrip_protocol(match) for match in matches]
+    return list(dict.fromkeys(found))
+
+
+def _escape_folders(fs: fsspec.AbstractFileSystem, path: str) -> str:
+    """Keep the brackets of an existing folder, such as 'runs [old]', from acting as a pattern."""
+    folder = path.rsplit("/", 1)[0]
+    while "[" in folder and "/" in folder and not fs.exists(folder):
+        folder = folder.rsplit("/", 1)[0]
+    return folder.replace("[", "[[]") + path[len(folder) :]
+
+
+def read_bytes(url: str, start: int | None = None, end: int | None = None) -> bytes:
+    fs, path = locate(url)
+    with reading(url):
+        return fs.cat_file(path, start, end)
