@@ -4,18 +4,21 @@ import collections
 import contextlib
 import itertools
 import math
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
-from distributed import Client, Future, get_worker
+from distributed import Client, Future, wait
 from threadpoolctl import ThreadpoolController
 
 from paleocloud.cluster.runner import Result, Runner, Visit
 
 _AHEAD = 3  # tasks in flight for each thread: enough to keep it busy, and a bound on memory
+_MOST_MOVES = 3
+_WAIT_FOR_SPARE_SECONDS, _WAIT_FOR_ANY_SECONDS = 15, 300
 _resident: dict[tuple[str, int], Any] = {}
 
 
@@ -93,25 +96,50 @@ class DaskRunner(Runner):
         lanes = [{int(number): items[number] for number in share} for share in shares]
 
         def visit(act: Callable[..., Any], *args: Any) -> list[Any]:
-            futures = [
-                self._submit(
-                    label,
-                    _visit,
-                    (job, lane, start, act, args, *shared),
-                    workers=[home],
-                    allow_other_workers=True,
-                )
-                for lane, home in zip(lanes, homes, strict=True)
-            ]
-            answers = self.client.gather(futures)
-            homes[:] = [home for home, _ in answers]  # a lane whose worker died has moved
-            return [result for _, results in answers for result in results]
+            def send(lane: int) -> Future:
+                arguments = (job, lanes[lane], start, act, args, *shared)
+                return self._submit(label, _visit, arguments, workers=[homes[lane]])
+
+            return [result for lane in self._gather_pinned(send, homes) for result in lane]
 
         try:
             yield visit
         finally:
             with contextlib.suppress(OSError):
                 self.client.run(_forget, job, on_error="ignore")
+
+    def _gather_pinned(self, send: Callable[[int], Future], homes: list[str]) -> list[Any]:
+        """Run a task at each home. Dask would wait for ever for a dead worker, so move its task."""
+        futures = [send(lane) for lane in range(len(homes))]
+        moves = collections.Counter[int]()
+        while not _done(futures):
+            for lane in [lane for lane, home in enumerate(homes) if home not in self._threads()]:
+                moves[lane] += 1
+                if moves[lane] > _MOST_MOVES:
+                    raise OSError("Workers keep dying, most likely for lack of memory.")
+                futures[lane].cancel()
+                homes[lane] = self._roomiest(homes)
+                futures[lane] = send(lane)
+        return self.client.gather(futures)
+
+    def _roomiest(self, homes: list[str]) -> str:
+        """The worker with the most threads to spare, after a while for a dead one to come back."""
+        for waited in range(_WAIT_FOR_ANY_SECONDS):
+            room = collections.Counter(self._threads())
+            room.subtract(home for home in homes if home in room)
+            if room and (max(room.values()) > 0 or waited >= _WAIT_FOR_SPARE_SECONDS):
+                return max(room, key=room.__getitem__)
+            time.sleep(1)
+        raise OSError("The cluster has lost all its workers.")
+
+
+def _done(futures: list[Future]) -> bool:
+    try:
+        with futures[0].client.as_current():
+            wait(futures, timeout=1)
+    except TimeoutError:
+        return False
+    return True
 
 
 def _visit(
@@ -121,14 +149,14 @@ def _visit(
     act: Callable[..., Any],
     args: tuple[Any, ...],
     *shared: Any,
-) -> tuple[str, list[Any]]:
+) -> list[Any]:
     results = []
     for number, item in lane.items():
         # A state is out of the cache while it changes, so no second attempt finds it half done.
         state = _resident.pop((job, number), None) or start(item, *shared)
         results.append(act(state, *args))
         _resident[job, number] = state
-    return get_worker().address, results
+    return results
 
 
 def _forget(job: str) -> None:

@@ -4,8 +4,6 @@ import json
 import operator
 from functools import reduce
 
-import xarray as xr
-
 from paleocloud import urls
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import log
@@ -31,9 +29,8 @@ def stage(plan: Plan, store: str, runner: Runner) -> tuple[str, dict[str, str]]:
     chunks = (plan.steps_a_piece, rows_a_tile(plan.shape), *plan.shape[2:])
     zarr_io.create_array(url, "value", sizes, chunks, plan.dtype)
     census = reduce(operator.add, runner.map("Stage", _write, plan.pieces(), url))
-    described = describe(plan, census)
-    zarr_io.write_dataset(described, url)
-    zarr_io.write_dataset(xr.Dataset(attrs=described.attrs | {"complete": True}), url)
+    zarr_io.write_dataset(describe(plan, census), url)
+    zarr_io.set_attributes(url, complete=True)
     return url, hashes
 
 

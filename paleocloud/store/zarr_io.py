@@ -76,6 +76,10 @@ def write_chunks(url: str, name: str, start: Sequence[int], values: np.ndarray) 
     array[tuple(slice(a, a + n) for a, n in zip(start, values.shape, strict=True))] = values
 
 
+def set_attributes(url: str, **attrs: Any) -> None:
+    zarr.open_group(zarr_store(url), mode="r+", use_consolidated=False).attrs.update(attrs)
+
+
 def consolidate(url: str) -> None:
     with _consolidated():
         zarr.consolidate_metadata(zarr_store(url), zarr_format=3)

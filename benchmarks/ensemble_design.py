@@ -1,0 +1,98 @@
+"""Ensemble design against its textbook version, on a synthetic field, through the real analysis."""
+
+import tempfile
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.timing import peak_gb, timed, worker_peaks_gb
+from paleocloud.analyses.methods import job_for
+from paleocloud.cluster.connect import connect
+from paleocloud.cluster.runner import Runner
+from paleocloud.messages import Notes
+from paleocloud.prepare.plan import plan_field
+from paleocloud.store import staging
+from paleocloud.study.load import load_study
+from tests import synthetic
+from tests.textbook import ensemble as textbook
+
+ROWS, COLUMNS, YEARS, SITES = 100, 200, 155, 95
+REALISATIONS, SAMPLE, PICKS, HALF_WIDTH_KM = 1000, 100, 100, 6000
+SHARE = 5  # realisations on which the textbook version is timed
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    field = synthetic.yearly_field(
+        0, YEARS, np.linspace(-60, 60, ROWS), np.arange(COLUMNS) * 1.8, land=False
+    )
+    field.values = synthetic.smooth_noise(rng, YEARS, ROWS, COLUMNS, scale=8)
+    lat, lon = (x.ravel() for x in np.meshgrid(field.lat, field.lon, indexing="ij"))
+    cells = rng.choice(lat.size, SITES, replace=False)
+    target = np.ascontiguousarray(field.values.reshape(YEARS, -1).T)
+    rho = textbook.gaspari_cohn(
+        textbook.haversine_km(lat[:, None], lon[:, None], lat[cells], lon[cells]), HALF_WIDTH_KM
+    )
+
+    def by_the_book(tapers: tuple | None) -> tuple[list[int], np.ndarray]:
+        noise, area = target[cells].var(axis=1, ddof=1) / 0.5**2, np.cos(np.radians(lat))
+        samples = textbook.draw_samples(0, SHARE, YEARS, SAMPLE)
+        return textbook.design(
+            [textbook.Realisation(target, area, target[cells], noise, s, tapers) for s in samples],
+            PICKS,
+        )
+
+    print(
+        f"{lat.size:,} cells × {YEARS} years × {SITES} sites, {REALISATIONS:,} realisations of {SAMPLE}, {PICKS} picks."
+    )
+    print(
+        f"The textbook version is timed on {SHARE} realisations and scaled. One thread a process."
+    )
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        field.to_netcdf(f"{folder}/sst.nc")
+        pd.DataFrame({"name": range(SITES), "lat": lat[cells], "lon": lon[cells]}).to_csv(
+            f"{folder}/sites.csv"
+        )
+        inputs = {
+            "name": "b",
+            "fields": {"sst": {"path": f"{folder}/sst.nc"}},
+            "sites": {"path": f"{folder}/sites.csv"},
+        }
+        design = {"snr": 0.5, "count": PICKS, "sample_size": SAMPLE}
+
+        def job(half_width: float | None, realisations: int):
+            study = load_study(
+                inputs
+                | {"design": design | {"localisation_km": half_width, "realisations": realisations}}
+            )
+            url, _ = staging.stage(plan_field("sst", study.fields["sst"]), folder, Runner())
+            return job_for(study, {"sst": [staging.open_staged("sst", url)]}, Notes())
+
+        for label, half_width, tapers in (
+            ("Unlocalised", None, None),
+            ("Localised", HALF_WIDTH_KM, (rho, rho[cells])),
+        ):
+            seconds, (picks, explained) = timed(by_the_book, tapers)
+            slow, results = seconds * REALISATIONS / SHARE, {}
+            print(f"\n{label}: textbook {slow:,.0f} s")
+            for workers in (1, 2) if half_width else (1,):
+                with connect(workers=workers) as runner:
+                    same = job(half_width, SHARE).run(runner)
+                    results[workers] = timed(job(half_width, REALISATIONS).run, runner)
+                    memory = sum(worker_peaks_gb(runner)) + peak_gb()
+                fast = results[workers][0]
+                print(
+                    f"  {workers} worker(s): {fast:.1f} s, {slow / fast:,.0f}× the textbook, {memory:.1f} GB in all"
+                )
+            equal = same.site.values.tolist() == [str(pick) for pick in picks]
+            apart = abs(same.variance_explained.values - explained[1:]).max()
+            print(
+                f"  on those {SHARE} realisations: same picks {equal}, variance explained within {apart:.0e}"
+            )
+        (one, first), (two, second) = results.values()
+        print(f"  two workers are {one / two:.2f}× one; identical results {first.equals(second)}")
+
+
+if __name__ == "__main__":
+    main()

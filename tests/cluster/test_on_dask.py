@@ -1,0 +1,35 @@
+import os
+import signal
+
+import pytest
+import xarray as xr
+
+import paleocloud
+from paleocloud.cluster.connect import connect
+from paleocloud.cluster.on_dask import DaskRunner
+
+
+@pytest.fixture(scope="module")
+def lone_worker():
+    with connect(workers=1) as runner:
+        yield runner.client
+
+
+@pytest.mark.parametrize("setting", ["design.localisation_km=none", "design.localisation_km=4000"])
+def test_one_worker_and_two_give_identical_results(study, run, lone_worker, setting, tmp_path):
+    options = {"scheduler": lone_worker.scheduler.address, "prefect": False, "report": False}
+    one = paleocloud.run(study, tmp_path / "other", overrides=[setting], **options).open()
+    xr.testing.assert_equal(one, run(study, setting))
+
+
+def test_state_lost_with_a_worker_is_rebuilt(lone_worker):
+    def catch_up(seen, upto):
+        seen.extend(range(len(seen) - 1, upto))
+        return list(seen), os.getpid()
+
+    with DaskRunner(lone_worker).resident("Count", lambda item: [item], "ab") as visit:
+        (_, before), _ = visit(catch_up, 1)
+        os.kill(before, signal.SIGKILL)
+        (a, after), (b, _) = visit(catch_up, 3)
+    assert after != before
+    assert (a, b) == (["a", 0, 1, 2], ["b", 0, 1, 2])

@@ -1,0 +1,40 @@
+"""Synthetic fields and site tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+
+LAT, LON = np.arange(-25.0, 26, 10), np.arange(125.0, 290, 15)
+
+
+def smooth_noise(rng, steps, rows, columns, scale=1.5):
+    values = gaussian_filter(
+        rng.normal(size=(steps, rows, columns)), (0, scale, scale), mode="wrap"
+    )
+    return values / values.std()
+
+
+def yearly_field(seed=0, steps=30, lat=LAT, lon=LON, name="sst", land=True):
+    rng = np.random.default_rng(seed)
+    values = 25 + smooth_noise(rng, steps, len(lat), len(lon)) * rng.uniform(
+        0.5, 1.5, (len(lat), len(lon))
+    )
+    if land:
+        values[:, 0, :2] = np.nan
+    time = ("time", 1951 + np.arange(steps), {"units": "year"})
+    coords = {"time": time, "lat": lat, "lon": lon}
+    return xr.DataArray(values, coords, ("time", "lat", "lon"), name, {"units": "degC"})
+
+
+def monthly_field(seed=0, years=4, calendar="standard", start="1990-01-01", **grid):
+    field = yearly_field(seed, 12 * years, **grid)
+    time = xr.date_range(start, periods=12 * years, freq="MS", calendar=calendar, use_cftime=True)
+    cycle = 3 * np.sin(np.arange(12 * years) * np.pi / 6)[:, None, None]
+    return field.copy(data=field.values + cycle).assign_coords(time=time + pd.Timedelta(days=14))
+
+
+def site_table(seed=0, count=12):
+    rng = np.random.default_rng(seed)
+    lat, lon = rng.uniform(-18, 28, count).round(2), rng.uniform(135, 255, count).round(2)
+    return pd.DataFrame({"name": [f"S{i}" for i in range(count)], "lat": lat, "lon": lon})
