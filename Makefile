@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PEERS := .venv-peers
 READY := $(VENV)/.installed
 
-.PHONY: demo test install lint bench bench-staging pins
+.PHONY: demo test install lint bench pins
 
 demo: $(READY)
 	$(BIN)/paleocloud demo
@@ -22,8 +23,16 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks.ensemble_design
 
-bench-staging: $(READY)
-	$(BIN)/python -m benchmarks.staging
+bench-%: $(READY)
+	$(BIN)/python -m benchmarks.$*
+
+# Other packages that benchmarks compare with live in an environment of their own.
+bench-skill bench-reconstruction: $(PEERS)/.installed
+
+$(PEERS)/.installed: benchmarks/peers/requirements.txt | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(PEERS)
+	$(BIN)/uv pip install --quiet --python $(PEERS)/bin/python -r $<
+	touch $@
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \

@@ -6,14 +6,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import peak_gb, timed, worker_peaks_gb
-from paleocloud.analyses.methods import job_for
+from benchmarks.timing import peak_gb, staged_job, timed, worker_peaks_gb
 from paleocloud.cluster.connect import connect
-from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes
-from paleocloud.prepare.plan import plan_field
-from paleocloud.store import staging
-from paleocloud.study.load import load_study
 from tests import synthetic
 from tests.textbook import ensemble as textbook
 
@@ -55,19 +49,14 @@ def main() -> None:
             f"{folder}/sites.csv"
         )
         inputs = {
-            "name": "b",
             "fields": {"sst": {"path": f"{folder}/sst.nc"}},
             "sites": {"path": f"{folder}/sites.csv"},
         }
         design = {"snr": 0.5, "count": PICKS, "sample_size": SAMPLE}
 
         def job(half_width: float | None, realisations: int):
-            study = load_study(
-                inputs
-                | {"design": design | {"localisation_km": half_width, "realisations": realisations}}
-            )
-            url, _ = staging.stage(plan_field("sst", study.fields["sst"]), folder, Runner())
-            return job_for(study, {"sst": [staging.open_staged("sst", url)]}, Notes())
+            settings = design | {"localisation_km": half_width, "realisations": realisations}
+            return staged_job(inputs | {"design": settings}, folder)
 
         for label, half_width, tapers in (
             ("Unlocalised", None, None),

@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.timing import timed, worker_peaks_gb
 from paleocloud.cluster.connect import connect
-from paleocloud.prepare.plan import plan_field
 from paleocloud.store.staging import stage
 from paleocloud.study.inputs import FieldSpec
 
@@ -40,9 +39,9 @@ def main() -> None:
             f"{MONTHS} months on {ROWS} × {COLUMNS} cells, {os.path.getsize(path) / 1e9:.1f} GB; two workers."
         )
         for average in ("annual", "monthly"):
-            plan = plan_field("sst", FieldSpec(path=[path], average=average))
+            spec = FieldSpec(path=[path], average=average)
             with connect(workers=2) as runner:
-                seconds, _ = timed(stage, plan, folder, runner)
+                seconds, _ = timed(stage, "sst", spec, folder, runner)
                 print(
                     f"  {average}: {seconds:.0f} s, at most {max(worker_peaks_gb(runner)):.2f} GB a worker"
                 )

@@ -1,10 +1,22 @@
-"""What the benchmarks share: a stopwatch, and the peak memory of a cluster's workers."""
+"""What the benchmarks share: a stopwatch, peak memory, staged jobs, peers and data."""
 
+import json
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from paleocloud.analyses.job import Job
+from paleocloud.analyses.methods import job_for
 from paleocloud.cluster.on_dask import DaskRunner
+from paleocloud.cluster.runner import Runner
+from paleocloud.messages import Notes
+from paleocloud.store.staging import stage
+from paleocloud.study.load import load_study
+from tests.conftest import DATA
 
 
 def timed(function: Callable[..., Any], *args: Any) -> tuple[float, Any]:
@@ -23,3 +35,27 @@ def peak_gb() -> float:
 
 def worker_peaks_gb(runner: DaskRunner) -> list[float]:
     return list(runner.client.run(peak_gb).values())
+
+
+def staged_job(study: dict, store: str) -> Job:
+    """A study's analysis, ready to run on inputs that are already staged."""
+    loaded = load_study({"name": "benchmark"} | study)
+    fields = {
+        name: stage(name, spec, store, Runner()).open(name) for name, spec in loaded.fields.items()
+    }
+    return job_for(loaded, fields, Notes())
+
+
+def peer(script: str, *args: object) -> Any:
+    """Run a script of benchmarks/peers in the peers' own environment, on one thread; give its JSON."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+    line = [".venv-peers/bin/python", f"benchmarks/peers/{script}.py", *map(str, args)]
+    done = subprocess.run(line, stdout=subprocess.PIPE, env=os.environ | threads, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def data_folder() -> Path:
+    """The real data sets, which are not part of the repository."""
+    if not DATA.is_dir():
+        sys.exit("Set PALEOCLOUD_DATA to the folder of real data sets; see docs/benchmarks.md.")
+    return DATA

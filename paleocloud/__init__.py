@@ -10,6 +10,8 @@ _HOMES = {
     "InputError": "paleocloud.messages",
     "Published": "paleocloud.api",
     "design_ensemble": "paleocloud.analyses.in_memory",
+    "design_reduced_space": "paleocloud.analyses.in_memory",
+    "design_stations": "paleocloud.analyses.in_memory",
     "open_result": "paleocloud.api",
     "run": "paleocloud.api",
 }

@@ -21,7 +21,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-DEMOS = {"ensemble": "coral-network"}
+DEMOS = {
+    "ensemble": "coral-network",
+    "reduced-space": "coral-reduced-space",
+    "stations": "ocean-stations",
+}
 
 StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
 Name = Annotated[str, typer.Argument(help="A study's name.")]

@@ -19,6 +19,15 @@ class Notes:
     read: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._announced = 0
+
+    def announce(self) -> None:
+        """Log the warnings that have not been logged yet."""
+        for warning in self.warnings[self._announced :]:
+            log.warning(warning)
+        self._announced = len(self.warnings)
+
     def tell(self, text: str) -> None:
         if text not in self.read:
             self.read.append(text)

@@ -2,10 +2,9 @@
 
 import datetime
 import json
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial
 from typing import Any
 
 from paleocloud import urls
@@ -14,12 +13,13 @@ from paleocloud.analyses.methods import job_for
 from paleocloud.analyses.provenance import provenance
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes, log
-from paleocloud.prepare.field import Field, describe
-from paleocloud.prepare.plan import Piece, plan_field
-from paleocloud.store import results, staging, zarr_io
+from paleocloud.messages import Notes
+from paleocloud.prepare.field import Field
+from paleocloud.prepare.sources import outline, sources
+from paleocloud.store import results, zarr_io
 from paleocloud.store.fingerprint import fingerprint
 from paleocloud.store.results import Run
+from paleocloud.store.staging import Staged, stage
 from paleocloud.study.model import Study
 
 Step = Callable[[str, Callable[[], Any]], Any]
@@ -36,26 +36,16 @@ class Options:
     report: bool = True
 
 
-@dataclass(frozen=True)
-class Staged:
-    """A field's staged members, and its sources' fingerprints."""
-
-    urls: list[str]
-    hashes: dict[str, str]
-
-
 def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
     """Check a study against its inputs, here and without writing anything.
 
     Unless `whole`, only each field's first piece is read. Later steps can only lose valid cells, so
     what is refused then would be refused in any case.
     """
-    fields = {}
-    for name, spec in study.fields.items():
-        plan = plan_field(name, spec)
-        pieces = plan.pieces()[: None if whole else 1]
-        censuses = Runner().map(f"Read {name}", lambda piece: Piece.read(piece)[1], pieces)
-        fields[name] = [Field.of(name, describe(plan, reduce(operator.add, censuses)))]
+    fields = {
+        name: [Field.of(name, outline(source, whole=whole)) for source in sources(name, spec)]
+        for name, spec in study.fields.items()
+    }
     notes = Notes()
     return job_for(study, fields, notes), notes
 
@@ -64,8 +54,8 @@ def execute(study: Study, options: Options, step: Step = lambda name, work: work
     run = Run.new(options.store, study.name)
     with connect(options.scheduler, options.workers) as runner:
         staged = {
-            name: step(f"stage {name}", lambda name=name: _stage(study, name, run, runner))  # type: ignore[misc]
-            for name in study.fields
+            name: step(f"stage {name}", partial(stage, name, spec, run.store, runner))
+            for name, spec in study.fields.items()
         }
         step("analyse", lambda: _analyse(study, staged, run, runner))
     step("publish", lambda: results.publish(run))
@@ -80,23 +70,17 @@ def write_report(run: Run) -> None:
     zarr_io.replace_file(run.report, render(run.open()).encode())
 
 
-def _stage(study: Study, name: str, run: Run, runner: Runner) -> Staged:
-    url, hashes = staging.stage(plan_field(name, study.fields[name]), run.store, runner)
-    return Staged([url], hashes)
-
-
 def _analyse(study: Study, staged: dict[str, Staged], run: Run, runner: Runner) -> None:
     notes = Notes()
-    fields = {
-        name: [staging.open_staged(name, url) for url in s.urls] for name, s in staged.items()
-    }
+    fields = {name: members.open(name) for name, members in staged.items()}
     hashes = {source: digest for s in staged.values() for source, digest in s.hashes.items()}
     hashes |= {urls.redact(url): fingerprint(url) for url in study.tables()}
     job = job_for(study, fields, notes)
-    for warning in notes.warnings:
-        log.warning(warning)
+    notes.announce()
     job.require(runner.memory)
-    result = job.run(runner).assign_attrs(
+    result = job.run(runner)
+    notes.announce()
+    result = result.assign_attrs(
         provenance(study.seed, notes),
         title=study.name,
         format_version=results.FORMAT_VERSION,

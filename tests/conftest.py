@@ -10,7 +10,7 @@ import pytest
 
 from tests import synthetic
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("PALEOCLOUD_DATA") or Path(__file__).parents[2] / "shared" / "data")
 STUDY = """\
 name = "trial"
 seed = 3

@@ -38,3 +38,18 @@ def site_table(seed=0, count=12):
     rng = np.random.default_rng(seed)
     lat, lon = rng.uniform(-18, 28, count).round(2), rng.uniform(135, 255, count).round(2)
     return pd.DataFrame({"name": [f"S{i}" for i in range(count)], "lat": lat, "lon": lon})
+
+
+def as_matrix(field):
+    """A (time, lat, lon) field's valid cells as (cell, time), with their lat, lon and area weights."""
+    cells = field.stack(cell=["lat", "lon"]).dropna("cell")
+    area = np.cos(np.radians(cells.lat.values))
+    return cells.values.T.astype(float), cells.lat.values, cells.lon.values, area / area.sum()
+
+
+def sites_on(field, cells):
+    """A site table on the centres of some valid cells."""
+    _, lat, lon, _ = as_matrix(field)
+    return pd.DataFrame(
+        {"name": [f"S{i}" for i in range(len(cells))], "lat": lat[cells], "lon": lon[cells]}
+    )

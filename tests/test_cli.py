@@ -61,7 +61,7 @@ def test_a_script_without_a_main_guard_runs_once(study):
     ("setting", "message"),
     [
         ("fields.sst.path=sts.nc", "no such file. Did you mean 'sst.nc'"),
-        ("fields.sst.path=sites.csv", "neither netCDF nor Zarr"),
+        ("fields.sst.path=study.toml", "neither netCDF nor Zarr"),
         ("fields.sst.variable=tos", "no variable 'tos'"),
         ("design.snrr=1", "Did you mean 'snr'"),
         ("sites.path=swapped.csv", "swapped"),

@@ -1,36 +1,32 @@
 """Each method as a function from xarray objects to an xarray Dataset, with no store or cluster."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.analyses.ensemble import ensemble_job
+from paleocloud.analyses.design.job import design_job
+from paleocloud.analyses.design.layout import lay_out
 from paleocloud.analyses.job import Fields, Job
-from paleocloud.analyses.layout import lay_out
 from paleocloud.analyses.provenance import provenance
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes, log
+from paleocloud.messages import Notes
 from paleocloud.prepare.field import field_from_array
-from paleocloud.prepare.proxy_models import ProxyFunction
 from paleocloud.readers.sites import read_sites, sites_from_frame
 from paleocloud.study.design import Design
 from paleocloud.study.load import checked
+from paleocloud.study.validate import Validate
 
-FieldsLike = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray]
+FieldsLike = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | Sequence[xr.DataArray]]
 TableLike: TypeAlias = pd.DataFrame | xr.Dataset | str | os.PathLike[str]
 
 
 def design_ensemble(
     fields: FieldsLike,
-    sites: TableLike,
-    *,
-    proxy_model: str | ProxyFunction = "direct",
-    max_distance_km: float | None = None,
-    seed: int = 0,
+    sites: TableLike | None = None,
     **settings: Any,
 ) -> xr.Dataset:
     """Rank sites by the variance of a target that their records would remove.
@@ -39,26 +35,60 @@ def design_ensemble(
 
     Args:
         fields: One field or several by name, each on a grid and one dimension of time steps. The
-            steps are used as they are, so average them or remove the seasonal cycle first.
+            steps are used as they are, so average them or remove the seasonal cycle first. Give a
+            list of arrays for a field to average the score over several climate models.
         sites: A site table, or its path: `name`, `lat`, `lon` and any optional columns.
-        proxy_model: A name, or a function from a Dataset of the fields at the sites, on (site,
-            time) and with the table's columns, to a DataArray on the same dimensions.
-        max_distance_km: Sites further than this from a valid cell are dropped with a warning.
-        seed: Fixes the realisations.
-        **settings: Any other key of a study's `[design]` section, such as `snr=0.5, count=25`.
+        **settings: Any key of a study's `[design]` section, such as `snr=0.5, count=25`; `seed`;
+            `max_distance_km`; and `validate`, a dictionary of `[validate]` keys. `proxy_model` may
+            be a function from a Dataset of the fields at the sites, on (site, time) and with the
+            table's columns, to a DataArray on the same dimensions.
 
     Returns:
         What a published design holds: `site`, `site_lat`, `site_lon` and `variance_explained` along
         `pick`, and more.
     """
+    return _design("ensemble", fields, sites, **settings)
+
+
+def design_reduced_space(
+    fields: FieldsLike, sites: TableLike | None = None, **settings: Any
+) -> xr.Dataset:
+    """Rank sites by the error that they remove from a field's leading `modes` EOFs.
+
+    The method of Evans et al. (1998), *Paleoceanography*. Arguments as for `design_ensemble`.
+    """
+    return _design("reduced-space", fields, sites, **settings)
+
+
+def design_stations(
+    fields: FieldsLike, sites: TableLike | None = None, **settings: Any
+) -> xr.Dataset:
+    """Find how often each cell or station is among the best for monitoring an area mean.
+
+    The method of Mauger et al. (2013). Arguments as for `design_ensemble`; without `sites`, every
+    valid cell is a candidate. The result also has `<field>_frequency`.
+    """
+    return _design("stations", fields, sites, **settings)
+
+
+def _design(
+    method: str,
+    fields: FieldsLike,
+    sites: TableLike | None,
+    /,
+    *,
+    seed: int = 0,
+    max_distance_km: float | None = None,
+    validate: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> xr.Dataset:
     notes = Notes()
-    function = proxy_model if callable(proxy_model) else None
-    named = {} if function else {"proxy_model": proxy_model}
-    design = checked(Design, settings | named, "design_ensemble")
-    layout = lay_out(
-        design, _fields(fields), _sites(sites, notes), max_distance_km, notes, function
-    )
-    return _finish(ensemble_job(layout, seed, notes), seed, notes)
+    function = settings.pop("proxy_model") if callable(settings.get("proxy_model")) else None
+    design = checked(Design, settings | {"method": method}, "design")
+    validation = None if validate is None else checked(Validate, dict(validate), "validate")
+    table = None if sites is None else _sites(sites, notes)
+    layout = lay_out(design, _fields(fields), table, max_distance_km, seed, notes, function)
+    return _finish(design_job(layout, validation, notes), seed, notes)
 
 
 def _fields(given: FieldsLike) -> Fields:
@@ -70,7 +100,12 @@ def _fields(given: FieldsLike) -> Fields:
             for name, array in given.data_vars.items()
             if array.ndim >= 2 and "bnds" not in str(name)
         }
-    return {name: [field_from_array(name, array)] for name, array in given.items()}
+    return {
+        name: [field_from_array(name, each, str(i + 1)) for i, each in enumerate(arrays)]
+        if isinstance(arrays, Sequence)
+        else [field_from_array(name, arrays)]
+        for name, arrays in given.items()
+    }
 
 
 def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
@@ -83,6 +118,5 @@ def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
 
 def _finish(job: Job, seed: int, notes: Notes) -> xr.Dataset:
     result = job.run(Runner())
-    for warning in notes.warnings:
-        log.warning(warning)
+    notes.announce()
     return result.assign_attrs(provenance(seed, notes))

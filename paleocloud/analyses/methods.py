@@ -1,8 +1,8 @@
 """From a study to the job that answers it."""
 
-from paleocloud.analyses.ensemble import ensemble_job
+from paleocloud.analyses.design.job import design_job
+from paleocloud.analyses.design.layout import lay_out
 from paleocloud.analyses.job import Fields, Job
-from paleocloud.analyses.layout import lay_out
 from paleocloud.messages import Notes
 from paleocloud.readers.sites import read_sites
 from paleocloud.study.model import Study
@@ -13,9 +13,9 @@ def job_for(study: Study, fields: Fields, notes: Notes) -> Job:
     for members in fields.values():
         for field in members:
             notes.extend(field.notes)
-    assert study.sites is not None
-    sites = read_sites(
-        study.sites.path, notes, sheet=study.sites.sheet, encoding=study.sites.encoding
+    spec = study.sites
+    sites = read_sites(spec.path, notes, sheet=spec.sheet, encoding=spec.encoding) if spec else None
+    layout = lay_out(
+        study.design, fields, sites, spec.max_distance_km if spec else None, study.seed, notes
     )
-    layout = lay_out(study.design, fields, sites, study.sites.max_distance_km, notes)
-    return ensemble_job(layout, study.seed, notes)
+    return design_job(layout, study.validation, notes)

@@ -3,13 +3,13 @@
 Every choice here depends on the problem alone, never on the cluster, so neither does the answer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.localised import Localised, TiledTaper
 from paleocloud.kernels.problem import Ensembles, Problem
@@ -28,6 +28,11 @@ class Form:
     name: str
     bytes_each: int
     dtype: type = np.float64
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the order of the records changes what they explain."""
+        return self.name in ("localised", "short-records")
 
     @property
     def block_size(self) -> int:
@@ -64,3 +69,21 @@ def builder(problem: Problem, form: Form) -> Callable[[Bools], Ensembles]:
     if problem.localisation is not None:
         return partial(Localised, problem, taper=TiledTaper.of(problem.localisation, form.dtype))
     return partial(SiteSpace if form.name == "site-space" else EnsembleSpace, problem)
+
+
+class InTurn:
+    """Variables that every record measures, whose targets take turns to choose after `existing` records."""
+
+    def __init__(self, variables: Sequence[Ensembles], existing: int) -> None:
+        self._variables, self._turn = variables, -existing
+
+    def gains(self) -> Floats:
+        return self._variables[self._turn % len(self._variables)].gains()
+
+    def assimilate(self, site: int) -> None:
+        self._turn += 1
+        for variable in self._variables:
+            variable.assimilate(site)
+
+    def explained(self) -> Floats:
+        return np.mean([variable.explained() for variable in self._variables], axis=0)

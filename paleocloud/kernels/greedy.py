@@ -73,3 +73,29 @@ def greedy(look: Look, rules: Rules) -> Iterator[tuple[tuple[int, ...], Outlook]
         if not rules.allowed(picks).any():
             return
         picks = (*picks, int(first_best(rules.scores(outlook.gains, picks))))
+
+
+def swap(look: Look, rules: Rules, picks: tuple[int, ...]) -> tuple[int, ...]:
+    """Exchange single picks for the best record given all the others, while that explains more."""
+    explained, position, unchanged = look(picks).explained.mean(), 0, 0
+    while unchanged < len(picks):
+        position %= len(picks)
+        others = picks[:position] + picks[position + 1 :]
+        best = int(first_best(rules.scores(look(others).gains, others)))
+        if (
+            best != picks[position]
+            and (new := look((*others, best)).explained.mean()) > explained + TIED
+        ):
+            picks, explained, unchanged = (*others, best), new, 0
+        else:
+            position, unchanged = position + 1, unchanged + 1
+    return picks
+
+
+def ranked(look: Look, rules: Rules, picks: tuple[int, ...]) -> tuple[int, ...]:
+    """The same picks in the order that the greedy rule takes them."""
+    order: tuple[int, ...] = ()
+    left = sorted(picks)
+    while left:
+        order = (*order, left.pop(int(first_best(rules.scores(look(order).gains, order)[left]))))
+    return order

@@ -50,6 +50,12 @@ class Ensembles(Protocol):
         """The fraction of the target's variance removed so far: (realisation,)."""
 
 
+def anomalies(series: Floats) -> Floats:
+    """Departures from each row's mean; exactly zero for a row that never changes."""
+    shifted = series - series[..., :1]
+    return shifted - shifted.mean(axis=-1, keepdims=True)
+
+
 def compress(tiles: Iterable[Floats], steps: int) -> Floats:
     """At most `steps` rows with the same time × time Gram matrix as all the tiles' rows.
 

@@ -6,7 +6,7 @@ and M = cov(Y, J) cov(J, Y). Both forms keep only the two diagonals up to date.
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
+from paleocloud.kernels.arrays import Bools, Floats, ratio
 from paleocloud.kernels.bootstrap import centre, sample_variance
 from paleocloud.kernels.problem import Problem
 
@@ -124,7 +124,7 @@ class EnsembleSpace(_Diagonals):
             row[:] = ((target @ problem.proxies[:, sample].T) ** 2).sum(axis=0)
         super().__init__(problem, held, sample_variance(problem.proxies, held), overlap)
 
-    def assimilate(self, site: int | Ints) -> None:
+    def assimilate(self, site: int) -> None:
         target, proxies = self._problem.target, self._problem.proxies
         direction = self._posterior.observe(proxies[site], self._noise[site])
         cross = direction @ target.T

@@ -57,6 +57,10 @@ class Field:
         return self.data.attrs["label"]
 
     @property
+    def member(self) -> str:
+        return self.data.attrs.get("member", "")
+
+    @property
     def units(self) -> str:
         return self.data.attrs["units"]
 
@@ -88,6 +92,16 @@ class Field:
     @cached_property
     def valid(self) -> Bools:
         return self.flat("valid")
+
+    def cell_names(self, cells: Ints) -> np.ndarray:
+        """Stations' own names, or else places, such as '2.5S 92.5W'."""
+        if "station" in self.data.coords:
+            return self.data["station"].values[cells].astype(object)
+        places = zip(self.lat[cells], (self.lon[cells] + 180) % 360 - 180, strict=True)
+        names = [
+            f"{abs(y):.6g}{'NS'[int(y < 0)]} {abs(x):.6g}{'EW'[int(x < 0)]}" for y, x in places
+        ]
+        return np.array(names, dtype=object)
 
     def flat(self, key: str) -> np.ndarray:
         return self.data.variables[key].set_dims(self.data["valid"].sizes).values.ravel()
@@ -173,7 +187,12 @@ def describe(plan: Plan, census: Census) -> xr.Dataset:
         notes.warn(f"{plan.label}: {count:,} {what}.")
     data = grid.labels().assign_coords(year=("time", years), month=("time", months))
     data["valid"] = (data["area"].dims, valid)
-    attrs = {"label": plan.label, "units": converted, "average": plan.spec.average}
+    attrs = {
+        "label": plan.label,
+        "units": converted,
+        "average": plan.spec.average,
+        "member": plan.member,
+    }
     return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))
 
 
@@ -192,7 +211,7 @@ def _why_empty(plan: Plan, census: Census) -> str:
     )
 
 
-def field_from_array(name: str, array: xr.DataArray) -> Field:
+def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     """A field from time steps in memory, which are used as they are: nothing is averaged."""
     if not isinstance(array, xr.DataArray):
         raise InputError(f"{name}: expected an xarray DataArray, not {type(array).__name__}.")
@@ -212,10 +231,18 @@ def field_from_array(name: str, array: xr.DataArray) -> Field:
     data["value"], data["valid"] = value, ((abs(value) < np.inf).all("time") & cut.inside).compute()
     if not data["valid"].any():
         raise InputError(f"{name}: no cell has a value in every time step. Drop the empty steps.")
+    if grid.kind == "points" and array[grid.dims[0]].dtype.kind in "UOT":
+        data = data.assign_coords(station=array[grid.dims[0]].values[cut.index[0]])
     years, months = _dates(array[others[0]], name, notes)
     given = str(array.attrs.get("units", ""))
     kind = units.CELSIUS if units.temperature_scale(given) == "C" else given
-    attrs = {"label": name, "units": kind, "average": "given", "notes": json.dumps(asdict(notes))}
+    attrs = {
+        "label": name,
+        "units": kind,
+        "average": "given",
+        "member": member,
+        "notes": json.dumps(asdict(notes)),
+    }
     return Field.of(
         name, data.assign_coords(year=("time", years), month=("time", months)).assign_attrs(attrs)
     )

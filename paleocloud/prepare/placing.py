@@ -30,12 +30,16 @@ class Placement:
         )
 
 
+def valid_in_all(field: Field, also: Sequence[Field]) -> Bools:
+    """The cells that are valid in `field` and in those of `also` that share its grid."""
+    valid = np.all([other.valid for other in (field, *also) if other.shares_grid(field)], axis=0)
+    return valid if valid.any() else field.valid
+
+
 def place(
     field: Field, lat: Floats, lon: Floats, limit_km: float | None, also: Sequence[Field] = ()
 ) -> Placement:
-    """Cells that are valid in `field` and in those of `also` that share its grid."""
-    valid = np.all([other.valid for other in (field, *also) if other.shares_grid(field)], axis=0)
-    cells = np.flatnonzero(valid if valid.any() else field.valid)
+    cells = np.flatnonzero(valid_in_all(field, also))
     centres = sphere.unit_vectors(field.lat[cells], field.lon[cells])
     index, distance = sphere.nearest(sphere.unit_vectors(lat, lon), centres)
     limit = np.full(len(lat), limit_km) if limit_km else field.flat("diagonal_km")[cells[index]]

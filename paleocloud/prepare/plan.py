@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -126,6 +126,7 @@ class Plan:
     cut: regions.Cut
     dtype: np.dtype
     notes: Notes
+    member: str
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -150,15 +151,30 @@ class Plan:
         return pieces
 
 
-def plan_field(name: str, spec: FieldSpec) -> Plan:
-    notes = Notes()
+@dataclass(frozen=True)
+class Member:
+    """An ensemble's member: its name and, if it shares a file, its place along a dimension."""
+
+    name: str = ""
+    dim: str | None = None
+    position: int = 0
+
+
+def field_label(name: str, files: list[str], member: str = "") -> str:
+    """How messages refer to a field."""
+    more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    return f"{name} ({urls.file_name(files[0])}{more}{f', {member}' if member else ''})"
+
+
+def plan_field(name: str, spec: FieldSpec, member: Member | None = None) -> Plan:
+    notes, member = Notes(), member or Member()
     files = urls.expand(spec.path)
     names = [urls.file_name(url) for url in files]
-    label = f"{name} ({names[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''})"
+    label = field_label(name, files, member.name if member.dim else "")
     sources, stamps, dtypes, grid = [], [], [], None
     for url, file in zip(files, names, strict=True):
         with gridded.open_source(url) as dataset:
-            source, own_grid = _inspect(dataset, url, spec, label, notes)
+            source, own_grid = _inspect(dataset, url, spec, member, label, notes)
             stamps.append(time_axis.read_stamps(dataset, source.time, file, notes))
             dtypes.append(dataset[source.variable].dtype)
         grid = grid or own_grid
@@ -170,12 +186,19 @@ def plan_field(name: str, spec: FieldSpec) -> Plan:
     copied = all(len(step.parts) == 1 == len(step.parts[0].sources) for step in steps)
     dtype = np.result_type(*dtypes, np.float32) if copied else np.dtype(float)
     return Plan(
-        label, spec, sources, steps, regions.cut(grid, spec.region, label, notes), dtype, notes
+        label,
+        spec,
+        sources,
+        steps,
+        regions.cut(grid, spec, label, notes),
+        dtype,
+        notes,
+        member.name,
     )
 
 
 def _inspect(
-    dataset: xr.Dataset, url: str, spec: FieldSpec, label: str, notes: Notes
+    dataset: xr.Dataset, url: str, spec: FieldSpec, member: Member, label: str, notes: Notes
 ) -> tuple[Source, Grid]:
     file = urls.file_name(url)
     variable = gridded.choose_variable(dataset, spec.variable, file)
@@ -192,12 +215,14 @@ def _inspect(
             f"{file}: `select` names '{unknown[0]}', which is no extra dimension of '{variable}' "
             f"({listing(field.dims)}). Correct or remove it."
         )
-    fixed = {dim: _position(field[dim], spec, file) for dim in others if dim != time}
+    fixed = {
+        dim: member.position if dim == member.dim else _position(field[dim], spec, file)
+        for dim in others
+        if dim != time
+    }
     given = spec.units or str(field.attrs.get("units", ""))
     conversion = units.conversion(given, variable, _sample(field.variable.isel(fixed), time, url))
-    if conversion.offset or conversion.scale != 1:
-        was = given or "what can only be K"
-        notes.tell(f"{label}: converted from {was} to {conversion.units}.")
+    conversion.note(label, notes)
     return Source(url, variable, time, grid.dims, fixed, conversion), grid
 
 
@@ -235,7 +260,7 @@ def _require_alike(first: Source, grid: Grid, other: Source, other_grid: Grid) -
             f"{g.lat.shape}, {regions.extent(g.lat, g.lon)}" for g in (other_grid, grid)
         )
         raise InputError(f"{both}: their grids differ ({extents}). Name files of one run only.")
-    if replace(first.conversion, scale=1, offset=0) != replace(other.conversion, scale=1, offset=0):
+    if first.conversion.units != other.conversion.units:
         raise InputError(
             f"{both}: their units differ ('{other.conversion.units}' against "
             f"'{first.conversion.units}'). Convert one, or set `units` if they are really the same."

@@ -49,10 +49,7 @@ class ProxyModel:
         return values
 
 
-def proxy_model(
-    design: Design, fields: Mapping[str, Field], first_target: str, sites: xr.Dataset, notes: Notes
-) -> tuple[ProxyModel, xr.Dataset]:
-    """The study's model, and the sites with all their slopes filled in."""
+def proxy_model(design: Design, fields: Mapping[str, Field], first_target: str) -> ProxyModel:
     kind = design.proxy_model
     defaults = {
         "coral-d18o": ["sst", "sss"],
@@ -60,6 +57,12 @@ def proxy_model(
     }
     names = tuple(design.proxy_fields or defaults.get(kind, [first_target]))
     _check_fields(kind, names, fields)
+    return ProxyModel(names)
+
+
+def with_slopes(design: Design, model: ProxyModel, sites: xr.Dataset, notes: Notes) -> xr.Dataset:
+    """The sites with all their slopes filled in."""
+    kind, names = design.proxy_model, model.fields
     if kind == "coral-d18o":
         sites = sites.assign(basin=("site", basins.basin(sites["lat"].values, sites["lon"].values)))
         a2 = VSMOW_TO_VPDB * np.array([basins.SLOPES[name] for name in sites["basin"].values])
@@ -83,7 +86,7 @@ def proxy_model(
             )
         sites = sites.assign({key: ("site", slopes)})
     notes.tell(f"Proxy model: {kind}, on {listing(names)}.")
-    return ProxyModel(names), sites
+    return sites
 
 
 def _check_fields(kind: str, names: tuple[str, ...], fields: Mapping[str, Field]) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
-from paleocloud.messages import InputError, Notes
+from paleocloud.messages import InputError, Notes, counted
+from paleocloud.prepare.masks import unmasked
 from paleocloud.readers.grid import ROUNDING_DEG, Grid
-from paleocloud.study.inputs import Region
+from paleocloud.study.inputs import FieldSpec, Region
 
 
 def inside(region: Region, lat: Floats, lon: Floats) -> Bools:
@@ -28,9 +29,10 @@ class Cut:
     inside: Bools
 
 
-def cut(grid: Grid, region: Region | None, label: str, notes: Notes) -> Cut:
+def cut(grid: Grid, spec: FieldSpec | None, label: str, notes: Notes) -> Cut:
     """The smallest part of `grid` that holds the region, in the source's own order."""
-    wanted = inside(region or Region(), grid.lat, grid.lon)
+    region = (spec and spec.region) or Region()
+    wanted = inside(region, grid.lat, grid.lon)
     if not wanted.any():
         raise InputError(
             f"{label}: the region ({region}) is empty: no cell centre lies in it. The cells span "
@@ -44,7 +46,12 @@ def cut(grid: Grid, region: Region | None, label: str, notes: Notes) -> Cut:
         index = (np.arange(index[0][0], index[0][-1] + 1), index[1])
     box = np.ix_(*index)
     part = {key: getattr(grid, key)[box] for key in ("lat", "lon", "area", "diagonal_km")}
-    return Cut(index, replace(grid, **part), wanted[box] & (part["area"] >= 0))
+    counts = wanted[box] & (part["area"] >= 0)
+    if spec and spec.mask:
+        kept = unmasked(spec.mask, part["lat"], part["lon"])
+        notes.tell(f"{label}: the mask leaves out {counted((counts & ~kept).sum(), 'cell')}.")
+        counts &= kept
+    return Cut(index, replace(grid, **part), counts)
 
 
 def extent(lat: Floats, lon: Floats) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import Notes
 
 CELSIUS = "degC"
 FREEZING_SEA = -1.8
@@ -23,6 +24,13 @@ class Conversion:
     scale: float = 1.0
     offset: float = 0.0
     temperature: bool = False
+    was: str = ""
+
+    def note(self, label: str, notes: Notes) -> None:
+        if self.offset or self.scale != 1:
+            notes.tell(
+                f"{label}: converted from {self.was or 'what can only be K'} to {self.units}."
+            )
 
     def apply(self, values: Floats, found: Counter[str]) -> Floats:
         """Convert `values` in place, and count the markers among them in `found`."""
@@ -61,8 +69,8 @@ def conversion(units: str, variable: str, sample: Floats) -> Conversion:
     plausible = sample[abs(sample) < 900]
     typical = float(np.median(plausible)) if plausible.size else 0.0
     if scale == "F":
-        return Conversion(CELSIUS, 5 / 9, -160 / 9 if abs(typical) > 15 else 0.0, temperature=True)
+        return Conversion(CELSIUS, 5 / 9, -160 / 9 if abs(typical) > 15 else 0.0, True, units)
     named = not units and variable.lower() in ("sst", "tos", "tas", "ts")
     if scale == "K" or (named and typical > 150):
-        return Conversion(CELSIUS, offset=-273.15 if typical > 150 else 0.0, temperature=True)
+        return Conversion(CELSIUS, 1, -273.15 if typical > 150 else 0.0, True, units)
     return Conversion(CELSIUS if scale else units, temperature=bool(scale) or named)

@@ -19,4 +19,21 @@ METHODS = {
         _COMBOUL,
         _GASPARI,
     ],
+    ("design", "reduced-space"): [
+        "The field is reduced to its leading area-weighted EOFs. What the other EOFs hold at the sites "
+        "counts as error that records share, so a replicate lowers only a record's own error. Each "
+        "pick is the site that most lowers the error of optimal interpolation in those EOFs.",
+        "Evans, M. N., A. Kaplan and M. A. Cane (1998). Optimal sites for coral-based reconstruction "
+        "of global sea surface temperature. Paleoceanography 13.",
+        _COMBOUL,
+    ],
+    ("design", "stations"): [
+        "Each pick is the candidate that removes the most variance from an area mean, given the "
+        "stations before it. The ranked list comes from the whole record. The frequency maps come "
+        "from bootstrap realisations that each make their own picks.",
+        "Mauger, G. S., K. A. Bumbaco, G. J. Hakim and P. W. Mote (2013). Optimal design of a "
+        "climatological network: beyond practical considerations. Geoscientific Instrumentation, "
+        "Methods and Data Systems 2.",
+        _COMBOUL,
+    ],
 }

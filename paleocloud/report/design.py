@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -18,12 +17,12 @@ from paleocloud.report.look import (
     INK,
     ORANGE,
     VERMILION,
-    WIDTH,
     Picture,
     Section,
     Table,
+    charts,
     picture,
-    pretty_units,
+    with_units,
 )
 from paleocloud.report.summary import picks_table
 
@@ -32,8 +31,13 @@ _MOST_LABELS = 40
 
 def design_sections(result: xr.Dataset) -> list[Section]:
     picks = Table(
-        *picks_table(result),
-        "“Record” counts the records at that site, any existing one included.",
+        *picks_table(result, wide=True),
+        "“Record” counts the records at that site, any existing one included."
+        + (
+            " “Agree” is the share of realisations that would make the same pick."
+            * ("agreement" in result)
+        )
+        + " The runner-up's score is given as a share of the pick's.",
     )
     return [
         Section("Where to sample", [_network_map(result), picks]),
@@ -77,14 +81,11 @@ def _network_map(result: xr.Dataset) -> Picture:
     shading = maps.shade(
         axes, view, background, cmap=pale, vmin=0, vmax=np.nanquantile(background, 0.99)
     )
-    units = pretty_units(background.attrs["units"])
-    maps.colour_bar(
-        axes, shading, "standard deviation" + (f" ({units})" if units else ""), extend="max"
-    )
+    maps.colour_bar(axes, shading, with_units("standard deviation", background), extend="max")
     used, existing = result["candidate_used"].values, result["candidate_existing"].values
     x, y = view.x(result["candidate_lon"].values), result["candidate_lat"].values
     for label, shown, size, colour, marker in (
-        ("candidate", used & ~existing, 9, GREY, MarkerStyle("o")),
+        ("candidate", used & ~existing & (used.sum() <= 400), 9, GREY, MarkerStyle("o")),
         ("existing", used & existing, 22, INK, MarkerStyle("^")),
         ("dropped", ~used, 26, VERMILION, MarkerStyle("x")),
     ):
@@ -143,11 +144,10 @@ def _label(axes: Axes, points: np.ndarray, texts: list[str]) -> None:
 
 
 def _curve(result: xr.Dataset) -> Picture:
-    figure = Figure(figsize=(WIDTH, 3.6))
-    axes = figure.add_subplot()
+    figure, (axes,) = charts(1)
     mean = np.append(result["variance_explained_existing"], result["variance_explained"])
     added = np.arange(len(mean))
-    if result.attrs["realisations"] > 1:
+    if "variance_explained_quantile" in result:
         spread = np.column_stack(
             [result["variance_explained_existing_quantile"], result["variance_explained_quantile"]]
         )
@@ -169,13 +169,17 @@ def _curve(result: xr.Dataset) -> Picture:
         markersize=3.5,
         label="in-sample",
     )
+    if "ce" in result:
+        held_out = np.append(
+            result["held_out_variance_explained_existing"], result["held_out_variance_explained"]
+        )
+        axes.plot(added, held_out, color=VERMILION, linestyle="--", label="held-out years")
     axes.set(xlabel="records added", ylabel="variance explained", xlim=(0, added[-1] + 0.2))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="y", alpha=0.3)
     axes.legend(loc="lower right")
     return picture(
         figure,
         f"The share of the variance of {result.attrs['target']} that the network explains, starting "
-        "from any existing records. It is measured on the time steps that chose the sites.",
+        "from any existing records. In-sample, it is measured on the time steps that chose the sites.",
     )

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+from matplotlib import rcsetup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
@@ -16,6 +19,7 @@ STYLE: Any = {
     "font.size": 10,
     "text.color": INK,
     "text.parse_math": False,  # a $ in a site's name is a dollar
+    "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, VERMILION, SKY, "#CC79A7"]),
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.spines.top": False,
@@ -54,5 +58,21 @@ def picture(figure: Figure, caption: str) -> Picture:
     return Picture(f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", caption)
 
 
-def pretty_units(units: str) -> str:
-    return {"degC": "°C"}.get(units, units)
+def charts(
+    count: int, widths: Sequence[float] | None = None, height: float = 3.6
+) -> tuple[Figure, list[Axes]]:
+    """`count` charts side by side."""
+    figure = Figure(figsize=(WIDTH, height))
+    panels = list(figure.subplots(1, count, squeeze=False, width_ratios=widths)[0])
+    for axes in panels:
+        axes.grid(axis="y", alpha=0.3)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def units_of(variable: xr.DataArray) -> str:
+    return variable.attrs.get("units", "").replace("degC", "°C")
+
+
+def with_units(label: str, variable: xr.DataArray) -> str:
+    return f"{label} ({units_of(variable)})" if units_of(variable) else label

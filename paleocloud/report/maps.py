@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -116,6 +118,10 @@ def shade(axes: Axes, view: View, field: xr.DataArray, **style: Any) -> Any:
             "linewidth": 0,
         } | style
     return axes.scatter(view.x(lon[present]), lat[present], c=values[present], zorder=1, **style)
+
+
+def pale_below(name: str) -> Colormap:
+    return colormaps[name].with_extremes(under="#d5d9dd")
 
 
 def colour_bar(axes: Axes, mappable: Any, label: str, **style: Any) -> None:

@@ -7,14 +7,14 @@ import jinja2
 import matplotlib
 import xarray as xr
 
-from paleocloud.report import citations, design, look
+from paleocloud.report import citations, design, design_parts, look
 from paleocloud.report.summary import finding, is_numeric
 
 
 def render(result: xr.Dataset) -> str:
     attrs = result.attrs
     with matplotlib.rc_context(look.STYLE):
-        sections = design.design_sections(result)
+        sections = [*design.design_sections(result), *design_parts.optional_sections(result)]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.tests["numeric"] = is_numeric
     template = (resources.files("paleocloud.report") / "page.html").read_text(encoding="utf-8")

@@ -2,40 +2,71 @@
 
 import json
 import operator
+from dataclasses import dataclass
 from functools import reduce
+
+import xarray as xr
 
 from paleocloud import urls
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import log
 from paleocloud.prepare.field import Field, describe, rows_a_tile
 from paleocloud.prepare.plan import Census, Piece, Plan
+from paleocloud.prepare.sources import sources
 from paleocloud.store import zarr_io
 from paleocloud.store.fingerprint import digest, fingerprint
+from paleocloud.study.inputs import FieldSpec
 
 STAGING_VERSION = 1  # raise it whenever the same source and settings would stage differently
 
 
-def stage(plan: Plan, store: str, runner: Runner) -> tuple[str, dict[str, str]]:
-    """The staged field's URL, and the fingerprint of each source."""
-    hashes = {urls.redact(source.url): fingerprint(source.url) for source in plan.sources}
-    settings = plan.spec.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
-    key = digest([STAGING_VERSION, plan.label, list(hashes.values()), settings])
-    url = f"{store}/staged/{key[:32]}.zarr"
-    if _complete(url):
-        log.info("Reusing staged %s", plan.label)
-        return url, hashes
-    log.info("Staging %s", plan.label)
+@dataclass(frozen=True)
+class Staged:
+    """A field's staged members, and its sources' fingerprints."""
+
+    urls: list[str]
+    hashes: dict[str, str]
+
+    def open(self, name: str) -> list[Field]:
+        return [Field.of(name, zarr_io.open_dataset(url, consolidated=False)) for url in self.urls]
+
+
+def stage(name: str, spec: FieldSpec, store: str, runner: Runner) -> Staged:
+    """Stage a field, unless the same source with the same settings has been staged before."""
+    hashes = {urls.redact(url): fingerprint(url) for url in urls.expand(spec.inputs())}
+    settings = spec.model_dump(
+        mode="json", exclude={"path": True, "mask": {"path"}}, exclude_defaults=True
+    )
+    named = [(urls.file_name(url), value) for url, value in hashes.items()]
+
+    def place(member: int) -> str:
+        return (
+            f"{store}/staged/{digest([STAGING_VERSION, name, named, settings, member])[:32]}.zarr"
+        )
+
+    count = _members(place(0))
+    if count and all(_members(place(member)) for member in range(1, count)):
+        log.info("Reusing staged %s", name)
+    else:
+        log.info("Staging %s", name)
+        members = sources(name, spec)
+        count = len(members)
+        for member, source in enumerate(members):
+            described = (
+                source
+                if isinstance(source, xr.Dataset)
+                else _write_values(source, place(member), runner)
+            )
+            zarr_io.write_dataset(described, place(member))
+            zarr_io.set_attributes(place(member), members=count)
+    return Staged([place(member) for member in range(count)], hashes)
+
+
+def _write_values(plan: Plan, url: str, runner: Runner) -> xr.Dataset:
     sizes = dict(zip(("time", *plan.cut.grid.labels()["area"].dims), plan.shape, strict=True))
     chunks = (plan.steps_a_piece, rows_a_tile(plan.shape), *plan.shape[2:])
     zarr_io.create_array(url, "value", sizes, chunks, plan.dtype)
-    census = reduce(operator.add, runner.map("Stage", _write, plan.pieces(), url))
-    zarr_io.write_dataset(describe(plan, census), url)
-    zarr_io.set_attributes(url, complete=True)
-    return url, hashes
-
-
-def open_staged(name: str, url: str) -> Field:
-    return Field.of(name, zarr_io.open_dataset(url, consolidated=False))
+    return describe(plan, reduce(operator.add, runner.map("Stage", _write, plan.pieces(), url)))
 
 
 def _write(piece: Piece, url: str) -> Census:
@@ -44,7 +75,7 @@ def _write(piece: Piece, url: str) -> Census:
     return census
 
 
-def _complete(url: str) -> bool:
-    """Unwritten chunks read as NaN, so only this mark, written last, shows that staging finished."""
+def _members(url: str) -> int:
+    """Unwritten chunks read as NaN, so only this count, written last, shows that staging finished."""
     fs, path = urls.locate(f"{url}/zarr.json")
-    return fs.exists(path) and json.loads(fs.cat_file(path))["attributes"].get("complete", False)
+    return json.loads(fs.cat_file(path))["attributes"].get("members", 0) if fs.exists(path) else 0

@@ -21,10 +21,16 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyProblem(key, f"unknown key. {suggestion(key, cls.model_fields)}")
+            if key not in known:
+                raise KeyProblem(key, f"unknown key. {suggestion(key, known)}")
         return data
+
+    def changed(self) -> list[str]:
+        """The keys that differ from their defaults."""
+        fields = type(self).model_fields
+        return [key for key, field in fields.items() if getattr(self, key) != field.get_default()]
 
 
 def as_list(value: Any) -> Any:

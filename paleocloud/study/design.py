@@ -4,12 +4,56 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from paleocloud.study.base import Count, KeyProblem, Number, Positive, Section, Whole, as_list
-from paleocloud.study.inputs import AnyRegion
+from paleocloud.study.base import (
+    Count,
+    KeyProblem,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    Years,
+    as_list,
+)
+from paleocloud.study.inputs import AnyMask, AnyRegion
+
+NOISE_KEYS = ("snr", "error", "error_fraction")
+_FOR = {
+    ("ensemble",): ("localisation_km",),
+    ("reduced-space",): ("modes", "exact", "indices"),
+    ("stations",): ("gaussian", "explain", "coarsen_deg"),
+    ("ensemble", "stations"): ("realisations", "sample_size"),
+    ("ensemble", "reduced-space"): ("proxy_model", "proxy_fields", "a1", "a2", "budget"),
+}
+SampleSize = Annotated[Whole, Field(ge=3)]
 
 
-class Target(Section):
-    """A field, or its area mean, that the network should tell about."""
+class Noisy(Section):
+    """A section that may state the records' error, in one of three ways."""
+
+    snr: Positive | None = None
+    """Signal-to-noise ratio, in standard deviations."""
+    error: Positive | None = None
+    """A record's error as a standard deviation, in the proxy's units."""
+    error_fraction: Positive | None = None
+    """A record's error variance as a fraction of its signal's: 1/snr²."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Noisy":
+        given = [key for key in NOISE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise KeyProblem(given[1], f"{given[0]} is set too. Keep one")
+        return self
+
+    @property
+    def noise(self) -> tuple[str, float] | None:
+        """("snr", value) or ("error", value), if the section says."""
+        if self.error_fraction:
+            return "snr", self.error_fraction**-0.5
+        return ("error", self.error) if self.error else ("snr", self.snr) if self.snr else None
+
+
+class Target(Noisy):
+    """A field, or its area mean, that the network should tell about. Errors are for `stations`."""
 
     field: str
     """The name of a field."""
@@ -23,10 +67,28 @@ def _targets(value: Any) -> Any:
     return [{"field": item} if isinstance(item, str) else item for item in as_list(value)]
 
 
-class Design(Section):
-    """`[design]`: where to sample next."""
+class Sweep(Section):
+    """`[design.sweep]`: values to try one at a time, each with all else as it is."""
 
-    method: Literal["ensemble"] = "ensemble"
+    snr: list[Positive] = []
+    """For all sites alike."""
+    error: list[Positive] = []
+    """For all sites alike."""
+    error_fraction: list[Positive] = []
+    """For all sites alike."""
+    sample_size: list[SampleSize] = []
+    """Time steps in a realisation."""
+    years: list[Years] = []
+    """Periods, each as `[first, last]`."""
+
+    def trials(self) -> list[tuple[str, Any]]:
+        return [(key, value) for key in self.changed() for value in getattr(self, key)]
+
+
+class Design(Noisy):
+    """`[design]`: where to sample next. A site's own `snr` or `error` comes before the one here."""
+
+    method: Literal["ensemble", "reduced-space", "stations"] = "ensemble"
     """Which method to use."""
     target: Annotated[list[Target], BeforeValidator(_targets)] = []
     """Field names or `{ field, mean_over, weight }` tables; by default the first field."""
@@ -38,34 +100,74 @@ class Design(Section):
     """The proxy model's slope on its first field, for sites without their own."""
     a2: Number | None = None
     """Its slope on the second field."""
-    snr: Positive | None = None
-    """Signal-to-noise ratio, in standard deviations, for sites without their own snr or error."""
-    error: Positive | None = None
-    """A record's error as a standard deviation in the proxy's units, in place of `snr`."""
     count: Count | None = None
     """How many records to add; 10 if there is no `budget` either."""
     budget: Positive | None = None
     """The most that the picks' `cost` may add up to."""
     replicates: bool = True
     """Whether a site may be sampled again."""
+    candidates: Literal["sites", "cells"] | None = None
+    """`cells` makes every valid cell a candidate, beside the table's existing sites. That is the
+    default for `stations` when no table lists a new site."""
+    mask: AnyMask | None = None
+    """A file, or `{ path, variable, invert }`, that is zero where no record can be added."""
+    from_scratch: bool = False
+    """Whether to design as if no record existed."""
     record_lengths: bool = True
-    """Whether the sites' `first_year` and `last_year` limit what their records inform."""
+    """`ensemble`: whether `first_year` and `last_year` limit what a site's record informs."""
     localisation_km: Positive | None = None
-    """Half-width of the Gaspari-Cohn taper; by default there is none."""
+    """`ensemble`: half-width of the Gaspari-Cohn taper; by default there is none."""
     realisations: Annotated[Whole, Field(ge=0)] = 1000
-    """Bootstrap realisations; 0 uses the whole record once."""
-    sample_size: Annotated[Whole, Field(ge=3)] | None = None
+    """Bootstrap realisations; 0 uses the whole record once, as `reduced-space` always does."""
+    sample_size: SampleSize | None = None
     """Time steps in a realisation; by default two thirds of the record."""
+    swaps: bool = False
+    """Whether to exchange single picks afterwards, for as long as that explains more."""
+    worth: bool | None = None
+    """Whether to find what is lost without each existing record; by default, unless that needs a
+    replay for each (localisation, short records)."""
+    sweep: Sweep = Sweep()
+    """Other errors, sample sizes and periods to design for."""
+    modes: Count = 80
+    """`reduced-space`: the EOFs to keep."""
+    indices: list[AnyRegion] = []
+    """`reduced-space`: more regions whose mean's error is followed as the network grows."""
+    exact: Annotated[list[Count], BeforeValidator(as_list)] = []
+    """`reduced-space`: network sizes for which to search every network."""
+    gaussian: bool = False
+    """`stations`: whether to map each series' quantiles onto a normal distribution."""
+    explain: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    """`stations`: frequencies count as many picks as explain this much on average."""
+    coarsen_deg: Positive | None = None
+    """`stations`: the box size of the coarsened map; by default about 20 span the candidates."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Design":
-        if self.snr is not None and self.error is not None:
-            raise KeyProblem("error", "snr is set too. Keep one")
         for key in ("a1", "a2"):
             if self.proxy_model == "direct" and getattr(self, key) is not None:
                 raise KeyProblem(key, 'the direct model has no slope. Set proxy_model = "linear"')
+        fields = [target.field for target in self.target]
+        if self.method == "stations" and len(set(fields)) < len(fields):
+            raise KeyProblem("target", "the station method takes each field once. Remove a target")
+        if self.method != "stations" and any(target.noise for target in self.target):
+            raise KeyProblem("target", "only stations takes an error a target. Set it in [design]")
         return self
 
     @property
     def most_picks(self) -> int | None:
         return self.count or (None if self.budget else 10)
+
+    def on_cells(self, lists_new_sites: bool | None) -> bool:
+        """Whether every valid cell is a candidate."""
+        usual = "cells" if self.method == "stations" and not lists_new_sites else "sites"
+        return (self.candidates or usual) == "cells"
+
+    def as_used(self) -> tuple["Design", list[str]]:
+        """The design without the keys that its method has no use for, and those keys."""
+        idle = {key for methods, keys in _FOR.items() if self.method not in methods for key in keys}
+        update = {key: type(self).model_fields[key].get_default() for key in idle}
+        if self.method != "ensemble":
+            update["record_lengths"] = False
+        if self.method == "reduced-space":
+            update["realisations"] = 0
+        return self.model_copy(update=update), [key for key in self.changed() if key in idle]

@@ -3,10 +3,10 @@
 import calendar
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paleocloud.messages import suggestion
-from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, Years
+from paleocloud.study.base import Count, KeyProblem, Number, Paths, Positive, Section, Years
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 AVERAGES = ("annual", "monthly", "warmest-month", "coldest-month")
@@ -90,11 +90,25 @@ def _one_month(text: str) -> str:
 AnyRegion = Annotated[Region, BeforeValidator(_named_region)]
 
 
+class Mask(Section):
+    """A map, on any grid, that is non-zero where cells count."""
+
+    path: str
+    """A netCDF file or Zarr store."""
+    variable: str | None = None
+    """Optional where the file holds just one map."""
+    invert: bool = False
+    """Whether the cells that count are the zeros."""
+
+
+AnyMask = Annotated[Mask, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)]
+
+
 class FieldSpec(Section):
     """`[fields.NAME]`: a climate field."""
 
     path: Paths
-    """netCDF files or Zarr stores: a path, URL, glob or list, joined along time."""
+    """netCDF files, Zarr stores or station tables: a path, URL, glob or list, joined along time."""
     variable: str | None = None
     """Optional where the file holds just one field."""
     average: Annotated[str, AfterValidator(_average)] = "annual"
@@ -106,12 +120,24 @@ class FieldSpec(Section):
     """First and last year CE to keep."""
     region: AnyRegion | None = None
     """`{ lat = [south, north], lon = [west, east] }`, or a named region."""
+    mask: AnyMask | None = None
+    """A file, or `{ path, variable, invert }`, that is zero where cells should be left out."""
+    members: str | None = None
+    """For an ensemble: the dimension that lists its members, or `files` for one file a member."""
+    min_days: Annotated[Count, Field(le=28)] = 10
+    """Station tables: the days that a month needs."""
+    min_months: Annotated[Count, Field(le=12)] = 9
+    """Station tables: the months that a year needs; a shorter season needs the same share."""
     select: dict[str, Number | str] = {}
     """One value of each extra dimension, such as `{ plev = 92500 }`."""
     units: str | None = None
     """The values' units, where the file has none or wrong ones."""
     time_stamp: Literal["start", "end"] | None = None
     """Whether stamps on the first of a month open or close their interval, if no bounds say."""
+
+    def inputs(self) -> list[str]:
+        """The paths and patterns of every file that staging reads."""
+        return [*self.path, *([self.mask.path] if self.mask else [])]
 
 
 class SitesSpec(Section):

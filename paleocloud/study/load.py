@@ -10,15 +10,15 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from paleocloud import urls
-from paleocloud.messages import InputError, Notes, log, suggestion
+from paleocloud.messages import InputError, Notes, suggestion
 from paleocloud.readers.text import decode
 from paleocloud.study.base import KeyProblem
+from paleocloud.study.design import NOISE_KEYS
 from paleocloud.study.model import Study
 
 Model = TypeVar("Model", bound=BaseModel)
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
-_PATH_KEYS = ("path", "control", "climatology")
-_RIVALS = {"snr": "error", "error": "snr"}
+_PATH_KEYS = ("path", "control", "climatology", "mask")
 
 
 def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
@@ -33,8 +33,7 @@ def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
         )
         notes = Notes()
         text = decode(urls.read_bytes(url), name, notes)
-        for warning in notes.warnings:
-            log.warning(warning)
+        notes.announce()
         data = _parse(text, name)
     overridden = [_override(data, setting) for setting in overrides]
     return checked(Study, _with_absolute_paths(data, base), name, text, overridden)
@@ -101,8 +100,9 @@ def _override(data: dict[str, Any], setting: str) -> str:
         data[key] = text
     if text.lower() == "none":
         del data[key]
-    elif sections == ["design"] and key in _RIVALS:
-        data.pop(_RIVALS[key], None)
+    elif sections == ["design"] and key in NOISE_KEYS:
+        for rival in set(NOISE_KEYS) - {key}:
+            data.pop(rival, None)
     elif key == "name":
         data[key] = str(data[key])
     return dotted

@@ -9,6 +9,7 @@ from paleocloud import urls
 from paleocloud.study.base import KeyProblem, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
+from paleocloud.study.validate import Validate
 
 
 def plain_name(text: str) -> str:
@@ -34,17 +35,19 @@ class Study(Section):
     """The site table."""
     design: Design
     """The network design."""
+    validation: Validate | None = Field(None, alias="validate")
+    """Experiments that measure the result's skill."""
 
     @model_validator(mode="after")
     def _complete(self) -> "Study":
-        if self.sites is None:
+        if self.sites is None and not self.design.on_cells(None):
             raise KeyProblem("sites", "missing. Add a [sites] section with the table's path")
         return self
 
     def public(self) -> dict[str, Any]:
         """Every setting, defaults included, without credentials."""
-        return urls.redact_all(self.model_dump(mode="json", exclude_none=True))
+        return urls.redact_all(self.model_dump(mode="json", exclude_none=True, by_alias=True))
 
     def tables(self) -> list[str]:
         """The inputs that are not fields."""
-        return [self.sites.path] if self.sites else []
+        return [section.path for section in (self.sites, self.design.mask) if section]

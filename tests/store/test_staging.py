@@ -26,9 +26,11 @@ def stage(tmp_path, monkeypatch):
         if isinstance(source, xr.DataArray | xr.Dataset):
             source.to_netcdf(tmp_path / "in.nc")
             source = tmp_path / "in.nc"
-        planned = plan.plan_field("sst", FieldSpec(path=str(source), **spec))
-        stage.url, _ = staging.stage(planned, str(tmp_path / "store"), Runner())
-        return staging.open_staged("sst", stage.url)
+        staged = staging.stage(
+            "sst", FieldSpec(path=str(source), **spec), str(tmp_path / "store"), Runner()
+        )
+        (stage.url,) = staged.urls
+        return staged.open("sst")[0]
 
     return stage
 
@@ -36,8 +38,8 @@ def stage(tmp_path, monkeypatch):
 @pytest.fixture
 def stage_real(tmp_path, data):
     def stage(name, **spec):
-        planned = plan.plan_field("f", FieldSpec(path=str(data / name), **spec))
-        return staging.open_staged("f", staging.stage(planned, str(tmp_path), Runner())[0])
+        spec = FieldSpec(path=str(data / name), **spec)
+        return staging.stage("f", spec, str(tmp_path), Runner()).open("f")[0]
 
     return stage
 

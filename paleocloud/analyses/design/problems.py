@@ -5,19 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from paleocloud.analyses.layout import Layout, Model
+from paleocloud.analyses.design.layout import Layout, Model
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.problem import Localisation, Problem, compress
+from paleocloud.kernels.eofs import Modes, find_modes
+from paleocloud.kernels.problem import Localisation, Problem, anomalies, compress
+from paleocloud.kernels.stations import gaussianised
 from paleocloud.messages import InputError
 from paleocloud.prepare.field import Field
 from paleocloud.study.design import Target
-
-
-def anomalies(series: Floats) -> Floats:
-    """Departures from each row's mean; exactly zero for a row that never changes."""
-    shifted = series - series[..., :1]
-    return shifted - shifted.mean(axis=-1, keepdims=True)
 
 
 def proxy_series(layout: Layout, model: Model) -> Floats:
@@ -30,8 +26,14 @@ def proxy_series(layout: Layout, model: Model) -> Floats:
     return layout.proxy(at_sites)
 
 
-def noise_variance(sites: xr.Dataset, proxies: Floats) -> Floats:
+def noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:
+    """A target's own error, which only stations have, comes before the sites'."""
     error, snr = sites["error"].values, sites["snr"].values
+    if target.noise:
+        key, level = target.noise
+        error, snr = (
+            np.full(len(snr), level if key == name else np.nan) for name in ("error", "snr")
+        )
     return np.where(np.isnan(error), proxies.var(axis=1, ddof=1) / snr**2, error**2)
 
 
@@ -69,10 +71,56 @@ def ensemble_problem(layout: Layout, model: Model) -> Problem:
     return Problem(
         np.concatenate(parts) if half_width else compress(parts, steps),
         proxies,
-        noise_variance(layout.sites, proxies),
+        noise_variance(layout.sites, proxies, layout.targets[0]),
         _localisation(layout, model, half_width) if half_width else None,
         layout.covered(model.first),
     )
+
+
+def field_modes(field: Field) -> Modes:
+    return find_modes(weighted_tiles(field, Target(field=field.name)), len(field.steps))
+
+
+def reduced_problem(layout: Layout, model: Model) -> Problem:
+    """The target is what its leading EOFs hold; records see all of the field."""
+    proxies, parts = anomalies(proxy_series(layout, model)), []
+    for target in layout.targets:
+        field = model.fields[target.field]
+        kept = field_modes(field).leading(layout.design.modes)
+        if target.mean_over:
+            rows: Floats = next(weighted_tiles(field, target)) @ kept.amplitudes @ kept.amplitudes.T
+        else:
+            rows = (kept.amplitudes * np.sqrt(kept.variances)).T
+        parts.append(scaled(rows, field, target))
+    return Problem(
+        np.concatenate(parts), proxies, noise_variance(layout.sites, proxies, layout.targets[0])
+    )
+
+
+def station_problems(layout: Layout, model: Model) -> list[Problem]:
+    """One for each variable: its area mean, as its own series at the stations tell it."""
+    transform = gaussianised if layout.design.gaussian else anomalies
+    problems = []
+    for target in layout.targets:
+        field = model.fields[target.field]
+        weights = field.weights(target.mean_over)
+        index = np.sum(
+            [weights[cells] @ transform(series) for cells, series in field.tiles(weights > 0)],
+            axis=0,
+        )
+        series = transform(field.series(model.cells[field.name]))
+        noise = noise_variance(layout.sites, series, target)
+        problems.append(Problem(scaled(index[None], field, target), series, noise))
+    return problems
+
+
+def problems_of(layout: Layout, model: Model) -> list[Problem]:
+    """The problems that take turns to pick; all methods but that for stations have one."""
+    if layout.design.method == "stations":
+        return station_problems(layout, model)
+    return [
+        (ensemble_problem if layout.design.method == "ensemble" else reduced_problem)(layout, model)
+    ]
 
 
 def _localisation(layout: Layout, model: Model, half_width_km: float) -> Localisation:

@@ -1,0 +1,1 @@
+"""Network design: three methods on one greedy search."""

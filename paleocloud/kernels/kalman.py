@@ -1,0 +1,90 @@
+"""The Kalman update for one set of records, which every time step with that set can reuse.
+
+Comboul et al. (2015), eq. 3 and 4. Covariances are given by their square roots: rows F, (row, k),
+with covariance F·Fᵀ. An ensemble's anomalies over √(n − 1) are one; EOFs times Λ^½ are another.
+"""
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from paleocloud.kernels.arrays import Floats
+
+
+def row_variance(root: Floats) -> Floats:
+    return np.einsum("gk,gk->g", root, root)
+
+
+class Update:
+    """Without localisation, in the space of the root's k columns.
+
+    `observed` is the root of the records' signal, (record, k), and `noise` their error variance.
+    A target with fewer columns is the part of the state in the leading ones: the rest then acts as
+    error that the records share, which is Evans et al.'s (1998) eq. 6 to 8.
+    """
+
+    def __init__(self, observed: Floats, noise: Floats) -> None:
+        self._scale = np.divide(1, np.sqrt(noise), out=np.zeros(len(noise)), where=noise > 0)
+        self._left, self._singular, right = np.linalg.svd(
+            observed * self._scale[:, None], full_matrices=False
+        )
+        self._right = right.T
+
+    def weights(self, innovations: Floats) -> Floats:
+        """The posterior mean as weights on the root's columns, (k, time), from (record, time)."""
+        shrunk = self._left * (self._singular / (1 + self._singular**2))
+        return self._right @ (shrunk.T @ (self._scale[:, None] * innovations))
+
+    @property
+    def learnt(self) -> Floats:
+        """D, (k, rank), such that the posterior covariance of the columns is I − D·Dᵀ."""
+        return self._right * (self._singular / np.sqrt(1 + self._singular**2))
+
+    def variance(self, root: Floats) -> Floats:
+        """The posterior variance of each row."""
+        removed = row_variance(root @ self.learnt[: root.shape[1]])
+        return np.maximum(row_variance(root) - removed, 0)
+
+    def transform(self) -> Floats:
+        """The symmetric (k, k) matrix that turns prior anomalies into posterior ones."""
+        shrink = 1 - 1 / np.sqrt(1 + self._singular**2)
+        return np.eye(len(self._right)) - (self._right * shrink) @ self._right.T
+
+
+class TaperedUpdate:
+    """In the space of the records, where covariances can be tapered. All are taken at once.
+
+    `covariance` is that of the records' signal, and each `cross`, (row, record), that of the target
+    with them; the caller tapers both.
+    """
+
+    def __init__(self, covariance: Floats, noise: Floats) -> None:
+        innovation = covariance + np.diag(noise)
+        silent = np.diag(innovation) <= 0  # a record with neither signal nor noise
+        self._noise = noise
+        self._root = (
+            cholesky(innovation + np.diag(silent), lower=True) if len(noise) else innovation
+        )
+
+    def solve(self, innovations: Floats) -> Floats:
+        """(C + R)⁻¹ d; `cross` times this is the change in the mean."""
+        return cho_solve((self._root, True), innovations) if len(self._noise) else innovations
+
+    def removed(self, cross: Floats) -> Floats:
+        """The variance that each row loses."""
+        if not len(self._noise):
+            return np.zeros(len(cross))
+        return row_variance(
+            cross @ solve_triangular(self._root, np.eye(len(self._root)), lower=True).T
+        )
+
+    def perturbations(self, observed: Floats) -> Floats:
+        """`cross` times this is what the anomalies lose. Andrews (1968); Whitaker and Hamill (2002)."""
+        if not len(self._noise):
+            return observed
+        inner = solve_triangular(self._root + np.diag(np.sqrt(self._noise)), observed, lower=True)
+        return solve_triangular(self._root, inner, lower=True, trans="T")
+
+
+def error_variance(gain: Floats, root: Floats, observed: Floats, noise: Floats) -> Floats:
+    """The variance of each row's error under any `gain`, (row, record), tapered or not."""
+    return row_variance(root - gain @ observed) + gain**2 @ noise

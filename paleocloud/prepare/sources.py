@@ -1,0 +1,64 @@
+"""What a `[fields]` section stands for: a plan for each member, or a station table in memory."""
+
+import operator
+from functools import reduce
+
+import xarray as xr
+
+from paleocloud import urls
+from paleocloud.messages import InputError, listing
+from paleocloud.prepare.field import describe
+from paleocloud.prepare.plan import Member, Plan, field_label, plan_field
+from paleocloud.prepare.station_field import is_table, station_field
+from paleocloud.readers import gridded
+from paleocloud.study.inputs import FieldSpec
+
+_MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
+
+
+def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
+    files = urls.expand(spec.path)
+    if all(map(is_table, files)):
+        if spec.members or spec.select:
+            raise InputError(
+                f"fields.{name}: a station table has no members or levels. Remove the key."
+            )
+        return [station_field(field_label(name, files), files, spec)]
+    if spec.members == "files":
+        labels = _distinct([urls.file_name(url).rsplit(".", 1)[0] for url in files])
+        return [
+            plan_field(name, spec.model_copy(update={"path": [url]}), Member(label))
+            for url, label in zip(files, labels, strict=True)
+        ]
+    members = _along(files[0], spec.members) if spec.members else [Member()]
+    return [plan_field(name, spec, member) for member in members]
+
+
+def outline(source: Plan | xr.Dataset, *, whole: bool) -> xr.Dataset:
+    """A field's description, from all its values or only from its first piece."""
+    if isinstance(source, xr.Dataset):
+        return source
+    censuses = (piece.read()[1] for piece in source.pieces()[: None if whole else 1])
+    return describe(source, reduce(operator.add, censuses))
+
+
+def _distinct(labels: list[str]) -> list[str]:
+    return [
+        f"{label} ({labels[:i].count(label) + 1})" if labels.count(label) > 1 else label
+        for i, label in enumerate(labels)
+    ]
+
+
+def _along(url: str, dim: str) -> list[Member]:
+    with gridded.open_source(url) as dataset:
+        if dim not in dataset.sizes:
+            raise InputError(
+                f"{urls.file_name(url)}: members = '{dim}' is none of its dimensions "
+                f'({listing(dataset.sizes)}). Name one, or use members = "files".'
+            )
+        named = [
+            key for key in _MEMBER_NAMES if key in dataset.variables and dataset[key].dims == (dim,)
+        ]
+        values = dataset[named[0] if named else dim].values.tolist()
+    labels = [(v.decode() if isinstance(v, bytes) else str(v)).strip() for v in values]
+    return [Member(label, dim, position) for position, label in enumerate(_distinct(labels))]

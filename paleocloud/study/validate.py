@@ -1,0 +1,20 @@
+"""The `[validate]` section."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from paleocloud.study.base import Count, Number, Section, Years
+
+
+class Validate(Section):
+    """`[validate]`: experiments that measure skill on what the method has not seen."""
+
+    years: Years | None = None
+    """Designs: the first and last year to hold out; by default the earliest `fraction`."""
+    fraction: Annotated[Number, Field(gt=0, lt=1)] = 1 / 3
+    """Designs: the share of the years to hold out."""
+    realisations: Count = 100
+    """Designs: draws of the pseudo-proxies' noise."""
+    random_networks: Count = 100
+    """Designs: random networks of the same size to compare with."""

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from paleocloud import InputError
+from paleocloud.prepare.sources import sources
+from paleocloud.study.inputs import FieldSpec
+
+HEAD = "name,lat,lon,year,month,t\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **spec):
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        return sources("t", FieldSpec(path=str(tmp_path / "t.csv"), **spec))[0]
+
+    return read
+
+
+@settings(derandomize=True, max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    seed=st.integers(0, 99),
+    step=st.sampled_from(["D", "MS", "YS"]),
+    dated=st.booleans(),
+    european=st.booleans(),
+)
+def test_daily_monthly_and_yearly_tables_give_each_years_value(read, seed, step, dated, european):
+    rng, dates = np.random.default_rng(seed), pd.date_range("2000", "2002-12-31", freq=step)
+    truth = rng.normal(size=(3, 2)).round(2)
+    rows = pd.concat(
+        pd.DataFrame(
+            {
+                "Station": name,
+                "lat": 40.5 + i,
+                "lon": -105.25,
+                "date": dates,
+                "T (°C)": truth[dates.year - 2000, i],
+            }
+        )
+        for i, name in enumerate(["007", "Peña"])
+    )
+    rows = rows.sample(frac=0.8 if step == "D" else 1, random_state=seed)
+    if not dated:
+        date = rows.pop("date").dt
+        rows = rows.assign(
+            **{
+                key: getattr(date, key)
+                for key in ["year", "month", "day"][: {"D": 3, "MS": 2, "YS": 1}[step]]
+            }
+        )
+    field = read(rows.to_csv(index=False, **({"sep": ";", "decimal": ","} if european else {})))
+    np.testing.assert_allclose(field.value.sel(station=["007", "Peña"]), truth, atol=1e-12)
+    assert (field.year.values.tolist(), field.attrs["units"]) == ([2000, 2001, 2002], "degC")
+
+
+def test_a_year_needs_nine_months_and_is_not_biased_by_those_it_lacks(read):
+    months = [(y, m) for y in (2000, 2001) for m in range(1, 13)]
+    lacking = {"whole": 0, "nine": 3, "eight": 4}
+    lines = [
+        f"{s},1,{n},{y},{m},{'' if y == 2001 and m <= n else m}\n"
+        for s, n in lacking.items()
+        for y, m in months
+    ]
+    field = read(HEAD + "".join(lines))
+    np.testing.assert_allclose(field.value, [[6.5, 6.5, 6.5], [6.5, 6.5, np.nan]])
+    assert field.valid.values.tolist() == [True, True, False]
+    assert "eight" in field.attrs["notes"]
+
+
+def test_a_month_needs_ten_days(read):
+    lines = [
+        f"{s},1,2,2000-{m:02d}-{d + 1:02d},{m}\n"
+        for s, days in (("a", 10), ("b", 9))
+        for m in (1, 2)
+        for d in range(days)
+    ]
+    field = read("name,lat,lon,date,t\n" + "".join(lines), average="jan-feb")
+    np.testing.assert_allclose(field.value, [[1.5, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + "a,1,2,2000,1,5\na,1,2,2000,1,6", "row 3 .*same station and date"),
+        (HEAD + "a,1,2,2000,1,5\na,3,2,2000,2,6", "row 3 .*lies elsewhere"),
+        (HEAD + "a,1,2,2000,13,5", "month 13"),
+        (HEAD + "a,1,2,2000,1,warm", "'warm' is not a number"),
+        (HEAD + "a,1,2,2000,1,5\nb,1,2,2001,1,5", "no station has a value in every step"),
+        ("name,lat,lon,date,t\na,1,2,01/02/2000,5", "year first"),
+        ("name,lat,lon,year,t,p\na,1,2,2000,5,6", "Set `variable`"),
+        ("name,lat,lon\na,1,2", "year or date"),
+    ],
+)
+def test_a_bad_station_table_is_refused_with_its_cause(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
