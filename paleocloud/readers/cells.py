@@ -97,3 +97,17 @@ def flag(text: str) -> bool:
     if text.lower() in _NO or is_missing(text):
         return False
     raise ValueError(f"'{text}' is neither true nor false. Write true or false")
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell reads as a number under either decimal mark."""
+    try:
+        return not math.isnan(number(text, {"."}, sentinels=False))
+    except ValueError:
+        return False
+
+
+def tabbed(line: str) -> list[str]:
+    """The cells of a tab-delimited line, without the quotes that a spreadsheet may have added."""
+    split = (cell.strip() for cell in line.split("\t"))
+    return [c[1:-1].replace('""', '"') if len(c) > 1 and c[0] == c[-1] == '"' else c for c in split]

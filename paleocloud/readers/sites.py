@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud.messages import Notes, closest, counted, listing
-from paleocloud.readers.table import PLACE, Table, heading_key, read_table, table_from_rows
+from paleocloud.readers.table import PLACE, Table, heading_key, read_table, table_from_frame
 
 NUMBERS = ("snr", "error", "weight", "cost", "first_year", "last_year", "a1", "a2")
 _KNOWN = {**PLACE, "existing": (), **dict.fromkeys(NUMBERS, ())}
@@ -21,10 +21,7 @@ def read_sites(
 
 def sites_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:
     """The same, with the same checks, from a table in memory."""
-    frame = frame.reset_index(drop=frame.index.name is None)
-    body = [["" if pd.isna(cell) else str(cell) for cell in row] for row in frame.to_numpy(object)]
-    rows = list(enumerate([[str(heading) for heading in frame.columns], *body]))
-    return _sites(table_from_rows(rows, "sites", _KNOWN, _REQUIRED, point_is_decimal=True), notes)
+    return _sites(table_from_frame(frame, "sites", _KNOWN, _REQUIRED), notes)
 
 
 def _sites(table: Table, notes: Notes) -> xr.Dataset:

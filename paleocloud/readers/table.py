@@ -1,11 +1,9 @@
 """Tables as people save them: delimited text or a workbook, with the header found by its names."""
 
-import csv
-import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,11 +14,29 @@ from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers import cells, text, workbook
+from paleocloud.readers.header import (
+    Aliases,
+    Rows,
+    best_header,
+    distinct,
+    find_delimiter,
+    heading_key,
+    match_columns,
+    split_rows,
+)
 
-Aliases = Mapping[str, Sequence[str]]
-"""For each column that a reader knows, the other headings it may have, best first."""
-
-Rows = Iterable[tuple[int, Sequence[str]]]
+__all__ = [
+    "PLACE",
+    "Aliases",
+    "Table",
+    "heading_key",
+    "read_table",
+    "table_from_bytes",
+    "table_from_frame",
+    "table_from_rows",
+    "table_from_text",
+    "table_under",
+]
 
 PLACE: Aliases = {
     "name": (
@@ -36,12 +52,6 @@ PLACE: Aliases = {
     "lat": ("latitude", "lat_n", "latitude_n", "lat_deg", "lat_dd"),
     "lon": ("longitude", "long", "lng", "lon_e", "longitude_e", "lon_deg", "lon_dd"),
 }
-_HEADER_WITHIN = 200
-
-
-def heading_key(heading: str) -> str:
-    """'Latitude (°N)' as 'latitude', and 'First Year' or 'firstYear' as 'firstyear'."""
-    return re.sub(r"[\W_]+", "", re.sub(r"\s*([(\[].*[)\]]|°.*)[\s*:]*$", "", heading).lower())
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,11 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
+
+    def using(self, headings: Mapping[str, str]) -> "Table":
+        """The table with some of its `others` taken up under the reader's names."""
+        taken = {column: self.others[heading] for column, heading in headings.items()}
+        return replace(self, columns=self.columns | taken, headings={**self.headings, **headings})
 
     def error(self, index: int, problem: str) -> InputError:
         label = self.columns["name"][index] if "name" in self else ""
@@ -102,9 +117,9 @@ class Table:
 
     def parse(self, column: str, read: Callable[[str], Any]) -> np.ndarray:
         """`read` applied to each distinct cell; its ValueError is given the place in the file."""
-        codes, distinct = pd.factorize(np.array(self.columns[column], dtype=object))
+        codes, texts = pd.factorize(np.array(self.columns[column], dtype=object))
         values = []
-        for code, cell in enumerate(distinct):
+        for code, cell in enumerate(texts):
             try:
                 values.append(read(cell))
             except ValueError as error:
@@ -147,13 +162,27 @@ def read_table(
     """The table whose header names the `required` columns."""
     name = urls.file_name(url)
     data = text.unpack(urls.read_bytes(url), name)
+    return table_from_bytes(data, name, known, required, notes, sheet=sheet, encoding=encoding)
+
+
+def table_from_bytes(
+    data: bytes,
+    name: str,
+    known: Aliases,
+    required: Sequence[str],
+    notes: Notes,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """The same from a file's unpacked content."""
     if not workbook.is_workbook(data):
         return table_from_text(text.decode(data, name, notes, encoding), name, known, required)
     sheets = workbook.read_sheets(data, name, sheet)
     fits = [
         title
         for title, rows in sheets.items()
-        if _fit(enumerate(rows), known, required)[0] == len(required)
+        if best_header(enumerate(rows), known, required)[0] == len(required)
     ]
     if len(fits) > 1:
         raise InputError(f"{name}: sheets {listing(fits)} could each be the table. Set `sheet`.")
@@ -162,51 +191,20 @@ def read_table(
     return table_from_rows(rows, f"{name}, sheet {title}", known, required, point_is_decimal=True)
 
 
+def table_from_frame(
+    frame: pd.DataFrame, name: str, known: Aliases, required: Sequence[str]
+) -> Table:
+    """A table in memory, to be checked as a file is."""
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    body = [["" if pd.isna(cell) else str(cell) for cell in row] for row in frame.to_numpy(object)]
+    rows = list(enumerate([[str(heading) for heading in frame.columns], *body]))
+    return table_from_rows(rows, name, known, required, point_is_decimal=True)
+
+
 def table_from_text(content: str, name: str, known: Aliases, required: Sequence[str]) -> Table:
     """Delimited text, split by whichever delimiter reveals the header."""
-    head = "\n".join(content.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    delimiter = max(",;\t| ", key=lambda d: _fit(_split(head, d, name, False), known, required)[0])
-    return table_from_rows(list(_split(content, delimiter, name, True)), name, known, required)
-
-
-def _split(
-    content: str, delimiter: str, name: str, strict: bool
-) -> Iterator[tuple[int, list[str]]]:
-    stream = io.StringIO(re.sub(r'"[ \xa0]+(?=[,;\t|]|$)', '"', content, flags=re.MULTILINE))
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for row in reader:
-            yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
-
-
-def _match(header: Sequence[str], known: Aliases) -> dict[str, list[int]]:
-    """For each known column, the positions of its best heading."""
-    keys = [heading_key(cells.tidy(heading)) for heading in header]
-    found: dict[str, list[int]] = {}
-    for column, aliases in known.items():
-        for alias in (column, *aliases) if column[0] != "=" else aliases:
-            exact = [i for i, heading in enumerate(header) if cells.tidy(heading) == alias]
-            loose = [i for i, key in enumerate(keys) if key and key == heading_key(alias)]
-            if exact or loose:
-                found[column.lstrip("=")] = exact or loose
-                break
-    return found
-
-
-def _fit(rows: Rows, known: Aliases, required: Sequence[str]) -> tuple[int, int]:
-    """How many required columns the likeliest header has, and its position among the rows."""
-    best = (0, 0)
-    for position, (_, row) in enumerate(itertools.islice(rows, _HEADER_WITHIN)):
-        count = len(_match(row, known).keys() & required)
-        best = (count, position) if count > best[0] else best
-        if count == len(required):
-            break
-    return best
+    rows = split_rows(content, find_delimiter(content, known, required), name, True)
+    return table_from_rows(list(rows), name, known, required)
 
 
 def table_from_rows(
@@ -223,9 +221,9 @@ def table_from_rows(
     """
     if not any(cell.strip() for _, row in rows for cell in row):
         raise InputError(f"{name}: the file is empty. It needs the columns {listing(required)}.")
-    start = _fit(rows, known, required)[1]
+    start = best_header(rows, known, required)[1]
     header = [cells.tidy(cell) for cell in rows[start][1]]
-    found = _match(header, known)
+    found = match_columns(header, known)
     place = f"{name}, row {rows[start][0]}"
     if missing := [column for column in required if column not in found]:
         raise InputError(
@@ -238,14 +236,23 @@ def table_from_rows(
             raise InputError(f"{place}: {twins} could each be {column}. Remove or rename one.")
     numbers, body = _body(rows[start + 1 :], header, name)
     used = {positions[0] for positions in found.values()}
+    spare = [i for i, heading in enumerate(header) if heading and i not in used]
     return Table(
         name,
         {column: body[i] for column, (i,) in found.items()},
         {column: header[i] for column, (i,) in found.items()},
-        {heading: body[i] for i, heading in enumerate(header) if heading and i not in used},
+        dict(zip(distinct(header[i] for i in spare), (body[i] for i in spare), strict=True)),
         numbers,
         point_is_decimal,
     )
+
+
+def table_under(rows: Rows, name: str, *, point_is_decimal: bool = False) -> Table:
+    """The table whose header is the first row with content; every column is among its `others`."""
+    filled = [(number, row) for number, row in rows if any(cell.strip() for cell in row)]
+    if not filled:
+        raise InputError(f"{name}: it holds no table. Fetch or export the file again.")
+    return table_from_rows(filled, name, {}, (), point_is_decimal=point_is_decimal)
 
 
 def _body(rows: Rows, header: list[str], name: str) -> tuple[list[int], list[Sequence[str]]]:

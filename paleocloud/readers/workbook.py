@@ -9,6 +9,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 from paleocloud.messages import InputError, size_text, suggestion
 from paleocloud.readers.text import LARGEST_UNPACKED
 
+Sheets = dict[str, list[list[str]]]
+
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
@@ -29,7 +31,7 @@ def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
     return archive
 
 
-def read_sheets(data: bytes, name: str, only: str | None = None) -> dict[str, list[list[str]]]:
+def read_sheets(data: bytes, name: str, only: str | None = None) -> Sheets:
     """Each sheet's rows from A1 on, by title. Numbers are written with a decimal point."""
     if data.startswith(b"PK"):
         open_archive(data, name)

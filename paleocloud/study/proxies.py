@@ -1,0 +1,102 @@
+"""The section of a study that names its proxy records."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from paleocloud.messages import suggestion
+from paleocloud.readers.records import ROLES
+from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, as_list
+from paleocloud.study.inputs import MONTHS, month_range
+
+SEASON_ADVICE = "Write annual, summer, winter, or months such as jun-aug"
+_SEASONS = {
+    "annual": r"(mean )?(ann|annual|yearly|year|all year|year round)( mean)?|.*sub ?annual.*",
+    "summer": r"(local )?(summer|warm|warm season|warmest|warmest month)",
+    "winter": r"(local )?(winter|cold|cold season|coldest|coldest month)",
+}
+
+
+def season_of(text: str) -> str | None:
+    """'Summer' as 'summer'; 'JJA', '6 7 8' or 'Jun Jul Aug' as 'jun-aug'; '1-12' as 'annual'."""
+    plain = re.sub(r"[\s_-]+", " ", text.lower()).strip()
+    for season, pattern in _SEASONS.items():
+        if re.fullmatch(pattern, plain):
+            return season
+    # LiPD writes last year's December as -12.
+    named = re.sub(
+        r"(?:(?<![^\s,;])-(?=\d))?\b(1[0-2]|0?[1-9])\b",
+        lambda n: MONTHS[int(n[1]) - 1],
+        text.strip(),
+    )
+    months = month_range(named) or _run_of_months(re.split(r"[\s,;]+", named))
+    return "annual" if months == "jan-dec" else months
+
+
+def _run_of_months(words: list[str]) -> str | None:
+    months = [(month_range(word) or "")[:3] for word in words]
+    consecutive = all(months) and len(months) <= 12 and " ".join(months) in " ".join(MONTHS * 2)
+    return f"{months[0]}-{months[-1]}" if consecutive else None
+
+
+def _season(text: str) -> str:
+    if season := season_of(text):
+        return season
+    raise ValueError(f"'{text}' is no season. {SEASON_ADVICE}")
+
+
+def _roles(columns: dict[str, str]) -> dict[str, str]:
+    for role, heading in columns.items():
+        if role not in ROLES:
+            swapped = f'Write {heading} = "{role}": our name, then the file\'s.'
+            raise KeyProblem(
+                role, f"unknown key. {swapped if heading in ROLES else suggestion(role, ROLES)}"
+            )
+    if {"year", "age"} <= columns.keys():
+        raise ValueError("both year and age are named. Keep one")
+    if "sd" in columns and columns.keys() & {"lower", "upper"}:
+        raise ValueError("both sd and a bound are named. Keep one kind of error")
+    return columns
+
+
+Names = Annotated[list[str], BeforeValidator(as_list)]
+
+
+class ProxiesSpec(Section):
+    """`[proxies]`: the records that a reconstruction is made from."""
+
+    path: Paths
+    """A path, URL, glob or list; the files may be of different formats."""
+    format: Literal["table", "grid", "hoffman", "shakun", "lipd", "pangaea", "noaa"] | None = None
+    """By default each file's format is told from its content."""
+    columns: Annotated[dict[str, Annotated[str, Field(min_length=1)]], AfterValidator(_roles)] = {}
+    """The file's heading or variable for any of `name`, `lat`, `lon`, `value`, `sd`, `lower` and
+    `upper` (the ±2σ bounds), `year`, `age`, `age_sd`, `season`, `proxy_type` and `units`."""
+    time_units: Literal["CE", "BP", "ka"] | None = None
+    """How time is counted where a file does not say. BP and ka count back from 1950."""
+    sd: Positive | None = None
+    """The 1σ error of samples that have none, in the values' units."""
+    age_sd: Annotated[Number, Field(ge=0)] | None = None
+    """The 1σ age error, in years, of samples that have none."""
+    units: str | None = None
+    """The units of records that state none."""
+    season: Annotated[str, AfterValidator(_season)] | None = None
+    """The season of records that state none: `annual` (the default), local `summer` or `winter`,
+    or a month range such as `jun-aug`."""
+    summer: Names | None = None
+    """Records that sense local summer. By default, 19 of the Hoffman workbook's and no others."""
+    records: Names | None = None
+    """The only records to keep, by name."""
+    exclude: Names = []
+    """Records to leave out, by name."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several could be the table."""
+    encoding: str | None = None
+    """The code page of a text file that is not Unicode."""
+
+    @model_validator(mode="after")
+    def _something_is_kept(self) -> "ProxiesSpec":
+        if self.records == []:
+            raise KeyProblem("records", "the list is empty. Name some, or remove it to keep all")
+        return self
