@@ -7,7 +7,8 @@ import unicodedata
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "nd", "n.d.", "-", "--", "?"}
 _SENTINELS = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0}
 _YES, _NO = {"true", "t", "yes", "y", "1", "1.0", "x"}, {"false", "f", "no", "n", "0", "0.0"}
-_DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_TO_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, "−–—‐‑"), "-")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -26,12 +27,12 @@ def tidy(text: str) -> str:
 
 def _bare(text: str) -> str:
     """Without the wrapping that makes a spreadsheet keep a number as text."""
-    text = text.translate(_DASHES)
+    text = text.translate(_TO_ASCII)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
 def is_missing(text: str) -> bool:
-    return text.translate(_DASHES).lower() in _MISSING
+    return text.translate(_TO_ASCII).lower() in _MISSING
 
 
 def decimal_mark(text: str) -> str | None:

@@ -1,5 +1,7 @@
 """Proxy records from a table: a tidy one, or the one inside any other format."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -50,7 +52,26 @@ def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> R
         if meant := closest(heading_key(heading), [r for r in ROLES if r not in table], cutoff=0.8):
             notes.warn(f"{table.name}: the column '{heading}' is not used. Did you mean '{meant}'?")
     units = offer.units_of(table.headings["value"])
-    return Reading(group_rows(table, Record("", np.nan, np.nan, samples, source, units=units)))
+    records = group_rows(table, Record("", np.nan, np.nan, samples, source, units=units))
+    if "name" in table:
+        _note_twins(records, table.name, notes)
+    return Reading(records)
+
+
+def _note_twins(records: list[Record], where: str, notes: Notes) -> None:
+    """Names at one place that differ only in case or punctuation are probably one record."""
+    seen: dict[tuple[str, float, float], str] = {}
+    twins = []
+    for record in records:
+        spelling = re.sub(r"\W+", "", unicodedata.normalize("NFKC", record.name).casefold())
+        if (
+            first := seen.setdefault((spelling, record.lat, record.lon), record.name)
+        ) != record.name:
+            twins.append(f"'{first}' and '{record.name}'")
+    if twins:
+        notes.warn(
+            f"{where}: {listing(twins, 3)} are separate records. Spell them alike if they are one."
+        )
 
 
 def offer_of(

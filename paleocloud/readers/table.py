@@ -52,6 +52,7 @@ PLACE: Aliases = {
     "lat": ("latitude", "lat_n", "latitude_n", "lat_deg", "lat_dd"),
     "lon": ("longitude", "long", "lng", "lon_e", "longitude_e", "lon_deg", "lon_dd"),
 }
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,10 @@ class Table:
     def error(self, index: int, problem: str) -> InputError:
         label = self.columns["name"][index] if "name" in self else ""
         place = f"{self.name}, row {self.rows[index]}" + (f" ({label})" if label else "")
-        return InputError(f"{place}: {problem}" + ("" if problem[-1] in ".?" else "."))
+        problem += "" if problem[-1] in ".?" else "."
+        if index == 0 and len(self) > 1 and self._starts_with_units():
+            problem += " If this is a row of units, move them into the headings."
+        return InputError(f"{place}: {problem}")
 
     def require(self, good: Bools, problem: Callable[[int], str]) -> None:
         """Stop at the first row that is not `good`."""
@@ -90,6 +94,8 @@ class Table:
     def names(self) -> np.ndarray:
         names = np.array(self.columns["name"], dtype=object)
         self.require(names != "", lambda _: "the name is empty. Give every row a name")
+        if len(names) > 2 and heading_key(names[-1]) in _SUMMARIES:
+            raise self.error(len(names) - 1, "this looks like a summary row. Remove or rename it")
         return names
 
     def numbers(self, column: str, *, sentinels: bool = True) -> Floats:
@@ -126,6 +132,10 @@ class Table:
                 index = int((codes == code).argmax())
                 raise self.error(index, f"{self.headings[column]} {error}") from None
         return np.array(values)[codes]
+
+    def _starts_with_units(self) -> bool:
+        place = [self.columns[axis][0] for axis in ("lat", "lon") if axis in self]
+        return bool(place) and not re.search(r"\d", "".join(place))
 
     def _degrees(self, column: str, hemispheres: str) -> Floats:
         values = self.parse(column, partial(cells.coordinate, hemispheres=hemispheres))
@@ -261,7 +271,7 @@ def _body(rows: Rows, header: list[str], name: str) -> tuple[list[int], list[Seq
     numbers, kept = [], []
     for number, raw in rows:
         row = [cells.tidy(cell) for cell in raw]
-        if not any(row) or row == header or (row[0].startswith("#") and _is_comment(row)):
+        if not any(row) or row == header or (row[0].startswith(("#", "```")) and _is_comment(row)):
             continue
         if any(row[len(header) :]):
             raise InputError(
@@ -276,5 +286,5 @@ def _body(rows: Rows, header: list[str], name: str) -> tuple[list[int], list[Seq
 
 
 def _is_comment(row: list[str]) -> bool:
-    """'# a remark' is a comment; a site called '#12' is not."""
+    """'# a remark' and a pasted code fence are comments; a site called '#12' is not."""
     return not any(row[1:]) or row[0].startswith("# ")

@@ -8,6 +8,7 @@ import zlib
 from paleocloud.messages import InputError, Notes, size_text
 
 LARGEST_UNPACKED = 2**31
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,14 +46,19 @@ def decode(data: bytes, name: str, notes: Notes, encoding: str | None = None) ->
             raise InputError(
                 f"{name}, line {line}: this is not {declared} text. Save the file as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file is often spoilt by just one pasted letter.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         notes.warn(
             f"{name}, line {line}: the file is not UTF-8, so it was read as Windows-1252. If names "
             "look wrong, save it as UTF-8."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{name}: this is not a text file. Check the path.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{name}: this is not a text file; line {line} holds a NUL byte. Check the path, or "
+            "export the file again."
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -71,6 +71,7 @@ def _parse(text: str, name: str) -> dict[str, Any]:
 
 def _toml_advice(line: str) -> str:
     for pattern, advice in (
+        (r"^\s*```", "Remove the lines of backticks that came with the pasted text."),
         ("[“”‘’]", 'Replace the curly quotes with straight ones (").'),
         ("[\xa0\u200b\u202f]", "Replace the non-breaking or invisible space with a plain one."),
         ("[−–]", "Replace the dash with a plain minus (-)."),

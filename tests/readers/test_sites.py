@@ -158,3 +158,26 @@ def test_a_misspelt_optional_column_is_pointed_out(read):
 def test_the_bundled_catalogues_have_their_papers_counts(name, count, existing):
     sites = read_sites(f"builtin://{name}", Notes())
     assert (sites.sizes["site"], sites.existing.sum()) == (count, existing)
+
+
+def test_one_stray_byte_does_not_spoil_the_other_names(read):
+    sites = read("name,lat,lon\nSão,1,2\n".encode() + "Tomé,3,4".encode("cp1252"))
+    assert sites.site.values.tolist() == ["São", "Tomé"]
+    assert "line 3" in read.notes.warnings[0]
+
+
+def test_a_pasted_table_keeps_its_numbers(read):
+    assert read("```csv\nname,lat,lon\na,５．８７,－２\n```\n").lat.values.tolist() == [5.87]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("a,1,2\nb,3,4\nTotal,4,6", r"row 4 \(Total\): .* summary row"),
+        (",°N,°E\na,1,2", "row 2: .* row of units"),
+        ("a\0,1,2\n" + "b,1,2\n" * 3, "line 2 holds a NUL"),
+    ],
+)
+def test_a_row_that_is_no_site_is_refused(read, rows, message):
+    with pytest.raises(InputError, match=message):
+        read(f"name,lat,lon\n{rows}")
