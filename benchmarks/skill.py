@@ -11,7 +11,7 @@ from paleocloud.analyses.design import assessment
 from paleocloud.analyses.design.layout import lay_out
 from paleocloud.kernels.problem import anomalies
 from paleocloud.messages import Notes, log
-from paleocloud.prepare.field import field_from_array
+from paleocloud.prepare.describing import field_from_array
 from paleocloud.study.design import Design
 from paleocloud.study.validate import Validate
 
@@ -33,7 +33,8 @@ def against_pysensors(field: xr.DataArray, size: int, years: list[int], folder: 
     )
     layout, held_out = assessment.hold_out(layout, Validate(years=years), Notes())
     scored = assessment.scored_experiment(layout, layout.models[0], held_out.models[0])
-    seen, area = layout.lead.series(np.arange(field[0].size)), layout.lead.weights()
+    cells = np.flatnonzero(layout.lead.valid)
+    seen, area = layout.lead.series(cells), layout.lead.weights()[cells]
     errors: dict[str, list[float]] = {"QR": [], "TPGR": []}
     for scale in (np.ones(len(area)), np.sqrt(area / area.mean())):
         np.savez(f"{folder}/x.npz", x=anomalies(seen).T * scale, size=size, noise=ERROR)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from paleocloud.analyses.job import Job
-from paleocloud.analyses.methods import job_for
+from paleocloud.analyses.methods import field_specs, job_for
 from paleocloud.cluster.on_dask import DaskRunner
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
@@ -41,7 +41,8 @@ def staged_job(study: dict, store: str) -> Job:
     """A study's analysis, ready to run on inputs that are already staged."""
     loaded = load_study({"name": "benchmark"} | study)
     fields = {
-        name: stage(name, spec, store, Runner()).open(name) for name, spec in loaded.fields.items()
+        name: stage(name, spec, store, Runner()).open(name)
+        for name, spec in field_specs(loaded).items()
     }
     return job_for(loaded, fields, Notes())
 

@@ -13,6 +13,8 @@ _HOMES = {
     "design_reduced_space": "paleocloud.analyses.in_memory",
     "design_stations": "paleocloud.analyses.in_memory",
     "open_result": "paleocloud.api",
+    "reconstruct_kalman": "paleocloud.analyses.in_memory",
+    "reconstruct_reduced_space": "paleocloud.analyses.in_memory",
     "run": "paleocloud.api",
 }
 __all__ = list(_HOMES)

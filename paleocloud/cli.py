@@ -6,7 +6,6 @@ import logging
 import signal
 import sys
 import traceback
-from importlib import resources
 from typing import Annotated, Any
 
 import typer
@@ -25,6 +24,8 @@ DEMOS = {
     "ensemble": "coral-network",
     "reduced-space": "coral-reduced-space",
     "stations": "ocean-stations",
+    "reconstruct-reduced-space": "lakes-reduced-space",
+    "kalman": "rings-kalman",
 }
 
 StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
@@ -88,8 +89,21 @@ def demo(
     """Run a bundled example."""
     if name not in (*DEMOS, *DEMOS.values()):
         raise InputError(f"There is no demo called '{name}'. {suggestion(name, DEMOS)}")
-    study = resources.files("paleocloud_flows") / "studies" / f"{DEMOS.get(name, name)}.toml"
-    run(str(study), store, scheduler, workers, overrides, no_prefect, no_report, as_json)
+    from paleocloud_flows.demos import demo_study
+
+    from paleocloud.store.results import require_writable, store_url
+
+    require_writable(store_url(store))
+    run(
+        demo_study(DEMOS.get(name, name), store_url(store)),
+        store,
+        scheduler,
+        workers,
+        overrides,
+        no_prefect,
+        no_report,
+        as_json,
+    )
 
 
 @app.command()
@@ -209,7 +223,10 @@ def export(
     from paleocloud import urls
     from paleocloud.store.export import export
 
-    export(_find(store, name, run_id).open(), urls.absolute(file))
+    found = _find(store, name, run_id)
+    result = found.open()
+    groups = {"posterior": found.open("posterior")} if "converged" in result.attrs else {}
+    export(result, urls.absolute(file), groups)
     print(urls.redact(urls.absolute(file)))
 
 

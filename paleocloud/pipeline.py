@@ -9,15 +9,16 @@ from typing import Any
 
 from paleocloud import urls
 from paleocloud.analyses.job import Job
-from paleocloud.analyses.methods import job_for
-from paleocloud.analyses.provenance import provenance
+from paleocloud.analyses.methods import field_specs, job_for
+from paleocloud.analyses.output import StoredOutput
+from paleocloud.analyses.provenance import code_version, provenance
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes
+from paleocloud.messages import Notes, counted, log
 from paleocloud.prepare.field import Field
 from paleocloud.prepare.sources import outline, sources
-from paleocloud.store import results, zarr_io
-from paleocloud.store.fingerprint import fingerprint
+from paleocloud.store import checkpoints, results, zarr_io
+from paleocloud.store.fingerprint import digest, fingerprint
 from paleocloud.store.results import Run
 from paleocloud.store.staging import Staged, stage
 from paleocloud.study.model import Study
@@ -44,24 +45,37 @@ def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
     """
     fields = {
         name: [Field.of(name, outline(source, whole=whole)) for source in sources(name, spec)]
-        for name, spec in study.fields.items()
+        for name, spec in field_specs(study).items()
     }
     notes = Notes()
     return job_for(study, fields, notes), notes
 
 
 def execute(study: Study, options: Options, step: Step = lambda name, work: work()) -> Run:
-    run = Run.new(options.store, study.name)
-    with connect(options.scheduler, options.workers) as runner:
-        staged = {
-            name: step(f"stage {name}", partial(stage, name, spec, run.store, runner))
-            for name, spec in study.fields.items()
-        }
-        step("analyse", lambda: _analyse(study, staged, run, runner))
-    step("publish", lambda: results.publish(run))
+    run, specs = Run.new(options.store, study.name), field_specs(study)
+    hashes = {urls.redact(url): fingerprint(url) for url in study.inputs()}
+    key = study_key(study, hashes)
+    folder = f"{run.store}/checkpoints/{key}"
+    with checkpoints.lease(folder, run.id):
+        with connect(options.scheduler, options.workers) as runner:
+            staged = {
+                name: step(f"stage {name}", partial(stage, name, spec, run.store, runner, hashes))
+                for name, spec in specs.items()
+            }
+            attrs = {"inputs": json.dumps(hashes, ensure_ascii=False), "study_key": key}
+            step(
+                "analyse",
+                partial(_analyse, study, staged, run, runner, StoredOutput(folder), attrs),
+            )
+        step("publish", partial(_publish, run, folder))
     if options.report:
-        step("report", lambda: write_report(run))
+        step("report", partial(write_report, run))
     return run
+
+
+def study_key(study: Study, hashes: dict[str, str]) -> str:
+    """The same for two runs only if they must give the same result."""
+    return digest([study.public(), hashes, code_version()])[:32]
 
 
 def write_report(run: Run) -> None:
@@ -70,23 +84,40 @@ def write_report(run: Run) -> None:
     zarr_io.replace_file(run.report, render(run.open()).encode())
 
 
-def _analyse(study: Study, staged: dict[str, Staged], run: Run, runner: Runner) -> None:
+def _analyse(
+    study: Study,
+    staged: dict[str, Staged],
+    run: Run,
+    runner: Runner,
+    output: StoredOutput,
+    attrs: dict[str, str],
+) -> None:
     notes = Notes()
-    fields = {name: members.open(name) for name, members in staged.items()}
-    hashes = {source: digest for s in staged.values() for source, digest in s.hashes.items()}
-    hashes |= {urls.redact(url): fingerprint(url) for url in study.tables()}
-    job = job_for(study, fields, notes)
+    job = job_for(study, {name: members.open(name) for name, members in staged.items()}, notes)
     notes.announce()
     job.require(runner.memory)
-    result = job.run(runner)
+    if done := checkpoints.finished(output.folder):
+        log.info("Resuming after %s", counted(done, "finished block"))
+    result = job.work(runner, output)
     notes.announce()
     result = result.assign_attrs(
-        provenance(study.seed, notes),
+        provenance(study.seed, notes) | attrs,
         title=study.name,
         format_version=results.FORMAT_VERSION,
         run_id=run.id,
         created=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}",
         study=json.dumps(study.public(), ensure_ascii=False),
-        inputs=json.dumps(hashes, ensure_ascii=False),
+        staged=json.dumps([urls.file_name(url) for each in staged.values() for url in each.urls]),
     )
+    zarr_io.copy_tree(output.url, run.draft)
     zarr_io.write_dataset(result, run.draft)
+
+
+def _publish(run: Run, folder: str) -> None:
+    try:
+        results.publish(run)
+    except results.IncompleteError:
+        checkpoints.remove(f"{folder}/done")  # they speak of chunks that are gone
+        raise
+    if checkpoints.live_runs(folder) == [run.id]:
+        checkpoints.remove(folder)

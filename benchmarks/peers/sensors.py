@@ -20,5 +20,5 @@ for modes in map(int, sys.argv[2:]):
         model = ps.SSPOR(
             ps.basis.SVD(n_basis_modes=modes, random_state=0), optimizer, n_sensors=size
         )
-        networks[name][modes] = model.fit(x, seed=0).get_selected_sensors().tolist()
+        networks[name][modes] = list(map(int, model.fit(x, seed=0).get_selected_sensors()))
 print(json.dumps(networks))

@@ -10,14 +10,20 @@ import xarray as xr
 from paleocloud import urls
 from paleocloud.analyses.design.job import design_job
 from paleocloud.analyses.design.layout import lay_out
-from paleocloud.analyses.job import Fields, Job
+from paleocloud.analyses.job import Fields, Job, field_named
+from paleocloud.analyses.output import Output
 from paleocloud.analyses.provenance import provenance
+from paleocloud.analyses.reconstruct.job import reconstruction_job
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
-from paleocloud.prepare.field import field_from_array
+from paleocloud.prepare.climatology import climatology_on
+from paleocloud.prepare.describing import field_from_array
+from paleocloud.prepare.proxy_sources import proxies_from_frame, read_proxies
 from paleocloud.readers.sites import read_sites, sites_from_frame
 from paleocloud.study.design import Design
 from paleocloud.study.load import checked
+from paleocloud.study.proxies import ProxiesSpec
+from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import Validate
 
 FieldsLike = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | Sequence[xr.DataArray]]
@@ -88,7 +94,66 @@ def _design(
     validation = None if validate is None else checked(Validate, dict(validate), "validate")
     table = None if sites is None else _sites(sites, notes)
     layout = lay_out(design, _fields(fields), table, max_distance_km, seed, notes, function)
-    return _finish(design_job(layout, validation, notes), seed, notes)
+    return _finish(design_job(layout, validation, notes), seed, notes)[""]
+
+
+def reconstruct_reduced_space(field: FieldsLike, proxies: TableLike, **settings: Any) -> xr.Dataset:
+    """Interpolate proxy records optimally in the leading `modes` EOFs of a modern field.
+
+    The method of Chen (2025).
+
+    Args:
+        field: Time steps on a grid, used as they are; or several fields by name.
+        proxies: A tidy table (`name`, `lat`, `lon`, `value`, `sd`, and `year` or `age`), or the path
+            of proxy files in any format.
+        **settings: Any key of a study's `[reconstruct]` section; `seed`; `validate`, a dictionary
+            of `[validate]` keys; and `climatology`, a DataArray of the absolute monthly means that
+            a field of anomalies refers to.
+
+    Returns:
+        What a published reconstruction holds: `<field>_mean` and `<field>_sd`, and more.
+    """
+    return _reconstruct("reduced-space", field, proxies, **settings)[""]
+
+
+def reconstruct_kalman(fields: FieldsLike, proxies: TableLike, **settings: Any) -> xr.Dataset:
+    """Assimilate proxy records, step by step, into a prior made of the fields' time steps.
+
+    The method of Comboul et al. (2015), §3e. Arguments as for `reconstruct_reduced_space`.
+    """
+    return _reconstruct("kalman", fields, proxies, **settings)[""]
+
+
+def _reconstruct(
+    method: str,
+    given: FieldsLike,
+    proxies: TableLike,
+    /,
+    *,
+    seed: int = 0,
+    climatology: xr.DataArray | None = None,
+    validate: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> dict[str, xr.Dataset]:
+    notes, fields, cycles = Notes(), _fields(given), {}
+    section = checked(Reconstruct, settings | {"method": method}, "reconstruct")
+    checks = None if validate is None else checked(Validate, dict(validate), "validate")
+    if climatology is not None:
+        (field, *_), dataset = (
+            field_named(fields, (section.field or list(fields))[0], "field"),
+            climatology.to_dataset(name="value"),
+        )
+        cycles[field.name] = climatology_on(field, dataset, "value", "climatology", notes)
+    if isinstance(proxies, xr.Dataset | pd.DataFrame):
+        records = proxies_from_frame(
+            proxies.to_dataframe().reset_index() if isinstance(proxies, xr.Dataset) else proxies,
+            notes,
+        )
+    else:
+        records = read_proxies(ProxiesSpec(path=[urls.absolute(os.fspath(proxies))]), notes)
+    return _finish(
+        reconstruction_job(section, fields, cycles, records, checks, seed, notes), seed, notes
+    )
 
 
 def _fields(given: FieldsLike) -> Fields:
@@ -116,7 +181,8 @@ def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
     return read_sites(urls.absolute(os.fspath(given)), notes)
 
 
-def _finish(job: Job, seed: int, notes: Notes) -> xr.Dataset:
-    result = job.run(Runner())
+def _finish(job: Job, seed: int, notes: Notes) -> dict[str, xr.Dataset]:
+    output = Output()
+    result = job.work(Runner(), output)
     notes.announce()
-    return result.assign_attrs(provenance(seed, notes))
+    return output.gathered(result.assign_attrs(provenance(seed, notes)))

@@ -5,21 +5,38 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from paleocloud.analyses.output import Output
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import InputError, size_text
+from paleocloud.messages import InputError, size_text, suggestion
 from paleocloud.prepare.field import Field
 
 Fields = Mapping[str, Sequence[Field]]
 """Fields by name, each with one entry for every member of its ensemble."""
 
 
+CONTROL, MONTHLY = ":control", ":monthly"
+"""Endings of the names under which a field's control and its monthly values are staged."""
+
+
+def field_named(fields: Fields, name: str, key: str) -> Sequence[Field]:
+    if name not in fields:
+        known = [name for name in fields if ":" not in name]
+        raise InputError(f"{key}: no field is called '{name}'. {suggestion(name, known)}")
+    return fields[name]
+
+
 @dataclass(frozen=True)
 class Job:
     """Work that is ready to run, the bytes that it keeps across all workers, and how to need fewer."""
 
-    run: Callable[[Runner], xr.Dataset]
+    work: Callable[[Runner, Output], xr.Dataset]
     memory: float
     remedy: str
+
+    def run(self, runner: Runner) -> xr.Dataset:
+        """The result's root group, in memory."""
+        output = Output()
+        return output.gathered(self.work(runner, output))[""]
 
     def require(self, available: float) -> None:
         if self.memory > 0.85 * available:

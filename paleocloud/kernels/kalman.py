@@ -44,10 +44,10 @@ class Update:
         removed = row_variance(root @ self.learnt[: root.shape[1]])
         return np.maximum(row_variance(root) - removed, 0)
 
-    def transform(self) -> Floats:
-        """The symmetric (k, k) matrix that turns prior anomalies into posterior ones."""
+    def transform(self, weights: Floats) -> Floats:
+        """Prior anomalies, as `weights` on the columns, (..., k), turned into posterior ones."""
         shrink = 1 - 1 / np.sqrt(1 + self._singular**2)
-        return np.eye(len(self._right)) - (self._right * shrink) @ self._right.T
+        return weights - (weights @ self._right * shrink) @ self._right.T
 
 
 class TaperedUpdate:

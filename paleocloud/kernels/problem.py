@@ -53,7 +53,8 @@ class Ensembles(Protocol):
 def anomalies(series: Floats) -> Floats:
     """Departures from each row's mean; exactly zero for a row that never changes."""
     shifted = series - series[..., :1]
-    return shifted - shifted.mean(axis=-1, keepdims=True)
+    shifted -= shifted.mean(axis=-1, keepdims=True)
+    return shifted
 
 
 def compress(tiles: Iterable[Floats], steps: int) -> Floats:

@@ -89,7 +89,7 @@ def season(spec: FieldSpec) -> tuple[int, int]:
     if spec.average == "annual":
         return 0, 12
     if spec.average.endswith("-month"):
-        return MONTHS.index(spec.year_start), 12
+        return MONTHS.index(spec.year_start or ("oct" if spec.members else "jan")), 12
     first, last = (MONTHS.index(month) for month in spec.average.split("-"))
     return first, (last - first) % 12 + 1
 
@@ -188,6 +188,12 @@ def _from_months(
             )
         return [Step(m // 12, m % 12 + 1, (part,)) for m, part in months.items()]
     first, length = season(spec)
+    if spec.members and len(months) == 12 == end - begin + 1:  # a climatology wraps round
+        months |= {month + 12: part for month, part in months.items()}
+        start = begin + (first - begin) % 12
+        return [
+            Step(begin // 12, 0, tuple(months[month] for month in range(start, start + length)))
+        ]
     steps, incomplete = [], []
     for year in range(begin // 12 - 1, end // 12 + 1):
         wanted = range(12 * year + first, 12 * year + first + length)

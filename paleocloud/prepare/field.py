@@ -1,8 +1,8 @@
 """A field as every method sees it: time steps by cells, read a tile at a time."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,11 @@ import xarray as xr
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.prepare import regions, units
-from paleocloud.prepare.averaging import month_text
-from paleocloud.prepare.plan import Census, Plan
-from paleocloud.readers import time_axis
-from paleocloud.readers.grid import find_grid
+from paleocloud.kernels.eofs import Modes, find_modes
+from paleocloud.kernels.problem import anomalies
+from paleocloud.messages import InputError, Notes, counted
+from paleocloud.prepare import regions
+from paleocloud.readers.grid import Grid
 from paleocloud.study.inputs import Region
 
 TILE_BYTES = 2**26
@@ -31,15 +30,17 @@ def rows_a_tile(shape: tuple[int, ...]) -> int:
 class Field:
     """A staged or in-memory field. Cells are numbered along the flattened grid.
 
-    `data` holds `value` (time, ...), the grid's `area`, `diagonal_km` and `valid`, and each step's
-    `year` and `month`. `steps` are the time steps in use. A monthly field loses the seasonal cycle
-    of its `baseline` steps, which default to those in use.
+    `data` holds `value` (time, ...), the grid's `area`, `diagonal_km`, `valid` and time `mean`, and
+    each step's `year` and `month`. `steps` are the time steps in use. A monthly field loses the
+    seasonal cycle of its `baseline` steps, which default to those in use. A field made of
+    others has a `source` in place of `value`.
     """
 
     name: str
     data: xr.Dataset
     steps: Ints
     baseline: Ints | None = None
+    source: Callable[[slice], Floats] | None = None
 
     @classmethod
     def of(cls, name: str, data: xr.Dataset) -> "Field":
@@ -122,16 +123,44 @@ class Field:
             )
         return area / area.sum()
 
-    def tiles(self, wanted: Bools | None = None) -> Iterator[tuple[Ints, Floats]]:
-        """The `wanted` cells (by default the valid ones) and their series, (cell, time)."""
-        value = self.data.variables["value"]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data["valid"].shape
+
+    @property
+    def grid(self) -> Grid:
+        dims = tuple(map(str, self.data["valid"].dims))
+        kind = {"lat": "rectilinear", "y": "curvilinear", "station": "points"}[dims[0]]
+        return Grid(
+            kind,
+            dims,
+            *(self.flat(key).reshape(self.shape) for key in ("lat", "lon", "area", "diagonal_km")),
+        )
+
+    def stored(self, rows: slice) -> Floats:
+        """Every stored step of some rows of the grid, (time, cell)."""
+        if self.source:
+            return self.source(rows)
+        return self.data.variables["value"][:, rows].values.reshape(self.data.sizes["time"], -1)
+
+    def bands(
+        self, multiple: int = 1, wanted: Bools | None = None
+    ) -> Iterator[tuple[range, Ints, Floats]]:
+        """Runs of a `multiple` of rows, with their `wanted` cells (by default the valid ones) and
+        those cells' series, (cell, time)."""
         wanted = self.valid if wanted is None else wanted
-        width = wanted.size // value.shape[1]
-        for rows in blocks(value.shape[1], rows_a_tile(value.shape)):
+        width = wanted.size // self.shape[0]
+        height = rows_a_tile((self.data.sizes["time"], *self.shape))
+        for rows in blocks(self.shape[0], max(height // multiple, 1) * multiple):
             within = np.flatnonzero(wanted[rows.start * width : rows.stop * width])
+            series: Floats = np.empty((0, len(self.steps)))
             if within.size:
-                tile = value[:, rows.start : rows.stop].values.reshape(value.shape[0], -1)
-                yield rows.start * width + within, self._in_use(tile[:, within].T.astype(float))
+                taken = self.stored(slice(rows.start, rows.stop)).take(within, axis=1)
+                series = self.in_use(taken.T.astype(float, copy=False))
+            yield rows, rows.start * width + within, series
+
+    def tiles(self, wanted: Bools | None = None) -> Iterator[tuple[Ints, Floats]]:
+        return ((cells, series) for _, cells, series in self.bands(1, wanted) if cells.size)
 
     def series(self, cells: Ints) -> Floats:
         """(cell, time) for cells in any order, repeats included."""
@@ -146,6 +175,19 @@ class Field:
             [weights[cells] @ values for cells, values in self.tiles(weights > 0)], axis=0
         )
 
+    def modes(self) -> Modes:
+        """The area-weighted EOFs, with the signs that make their area means positive."""
+        weights, mean = self.weights(), np.zeros(len(self.steps))
+
+        def weighted() -> Iterator[Floats]:
+            for cells, series in self.tiles():
+                departures = anomalies(series)
+                mean[:] += weights[cells] @ departures
+                departures *= np.sqrt(weights[cells, None])
+                yield departures
+
+        return find_modes(weighted(), len(self.steps)).signed_by(mean)
+
     def on_grid(self, values: np.ndarray, *leading: str) -> xr.DataArray:
         """Values (..., valid cell) on the field's own grid, NaN elsewhere."""
         full = np.full((*values.shape[:-1], self.valid.size), np.nan)
@@ -155,109 +197,15 @@ class Field:
         gridded = full.reshape(*values.shape[:-1], *like.shape)
         return xr.DataArray(gridded, coords, (*leading, *like.dims))
 
-    def _in_use(self, series: Floats) -> Floats:
+    def in_use(self, series: Floats) -> Floats:
         if self.monthly:
             month = self.data["month"].values
             baseline = self.steps if self.baseline is None else self.baseline
             for each in np.unique(month[baseline]):
                 cycle = series[:, baseline[month[baseline] == each]].mean(axis=1, keepdims=True)
                 series[:, month == each] -= cycle
-        return series[:, self.steps]
-
-
-def describe(plan: Plan, census: Census) -> xr.Dataset:
-    """Everything of a staged field but its values."""
-    notes, valid = Notes(), census.always & plan.cut.inside
-    notes.extend(plan.notes)
-    if not valid.any():
-        raise InputError(f"{plan.label}: {_why_empty(plan, census)}")
-    years, months = np.array([(step.year, step.month) for step in plan.steps]).T
-    grid, converted = plan.cut.grid, plan.sources[0].conversion.units
-    notes.tell(
-        f"{plan.label}: '{plan.sources[0].variable}' in {converted or 'unstated units'}; "
-        f"{counted(len(years), plan.spec.average + ' step')}, {years[0]} to {years[-1]}; "
-        f"{valid.sum():,} valid of {counted(plan.cut.inside.sum(), 'cell')} "
-        f"({grid.kind}, {regions.extent(grid.lat, grid.lon)})."
-    )
-    if gappy := int((census.ever & plan.cut.inside & ~valid).sum()):
-        notes.warn(
-            f"{plan.label}: left out {counted(gappy, 'cell')} with a value in only some steps."
-        )
-    for what, count in (+census.found).items():
-        notes.warn(f"{plan.label}: {count:,} {what}.")
-    data = grid.labels().assign_coords(year=("time", years), month=("time", months))
-    data["valid"] = (data["area"].dims, valid)
-    attrs = {
-        "label": plan.label,
-        "units": converted,
-        "average": plan.spec.average,
-        "member": plan.member,
-    }
-    return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))
-
-
-def _why_empty(plan: Plan, census: Census) -> str:
-    if not (census.ever & plan.cut.inside).any():
-        return "the region is empty: every value in it is missing. Check `region` and `variable`."
-    fewest = min(census.per_step)
-    worst = [
-        month_text(12 * step.year + step.month - 1) if step.month else step.year
-        for step, count in zip(plan.steps, census.per_step, strict=False)
-        if count == fewest
-    ]
-    return (
-        f"no cell has a value in every time step; the emptiest are {listing(worst, 6)}. "
-        "Narrow `years`, or use an infilled field."
-    )
-
-
-def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
-    """A field from time steps in memory, which are used as they are: nothing is averaged."""
-    if not isinstance(array, xr.DataArray):
-        raise InputError(f"{name}: expected an xarray DataArray, not {type(array).__name__}.")
-    grid = find_grid(array.to_dataset(name="value"), "value", name)
-    array = array.squeeze([d for d in array.dims if d not in grid.dims and array.sizes[d] == 1])
-    others = [str(dim) for dim in array.dims if dim not in grid.dims]
-    if len(others) != 1:
-        raise InputError(
-            f"{name}: it needs one dimension of time steps beside its grid, but has "
-            f"{listing(others) or 'none'}. Select one level or member."
-        )
-    notes = Notes()
-    cut = regions.cut(grid, None, name, notes)
-    kept = array.variable.isel(dict(zip(grid.dims, cut.index, strict=True)))
-    data = cut.grid.labels()
-    value = xr.Variable(("time", *data["area"].dims), kept.transpose(*others, *grid.dims).data)
-    data["value"], data["valid"] = value, ((abs(value) < np.inf).all("time") & cut.inside).compute()
-    if not data["valid"].any():
-        raise InputError(f"{name}: no cell has a value in every time step. Drop the empty steps.")
-    if grid.kind == "points" and array[grid.dims[0]].dtype.kind in "UOT":
-        data = data.assign_coords(station=array[grid.dims[0]].values[cut.index[0]])
-    years, months = _dates(array[others[0]], name, notes)
-    given = str(array.attrs.get("units", ""))
-    kind = units.CELSIUS if units.temperature_scale(given) == "C" else given
-    attrs = {
-        "label": name,
-        "units": kind,
-        "average": "given",
-        "member": member,
-        "notes": json.dumps(asdict(notes)),
-    }
-    return Field.of(
-        name, data.assign_coords(year=("time", years), month=("time", months)).assign_attrs(attrs)
-    )
-
-
-def _dates(time: xr.DataArray, name: str, notes: Notes) -> tuple[Ints, Ints]:
-    if time.dtype.kind in "fiu":
-        numbers = xr.Dataset(
-            coords={time.name: (time.name, time.values, {"units": "year", **time.attrs})}
-        )
-        stamps = time_axis.read_stamps(numbers, str(time.name), name, notes)
-        years, months = stamps.year, stamps.month
-    else:
-        years, months = time.dt.year.values, time.dt.month.values
-    return years, months if len(set(years)) < len(years) else np.zeros_like(years)
+        every = np.array_equal(self.steps, np.arange(series.shape[1]))
+        return series if every else series[:, self.steps]
 
 
 def aligned(given: dict[str, Field], notes: Notes) -> dict[str, Field]:

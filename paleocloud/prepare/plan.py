@@ -1,120 +1,22 @@
 """A plan for staging one field: everything decided from the files' metadata and one map of each."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.prepare import averaging, regions, units
+from paleocloud.prepare.pieces import Piece, Source, load
+from paleocloud.prepare.regrid import Regridder, regridder, regular_grid
 from paleocloud.readers import gridded, time_axis
 from paleocloud.readers.grid import Grid, find_grid
 from paleocloud.study.inputs import FieldSpec
 
 PIECE_BYTES = 2**26
-SLAB_BYTES = 2**25
-
-
-@dataclass(frozen=True)
-class Source:
-    """How to read maps from one file."""
-
-    url: str
-    variable: str
-    time: str
-    space: tuple[str, ...]
-    fixed: dict[str, int]
-    conversion: units.Conversion
-
-    def maps(
-        self, positions: list[int], index: tuple[Ints, ...], found: Counter[str]
-    ) -> Iterator[Floats]:
-        """The converted maps at `positions`, read a slab at a time."""
-        box = {dim: slice(i[0], i[-1] + 1) for dim, i in zip(self.space, index, strict=True)}
-        size = 8 * int(np.prod([i[-1] + 1 - i[0] for i in index]))
-        with gridded.open_source(self.url) as dataset:
-            field = dataset.variables[self.variable].isel({**self.fixed, **box})
-            for run in _runs(positions, max(SLAB_BYTES // size, 1)):
-                slab = (
-                    _load(field.isel({self.time: run}), self.url)
-                    .transpose(self.time, *self.space)
-                    .values
-                )
-                for axis, kept in enumerate(index, 1):
-                    if len(kept) < slab.shape[axis]:
-                        slab = slab.take(kept - kept[0], axis)
-                slab = np.require(slab, np.result_type(slab.dtype, np.float32), "W")
-                yield from self.conversion.apply(slab, found)
-
-
-def _load(variable: xr.Variable, url: str) -> xr.Variable:
-    try:
-        return variable.load()
-    except RuntimeError as error:
-        raise InputError(
-            f"{urls.file_name(url)}: its data are damaged ({error}). Fetch it again."
-        ) from None
-
-
-def _runs(positions: list[int], longest: int) -> Iterator[slice]:
-    for _, pairs in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
-        run = [position for _, position in pairs]
-        yield from (slice(run[b.start], run[b[-1]] + 1) for b in blocks(len(run), longest))
-
-
-@dataclass(frozen=True)
-class Census:
-    """What a run of steps holds: the cells with a value in all and in any, and markers found."""
-
-    always: Bools
-    ever: Bools
-    per_step: list[int]
-    found: Counter[str]
-
-    def __add__(self, later: "Census") -> "Census":
-        return Census(
-            self.always & later.always,
-            self.ever | later.ever,
-            self.per_step + later.per_step,
-            self.found + later.found,
-        )
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Consecutive steps of a field: one task's work, and whole chunks of the staged array."""
-
-    start: int
-    steps: Sequence[averaging.Step]
-    sources: dict[int, Source]
-    index: tuple[Ints, ...]
-    average: str
-    dtype: np.dtype
-
-    def read(self) -> tuple[Floats, Census]:
-        found: Counter[str] = Counter()
-        wanted = [source for step in self.steps for part in step.parts for source in part.sources]
-        maps = (
-            one
-            for file, run in groupby(wanted, lambda source: source[0])
-            for one in self.sources[file].maps([position for _, position in run], self.index, found)
-        )
-        values = np.empty((len(self.steps), *map(len, self.index)), self.dtype)
-        try:
-            for row, step in zip(values, self.steps, strict=True):
-                row[...] = averaging.reduce_step(step, maps, self.average)
-        finally:
-            maps.close()
-        present: Any = np.isfinite(values)
-        counts = present.reshape(len(values), -1).sum(axis=1).tolist()
-        return values, Census(present.all(axis=0), present.any(axis=0), counts, found)
 
 
 @dataclass(frozen=True)
@@ -127,6 +29,8 @@ class Plan:
     dtype: np.dtype
     notes: Notes
     member: str
+    index: tuple[Ints, ...]
+    regrid: Regridder | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -146,7 +50,15 @@ class Plan:
             files = {file for step in steps for part in step.parts for file, _ in part.sources}
             sources = {file: self.sources[file] for file in files}
             pieces.append(
-                Piece(block.start, steps, sources, self.cut.index, self.spec.average, self.dtype)
+                Piece(
+                    block.start,
+                    steps,
+                    sources,
+                    self.index,
+                    self.spec.average,
+                    self.dtype,
+                    self.regrid,
+                )
             )
         return pieces
 
@@ -175,7 +87,9 @@ def plan_field(name: str, spec: FieldSpec, member: Member | None = None) -> Plan
     for url, file in zip(files, names, strict=True):
         with gridded.open_source(url) as dataset:
             source, own_grid = _inspect(dataset, url, spec, member, label, notes)
-            stamps.append(time_axis.read_stamps(dataset, source.time, file, notes))
+            stamps.append(
+                time_axis.read_stamps(dataset, source.time, file, notes, means=bool(spec.members))
+            )
             dtypes.append(dataset[source.variable].dtype)
         grid = grid or own_grid
         sources.append(source)
@@ -185,15 +99,18 @@ def plan_field(name: str, spec: FieldSpec, member: Member | None = None) -> Plan
     steps = averaging.schedule(stamps, names, spec, label, notes)
     copied = all(len(step.parts) == 1 == len(step.parts[0].sources) for step in steps)
     dtype = np.result_type(*dtypes, np.float32) if copied else np.dtype(float)
+    if not isinstance(spec.grid, float):
+        cut = regions.cut(grid, spec, label, notes)
+        return Plan(label, spec, sources, steps, cut, dtype, notes, member.name, cut.index)
+    whole, cut = (
+        regions.cut(grid, None, label, notes),
+        regions.cut(regular_grid(spec.grid), spec, label, notes),
+    )
+    used, regrid = regridder(whole.grid, cut.grid).cropped(whole.inside.shape)
+    index = tuple(kept[part] for kept, part in zip(whole.index, used, strict=True))
+    notes.tell(f"{name}: regridded to {spec.grid:g}°.")
     return Plan(
-        label,
-        spec,
-        sources,
-        steps,
-        regions.cut(grid, spec, label, notes),
-        dtype,
-        notes,
-        member.name,
+        label, spec, sources, steps, cut, np.dtype(float), notes, member.name, index, regrid
     )
 
 
@@ -204,11 +121,11 @@ def _inspect(
     variable = gridded.choose_variable(dataset, spec.variable, file)
     field, grid = dataset[variable], find_grid(dataset, variable, file)
     others = [str(dim) for dim in field.dims if dim not in grid.dims]
-    time = time_axis.find_time(field, others)
-    if time is None:
+    time = time_axis.find_time(field, [dim for dim in others if dim != member.dim])
+    if time is None and not spec.members:
         raise InputError(
             f"{file}: '{variable}' has no time axis (its dimensions are {listing(field.dims)}), so "
-            "it shows no variability. Use a file with a time series."
+            "it shows no variability. Use a time series, or set `members` if it is an ensemble."
         )
     if unknown := [dim for dim in spec.select if dim not in others or dim == time]:
         raise InputError(
@@ -221,16 +138,20 @@ def _inspect(
         if dim != time
     }
     given = spec.units or str(field.attrs.get("units", ""))
-    conversion = units.conversion(given, variable, _sample(field.variable.isel(fixed), time, url))
+    sample = _sample(field.variable.isel(fixed), time, url)
+    rain = units.yearly_precipitation(given, variable, sample) if spec.members else None
+    conversion = rain or units.conversion(given, variable, sample)
     conversion.note(label, notes)
     return Source(url, variable, time, grid.dims, fixed, conversion), grid
 
 
-def _sample(field: xr.Variable, time: str, url: str) -> Floats:
+def _sample(field: xr.Variable, time: str | None, url: str) -> Floats:
     """The first map that holds a value, of up to ten."""
+    if time is None:
+        return load(field, url).values
     values = np.empty(0)
     for position in range(0, field.sizes[time], max(field.sizes[time] // 10, 1)):
-        values = _load(field.isel({time: position}), url).values
+        values = load(field.isel({time: position}), url).values
         if (abs(values) < 1e19).any():
             break
     return values

@@ -7,10 +7,13 @@ import xarray as xr
 
 from paleocloud import urls
 from paleocloud.messages import InputError, listing
-from paleocloud.prepare.field import describe
+from paleocloud.prepare.describing import describe
 from paleocloud.prepare.plan import Member, Plan, field_label, plan_field
+from paleocloud.prepare.regrid import resolution_deg
 from paleocloud.prepare.station_field import is_table, station_field
 from paleocloud.readers import gridded
+from paleocloud.readers.grid import find_grid
+from paleocloud.readers.header import distinct
 from paleocloud.study.inputs import FieldSpec
 
 _MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
@@ -19,13 +22,17 @@ _MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
 def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
     files = urls.expand(spec.path)
     if all(map(is_table, files)):
-        if spec.members or spec.select:
+        if spec.members or spec.select or spec.grid:
             raise InputError(
-                f"fields.{name}: a station table has no members or levels. Remove the key."
+                f"fields.{name}: a station table has no members, levels or grid. Remove the key."
             )
         return [station_field(field_label(name, files), files, spec)]
+    if spec.grid == "coarsest":
+        spec = spec.model_copy(
+            update={"grid": _coarsest(files if spec.members == "files" else files[:1], spec)}
+        )
     if spec.members == "files":
-        labels = _distinct([urls.file_name(url).rsplit(".", 1)[0] for url in files])
+        labels = distinct([urls.file_name(url).rsplit(".", 1)[0] for url in files])
         return [
             plan_field(name, spec.model_copy(update={"path": [url]}), Member(label))
             for url, label in zip(files, labels, strict=True)
@@ -42,11 +49,16 @@ def outline(source: Plan | xr.Dataset, *, whole: bool) -> xr.Dataset:
     return describe(source, reduce(operator.add, censuses))
 
 
-def _distinct(labels: list[str]) -> list[str]:
-    return [
-        f"{label} ({labels[:i].count(label) + 1})" if labels.count(label) > 1 else label
-        for i, label in enumerate(labels)
-    ]
+def _coarsest(files: list[str], spec: FieldSpec) -> float | None:
+    """The cell size of the coarsest of the files' grids, or None if they all have the same."""
+    grids = []
+    for url in files:
+        with gridded.open_source(url) as dataset:
+            name = urls.file_name(url)
+            grids.append(
+                find_grid(dataset, gridded.choose_variable(dataset, spec.variable, name), name)
+            )
+    return None if all(map(grids[0].matches, grids)) else float(max(map(resolution_deg, grids)))
 
 
 def _along(url: str, dim: str) -> list[Member]:
@@ -61,4 +73,4 @@ def _along(url: str, dim: str) -> list[Member]:
         ]
         values = dataset[named[0] if named else dim].values.tolist()
     labels = [(v.decode() if isinstance(v, bytes) else str(v)).strip() for v in values]
-    return [Member(label, dim, position) for position, label in enumerate(_distinct(labels))]
+    return [Member(label, dim, position) for position, label in enumerate(distinct(labels))]

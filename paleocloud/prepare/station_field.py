@@ -42,8 +42,7 @@ def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
     conversion = units.conversion(spec.units or (in_heading[1] if in_heading else ""), "", values)
     conversion.note(label, notes)
     rows["value"] = conversion.apply(values, found)
-    for what, count in (+found).items():
-        notes.warn(f"{label}: {count:,} {what}.")
+    units.note_markers(found, label, notes)
     places = rows.groupby("name", sort=False)[["lat", "lon"]].first()
     cut = regions.cut(
         points(places["lat"].to_numpy(), places["lon"].to_numpy()), spec, label, notes
@@ -62,7 +61,9 @@ def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
         f"{valid.sum():,} complete of {counted(len(names), 'station')}."
     )
     data = cut.grid.labels().assign(
-        value=(("time", "station"), steps.to_numpy()), valid=("station", valid)
+        value=(("time", "station"), steps.to_numpy()),
+        valid=("station", valid),
+        mean=("station", steps.mean().to_numpy()),
     )
     dates = {"year": ("time", years), "month": ("time", np.broadcast_to(months + 1, years.shape))}
     attrs = {

@@ -13,6 +13,20 @@ CELSIUS = "degC"
 FREEZING_SEA = -1.8
 ICE = "values of -1000, which marks sea ice in HadISST, were counted as -1.8 °C"
 FILL = "values that can only be undeclared fill values were counted as missing"
+_SPELLINGS = (
+    ("mm/yr", "mm", "mm/a", "mm/year", "mm per year", "mm yr-1", "mm a-1"),
+    ("%", "percent"),
+)
+_PER_YEAR = {
+    "s": 31_557_600,
+    "sec": 31_557_600,
+    "d": 365.25,
+    "day": 365.25,
+    "month": 12,
+    "a": 1,
+    "yr": 1,
+    "year": 1,
+}
 _DEGREES = r"(deg(ree)?s?|°|º)?"
 
 
@@ -61,6 +75,37 @@ def temperature_scale(units: str) -> str | None:
         if re.fullmatch(f"{_DEGREES}({words})", bare):
             return scale
     return None
+
+
+def alike(units: str) -> tuple[str, ...]:
+    """Other spellings of the same units."""
+    return next((group for group in _SPELLINGS if units in group), ())
+
+
+def is_known(units: str) -> bool:
+    """Whether these are real units, and not blank or a remark such as 'anomalies from PI'."""
+    return bool(units) and "anomal" not in units.lower()
+
+
+def note_markers(found: Counter[str], label: str, notes: Notes) -> None:
+    for what, count in (+found).items():
+        notes.warn(f"{label}: {count:,} {what}.")
+
+
+def yearly_precipitation(units: str, variable: str, sample: Floats) -> Conversion | None:
+    """Rates of precipitation as mm/yr, in which proxies give it."""
+    bare = re.sub(r"[\s^*.]", "", units.lower())
+    if not variable.lower().startswith(("pr", "ppt", "map", "rain")):
+        return None
+    plausible = abs(sample[abs(sample) < 1e19])
+    if not bare and variable.lower() == "pr" and plausible.size and plausible.max() < 0.01:
+        return Conversion("mm/yr", _PER_YEAR["s"], was="what can only be kg m-2 s-1")
+    rate = re.fullmatch(r"(kgm-2|kg/m2|mm|m)(?:/|per)?(s|sec|d|day|month|a|yr|year)(?:-1)?", bare)
+    return (
+        Conversion("mm/yr", _PER_YEAR[rate[2]] * (1000 if rate[1] == "m" else 1), was=units)
+        if rate
+        else None
+    )
 
 
 def conversion(units: str, variable: str, sample: Floats) -> Conversion:

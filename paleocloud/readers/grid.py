@@ -126,7 +126,7 @@ def points(lat: Floats, lon: Floats, dim: str = "station") -> Grid:
 
 
 def rectilinear(lat: Floats, lon: Floats, dims: tuple[str, ...] = ("lat", "lon")) -> Grid:
-    height, width = _spacing(lat), _spacing(lon)
+    height, width = spacing(lat), spacing(lon)
     cosine = np.maximum(np.cos(np.radians(lat)), 0)[:, None]
     area = cosine * np.outer(_relative(height), _relative(width))
     # A lone row or column says nothing of its own extent: take its cells to be square.
@@ -137,7 +137,7 @@ def rectilinear(lat: Floats, lon: Floats, dims: tuple[str, ...] = ("lat", "lon")
     return Grid("rectilinear", dims, lats, lons, area, diagonal)
 
 
-def _spacing(degrees: Floats) -> Floats:
+def spacing(degrees: Floats) -> Floats:
     """Each cell's extent along an axis, which may wrap round or have a gap cut out of it."""
     if len(degrees) < 2:
         return np.ones(1)
@@ -152,9 +152,9 @@ def _spacing(degrees: Floats) -> Floats:
     return np.where(wide > 1.9 * narrow, narrow, (before + after) / 2)
 
 
-def _relative(spacing: Floats) -> Floats:
+def _relative(sizes: Floats) -> Floats:
     """Ones for even or Gaussian spacing, so that those grids are weighted by cos(latitude) alone."""
-    relative = spacing / np.median(spacing)
+    relative = sizes / np.median(sizes)
     return np.ones_like(relative) if np.allclose(relative, 1, atol=0.02) else relative
 
 

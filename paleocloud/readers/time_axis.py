@@ -49,7 +49,18 @@ def find_time(field: xr.DataArray, candidates: list[str]) -> str | None:
     )
 
 
-def read_stamps(dataset: xr.Dataset, dim: str, name: str, notes: Notes) -> Stamps:
+def read_stamps(
+    dataset: xr.Dataset, dim: str | None, name: str, notes: Notes, *, means: bool = False
+) -> Stamps:
+    """With `means`, a map without time or the 12 of a climatology will do; they are put in year zero."""
+    if dim is None:
+        return _from_years(np.array([0.5]))
+    if (
+        means
+        and np.array_equal(dataset[dim].values, np.arange(1, 13))
+        and "year" not in f"{dim} {dataset[dim].attrs.get('units')}"
+    ):
+        return _from_years(np.arange(12) / 12)
     if dim not in dataset.variables:
         raise InputError(f"{name}: '{dim}' has no coordinate to date its steps. Add one, in years.")
     axis = dataset[dim]

@@ -36,4 +36,19 @@ METHODS = {
         "Methods and Data Systems 2.",
         _COMBOUL,
     ],
+    ("reconstruction", "reduced-space"): [
+        "Each step is the optimal interpolation of its records in the leading area-weighted EOFs of "
+        "the modern field. What the other EOFs hold at the records counts as error that they share. "
+        "The standard deviation is that of the kept EOFs; the truncation error is stored beside it.",
+        "Chen, A. (2025). Note on reduced-space optimal interpolation of Last Interglacial SST.",
+        "Evans, M. N., A. Kaplan and M. A. Cane (1998). Optimal sites for coral-based reconstruction "
+        "of global sea surface temperature. Paleoceanography 13.",
+    ],
+    ("reconstruction", "kalman"): [
+        "The field's time steps are the prior ensemble of every step, which an ensemble Kalman filter "
+        "updates with the records that the step has. Realisations of the ages, records and prior "
+        "members, if there are any, are mixed, and their spread adds to the standard deviation.",
+        _COMBOUL,
+        _GASPARI,
+    ],
 }

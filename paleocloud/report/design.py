@@ -11,6 +11,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.report import maps
+from paleocloud.report.design_summary import picks_table
 from paleocloud.report.look import (
     BLUE,
     GREY,
@@ -24,7 +25,6 @@ from paleocloud.report.look import (
     picture,
     with_units,
 )
-from paleocloud.report.summary import picks_table
 
 _MOST_LABELS = 40
 

@@ -64,9 +64,11 @@ class View:
         return self.stretch * (self.north - self.south) / (self.east - self.west)
 
 
-def map_figure(view: View, count: int = 1, extra: float = 0.9) -> tuple[Figure, list[Axes]]:
+def map_figure(
+    view: View, count: int = 1, extra: float = 0.9, across: int | None = None
+) -> tuple[Figure, list[Axes]]:
     """`count` maps, side by side if they are tall; `extra` inches under each row are for a legend."""
-    across = min(count, 1 if view.tallness < 0.4 else 2 if view.tallness < 0.9 or count == 4 else 3)
+    across = min(count, across or (1 if view.tallness < 0.4 else 2))
     down = -(-count // across)
     height = min(WIDTH / across * view.tallness, 5.5)
     figure = Figure(figsize=(WIDTH, down * (height + extra)))
@@ -84,7 +86,7 @@ def _base(axes: Axes, view: View) -> Axes:
     )
     axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=view.stretch)
     axes.spines[:].set_visible(True)
-    for axis, hemispheres, bins in ((axes.xaxis, "EW", 7), (axes.yaxis, "NS", 5)):
+    for axis, hemispheres, bins in ((axes.xaxis, "EW", 6), (axes.yaxis, "NS", 5)):
         axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 6, 10]))
         axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: _degrees(x, h)))
     axes.tick_params(labelsize=8)

@@ -6,80 +6,85 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.messages import counted
+from paleocloud.report import design_summary
 
 Rows = Sequence[Sequence[object]]
 
 
 def summary(result: xr.Dataset) -> str:
-    return "\n\n".join([columns(*picks_table(result)), " ".join(finding(result))])
+    return "\n\n".join([columns(*main_table(result)), " ".join(finding(result))])
 
 
 def finding(result: xr.Dataset) -> list[str]:
     """The answer, then what to bear in mind."""
-    sites, explained = result["site"].values, result["variance_explained"].values
-    existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
-    before = float(result["variance_explained_existing"])
-    start = (
-        f"from {before:.0%} with the {counted(existing, 'existing record')} " if existing else ""
+    return (
+        design_summary.finding(result)
+        if result.attrs["kind"] == "design"
+        else list(_of_reconstruction(result))
     )
-    return [
-        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} at "
-        f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
-        f"is explained {start}to {explained[-1]:.0%}.",
-        *_caveats(result),
-    ]
 
 
-def _caveats(result: xr.Dataset) -> Iterator[str]:
-    if "variance_explained_greedy" in result:
-        gain = float(result["variance_explained"][-1] - result["variance_explained_greedy"])
+def main_table(result: xr.Dataset) -> tuple[list[str], Rows]:
+    """A design's picks, or a reconstruction's area means at up to eleven steps."""
+    if result.attrs["kind"] == "design":
+        return design_summary.picks_table(result)
+    time, names = time_dim(result), result.attrs["variables"].split()
+    keys = [f"{name}_area_mean{end}" for name in names for end in ("", "_sd")]
+    header = [heading for name in names for heading in (f"mean {name}", "sd")]
+    if not time:
+        return header, [[f"{float(result[key]):.2f}" for key in keys]]
+    shown = result[[*keys, "record_count"]].isel(
+        {time: np.unique(np.linspace(0, result.sizes[time] - 1, 11).round().astype(int))}
+    )
+    values = [[f"{value:.2f}" for value in shown[key].values] for key in keys]
+    return [time, *header, "records"], list(
+        zip(shown[time].values, *values, shown["record_count"].values, strict=True)
+    )
+
+
+def time_dim(result: xr.Dataset) -> str:
+    """'year', 'age', or '' for a result without time."""
+    return next((dim for dim in ("year", "age") if dim in result.dims), "")
+
+
+def when(result: xr.Dataset, label: int) -> str:
+    return f"{label:,} BP" if time_dim(result) == "age" else f"{label} CE"
+
+
+def _of_reconstruction(result: xr.Dataset) -> Iterator[str]:
+    time, records = time_dim(result), counted(int(result["record_used"].sum()), "record")
+    if result.attrs.get("converged") == "no":
         yield (
-            f"Swaps added {gain:.2%} to the greedy network."
-            if gain > 1e-9
-            else "No swap improves it."
+            f"NOT CONVERGED: {result.attrs['convergence']} Do not use these numbers; raise reconstruct.draws."
         )
-    if "ce" not in result:
-        yield "That figure is in-sample, so it flatters; a [validate] section measures it on held-out years."
-        return
-    own, random = (
-        result["held_out_variance_explained"].values[-1],
-        result["held_out_variance_explained_random"].values,
-    )
-    yield (
-        f"That figure is in-sample, which flatters. On held-out years the network explains {own:.0%}, "
-        f"more than {(random < own).sum()} of {counted(len(random), 'random network')} of its size "
-        f"(median {np.median(random):.0%}), and the area mean's 95% band holds the truth "
-        f"{float(result['area_mean_coverage']):.0%} of the time."
-    )
-
-
-def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], Rows]:
-    explained = result["variance_explained"].values
-    gain = np.diff(explained, prepend=float(result["variance_explained_existing"]))
-    table = {
-        "pick": result["pick"].values,
-        "site": result["site"].values,
-        "lat": [f"{lat:.1f}" for lat in result["site_lat"].values],
-        "lon": [f"{lon:.1f}" for lon in result["site_lon"].values],
-        "record": result["replicate"].values,
-        "gain": [f"{value:+.2%}" for value in gain],
-        "explained": [f"{value:.1%}" for value in explained],
-    }
-    if "variance_explained_quantile" in result:
-        low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
-        table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]
-    if "ce" in result:
-        table["held out"] = [
-            f"{value:.1%}" for value in result["held_out_variance_explained"].values
-        ]
-    if "agreement" in result:
-        table["agree"] = [f"{value:.0%}" for value in result["agreement"].values]
-    if wide:
-        rivals = zip(result["runner_up"].values, result["runner_up_score"].values, strict=True)
-        table["runner-up"] = [f"{name} ({score:.0%})" if name else "" for name, score in rivals]
-    if (result["candidate_cost"] != 1).any():
-        table["spent"] = [f"{value:,g}" for value in result["spent"].values]
-    return list(table), list(zip(*table.values(), strict=True))
+    for name in result.attrs["variables"].split():
+        mean, sd = (np.atleast_1d(result[f"{name}_area_mean{end}"].values) for end in ("", "_sd"))
+        units = result[f"{name}_area_mean"].attrs.get("units", "").replace("degC", "°C")
+        low, high = (
+            f"{mean[i]:.2f} ± {sd[i]:.2f} {units}".strip()
+            + (f" at {when(result, int(result[time][i]))}" if time else "")
+            for i in (mean.argmin(), mean.argmax())
+        )
+        answer = f"was lowest, {low}, and highest, {high}" if len(mean) > 1 else f"was {low}"
+        yield f"From {records}, the area mean of {name} {answer} (± one standard deviation)."
+    if result.attrs.get("converged") == "yes":
+        yield f"The chains converged: {result.attrs['convergence']}"
+    if "withheld_coverage_all" in result:
+        yield (
+            f"The 90% intervals hold {float(result['withheld_coverage_all']):.0%} of withheld "
+            "values, and their "
+            f"CRPS skill over the prior is {float(result['withheld_crps_skill']):.0%}."
+        )
+    elif result.attrs["method"] != "space-time":
+        yield (
+            "These errors hold only as far as the prior does; a [validate] section tests them on "
+            "withheld records."
+        )
+    if "instrumental_area_mean_correlation" in result:
+        yield (
+            "The area mean correlates at "
+            f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."
+        )
 
 
 def columns(header: Sequence[str], rows: Rows) -> str:

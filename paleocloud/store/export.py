@@ -2,23 +2,31 @@
 
 import json
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import dask
 import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.messages import InputError
+from paleocloud.messages import InputError, listing, log
 from paleocloud.store.zarr_io import replace_file
 
+MOST_ROWS = 5_000_000
 
-def export(result: xr.Dataset, destination: str) -> None:
+
+def export(
+    result: xr.Dataset, destination: str, groups: Mapping[str, xr.Dataset] | None = None
+) -> None:
     suffix = Path(urls.file_name(destination)).suffix.lower()
     if suffix == ".nc":
-        _write_netcdf(result, destination)
+        _write_netcdf({"": result, **(groups or {})}, destination)
     elif suffix == ".csv":
-        table = as_table(result).map(_not_a_formula)
+        table = as_table(result)
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            table[column] = table[column].map(_not_a_formula)
         # With the mark, spreadsheets read accented names rightly.
         replace_file(destination, table.to_csv(index=False).encode("utf-8-sig"))
     elif suffix == ".geojson":
@@ -32,13 +40,31 @@ def export(result: xr.Dataset, destination: str) -> None:
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each pick."""
+    """A row for each pick, or for each step and cell of a reconstruction."""
+    if result.attrs["kind"] != "design":
+        return _cells(result)
     columns = ["site", "site_lat", "site_lon", "variance_explained"]
     columns += [
         str(k) for k, v in result.data_vars.items() if v.dims == ("pick",) and k not in columns
     ]
     table = result[columns].to_dataframe().reset_index()
     return table.rename(columns={"site_lat": "lat", "site_lon": "lon"})
+
+
+def _cells(result: xr.Dataset) -> pd.DataFrame:
+    like = result[f"{result.attrs['variables'].split()[0]}_mean"]
+    names = [name for name, variable in result.data_vars.items() if variable.dims == like.dims]
+    if like.size > MOST_ROWS:
+        raise InputError(
+            f"The table would have {like.size:,} rows, and the limit is {MOST_ROWS:,}. Export to .nc."
+        )
+    if others := [
+        name for name in result.attrs["variables"].split() if f"{name}_mean" not in names
+    ]:
+        log.warning(
+            "Fields on other grids are left out: %s. Export to .nc for them.", listing(others)
+        )
+    return result[names].to_dataframe(like.dims).dropna(subset=like.name).reset_index()
 
 
 def _not_a_formula(cell: Any) -> Any:
@@ -61,12 +87,19 @@ def _features(table: pd.DataFrame) -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": features}
 
 
-def _write_netcdf(result: xr.Dataset, destination: str) -> None:
-    plain = result.drop_encoding()
-    for name, variable in list(plain.variables.items()):
-        if variable.dtype.kind in "TO":
-            plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+def _write_netcdf(groups: Mapping[str, xr.Dataset], destination: str) -> None:
     fs, path = urls.locate(destination)
-    with tempfile.TemporaryDirectory() as folder:
-        plain.to_netcdf(f"{folder}/result.nc", engine="netcdf4")
+    with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
+        for group, dataset in groups.items():
+            plain = dataset.drop_encoding()
+            for name, variable in dataset.variables.items():
+                if variable.dtype.kind in "TO":
+                    plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+                elif variable.nbytes > 2**26:
+                    plain[name] = variable.drop_encoding().chunk(
+                        {variable.dims[0]: variable.encoding["chunks"][0]}
+                    )
+            plain.to_netcdf(
+                f"{folder}/result.nc", "a" if group else "w", group=group or None, engine="netcdf4"
+            )
         fs.put_file(f"{folder}/result.nc", path)

@@ -15,12 +15,16 @@ import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud import urls
-from paleocloud.messages import InputError, suggestion
+from paleocloud.messages import InputError, listing, suggestion
 from paleocloud.store import zarr_io
 from paleocloud.study.model import plain_name
 
 FORMAT_VERSION = 1
 DEFAULT_STORE = "paleocloud-store"
+
+
+class IncompleteError(OSError):
+    """A draft lacks chunks that were written."""
 
 
 def store_url(store: str | os.PathLike[str] | None) -> str:
@@ -81,6 +85,11 @@ def require_writable(store: str) -> None:
 
 
 def publish(run: Run) -> None:
+    if lost := zarr_io.incomplete_arrays(run.draft):
+        raise IncompleteError(
+            f"Chunks of {listing(lost)} went missing from the store, so nothing was published. "
+            "Run the study again."
+        )
     zarr_io.consolidate(run.draft)
     (fs, draft), (_, final) = urls.locate(run.draft), urls.locate(run.url)
     if isinstance(fs, LocalFileSystem):
@@ -88,10 +97,7 @@ def publish(run: Run) -> None:
         os.rename(draft, final)
     else:
         # Object stores cannot rename. Nothing opens until the root's metadata is there.
-        root = f"{draft}/zarr.json"
-        parts = [name for name in fs.find(draft) if name != root]
-        fs.copy(parts, [final + name[len(draft) :] for name in parts])
-        fs.pipe_file(f"{final}/zarr.json", fs.cat_file(root))
+        zarr_io.copy_tree(run.draft, run.url, last="zarr.json")
         fs.rm(draft, recursive=True)
     zarr_io.replace_file(
         f"{run.folder}/latest.json", json.dumps({"path": f"{run.id}.zarr"}).encode()

@@ -2,6 +2,7 @@
 
 import json
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,8 +11,10 @@ import xarray as xr
 from paleocloud import urls
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import log
-from paleocloud.prepare.field import Field, describe, rows_a_tile
-from paleocloud.prepare.plan import Census, Piece, Plan
+from paleocloud.prepare.describing import describe
+from paleocloud.prepare.field import Field, rows_a_tile
+from paleocloud.prepare.pieces import Census, Piece
+from paleocloud.prepare.plan import Plan
 from paleocloud.prepare.sources import sources
 from paleocloud.store import zarr_io
 from paleocloud.store.fingerprint import digest, fingerprint
@@ -22,18 +25,25 @@ STAGING_VERSION = 1  # raise it whenever the same source and settings would stag
 
 @dataclass(frozen=True)
 class Staged:
-    """A field's staged members, and its sources' fingerprints."""
+    """A field's staged members."""
 
     urls: list[str]
-    hashes: dict[str, str]
 
     def open(self, name: str) -> list[Field]:
         return [Field.of(name, zarr_io.open_dataset(url, consolidated=False)) for url in self.urls]
 
 
-def stage(name: str, spec: FieldSpec, store: str, runner: Runner) -> Staged:
-    """Stage a field, unless the same source with the same settings has been staged before."""
-    hashes = {urls.redact(url): fingerprint(url) for url in urls.expand(spec.inputs())}
+def stage(
+    name: str, spec: FieldSpec, store: str, runner: Runner, known: Mapping[str, str] | None = None
+) -> Staged:
+    """Stage a field, unless the same source with the same settings has been staged before.
+
+    `known` are fingerprints that have been taken already, by redacted URL.
+    """
+    hashes = {
+        url: (known or {}).get(urls.redact(url)) or fingerprint(url)
+        for url in urls.expand(spec.inputs())
+    }
     settings = spec.model_dump(
         mode="json", exclude={"path": True, "mask": {"path"}}, exclude_defaults=True
     )
@@ -59,7 +69,7 @@ def stage(name: str, spec: FieldSpec, store: str, runner: Runner) -> Staged:
             )
             zarr_io.write_dataset(described, place(member))
             zarr_io.set_attributes(place(member), members=count)
-    return Staged([place(member) for member in range(count)], hashes)
+    return Staged([place(member) for member in range(count)])
 
 
 def _write_values(plan: Plan, url: str, runner: Runner) -> xr.Dataset:

@@ -1,8 +1,12 @@
 """Writing and opening plain Zarr 3, in whole chunks."""
 
 import contextlib
+import os
+import re
+import shutil
 import uuid
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -35,7 +39,13 @@ def write_dataset(dataset: xr.Dataset, url: str, group: str | None = None) -> No
         if v.dtype == object and not v.size
     }
     plain.to_zarr(
-        zarr_store(url), group=group, mode="a", zarr_format=3, consolidated=False, encoding=encoding
+        zarr_store(url),
+        group=group,
+        write_empty_chunks=True,
+        mode="a",
+        zarr_format=3,
+        consolidated=False,
+        encoding=encoding,
     )
 
 
@@ -73,7 +83,50 @@ def write_chunks(url: str, name: str, start: Sequence[int], values: np.ndarray) 
             raise ValueError(
                 f"{name}: {values.shape} at {start} is not whole chunks of {array.chunks}"
             )
-    array[tuple(slice(a, a + n) for a, n in zip(start, values.shape, strict=True))] = values
+    # Chunks of NaN are written too, so that a chunk that is absent is one that was lost.
+    array.with_config({"write_empty_chunks": True})[
+        tuple(slice(a, a + n) for a, n in zip(start, values.shape, strict=True))
+    ] = values
+
+
+def read_array(url: str, name: str, index: Any) -> np.ndarray:
+    return np.asarray(
+        zarr.open_array(zarr_store(url, read_only=True), path=name, mode="r", zarr_format=3)[index]
+    )
+
+
+def incomplete_arrays(url: str) -> list[str]:
+    """The arrays, in any group, that lack some of their chunks."""
+    group = zarr.open_group(zarr_store(url, read_only=True), mode="r", use_consolidated=False)
+    fs, path = urls.locate(url)
+    chunks = Counter(re.sub(r"/c(/\d+)*$", "", name[len(path) + 1 :]) for name in fs.find(path))
+    return [
+        name
+        for name, node in group.members(max_depth=None)
+        if isinstance(node, zarr.Array) and node.size and chunks[name] < node.nchunks
+    ]
+
+
+def copy_tree(source: str, target: str, last: str | None = None) -> None:
+    """Copy a folder within one file system: by hard links on a disk, and on the server otherwise."""
+    (fs, here), (_, there) = urls.locate(source), urls.locate(target)
+    names = sorted(
+        (name for name in fs.find(here) if not name.endswith(".partial")),
+        key=lambda name: name == f"{here}/{last}",
+    )
+    copies = [there + name[len(here) :] for name in names]
+    if not isinstance(fs, LocalFileSystem):
+        for part in (slice(-1), slice(-1, None)):
+            if names[part]:
+                fs.copy(names[part], copies[part])
+        return
+    for name, copy in zip(names, copies, strict=True):
+        os.makedirs(os.path.dirname(copy), exist_ok=True)
+        # Chunks are only ever replaced, never changed in place, so a link is as good as a copy.
+        try:
+            os.link(name, copy)
+        except OSError:
+            shutil.copyfile(name, copy)
 
 
 def set_attributes(url: str, **attrs: Any) -> None:

@@ -1,6 +1,6 @@
 """What every section of a study file shares."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -26,6 +26,11 @@ class Section(BaseModel):
             if key not in known:
                 raise KeyProblem(key, f"unknown key. {suggestion(key, known)}")
         return data
+
+    def without(self, keys: set[str]) -> tuple[Self, list[str]]:
+        """The section with `keys` at their defaults, and those of them that were not."""
+        defaults = {key: type(self).model_fields[key].get_default() for key in keys}
+        return self.model_copy(update=defaults), [key for key in self.changed() if key in keys]
 
     def changed(self) -> list[str]:
         """The keys that differ from their defaults."""

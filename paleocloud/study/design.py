@@ -165,9 +165,8 @@ class Design(Noisy):
     def as_used(self) -> tuple["Design", list[str]]:
         """The design without the keys that its method has no use for, and those keys."""
         idle = {key for methods, keys in _FOR.items() if self.method not in methods for key in keys}
-        update = {key: type(self).model_fields[key].get_default() for key in idle}
-        if self.method != "ensemble":
-            update["record_lengths"] = False
+        design, ignored = self.without(idle)
+        fixed: dict[str, Any] = {} if self.method == "ensemble" else {"record_lengths": False}
         if self.method == "reduced-space":
-            update["realisations"] = 0
-        return self.model_copy(update=update), [key for key in self.changed() if key in idle]
+            fixed["realisations"] = 0
+        return design.model_copy(update=fixed), ignored

@@ -114,8 +114,9 @@ class FieldSpec(Section):
     average: Annotated[str, AfterValidator(_average)] = "annual"
     """`annual`; `monthly` (anomalies from the seasonal cycle); a month range such as `apr-mar`,
     labelled by its first month's year; `warmest-month`; or `coldest-month`."""
-    year_start: Annotated[str, AfterValidator(_one_month)] = "jan"
-    """Where years begin for `warmest-month` and `coldest-month`; `oct` is the hydrological year."""
+    year_start: Annotated[str, AfterValidator(_one_month)] | None = None
+    """Where years begin for `warmest-month` and `coldest-month`: by default `jan`, and for an
+    ensemble `oct`, the hydrological year."""
     years: Years | None = None
     """First and last year CE to keep."""
     region: AnyRegion | None = None
@@ -124,6 +125,15 @@ class FieldSpec(Section):
     """A file, or `{ path, variable, invert }`, that is zero where cells should be left out."""
     members: str | None = None
     """For an ensemble: the dimension that lists its members, or `files` for one file a member."""
+    grid: Annotated[Number, Field(ge=0.05, le=90)] | Literal["coarsest"] | None = None
+    """Regrid to cells of this many degrees, or to the size of the `coarsest` member's. A
+    reconstruction does the latter by itself if its members' grids differ."""
+    control: Paths | None = None
+    """A run whose time mean is subtracted, member by member."""
+    relative: bool = False
+    """Whether the change from the control is in percent."""
+    climatology: str | None = None
+    """The absolute monthly means that a field of anomalies refers to; proxies are then absolute."""
     min_days: Annotated[Count, Field(le=28)] = 10
     """Station tables: the days that a month needs."""
     min_months: Annotated[Count, Field(le=12)] = 9
@@ -134,6 +144,12 @@ class FieldSpec(Section):
     """The values' units, where the file has none or wrong ones."""
     time_stamp: Literal["start", "end"] | None = None
     """Whether stamps on the first of a month open or close their interval, if no bounds say."""
+
+    @model_validator(mode="after")
+    def _has_control(self) -> "FieldSpec":
+        if self.relative and not self.control:
+            raise KeyProblem("relative", "there is no control to be relative to. Add `control`")
+        return self
 
     def inputs(self) -> list[str]:
         """The paths and patterns of every file that staging reads."""

@@ -9,6 +9,8 @@ from paleocloud import urls
 from paleocloud.study.base import KeyProblem, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
+from paleocloud.study.proxies import ProxiesSpec
+from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import Validate
 
 
@@ -33,14 +35,27 @@ class Study(Section):
     """Climate fields, by name."""
     sites: SitesSpec | None = None
     """The site table."""
-    design: Design
-    """The network design."""
+    design: Design | None = None
+    """A network design."""
+    proxies: ProxiesSpec | None = None
+    """The proxy records."""
+    reconstruct: Reconstruct | None = None
+    """A reconstruction. A study has either this or `design`."""
     validation: Validate | None = Field(None, alias="validate")
     """Experiments that measure the result's skill."""
 
     @model_validator(mode="after")
     def _complete(self) -> "Study":
-        if self.sites is None and not self.design.on_cells(None):
+        if (self.design is None) == (self.reconstruct is None):
+            raise KeyProblem(
+                "design", "a study has exactly one of [design] and [reconstruct]. Keep or add one"
+            )
+        if self.reconstruct and self.proxies is None:
+            raise KeyProblem("proxies", "missing. Add a [proxies] section with their path")
+        for key, needs in (("sites", "design"), ("proxies", "reconstruct")):
+            if getattr(self, key) and not getattr(self, needs):
+                raise KeyProblem(key, f"only a study with [{needs}] uses it. Remove it")
+        if self.design and self.sites is None and not self.design.on_cells(None):
             raise KeyProblem("sites", "missing. Add a [sites] section with the table's path")
         return self
 
@@ -48,6 +63,11 @@ class Study(Section):
         """Every setting, defaults included, without credentials."""
         return urls.redact_all(self.model_dump(mode="json", exclude_none=True, by_alias=True))
 
-    def tables(self) -> list[str]:
-        """The inputs that are not fields."""
-        return [section.path for section in (self.sites, self.design.mask) if section]
+    def inputs(self) -> list[str]:
+        """Every file that the study reads."""
+        paths = [
+            section.path for section in (self.sites, self.design and self.design.mask) if section
+        ]
+        for spec in self.fields.values():
+            paths += [*spec.inputs(), *(spec.control or ()), *filter(None, [spec.climatology])]
+        return urls.expand([*paths, *(self.proxies.path if self.proxies else ())])

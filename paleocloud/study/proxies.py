@@ -60,6 +60,7 @@ def _roles(columns: dict[str, str]) -> dict[str, str]:
     return columns
 
 
+Season = Annotated[str, AfterValidator(_season)]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
@@ -81,7 +82,7 @@ class ProxiesSpec(Section):
     """The 1σ age error, in years, of samples that have none."""
     units: str | None = None
     """The units of records that state none."""
-    season: Annotated[str, AfterValidator(_season)] | None = None
+    season: Season | None = None
     """The season of records that state none: `annual` (the default), local `summer` or `winter`,
     or a month range such as `jun-aug`."""
     summer: Names | None = None

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from paleocloud.study.base import Count, Number, Section, Years
+from paleocloud.study.base import Count, Number, Section, Whole, Years
 
 
 class Validate(Section):
@@ -18,3 +18,8 @@ class Validate(Section):
     """Designs: draws of the pseudo-proxies' noise."""
     random_networks: Count = 100
     """Designs: random networks of the same size to compare with."""
+    folds: Annotated[Whole, Field(ge=2)] = 5
+    """`reduced-space` and `kalman`: records are withheld in this many groups, a cell's together."""
+    field: str | None = None
+    """`reduced-space` and `kalman`: an instrumental field to compare with, over `years` or all
+    that overlap."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from paleocloud import InputError
 from paleocloud.cluster.runner import Runner
 from paleocloud.prepare import field as field_module
-from paleocloud.prepare import plan
+from paleocloud.prepare import pieces, plan
 from paleocloud.store import staging, zarr_io
 from paleocloud.study.inputs import FieldSpec
 from tests import synthetic
@@ -19,7 +19,7 @@ from tests import synthetic
 def stage(tmp_path, monkeypatch):
     """Stage a file, or an array as one, in several pieces and tiles."""
     monkeypatch.setattr(plan, "PIECE_BYTES", 1500)
-    monkeypatch.setattr(plan, "SLAB_BYTES", 3000)
+    monkeypatch.setattr(pieces, "SLAB_BYTES", 3000)
     monkeypatch.setattr(field_module, "TILE_BYTES", 3000)
 
     def stage(source, **spec):
@@ -221,7 +221,7 @@ def test_staged_data_is_reused_until_source_or_settings_change(stage, tmp_path, 
     stage(field)
     first = stage.url
     with monkeypatch.context() as patch:
-        patch.setattr(plan.Piece, "read", None)
+        patch.setattr(pieces.Piece, "read", None)
         stage(tmp_path / "in.nc")
     assert stage.url == first
     stage(tmp_path / "in.nc", years=[1951, 1970])

@@ -8,6 +8,7 @@ from paleocloud.analyses.design import assessment, reduced_space, solve, station
 from paleocloud.analyses.design.layout import Layout, bootstrap_for, note_lengths
 from paleocloud.analyses.design.result import network_dataset, variability
 from paleocloud.analyses.job import Job
+from paleocloud.analyses.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes, counted
 from paleocloud.study.validate import Validate
@@ -30,7 +31,7 @@ def design_job(layout: Layout, validation: Validate | None, notes: Notes) -> Job
     )
     notes.tell(f"{samples} of {bootstrap.size:,} time steps, in the {form.name} form.")
 
-    def run(runner: Runner) -> xr.Dataset:
+    def run(runner: Runner, output: Output) -> xr.Dataset:
         solved = solve.solve(layout, runner)
         parts = [network_dataset(layout, solved.network), *_parts(solved, runner, notes)]
         if held_out:

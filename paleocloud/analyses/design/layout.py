@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analyses.design import candidates
-from paleocloud.analyses.job import Fields
+from paleocloud.analyses.job import Fields, field_named
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.greedy import Rules
-from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare import placing
 from paleocloud.prepare.field import Field, aligned
 from paleocloud.prepare.proxy_models import ProxyFunction, ProxyModel, proxy_model, with_slopes
@@ -163,10 +163,7 @@ def bootstrap_for(design: Design, field: Field, seed: int) -> Bootstrap:
 def _targets(design: Design, fields: Fields) -> list[Target]:
     targets = design.target or [Target(field=next(iter(fields)))]
     for target in targets:
-        if target.field not in fields:
-            raise InputError(
-                f"design.target: no field is called '{target.field}'. {suggestion(target.field, fields)}"
-            )
+        field_named(fields, target.field, "design.target")
     if design.method == "stations":
         return [t.model_copy(update={"mean_over": t.mean_over or Region()}) for t in targets]
     return targets

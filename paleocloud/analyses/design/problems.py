@@ -8,7 +8,6 @@ import xarray as xr
 from paleocloud.analyses.design.layout import Layout, Model
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.eofs import Modes, find_modes
 from paleocloud.kernels.problem import Localisation, Problem, anomalies, compress
 from paleocloud.kernels.stations import gaussianised
 from paleocloud.messages import InputError
@@ -77,16 +76,12 @@ def ensemble_problem(layout: Layout, model: Model) -> Problem:
     )
 
 
-def field_modes(field: Field) -> Modes:
-    return find_modes(weighted_tiles(field, Target(field=field.name)), len(field.steps))
-
-
 def reduced_problem(layout: Layout, model: Model) -> Problem:
     """The target is what its leading EOFs hold; records see all of the field."""
     proxies, parts = anomalies(proxy_series(layout, model)), []
     for target in layout.targets:
         field = model.fields[target.field]
-        kept = field_modes(field).leading(layout.design.modes)
+        kept = field.modes().leading(layout.design.modes)
         if target.mean_over:
             rows: Floats = next(weighted_tiles(field, target)) @ kept.amplitudes @ kept.amplitudes.T
         else:

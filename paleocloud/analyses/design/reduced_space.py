@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analyses.design.layout import Layout
-from paleocloud.analyses.design.problems import field_modes
 from paleocloud.analyses.design.result import padded, padded_names
 from paleocloud.analyses.design.search import follow, looking
 from paleocloud.analyses.design.solve import Solved
@@ -71,7 +70,7 @@ def parts(solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
 def _errors(layout: Layout, problems: list[Problem], picks: tuple[int, ...]) -> xr.Dataset:
     """The map of error reduction, and the error of area means as the network grows (eq. 10)."""
     field, problem, existing = layout.lead, problems[0], layout.rules.existing
-    every = field_modes(field)
+    every = field.modes()
     kept, root = every.leading(layout.design.modes), problem.proxies / np.sqrt(problem.steps - 1)
     leading = kept.loadings(problem.proxies)
     # Columns for the kept modes, then for all else that a record sees.

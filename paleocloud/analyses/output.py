@@ -1,0 +1,88 @@
+"""Where workers put the large arrays of a result, and the work that they have finished."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.store import checkpoints, zarr_io
+
+Arrays = dict[str, Any]
+_DOUBLE_PRECISION_BYTES = 2**28
+
+
+def precision(sizes: Mapping[Any, int]) -> type:
+    """Arrays of over 256 MB are stored in single precision."""
+    return (
+        np.float64
+        if 8 * np.prod(list(sizes.values()), dtype=float) <= _DOUBLE_PRECISION_BYTES
+        else np.float32
+    )
+
+
+class Output:
+    """In this process's memory. A name may start with a group, as in 'posterior/tas'."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, xr.Variable] = {}
+        self._groups: dict[str, xr.Dataset] = {}
+
+    def create(
+        self, name: str, sizes: Mapping[Any, int], chunks: Sequence[int], attrs: Mapping[str, Any]
+    ) -> None:
+        plain = {key: value for key, value in attrs.items() if key != "coordinates"}
+        self._arrays[name] = xr.Variable(
+            tuple(sizes), np.full(tuple(sizes.values()), np.nan), plain
+        )
+
+    def write(self, name: str, start: Sequence[int], values: np.ndarray) -> None:
+        """Whole chunks, from `start` along the leading dimensions."""
+        self._arrays[name].values[
+            tuple(slice(a, a + n) for a, n in zip(start, values.shape, strict=False))
+        ] = values
+
+    def read(self, name: str, index: Any) -> np.ndarray:
+        return self._arrays[name].values[index]
+
+    def add_group(self, group: str, dataset: xr.Dataset) -> None:
+        self._groups[group] = dataset
+
+    def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        """What `compute` gives, which an earlier attempt at the same study may have left."""
+        return compute()
+
+    def gathered(self, root: xr.Dataset) -> dict[str, xr.Dataset]:
+        """Each group with its arrays; the root's name is ''."""
+        groups = {"": root, **self._groups}
+        for path, variable in self._arrays.items():
+            group, _, name = path.rpartition("/")
+            groups[group] = groups[group].assign({name: variable})
+        return groups
+
+
+class StoredOutput(Output):
+    """In a store, under `folder`, which is the same for every attempt at a study and its inputs."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder, self.url = folder, checkpoints.result_url(folder)
+
+    def __repr__(self) -> str:
+        return "StoredOutput"
+
+    def create(
+        self, name: str, sizes: Mapping[Any, int], chunks: Sequence[int], attrs: Mapping[str, Any]
+    ) -> None:
+        zarr_io.create_array(self.url, name, sizes, chunks, precision(sizes), attrs)
+
+    def write(self, name: str, start: Sequence[int], values: np.ndarray) -> None:
+        zarr_io.write_chunks(self.url, name, start, values)
+
+    def read(self, name: str, index: Any) -> np.ndarray:
+        return zarr_io.read_array(self.url, name, index)
+
+    def add_group(self, group: str, dataset: xr.Dataset) -> None:
+        zarr_io.write_dataset(dataset, self.url, group)
+
+    def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        return checkpoints.remember(self.folder, key, compute)

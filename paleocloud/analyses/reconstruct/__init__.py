@@ -1,0 +1,1 @@
+"""Field reconstruction from proxy records."""

@@ -1,0 +1,224 @@
+"""What a linear reconstruction says of its records and its EOFs. Chen (2025), §1.5 and §2."""
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analyses.labels import labelled, mapped
+from paleocloud.analyses.output import Arrays
+from paleocloud.analyses.reconstruct.observations import Observations
+from paleocloud.analyses.reconstruct.setup import Setup
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import blocks
+from paleocloud.kernels.eofs import Modes, find_modes
+from paleocloud.kernels.kalman import row_variance
+from paleocloud.kernels.offline import Realisation
+from paleocloud.kernels.problem import anomalies
+from paleocloud.kernels.scores import mean_present
+from paleocloud.messages import Notes, counted
+
+SMOOTHING = (1, 3, 5, 10)
+_MAPPED_MODES, _COMPARED_MODES = 6, 3
+_FITS = {
+    "slope": "slope of the record's proxy model",
+    "intercept": "intercept of the record's proxy model",
+    "correlation": "correlation with the field where they overlap",
+    "overlap": "years of overlap",
+    "residual_sd": "standard deviation of the calibration's residuals",
+}
+
+
+def describe(setup: Setup, observations: Observations, series: Arrays) -> xr.Dataset:
+    records, steps = setup.records, setup.steps
+    slopes, kept = (
+        abs(observations.fits["slope"]),
+        len(observations.modes.variances) if observations.modes else None,
+    )
+    truncation = row_variance(observations.root[:, kept:]) if kept else np.zeros(len(slopes))
+    counts, errors, lost = [], [], []
+    for block in blocks(len(steps), 1000):
+        noise = observations.binned(block).noise
+        counts.append((~np.isnan(noise)).sum(axis=1))
+        errors.append(mean_present((noise / np.where(slopes > 0, slopes, np.nan) ** 2).T))
+        lost.append(mean_present((0 * noise + truncation).T))
+    units = setup.observed.units
+    variables = {
+        "record_count": labelled(
+            *steps.along(np.concatenate(counts)), "records with a sample in the step", "1"
+        ),
+        "record_error": labelled(
+            *steps.along(np.sqrt(np.concatenate(errors))),
+            "root-mean-square error of those records, in the field's units",
+            units,
+        ),
+        "record_season": labelled(
+            "record",
+            np.where(records.used, records.spread(observations.fits["season"]), records["season"]),
+            "season that the record senses",
+        ),
+    }
+    if (records["model"] != "direct").any():
+        variables["record_model"] = labelled(
+            "record", records["model"], "direct, given or calibrated"
+        )
+        variables |= {
+            f"record_{key}": labelled("record", records.spread(observations.fits[key]), what)
+            for key, what in _FITS.items()
+        }
+    if not observations.modes:
+        return xr.Dataset(variables)
+    variables["record_truncation_error"] = labelled(
+        *steps.along(np.sqrt(np.concatenate(lost))),
+        "root-mean-square truncation error at those records",
+        units,
+    )
+    parts = [_of_modes(setup, observations.modes, series), _compared(setup, observations)]
+    return xr.merge(parts, compat="override", join="exact").assign(variables)
+
+
+def _of_modes(setup: Setup, modes: Modes, series: Arrays) -> xr.Dataset:
+    field, patterns, truncation, total = setup.observed, [], [], 0.0
+    weights, shown = field.weights(), modes.leading(_MAPPED_MODES)
+    for cells, values in field.tiles():
+        loadings, variance = modes.loadings(anomalies(values)), values.var(axis=1, ddof=1)
+        patterns.append(loadings[:, :_MAPPED_MODES] / np.sqrt(shown.variances))
+        truncation.append(np.sqrt(np.maximum(variance - row_variance(loadings), 0)))
+        total += weights[cells] @ variance
+    amplitude, error = series["amplitude"], series["amplitude variance"]
+    variables = {
+        "eof": mapped(
+            field,
+            np.concatenate(patterns).T,
+            "leading EOFs, with an area-weighted mean square of 1",
+            "1",
+            "eof_mode",
+        ),
+        f"{field.name}_truncation_sd": mapped(
+            field,
+            np.concatenate(truncation),
+            "standard deviation of what the kept EOFs leave out",
+            field.units,
+        ),
+        "amplitude": labelled(
+            *setup.steps.along(amplitude, "mode"),
+            "reconstructed amplitude of each EOF",
+            field.units,
+        ),
+        "amplitude_sd": labelled(
+            *setup.steps.along(np.sqrt(error), "mode"), "its standard deviation", field.units
+        ),
+        "mode_variance": labelled("mode", modes.variances, "variance of each EOF in the field"),
+        "mode_variance_fraction": labelled(
+            "mode", modes.variances / total, "share of the field's variance", "1"
+        ),
+        "mode_variance_reconstructed": labelled(
+            "mode",
+            (amplitude**2 + error).mean(axis=0),
+            "mean square amplitude plus its error variance; near mode_variance if the prior fits",
+        ),
+    }
+    return xr.Dataset(
+        variables,
+        {
+            "mode": np.arange(len(modes.variances)) + 1,
+            "eof_mode": np.arange(len(shown.variances)) + 1,
+        },
+    )
+
+
+def by_cell(binned: Realisation, cells: np.ndarray) -> tuple[np.ndarray, Floats]:
+    """The distinct cells, and their records merged by inverse variance, (step, cell)."""
+    distinct, which = np.unique(cells, return_inverse=True)
+    member = np.eye(len(distinct))[which]
+    precision = np.nan_to_num(1 / binned.noise) @ member
+    return distinct, np.nan_to_num(binned.departures / binned.noise) @ member / np.where(
+        precision > 0, precision, np.nan
+    )
+
+
+def _patterns(series: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The leading EOFs of (place, time), times the root of the weights; and their shares of variance."""
+    weighted = np.sqrt(weights)[:, None] * anomalies(series)
+    modes = find_modes([weighted], series.shape[1]).signed_by(np.sqrt(weights) @ weighted)
+    leading = modes.leading(_COMPARED_MODES)
+    missing = _COMPARED_MODES - len(leading.variances)
+    patterns = np.pad(
+        (leading.loadings(weighted) / np.sqrt(leading.variances)).T,
+        ((0, missing), (0, 0)),
+        constant_values=np.nan,
+    )
+    return patterns, np.pad(
+        leading.variances / modes.variances.sum(), (0, missing), constant_values=np.nan
+    )
+
+
+def _compared(setup: Setup, observations: Observations) -> xr.Dataset:
+    """The records' own EOFs beside the field's at the same cells, for cells with half the steps or more."""
+    field, records = setup.observed, setup.records.kept()
+    if len(setup.steps) * len(records.used) > 10**7 or len(records.used) > 3000:
+        return xr.Dataset()
+    cells, merged = by_cell(observations.binned(range(len(setup.steps))), records["cell"])
+    full = (~np.isnan(merged)).mean(axis=0) >= 0.5
+    a_year = 12 if field.monthly else 1
+    widths = [w for w in SMOOTHING if len(field.steps) - a_year * w >= _COMPARED_MODES]
+    if min(full.sum(), len(setup.steps)) <= _COMPARED_MODES or not widths:
+        return xr.Dataset()
+    cells, weights = cells[full], field.weights()[cells[full]] / field.weights()[cells[full]].sum()
+    proxy, share = _patterns(
+        np.nan_to_num(merged[:, full] - mean_present(merged[:, full])).T, weights
+    )
+    windows = (
+        np.lib.stride_tricks.sliding_window_view(field.series(cells), a_year * w, axis=1)
+        for w in widths
+    )
+    modern, shares = map(
+        np.array, zip(*(_patterns(window.mean(axis=2), weights) for window in windows), strict=True)
+    )
+    both = ("smoothing", "compared_mode")
+    variables = {
+        "compared_lat": labelled(
+            "compared_cell", field.lat[cells], "latitude of a cell with records"
+        ),
+        "compared_lon": labelled("compared_cell", field.lon[cells], "its longitude"),
+        "proxy_eof": labelled(
+            ("compared_mode", "compared_cell"), proxy / np.sqrt(weights), "EOFs of the records", "1"
+        ),
+        "proxy_eof_fraction": labelled("compared_mode", share, "their shares of variance", "1"),
+        "modern_eof": labelled(
+            (*both, "compared_cell"),
+            modern / np.sqrt(weights),
+            "EOFs of the smoothed field at those cells",
+            "1",
+        ),
+        "modern_eof_fraction": labelled(both, shares, "their shares of variance", "1"),
+        "eof_congruence": labelled(
+            both, abs((modern * proxy).sum(axis=2)), "cosine of the angle between the two EOFs", "1"
+        ),
+    }
+    return xr.Dataset(
+        variables,
+        {
+            "smoothing": labelled("smoothing", widths, "years in the running mean"),
+            "compared_mode": np.arange(_COMPARED_MODES) + 1,
+        },
+    )
+
+
+def note(setup: Setup, result: xr.Dataset, notes: Notes) -> None:
+    if empty := int((result["record_count"] == 0).sum()):
+        notes.warn(f"{counted(empty, 'step')} without a record give the prior.")
+    if "mode" not in result.dims:
+        return
+    kept, share = result.sizes["mode"], float(result["mode_variance_fraction"].sum())
+    notes.tell(f"{counted(kept, 'EOF')} hold {share:.1%} of the variance of {setup.observed.name}.")
+    if kept < setup.settings.modes and "modes" in setup.settings.changed():
+        notes.warn(
+            f"reconstruct.modes is {setup.settings.modes}, but {setup.observed.label} has only {kept}."
+        )
+    if (
+        excess := float(result["mode_variance_reconstructed"].sum() / result["mode_variance"].sum())
+    ) > 2:
+        notes.warn(
+            f"The reconstructed amplitudes have {excess:,.1f} times the variance that the EOFs have in "
+            f"{setup.observed.name}: the prior is too narrow for this period, and the stated "
+            "errors too small."
+        )

@@ -1,0 +1,232 @@
+"""Reduced-space and Kalman reconstruction: blocks of time steps, each written by its own worker."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analyses.job import Job
+from paleocloud.analyses.labels import labelled
+from paleocloud.analyses.output import Arrays, Output
+from paleocloud.analyses.reconstruct import diagnostics, validation
+from paleocloud.analyses.reconstruct.grids import STEPS_A_CHUNK, Canvas
+from paleocloud.analyses.reconstruct.observations import Observations, observe
+from paleocloud.analyses.reconstruct.setup import Setup
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels import sphere
+from paleocloud.kernels.bootstrap import blocks
+from paleocloud.kernels.offline import Localised, Moments, Unlocalised
+from paleocloud.kernels.problem import anomalies
+from paleocloud.messages import Notes
+from paleocloud.prepare.field import Field
+from paleocloud.study.validate import Validate
+
+_BLOCK_BYTES = 2**27
+
+
+def linear_job(
+    setup: Setup, checks: Validate | None, instrumental: Field | None, notes: Notes
+) -> Job:
+    steps, size = setup.steps, _steps_a_block(setup)
+    comparison = (
+        validation.comparison(setup, checks, instrumental, notes)
+        if checks and instrumental
+        else None
+    )
+
+    def work(runner: Runner, output: Output) -> xr.Dataset:
+        observations = runner.hold("Read records", _observe, setup)
+        for canvas in Canvas.each(setup.fields):
+            _create(canvas, setup, output)
+        parts = list(
+            runner.map(
+                "Reconstruct", _remembered, blocks(len(steps), size), setup, observations, output
+            )
+        )
+        series = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        pieces = [
+            setup.records.table(),
+            *(canvas.coords() for canvas in Canvas.each(setup.fields)),
+            _area_means(setup, series),
+            runner.call("Describe", diagnostics.describe, setup, observations, series),
+        ]
+        if checks:
+            pieces.append(validation.withheld(setup, checks, observations, runner))
+        if comparison:
+            pieces.append(runner.call("Compare", comparison, output))
+        result = xr.merge(
+            pieces[::-1], join="exact", compat="override", combine_attrs="no_conflicts"
+        )
+        diagnostics.note(setup, result, notes)
+        attrs = {
+            "kind": "reconstruction",
+            "method": setup.settings.method,
+            "realisations": setup.realisations,
+        }
+        return result.assign_coords(steps.coords()).assign_attrs(
+            attrs, variables=" ".join(f.name for f in setup.fields)
+        )
+
+    records, samples = setup.records.data.sizes["record"], setup.records.data.sizes["sample"]
+    memory = 8 * (
+        3 * records**2 * bool(setup.settings.localisation_km or checks)
+        + (setup.realisations + 1) * (4 * samples + 2 * size * records)
+    )
+    return Job(work, memory + 4 * _BLOCK_BYTES, "Use fewer records or realisations")
+
+
+def _steps_a_block(setup: Setup) -> int:
+    columns = (
+        setup.settings.modes
+        if setup.settings.method == "reduced-space"
+        else len(setup.observed.steps)
+    )
+    band = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (setup.settings.members + 1)
+    return int(
+        np.clip(
+            _BLOCK_BYTES // max(16 * columns**2 * (setup.realisations > 1), band), 1, STEPS_A_CHUNK
+        )
+    )
+
+
+def _observe(setup: Setup) -> Observations:
+    field, modes = setup.observed, None
+    if setup.settings.method == "reduced-space":
+        modes = field.modes().leading(setup.settings.modes)
+    return observe(setup, modes)
+
+
+def _create(canvas: Canvas, setup: Setup, output: Output) -> None:
+    name, time = (
+        canvas.field.name,
+        {dim: (len(setup.steps), _steps_a_block(setup)) for dim in setup.steps.dims},
+    )
+    canvas.create(output, f"{name}_mean", time, f"reconstructed {name}")
+    canvas.create(output, f"{name}_sd", time, f"standard deviation of {name}")
+    if setup.realisations:
+        canvas.create(
+            output,
+            f"{name}_sd_realisations",
+            time,
+            f"the part of {name}_sd that lies between realisations",
+        )
+    if members := setup.settings.members:
+        canvas.create(
+            output,
+            f"{name}_member",
+            {"member": (members, 1)} | time,
+            f"posterior members of {name}",
+        )
+
+
+def _remembered(block: range, setup: Setup, observations: Observations, output: Output) -> Arrays:
+    return output.remember(
+        f"steps-{block.start}", partial(_reconstruct, block, setup, observations, output)
+    )
+
+
+def _reconstruct(block: range, setup: Setup, observations: Observations, output: Output) -> Arrays:
+    """Write the block's maps; give its area means and the amplitudes of any modes."""
+    settings, modes, root = setup.settings, observations.modes, observations.root
+    realisations = observations.realisations(block)
+    solver: Localised | Unlocalised
+    if settings.localisation_km:
+        taper = sphere.taper(observations.places, observations.places, settings.localisation_km)
+        solver = Localised(root, realisations, taper, settings.members)
+    else:
+        solver = Unlocalised(
+            root, realisations, len(modes.variances) if modes else root.shape[1], settings.members
+        )
+    found: Arrays = {}
+    for canvas in Canvas.each(setup.fields):
+        means = _paint(canvas, block, setup, observations, solver, output)
+        found |= {
+            f"{canvas.field.name} mean": means.mean,
+            f"{canvas.field.name} variance": means.variance,
+        }
+    if modes and isinstance(solver, Unlocalised):
+        amplitudes = solver.moments(np.diag(np.sqrt(modes.variances)))
+        found |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.variance}
+    return found
+
+
+def _paint(
+    canvas: Canvas,
+    block: range,
+    setup: Setup,
+    observations: Observations,
+    solver: Localised | Unlocalised,
+    output: Output,
+) -> Moments:
+    """Write one field a band at a time, adding up its area means on the way."""
+    field, timed = canvas.field, bool(setup.steps.dims)
+    weights = np.array(
+        [field.weights(region) for region in (None, *setup.settings.indices.values())]
+    )
+    level, sums = setup.level(field), defaultdict[str, Any](float)
+    for rows, cells, series in field.bands(canvas.chunk[0]):
+        prior, share = series.mean(axis=1) + level[cells], weights[:, cells]
+        root = (
+            observations.modes.loadings(anomalies(series))
+            if observations.modes
+            else anomalies(series) / np.sqrt(series.shape[1] - 1)
+        )
+        del series
+        if isinstance(solver, Localised):
+            places = sphere.unit_vectors(field.lat[cells], field.lon[cells])
+            taper = sphere.taper(places, observations.places, setup.settings.localisation_km or 0)
+            moments = solver.moments(root, solver.crosses(root, taper))
+            sums["crosses"] += np.array([share @ cross for cross in solver.crosses(root, taper)])
+        else:
+            moments = solver.moments(root)
+        sums["prior"] += share @ prior
+        sums["root"] += share @ root
+        maps = {"mean": prior + moments.mean, "sd": np.sqrt(moments.variance)}
+        if setup.realisations:
+            maps["sd_realisations"] = np.sqrt(moments.between)
+        for key, values in maps.items():
+            canvas.write(
+                output,
+                f"{field.name}_{key}",
+                [block.start] * timed,
+                values if timed else values[0],
+                rows,
+                cells,
+            )
+        if setup.settings.members:
+            members = prior + (moments.members if timed else moments.members[:, 0])
+            canvas.write(
+                output, f"{field.name}_member", [0, *[block.start] * timed], members, rows, cells
+            )
+    if isinstance(solver, Localised):
+        means = solver.moments(sums["root"], sums["crosses"], of_means=True)
+    else:
+        means = solver.moments(sums["root"])
+    return Moments(sums["prior"] + means.mean, means.variance, means.between, means.members)
+
+
+def _area_means(setup: Setup, series: Arrays) -> xr.Dataset:
+    variables = {}
+    for field in setup.fields:
+        name, mean, sd = (
+            field.name,
+            series[f"{field.name} mean"],
+            np.sqrt(series[f"{field.name} variance"]),
+        )
+        for ending, values, what in (
+            ("", mean, "area mean"),
+            ("_sd", sd, "standard deviation of the area mean"),
+        ):
+            variables[f"{name}_area_mean{ending}"] = labelled(
+                *setup.steps.along(values[:, 0]), f"{what} of {name}", field.units
+            )
+            if setup.settings.indices:
+                variables[f"{name}_index{ending}"] = labelled(
+                    *setup.steps.along(values[:, 1:], "index"),
+                    f"{what} of {name} in a region",
+                    field.units,
+                )
+    names = list(setup.settings.indices)
+    return xr.Dataset(variables, {"index": np.array(names, object)} if names else {})

@@ -1,0 +1,187 @@
+"""Offline assimilation of a run of time steps into one prior, over any number of realisations.
+
+Comboul et al. (2015), §3e; Chen (2025), §2. A realisation may have its own ages, records and prior
+members. The answer is the mean and variance of the mixture of their posteriors.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.bootstrap import centre
+from paleocloud.kernels.kalman import TaperedUpdate, Update, error_variance, row_variance
+
+
+@dataclass(frozen=True)
+class Realisation:
+    """Records' departures from their prior mean and their error variances, (step, record), NaN
+    where there are none; and the prior members that it holds, if not all."""
+
+    departures: Floats
+    noise: Floats
+    held: Bools | None = None
+
+    def patterns(self) -> Iterator[tuple[Bools, Floats, Ints]]:
+        """The records present and their noise, with the steps that share them and so one solve."""
+        distinct, which = np.unique(np.nan_to_num(self.noise, nan=-1), axis=0, return_inverse=True)
+        for i, noise in enumerate(distinct):
+            yield noise >= 0, noise[noise >= 0], np.flatnonzero(which.ravel() == i)
+
+    def narrowed(self, root: Floats) -> Floats:
+        """A root of the whole ensemble as that of the members held. The map is symmetric."""
+        if self.held is None:
+            return root
+        return centre(root, self.held) * np.sqrt((len(self.held) - 1) / (self.held.sum() - 1))
+
+    def shift(self, columns: int) -> Floats:
+        """The weights that move the whole ensemble's mean to that of the members held."""
+        return (
+            np.zeros(columns)
+            if self.held is None
+            else self.held * np.sqrt(columns - 1) / self.held.sum()
+        )
+
+    def member(self, number: int, columns: int) -> Floats:
+        """The weights on the narrowed root that give one member's anomaly."""
+        held = np.arange(columns) if self.held is None else np.flatnonzero(self.held)
+        # Steps of the golden ratio spread any number of members over the whole record.
+        order = np.argsort(np.arange(len(held)) * 0.6180339887 % 1)
+        return np.sqrt(len(held) - 1) * (np.arange(columns) == held[order[number % len(held)]])
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Departures from the prior mean, (step, row); the whole variance, and the part of it that lies
+    between realisations; and posterior members, (member, step, row)."""
+
+    mean: Floats
+    variance: Floats
+    between: Floats
+    members: Floats
+
+
+class Unlocalised:
+    """Posteriors as weights on the columns of a root, which then serve for any rows.
+
+    Rows have the first `columns` of those that `observed`, (record, column), has.
+    """
+
+    def __init__(
+        self, observed: Floats, realisations: Sequence[Realisation], columns: int, members: int = 0
+    ) -> None:
+        count, steps, width = len(realisations), len(realisations[0].noise), observed.shape[1]
+        weights = np.zeros((count, steps, columns))
+        self._members = np.zeros((members, steps, columns))
+        self._learnt: list[tuple[Ints, Floats]] = []
+        within = np.zeros((steps, columns, columns) if count > 1 else 0)
+        for r, realisation in enumerate(realisations):
+            own, shift = realisation.narrowed(observed), realisation.shift(width)
+            if count > 1:
+                prior = realisation.narrowed(realisation.narrowed(np.eye(columns)))
+            for has, noise, at in realisation.patterns():
+                update = Update(own[has], noise)
+                innovations = realisation.departures[np.ix_(at, has)] - observed[has] @ shift
+                weights[r, at] = (shift + realisation.narrowed(update.weights(innovations.T).T))[
+                    :, :columns
+                ]
+                learnt = realisation.narrowed(update.learnt.T).T[:columns]
+                if count > 1:
+                    within[at] += (prior - learnt @ learnt.T) / count
+                else:
+                    self._learnt.append((at, learnt))
+                for j in range(r, members, count):
+                    anomaly = realisation.narrowed(update.transform(realisation.member(j, width)))
+                    self._members[j, at] = weights[r, at] + anomaly
+        self._narrowed = realisations[0].narrowed
+        self._mean, self._within = weights.mean(axis=0), within
+        spread = (weights - self._mean).swapaxes(0, 1)
+        self._between = spread.mT @ spread / count if count > 1 else within
+
+    def moments(self, root: Floats) -> Moments:
+        mean = self._mean @ root.T
+        variance, between = np.empty_like(mean), np.zeros_like(mean)
+        if self._learnt:
+            prior = row_variance(self._narrowed(root))
+            for at, learnt in self._learnt:
+                variance[at] = prior - row_variance(root @ learnt)
+        for step, (within, among) in enumerate(zip(self._within, self._between, strict=True)):
+            between[step] = np.einsum("gk,gk->g", root @ among, root)
+            variance[step] = np.einsum("gk,gk->g", root @ within, root) + between[step]
+        return Moments(
+            mean, np.maximum(variance, 0), np.maximum(between, 0), self._members @ root.T
+        )
+
+
+class Localised:
+    """Posteriors in the space of the records; `taper` is that between them."""
+
+    def __init__(
+        self, observed: Floats, realisations: Sequence[Realisation], taper: Floats, members: int = 0
+    ) -> None:
+        self._observed, self._realisations, self._taper, self._members = (
+            observed,
+            realisations,
+            taper,
+            members,
+        )
+
+    def crosses(self, root: Floats, taper: Floats) -> Iterator[Floats]:
+        """Each realisation's tapered covariance of the rows with the records."""
+        cross = None
+        for realisation in self._realisations:
+            if cross is None or realisation.held is not None:
+                cross = root @ realisation.narrowed(realisation.narrowed(self._observed)).T * taper
+            yield cross
+
+    def moments(
+        self, root: Floats, crosses: Iterator[Floats] | Floats, *, of_means: bool = False
+    ) -> Moments:
+        """The taper between all pairs of cells is out of reach for rows that are area means, so
+        their variance is that of the tapered estimate's error under the untapered prior."""
+        count, shape = len(self._realisations), (len(self._realisations[0].noise), len(root))
+        sums, members = np.zeros((3, *shape)), np.zeros((self._members, *shape))
+        for r, (realisation, cross) in enumerate(zip(self._realisations, crosses, strict=True)):
+            own, observed = realisation.narrowed(root), realisation.narrowed(self._observed)
+            shift, covariance = (
+                realisation.shift(root.shape[1]),
+                observed @ observed.T * self._taper,
+            )
+            prior, moved = row_variance(own), root @ shift
+            for has, noise, at in realisation.patterns():
+                update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross[:, has]
+                innovations = realisation.departures[np.ix_(at, has)] - self._observed[has] @ shift
+                mean = moved + update.solve(innovations.T).T @ part.T
+                if of_means:
+                    variance = error_variance(update.solve(part.T).T, own, observed[has], noise)
+                else:
+                    variance = prior - update.removed(part)
+                sums[0, at] += mean
+                sums[1, at] += mean**2
+                sums[2, at] += variance
+                for j in range(r, self._members, count):
+                    chosen = realisation.member(j, root.shape[1])
+                    members[j, at] = (
+                        mean + own @ chosen - part @ update.perturbations(observed[has] @ chosen)
+                    )
+        mean, square, within = sums / count
+        between = np.maximum(square - mean**2, 0)
+        return Moments(mean, np.maximum(within, 0) + between, between, members)
+
+
+def withheld_predictions(
+    covariance: Floats, realisation: Realisation, folds: Ints
+) -> tuple[Floats, Floats]:
+    """Each record's signal from the records of the other folds: its mean and variance, (step, record)."""
+    mean, variance = np.full((2, *realisation.noise.shape), np.nan)
+    for has, _, at in realisation.patterns():
+        for fold in np.unique(folds[has]):
+            seen, hidden = has & (folds != fold), has & (folds == fold)
+            update = TaperedUpdate(covariance[np.ix_(seen, seen)], realisation.noise[at[0], seen])
+            cross = covariance[np.ix_(hidden, seen)]
+            mean[np.ix_(at, hidden)] = (
+                cross @ update.solve(realisation.departures[np.ix_(at, seen)].T)
+            ).T
+            variance[np.ix_(at, hidden)] = np.diag(covariance)[hidden] - update.removed(cross)
+    return mean, variance

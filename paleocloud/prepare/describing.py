@@ -1,0 +1,118 @@
+"""What a field holds beside its values, from a staging plan or from an array in memory."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.kernels.arrays import Ints
+from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare import regions, units
+from paleocloud.prepare.averaging import month_text
+from paleocloud.prepare.field import Field
+from paleocloud.prepare.pieces import Census
+from paleocloud.prepare.plan import Plan
+from paleocloud.readers import time_axis
+from paleocloud.readers.grid import find_grid
+
+
+def describe(plan: Plan, census: Census) -> xr.Dataset:
+    """Everything of a staged field but its values."""
+    notes, valid = Notes(), census.always & plan.cut.inside
+    notes.extend(plan.notes)
+    if not valid.any():
+        raise InputError(f"{plan.label}: {_why_empty(plan, census)}")
+    years, months = np.array([(step.year, step.month) for step in plan.steps]).T
+    grid, converted = plan.cut.grid, plan.sources[0].conversion.units
+    steps = (
+        f"{counted(len(years), plan.spec.average + ' step')}, {years[0]} to {years[-1]}"
+        if years.any()
+        else "one map"
+    )
+    notes.tell(
+        f"{plan.label}: '{plan.sources[0].variable}' in {converted or 'unstated units'}; "
+        f"{steps}; "
+        f"{valid.sum():,} valid of {counted(plan.cut.inside.sum(), 'cell')} "
+        f"({grid.kind}, {regions.extent(grid.lat, grid.lon)})."
+    )
+    if gappy := int((census.ever & plan.cut.inside & ~valid).sum()):
+        notes.warn(
+            f"{plan.label}: left out {counted(gappy, 'cell')} with a value in only some steps."
+        )
+    units.note_markers(census.found, plan.label, notes)
+    data = grid.labels().assign_coords(year=("time", years), month=("time", months))
+    data["valid"] = (data["area"].dims, valid)
+    data["mean"] = (data["area"].dims, census.total / len(census.per_step))
+    attrs = {
+        "label": plan.label,
+        "units": converted,
+        "average": plan.spec.average,
+        "member": plan.member,
+    }
+    return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))
+
+
+def _why_empty(plan: Plan, census: Census) -> str:
+    if not (census.ever & plan.cut.inside).any():
+        return "the region is empty: every value in it is missing. Check `region` and `variable`."
+    fewest = min(census.per_step)
+    worst = [
+        month_text(12 * step.year + step.month - 1) if step.month else step.year
+        for step, count in zip(plan.steps, census.per_step, strict=False)
+        if count == fewest
+    ]
+    return (
+        f"no cell has a value in every time step; the emptiest are {listing(worst, 6)}. "
+        "Narrow `years`, or use an infilled field."
+    )
+
+
+def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
+    """A field from time steps in memory, which are used as they are: nothing is averaged."""
+    if not isinstance(array, xr.DataArray):
+        raise InputError(f"{name}: expected an xarray DataArray, not {type(array).__name__}.")
+    grid = find_grid(array.to_dataset(name="value"), "value", name)
+    array = array.squeeze([d for d in array.dims if d not in grid.dims and array.sizes[d] == 1])
+    others = [str(dim) for dim in array.dims if dim not in grid.dims]
+    if len(others) != 1:
+        raise InputError(
+            f"{name}: it needs one dimension of time steps beside its grid, but has "
+            f"{listing(others) or 'none'}. Select one level or member."
+        )
+    notes = Notes()
+    cut = regions.cut(grid, None, name, notes)
+    kept = array.variable.isel(dict(zip(grid.dims, cut.index, strict=True)))
+    data = cut.grid.labels()
+    value = xr.Variable(("time", *data["area"].dims), kept.transpose(*others, *grid.dims).data)
+    data["value"], data["valid"] = value, ((abs(value) < np.inf).all("time") & cut.inside).compute()
+    data["mean"] = value.mean("time", skipna=False).compute()
+    if not data["valid"].any():
+        raise InputError(f"{name}: no cell has a value in every time step. Drop the empty steps.")
+    if grid.kind == "points" and array[grid.dims[0]].dtype.kind in "UOT":
+        data = data.assign_coords(station=array[grid.dims[0]].values[cut.index[0]])
+    years, months = _dates(array[others[0]], name, notes)
+    given = str(array.attrs.get("units", ""))
+    kind = units.CELSIUS if units.temperature_scale(given) == "C" else given
+    attrs = {
+        "label": name,
+        "units": kind,
+        "average": "given",
+        "member": member,
+        "notes": json.dumps(asdict(notes)),
+    }
+    return Field.of(
+        name, data.assign_coords(year=("time", years), month=("time", months)).assign_attrs(attrs)
+    )
+
+
+def _dates(time: xr.DataArray, name: str, notes: Notes) -> tuple[Ints, Ints]:
+    if time.dtype.kind in "fiu":
+        numbers = xr.Dataset(
+            coords={time.name: (time.name, time.values, {"units": "year", **time.attrs})}
+        )
+        stamps = time_axis.read_stamps(numbers, str(time.name), name, notes)
+        years, months = stamps.year, stamps.month
+    else:
+        years, months = time.dt.year.values, time.dt.month.values
+    return years, months if len(set(years)) < len(years) else np.zeros_like(years)

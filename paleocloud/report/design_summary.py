@@ -1,0 +1,78 @@
+"""A design in plain words and one table."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.messages import counted
+
+Rows = Sequence[Sequence[object]]
+
+
+def finding(result: xr.Dataset) -> list[str]:
+    """The answer, then what to bear in mind."""
+    sites, explained = result["site"].values, result["variance_explained"].values
+    existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
+    before = float(result["variance_explained_existing"])
+    start = (
+        f"from {before:.0%} with the {counted(existing, 'existing record')} " if existing else ""
+    )
+    return [
+        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} at "
+        f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
+        f"is explained {start}to {explained[-1]:.0%}.",
+        *_caveats(result),
+    ]
+
+
+def _caveats(result: xr.Dataset) -> Iterator[str]:
+    if "variance_explained_greedy" in result:
+        gain = float(result["variance_explained"][-1] - result["variance_explained_greedy"])
+        yield (
+            f"Swaps added {gain:.2%} to the greedy network."
+            if gain > 1e-9
+            else "No swap improves it."
+        )
+    if "ce" not in result:
+        yield "That figure is in-sample, so it flatters; a [validate] section measures it on held-out years."
+        return
+    own, random = (
+        result["held_out_variance_explained"].values[-1],
+        result["held_out_variance_explained_random"].values,
+    )
+    yield (
+        f"That figure is in-sample, which flatters. On held-out years the network explains {own:.0%}, "
+        f"more than {(random < own).sum()} of {counted(len(random), 'random network')} of its size "
+        f"(median {np.median(random):.0%}), and the area mean's 95% band holds the truth "
+        f"{float(result['area_mean_coverage']):.0%} of the time."
+    )
+
+
+def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], Rows]:
+    explained = result["variance_explained"].values
+    gain = np.diff(explained, prepend=float(result["variance_explained_existing"]))
+    table = {
+        "pick": result["pick"].values,
+        "site": result["site"].values,
+        "lat": [f"{lat:.1f}" for lat in result["site_lat"].values],
+        "lon": [f"{lon:.1f}" for lon in result["site_lon"].values],
+        "record": result["replicate"].values,
+        "gain": [f"{value:+.2%}" for value in gain],
+        "explained": [f"{value:.1%}" for value in explained],
+    }
+    if "variance_explained_quantile" in result:
+        low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
+        table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]
+    if "ce" in result:
+        table["held out"] = [
+            f"{value:.1%}" for value in result["held_out_variance_explained"].values
+        ]
+    if "agreement" in result:
+        table["agree"] = [f"{value:.0%}" for value in result["agreement"].values]
+    if wide:
+        rivals = zip(result["runner_up"].values, result["runner_up_score"].values, strict=True)
+        table["runner-up"] = [f"{name} ({score:.0%})" if name else "" for name, score in rivals]
+    if (result["candidate_cost"] != 1).any():
+        table["spent"] = [f"{value:,g}" for value in result["spent"].values]
+    return list(table), list(zip(*table.values(), strict=True))

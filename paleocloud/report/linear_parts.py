@@ -1,0 +1,209 @@
+"""The sections of a reduced-space or Kalman report that depend on its method and study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import MaxNLocator
+
+from paleocloud.report import maps
+from paleocloud.report.look import BLUE, ORANGE, Picture, Section, Table, charts, picture
+from paleocloud.report.reconstruction import at_records, lead_view
+
+
+def sections(result: xr.Dataset) -> Iterator[Section]:
+    if "record_slope" in result:
+        yield Section(
+            "Proxy models",
+            [
+                _by_record(
+                    result,
+                    "record_",
+                    (
+                        "model",
+                        "season",
+                        "slope",
+                        "intercept",
+                        "correlation",
+                        "overlap",
+                        "residual_sd",
+                    ),
+                    "Value = intercept + slope × the field in that season.",
+                )
+            ],
+        )
+    if "eof" in result:
+        yield Section(
+            "EOFs",
+            [
+                _eofs(result),
+                _consistency(result),
+                *([_comparison(result)] if "proxy_eof" in result else []),
+            ],
+        )
+    if "withheld_ce" in result:
+        yield Section("Withheld records", _withheld(result))
+    if "instrumental_ce" in result:
+        yield Section("Against the instrumental field", [_instrumental(result)])
+
+
+def _by_record(result: xr.Dataset, prefix: str, keys: tuple[str, ...], caption: str) -> Table:
+    used = (
+        result[[prefix + key for key in keys]]
+        .isel(record=result["record_used"].values)
+        .isel(record=slice(60))
+    )
+    columns = [
+        [
+            v if isinstance(v, str) else "" if np.isnan(v) else f"{v:.3g}"
+            for v in used[prefix + key].values
+        ]
+        for key in keys
+    ]
+    cut = " The first 60 are shown." if result["record_used"].sum() > 60 else ""
+    return Table(
+        ["record", *(key.replace("_", " ") for key in keys)],
+        list(zip(used["record"].values, *columns, strict=True)),
+        caption + cut,
+    )
+
+
+def _eofs(result: xr.Dataset) -> Picture:
+    patterns, view = result["eof"][:4], lead_view(result)
+    figure, panels = maps.map_figure(view, len(patterns), extra=0.6, across=2)
+    for axes, pattern, share in zip(
+        panels, patterns, result["mode_variance_fraction"].values, strict=False
+    ):
+        maps.colour_bar(
+            axes, maps.shade(axes, view, pattern, cmap="RdBu_r", vmin=-3, vmax=3), "", extend="both"
+        )
+        axes.set_title(f"EOF {int(pattern['eof_mode'])}, {share:.0%} of the variance")
+    return picture(
+        figure,
+        "The leading EOFs of the modern field, each with a mean square of 1 and a positive area mean.",
+    )
+
+
+def _consistency(result: xr.Dataset) -> Picture:
+    figure, (axes,) = charts(1, height=3)
+    axes.semilogy(
+        result["mode"],
+        result["mode_variance"],
+        "o-",
+        color=BLUE,
+        markersize=4,
+        label="in the modern field",
+    )
+    axes.semilogy(
+        result["mode"],
+        result["mode_variance_reconstructed"],
+        "s",
+        color=ORANGE,
+        markersize=4,
+        label="reconstructed, with its error",
+    )
+    axes.set(xlabel="EOF", ylabel="variance of the amplitude")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+    axes.legend(fontsize=9)
+    return picture(
+        figure,
+        "The two agree if the past varied as the modern field does. Where the squares lie far "
+        "above, the stated errors are too small.",
+    )
+
+
+def _comparison(result: xr.Dataset) -> Picture:
+    view, places = lead_view(result), {"lat": result["compared_lat"], "lon": result["compared_lon"]}
+    figure, panels = maps.map_figure(view, result.sizes["smoothing"], extra=0.6, across=2)
+    first = result.isel(compared_mode=0)
+    shown = [
+        (
+            first["proxy_eof"],
+            f"The records, {float(first['proxy_eof_fraction']):.0%} of their variance",
+        )
+    ]
+    for years in first["smoothing"].values[1:]:
+        own = first.sel(smoothing=years)
+        shown.append(
+            (
+                own["modern_eof"],
+                f"Modern, {years}-year means: congruence {float(own['eof_congruence']):.2f}",
+            )
+        )
+    for axes, (pattern, title) in zip(panels, shown, strict=True):
+        maps.colour_bar(
+            axes,
+            maps.shade(
+                axes, view, pattern.assign_coords(places), cmap="RdBu_r", vmin=-2.5, vmax=2.5, s=28
+            ),
+            "",
+            extend="both",
+        )
+        axes.set_title(title)
+    return picture(
+        figure,
+        "The first EOF of the records, and of the smoothed modern field at the same cells. A "
+        "congruence of 1 means the same pattern.",
+    )
+
+
+def _withheld(result: xr.Dataset) -> list[Picture | Table | str]:
+    view = lead_view(result)
+    figure, panels = maps.map_figure(view, 2)
+    skill = 1 - at_records(result, "withheld_crps") / result["withheld_crps_prior"]
+    maps.colour_bar(
+        panels[0],
+        maps.shade(panels[0], view, skill, cmap="PuOr", vmin=-0.5, vmax=0.5, s=30),
+        "",
+        extend="both",
+    )
+    maps.colour_bar(
+        panels[1],
+        maps.shade(
+            panels[1],
+            view,
+            at_records(result, "withheld_coverage"),
+            cmap="viridis",
+            vmin=0,
+            vmax=1,
+            s=30,
+        ),
+        "",
+    )
+    panels[0].set_title("CRPS skill over the prior")
+    panels[1].set_title("Share in the 90% interval")
+    rows = []
+    for key, label in (
+        ("correlation", "correlation"),
+        ("ce", "CE"),
+        ("crps", "CRPS"),
+        ("crps_prior", "CRPS of the prior"),
+        ("coverage", "share in the 90% interval"),
+    ):
+        if (values := result[f"withheld_{key}"].dropna("record").values).size:
+            rows.append([label, *(f"{q:.2f}" for q in np.quantile(values, [0.25, 0.5, 0.75]))])
+    caption = f"Each record is predicted from the others, withheld in {result.attrs['folds']} groups of cells."
+    return [
+        Table(["over records", "lower quartile", "median", "upper quartile"], rows, caption),
+        picture(figure, "The same, record by record."),
+    ]
+
+
+def _instrumental(result: xr.Dataset) -> Picture:
+    view = lead_view(result)
+    figure, panels = maps.map_figure(view, 2)
+    for axes, key, title in zip(panels, ("correlation", "ce"), ("Correlation", "CE"), strict=True):
+        maps.colour_bar(
+            axes,
+            maps.shade(axes, view, result[f"instrumental_{key}"], cmap="PuOr", vmin=-1, vmax=1),
+            "",
+        )
+        axes.set_title(title)
+    return picture(
+        figure,
+        "Each series less its own mean over the overlap. The area means have a CE of "
+        f"{float(result['instrumental_area_mean_ce']):.2f}, "
+        f"and the 90% intervals hold {float(result['instrumental_coverage']):.0%} of the cells' values.",
+    )
