@@ -53,3 +53,15 @@ def sites_on(field, cells):
     return pd.DataFrame(
         {"name": [f"S{i}" for i in range(len(cells))], "lat": lat[cells], "lon": lon[cells]}
     )
+
+
+def deglaciation(ages, lat, lon):
+    """(age, place): a slow warming with a jump at 14.7 ka, stronger to the north, and a regional cold spell."""
+    ka, lat, lon = np.asarray(ages)[:, None] / 1000, np.asarray(lat), np.asarray(lon)
+    warming = 3 * np.clip((18 - ka) / 9, 0, 1) + 2 * (ka < 14.7) - 5
+    amplification = 0.6 + 1.2 * np.sin(np.radians(lat)) ** 4 + 0.1 * np.sin(np.radians(3 * lon))
+    spell = -3 * np.exp(
+        -(((ka - 12.3) / 0.7) ** 2) - ((lat - 58) / 12) ** 2 - ((lon - 10) / 30) ** 2
+    )
+    ripples = 0.25 * np.sin(lon / 11 + 2.1 * ka) * np.cos(lat / 7 - 1.3 * ka)
+    return warming * amplification + spell + ripples

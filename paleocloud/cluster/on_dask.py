@@ -48,7 +48,7 @@ def _blas() -> ThreadpoolController:
 
 class DaskRunner(Runner):
     def __init__(self, client: Client) -> None:
-        self.client = client
+        self.client, self.remote, self.threads = client, True, sum(client.nthreads().values())
         self.memory = sum(worker["memory_limit"] or math.inf for worker in self._workers().values())
 
     def _workers(self) -> dict[str, Any]:

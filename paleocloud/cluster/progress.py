@@ -1,6 +1,7 @@
-"""A progress bar on standard error, when that is a terminal."""
+"""A progress bar on standard error, when that is a terminal and this is no worker."""
 
 import contextlib
+import multiprocessing
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
@@ -18,7 +19,7 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[], None]]:
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
+        disable=not console.is_terminal or multiprocessing.parent_process() is not None,
     )
     with bar:
         task = bar.add_task(label, total=total)

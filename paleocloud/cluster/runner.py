@@ -18,6 +18,8 @@ class Runner:
     """
 
     memory: float = math.inf
+    threads = 1
+    remote = False
 
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Any:
         """A handle on `function(*args)`, which stays where it was made. Pass it on as an argument."""

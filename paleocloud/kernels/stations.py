@@ -20,7 +20,7 @@ from paleocloud.kernels.problem import Problem
 from paleocloud.kernels.unlocalised import Posterior
 
 BLOCK = 100  # realisations that share a product
-_TILE = 1024
+_TILE = 512
 _ROUNDING = 2e-6  # bounds the single-precision error of a covariance of standardised series
 _USED = 1e30  # a variance that takes a candidate out of the running
 
@@ -42,6 +42,7 @@ class Candidates:
     series: Floats
     noise: Floats
     tiles: Floats
+    squares: Floats
 
     @classmethod
     def of(cls, problem: Problem) -> "Candidates":
@@ -49,7 +50,9 @@ class Candidates:
         series = ratio(problem.proxies, spread[:, None])
         noise = np.where(spread > 0, ratio(problem.noise, spread**2), 1)
         tiles = np.ascontiguousarray(_in_tiles(series.T).swapaxes(0, 1))
-        return cls(problem.target[0] / problem.target[0].std(ddof=1), series, noise, tiles)
+        return cls(
+            problem.target[0] / problem.target[0].std(ddof=1), series, noise, tiles, tiles**2
+        )
 
 
 def _in_tiles(values: Floats) -> Floats:
@@ -167,16 +170,22 @@ class _Variable:
         target = self._posterior.times(candidates.index)
         self._total = self._left = target @ candidates.index
         self._cross = target.astype(np.float32) @ tiles
-        self._variance = (held / freedom).astype(np.float32) @ tiles**2
+        self._variance = (held / freedom).astype(np.float32) @ candidates.squares
         # Taking away the sample's mean has the form of a record that says nothing of the target.
-        self._apply(held / np.sqrt(freedom * (freedom + 1)), np.zeros(len(held)))
+        self._pending = [(held / np.sqrt(freedom * (freedom + 1)), np.zeros(len(held)))]
 
     def explained(self) -> Floats:
         return ratio(self._total - self._left, self._total)
 
     def choose(self) -> Ints:
         of, posterior = self._of, self._posterior
-        state = (self._highest, self._cross, self._variance, self._slack)
+        for direction, along in self._pending:
+            step = direction.astype(np.float32), along.astype(np.float32)
+            highest = _update(
+                of.tiles, *step, self._cross, self._variance, *self._tiled, self._slack
+            )
+        self._pending = []
+        state = (highest, self._cross, self._variance, self._slack)
         exact = (posterior.held.astype(float), posterior.directions.rows, posterior.times(of.index))
         return _choose(*state, of.series, of.noise, self._priority, *exact)
 
@@ -186,13 +195,7 @@ class _Variable:
         self._left = self._left - along**2
         if not again:
             self._variance[sites // _TILE, np.arange(len(sites)), sites % _TILE] = _USED
-        self._apply(direction, along)
-
-    def _apply(self, direction: Floats, along: Floats) -> None:
-        step = direction.astype(np.float32), along.astype(np.float32)
-        self._highest = _update(
-            self._of.tiles, *step, self._cross, self._variance, *self._tiled, self._slack
-        )
+        self._pending.append((direction, along))  # the last is never needed
 
 
 def own_picks(

@@ -18,7 +18,7 @@ from paleocloud.prepare import regions
 from paleocloud.readers.grid import Grid
 from paleocloud.study.inputs import Region
 
-TILE_BYTES = 2**26
+TILE_BYTES = 2**25
 
 
 def rows_a_tile(shape: tuple[int, ...]) -> int:

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -112,6 +112,12 @@ def search(
     trials: Sequence[Trial], rules: Rules, runner: Runner, *, swaps: bool = False
 ) -> tuple[Network, Network]:
     """The final network, and the greedy one that any swaps started from."""
+    if runner.remote and runner.threads == 1 and not any(trial.form.ordered for trial in trials):
+        # A pick takes less time than a message to the only worker, so that worker makes them all.
+        bare = [replace(trial, problems=None) for trial in trials]
+        return runner.call(
+            "Pick sites", _search_here, bare, rules, swaps, *(t.problems for t in trials)
+        )
     with looking(trials, rules, runner) as look:
         outlooks = []
         with progress("Pick sites", rules.count) as advance:
@@ -127,6 +133,13 @@ def search(
             if picks != first.picks and not any(trial.form.ordered for trial in trials):
                 picks = ranked(look, rules, picks)
             return follow(look, picks), first
+
+
+def _search_here(
+    bare: list[Trial], rules: Rules, swaps: bool, *problems: Any
+) -> tuple[Network, Network]:
+    trials = [replace(trial, problems=own) for trial, own in zip(bare, problems, strict=True)]
+    return search(trials, rules, Runner(), swaps=swaps)
 
 
 def follow(look: Look, picks: tuple[int, ...]) -> Network:

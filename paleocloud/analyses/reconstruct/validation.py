@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from paleocloud.analyses.labels import labelled, mapped
 from paleocloud.analyses.output import Output
 from paleocloud.analyses.reconstruct.observations import Observations
-from paleocloud.analyses.reconstruct.setup import Setup
+from paleocloud.analyses.reconstruct.setup import Setup, calibration_years
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import scores, sphere
 from paleocloud.kernels.arrays import Floats, Ints
@@ -104,7 +104,11 @@ def comparison(
         f"Compared with {instrumental.label} over {counted(len(shared), 'step')}, each less its "
         "own mean over them."
     )
-    if instrumental.name in (setup.observed.name, setup.calibration.name):
+    fitted_on = calibration_years(setup.settings, setup.calibration)
+    calibrated = (
+        instrumental.name == setup.calibration.name and np.isin(years[step >= 0], fitted_on).any()
+    )
+    if calibrated or instrumental.name == setup.observed.name:
         notes.warn(
             f"{instrumental.label} is also the prior or the calibration field, so the comparison "
             "with it flatters."

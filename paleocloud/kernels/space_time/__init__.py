@@ -1,0 +1,1 @@
+"""Bayesian reconstruction through time. Weitzel (2019), chapter 4 and appendix D."""

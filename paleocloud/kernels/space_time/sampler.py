@@ -1,0 +1,193 @@
+"""Hamiltonian Monte Carlo on the hyperparameters and the whole field at once, with Gibbs steps for ages.
+
+The noise's normal density is followed exactly, by rotation (Shahbaba et al. 2014), so the step size
+depends on the samples and not on the size of the grid.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.optimize import minimize
+from scipy.sparse.linalg import LinearOperator, cg
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.space_time.model import Density, Model
+
+State = dict[str, Any]
+DENSITY, LENGTH, MOST_STEPS = 1.0, 6.0, 100
+_ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
+
+
+def centred(model: Model) -> State:
+    """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode."""
+    density, theta = (
+        Density(model, DENSITY * model.even_precision(), np.zeros(model.shape)),
+        model.parameters.first(),
+    )
+    still = np.zeros(model.shape)
+
+    def cost(theta: Floats) -> tuple[float, Floats]:
+        value, gradient, _ = density(theta, still, even=True)
+        return (-value, -gradient) if np.isfinite(value) else (1e300, 0 * theta)
+
+    with np.errstate(all="ignore"):
+        for turn in range(5):
+            if turn:
+                bounds = [(value - 4, value + 4) for value in theta]
+                theta = minimize(
+                    cost,
+                    theta,
+                    jac=True,
+                    method="L-BFGS-B",
+                    bounds=bounds,
+                    options={"maxiter": 80, "maxcor": 30},
+                ).x
+            density(theta, likeliest_noise(density, theta))
+            density.b = density.d[:, None] * density.path + density.likelihood()[1]
+    return {"theta": theta, "d": density.d, "b": density.b}
+
+
+def likeliest_noise(density: Density, theta: Floats, tolerance: float = 1e-3) -> Floats:
+    """The noise that gives the field's mean for θ. Its density is normal, so conjugate gradients find it."""
+    shape = density.model.shape
+    pull = density(theta, np.zeros(shape))[2].ravel().copy()
+    curvature = LinearOperator(
+        (pull.size,) * 2,
+        lambda u: u + pull - density(theta, u.reshape(shape))[2].ravel(),
+        dtype=float,
+    )
+    return cg(curvature, pull, rtol=tolerance, maxiter=round(0.15 / np.sqrt(tolerance) * 40))[
+        0
+    ].reshape(shape)
+
+
+def _curvature(density: Density, theta: Floats, white: Floats) -> Floats:
+    """The Hessian in θ for fixed noise, made positive definite."""
+    here = density(theta, white)[1]
+    rows = (
+        np.array([here - density(theta + step, white)[1] for step in 1e-5 * np.eye(len(theta))])
+        / 1e-5
+    )
+    values, vectors = np.linalg.eigh((rows + rows.T) / 2)
+    return vectors * np.maximum(abs(values), _LEAST_MASS) @ vectors.T
+
+
+def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
+    """θ twice as far from its mode as the even model's posterior would put it."""
+    density, white = Density(model, centre["d"], centre["b"]), rng.standard_normal(model.shape)
+    mass = _curvature(density, centre["theta"], 0 * white)
+    away = 2 * np.linalg.solve(
+        np.linalg.cholesky(mass + np.eye(len(mass))).T, rng.standard_normal(len(mass))
+    )
+    return {
+        "theta": centre["theta"] + away,
+        "white": white,
+        "step": model.samples.step,
+        "mass": mass,
+        "stride": 0.02,
+        "tuned": 0,
+    }
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _kick_and_turn(
+    white: Floats, momentum: Floats, push: Floats, kick: float, angle: float
+) -> None:
+    cos, sin = np.cos(angle), np.sin(angle)
+    for t in range(white.shape[0]):
+        for k in range(white.shape[1]):
+            u, p = white[t, k], momentum[t, k] + kick * push[t, k]
+            white[t, k], momentum[t, k] = cos * u + sin * p, cos * p - sin * u
+
+
+class Chain:
+    def __init__(self, model: Model, centre: State, state: State, rng: np.random.Generator) -> None:
+        self.model, self.rng, self.density = model, rng, Density(model, centre["d"], centre["b"])
+        self.theta, self.white, self.density.step = state["theta"], state["white"], state["step"]
+        self.stride, self.tuned = float(state["stride"]), int(state["tuned"])
+        self._set_mass(state["mass"])
+
+    @property
+    def state(self) -> State:
+        return {
+            key: getattr(self, key) for key in ("theta", "white", "mass", "stride", "tuned")
+        } | {"step": self.density.step}
+
+    def _set_mass(self, mass: Floats) -> None:
+        self.mass, self._root = mass, np.linalg.inv(np.linalg.cholesky(mass)).T
+
+    def tune(self) -> None:
+        """One draw of warm-up, which adapts the stride and now and then the mass."""
+        with np.errstate(all="ignore"):
+            if self.tuned % _MASS_EVERY == 0:
+                share = max(1 / (1 + self.tuned / _MASS_EVERY / 2), 0.15)
+                self._set_mass(
+                    (1 - share) * self.mass
+                    + share * _curvature(self.density, self.theta, self.white)
+                )
+        self.tuned += 1
+        self.stride = min(
+            self.stride
+            * np.exp(3 / (self.tuned + 3) ** 0.65 * (self.advance()["acceptance"] - _ACCEPTANCE)),
+            0.5,
+        )
+
+    def advance(self) -> dict[str, Any]:
+        """One draw: the parameters by name, the records' offsets, and the move's acceptance probability.
+
+        `field` then gives its field.
+        """
+        with np.errstate(all="ignore"):
+            acceptance = self._trajectory()
+        samples = self.model.samples
+        offsets = samples.offsets(samples.value - self.density.seen(self.density.step))
+        offsets += np.sqrt(samples.offset_variance) * self.rng.standard_normal(len(offsets))
+        if samples.choices is not None and samples.log_odds is not None:
+            misses = (
+                samples.value - offsets[samples.record] - self.density.seen(samples.choices.T)
+            ).T
+            odds = (
+                samples.log_odds
+                - samples.precision[:, None] * misses**2 / 2
+                + self.rng.gumbel(size=misses.shape)
+            )
+            self.density.step = samples.choices[np.arange(len(odds)), odds.argmax(axis=1)]
+        return self.density.parameters.named(self.theta, self.rng) | {
+            "offset": offsets,
+            "acceptance": acceptance,
+        }
+
+    def field(self) -> Floats:
+        """(step, cell)."""
+        return self.model.lattice.at_cells(self.density.path.reshape(-1, *self.model.lattice.shape))
+
+    def _trajectory(self) -> float:
+        rng, root = self.rng, self._root
+        stride = self.stride * rng.uniform(0.6, 1.2)
+        theta, white = self.theta, self.white.copy()
+        speed, momentum = rng.standard_normal(len(theta)), rng.standard_normal(white.shape)
+
+        def energy(value: float) -> float:
+            return (
+                float(speed @ speed + np.vdot(white, white) + np.vdot(momentum, momentum)) / 2
+                - value
+            )
+
+        value, on_theta, on_white = self.density(theta, white)
+        before, kick = energy(value), stride / 2
+        for _ in range(int(min(LENGTH / self.stride, MOST_STEPS) * rng.uniform(0.5, 1.5)) + 1):
+            speed += kick * on_theta @ root
+            theta = theta + stride * root @ speed
+            _kick_and_turn(white, momentum, on_white, kick, stride)
+            (value, on_theta, on_white), kick = self.density(theta, white), stride
+            if not np.isfinite(value):
+                break
+        speed += stride / 2 * on_theta @ root
+        momentum += stride / 2 * on_white
+        acceptance = float(np.exp(min(np.nan_to_num(before - energy(value), nan=-np.inf), 0)))
+        if rng.random() < acceptance:
+            self.theta, self.white = theta, white
+        else:
+            self.density(self.theta, self.white)
+        return acceptance

@@ -1,0 +1,166 @@
+"""The probabilistic indicator taxa method, eq. 3.2 to 3.5. Climate is standardised throughout."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from polyagamma import random_polyagamma
+from scipy.special import expit, log_expit, softmax
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+
+PRIOR_VARIANCE = 10
+_FREEDOM = 8
+_LOCAL_GRID = 70
+
+
+def terms(climate: Floats) -> Floats:
+    """(..., 6): 1, C₁, C₂, C₁C₂, C₁² and C₂²."""
+    a, b = climate[..., 0], climate[..., 1]
+    return np.stack([np.ones_like(a), a, b, a * b, a * a, b * b], axis=-1)
+
+
+def _log_posterior(beta: Floats, x: Floats, present: Bools) -> float:
+    return float(
+        log_expit(np.where(present, 1, -1) * (x @ beta)).sum() - beta @ beta / PRIOR_VARIANCE / 2
+    )
+
+
+def most_probable(x: Floats, present: Bools) -> tuple[Floats, Floats]:
+    """A taxon's posterior mode, and the precision there, by damped Newton steps."""
+    beta = np.zeros(6)
+    for _ in range(100):
+        p = expit(x @ beta)
+        precision = (x.T * (p * (1 - p))) @ x + np.eye(6) / PRIOR_VARIANCE
+        step = np.linalg.solve(precision, x.T @ (present - p) - beta / PRIOR_VARIANCE)
+        if step @ precision @ step < 1e-10:
+            break
+        now = _log_posterior(beta, x, present)
+        while _log_posterior(beta + step, x, present) < now - 1e-9:
+            step /= 2
+        beta = beta + step
+    return beta, precision
+
+
+def gibbs_step(beta: Floats, x: Floats, present: Bools, rng: np.random.Generator) -> Floats:
+    """Eq. B.1 to B.4; Polson et al. (2013)."""
+    weights = random_polyagamma(1, x @ beta, random_state=rng)
+    precision = (x.T * weights) @ x + np.eye(6) / PRIOR_VARIANCE
+    noise = np.linalg.cholesky(precision) @ rng.standard_normal(6)
+    return np.linalg.solve(precision, x.T @ (present - 0.5) + noise)
+
+
+def calibrate(x: Floats, present: Bools, draws: int, rng: np.random.Generator) -> Floats:
+    """(draw, 6). Pólya-Gamma steps crawl for a rare taxon, so each follows a jump near the mode."""
+    mode, precision = most_probable(x, present)
+    root = np.linalg.cholesky(np.linalg.inv(precision))
+
+    def log_weight(beta: Floats) -> float:
+        distance = (beta - mode) @ precision @ (beta - mode)
+        return _log_posterior(beta, x, present) + (_FREEDOM + 6) / 2 * np.log1p(distance / _FREEDOM)
+
+    beta, kept = mode, []
+    for _ in range(10 + draws):
+        jump = mode + root @ rng.standard_normal(6) / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+        if -rng.exponential() < log_weight(jump) - log_weight(beta):
+            beta = jump
+        kept.append(beta := gibbs_step(beta, x, present, rng))
+    return np.array(kept[10:])
+
+
+def impossible_climates(warm_cold: Floats) -> Floats:
+    """Bins of 1 K, in °C and within the data's range, whose coldest month is above their warmest."""
+    warm, cold = np.meshgrid(
+        *(np.arange(np.floor(c.min()), np.ceil(c.max())) + 0.5 for c in warm_cold.T)
+    )
+    return np.column_stack([warm[cold > warm], cold[cold > warm]])
+
+
+def niche_distances(climate: Floats, present: Bools) -> tuple[Floats, Floats]:
+    """The Mahalanobis distance between each two taxa's niches, and the area of each."""
+    means = np.array([climate[own].mean(axis=0) for own in present.T])
+    covariances = np.array([np.cov(climate[own].T) for own in present.T]) + 1e-9 * np.eye(2)
+    apart = means[:, None] - means
+    pooled = np.linalg.inv((covariances[:, None] + covariances) / 2)
+    return np.sqrt(np.einsum("abi,abij,abj->ab", apart, pooled, apart)), np.linalg.det(covariances)
+
+
+def thinned(found: Bools, distances: Floats, areas: Floats, threshold: float) -> Bools:
+    """(sample, taxon) without taxa whose niche is within `threshold` of a narrower one in the sample."""
+    kept = np.zeros_like(found)
+    for taxon in np.argsort(areas, kind="stable"):
+        kept[:, taxon] = found[:, taxon] & ~kept[:, distances[taxon] < threshold].any(axis=1)
+    return kept
+
+
+def local_posteriors(found: Bools, beta: Floats, modern: Floats) -> tuple[Floats, Floats]:
+    """Each sample's climate under a flat prior over the modern range: the grid, (point, variable),
+    and the marginal probabilities on it, (sample, point, variable)."""
+    axes = np.linspace(modern.min(axis=0), modern.max(axis=0), _LOCAL_GRID)
+    climates = np.stack(np.meshgrid(*axes.T, indexing="ij"), axis=-1).reshape(-1, 2)
+    table = log_expit(beta @ terms(climates).T)
+    marginals = []
+    for part in np.array_split(found, -(-len(found) // 500)):
+        joint = softmax(part @ table, axis=1).reshape(len(part), _LOCAL_GRID, _LOCAL_GRID)
+        marginals.append(np.stack([joint.sum(axis=2), joint.sum(axis=1)], axis=-1))
+    return axes, np.concatenate(marginals)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _presences(climate: Floats, record: Ints, taxon: Ints, beta: Floats) -> tuple[float, Floats]:
+    total, product, gradient = 0.0, 1.0, np.zeros(climate.shape)
+    for i in range(len(record)):
+        a, b, k = climate[record[i], 0], climate[record[i], 1], beta[taxon[i]]
+        odds = k[0] + a * (k[1] + k[3] * b + k[4] * a) + b * (k[2] + k[5] * b)
+        small = np.exp(-abs(odds))
+        total, product = total + min(odds, 0.0), product * (1 + small)
+        if product > 1e200:
+            total, product = total - np.log(product), 1.0
+        absent = (small if odds > 0 else 1.0) / (1 + small)
+        gradient[record[i], 0] += absent * (k[1] + k[3] * b + 2 * k[4] * a)
+        gradient[record[i], 1] += absent * (k[2] + k[3] * a + 2 * k[5] * b)
+    return total - np.log(product), gradient
+
+
+@dataclass(frozen=True)
+class Presences:
+    """The taxa found in fossil records, as pairs, with draws of their responses, (draw, taxon, 6).
+
+    The field's climate is standardised by `centre` and `scale`. With `modern`, the calibration's
+    terms and presences, the fossils inform the responses too.
+    """
+
+    record: Ints
+    taxon: Ints
+    responses: Floats
+    centre: Floats
+    scale: Floats
+    modern: tuple[Floats, Bools] | None = None
+
+    def log_likelihood(self, climate: Floats, beta: Floats) -> tuple[float, Floats]:
+        """Eq. 3.4 and its gradient, for each record's climate, (record, 2)."""
+        value, gradient = _presences(
+            (climate - self.centre) / self.scale, self.record, self.taxon, beta
+        )
+        return value, gradient / self.scale
+
+    def probability(self, climate: Floats, beta: Floats) -> Floats:
+        """Of each taxon in each of `climate`, (..., taxon)."""
+        return expit(terms((climate - self.centre) / self.scale) @ beta.T)
+
+    def next_responses(self, beta: Floats, climate: Floats, rng: np.random.Generator) -> Floats:
+        if self.modern is None:
+            return self.responses[rng.integers(len(self.responses))]
+        (x, present), fossil = self.modern, terms((climate - self.centre) / self.scale)
+        drawn = []
+        for t, own in enumerate(beta):
+            rows = fossil[self.record[self.taxon == t]]
+            drawn.append(
+                gibbs_step(
+                    own,
+                    np.vstack([x, rows]),
+                    np.append(present[:, t], np.ones(len(rows), bool)),
+                    rng,
+                )
+            )
+        return np.array(drawn)

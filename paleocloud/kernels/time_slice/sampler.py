@@ -1,0 +1,204 @@
+"""The Markov chain, and fields drawn from it.
+
+The state is θ, τ, the members' weights and white noise, from which `Conditional` makes the climate
+at the records. Under a quadratic likelihood the noise is independent of the rest, so parameters move
+with the climate integrated out. For taxa every move is corrected by the ratio of the true
+likelihood to the quadratic, and the noise moves by Hamiltonian steps. A jump of τ draws its kernel
+afresh, so the mixture's modes need no tempering.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.pitm import Presences
+from paleocloud.kernels.time_slice.tuning import Proposal
+from paleocloud.kernels.time_slice.weights import move_weights
+
+State = dict[str, Any]
+_JUMPS = 2
+_FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
+
+
+def first_state(model: Model, proposal: Proposal, rng: np.random.Generator) -> State:
+    """Wider than the posterior: any τ, and weights from their prior."""
+    tau = int(rng.integers(len(proposal.peaks)))
+    peak = proposal.peaks[tau]
+    offsets = (
+        len(model.cell)
+        if isinstance(model.data, Presences) and model.prior.error_scale is not None
+        else 0
+    )
+    return {
+        "theta": peak.theta + 2 * peak.root @ rng.standard_normal(len(peak.theta)),
+        "tau": tau,
+        "weights": model.prior.draw_weights(rng, 1)[0],
+        "white": rng.standard_normal((len(model.cells) + offsets) * model.variables),
+        "beta": model.data.responses[0] if isinstance(model.data, Presences) else np.zeros(0),
+        "step": 0.3,
+        "walk": 1.0,
+    }
+
+
+class Chain:
+    def __init__(
+        self, model: Model, proposal: Proposal, state: State, rng: np.random.Generator
+    ) -> None:
+        self.model, self.proposal, self.rng = model, proposal, rng
+        self.weights, self.white, self.beta = state["weights"], state["white"], state["beta"]
+        self.step, self.walk = float(state["step"]), float(state["walk"])
+        self._fixed: dict[int, Conditional] = {}
+        self.now = self._conditional(state["theta"], int(state["tau"]))
+        self._taxa = model.data if isinstance(model.data, Presences) else None
+        self._excess = 0.0
+
+    @property
+    def state(self) -> State:
+        own = {key: getattr(self, key) for key in ("weights", "white", "beta", "step", "walk")}
+        return own | {"theta": self.now.theta, "tau": self.now.tau}
+
+    def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
+        """`count` draws of θ, τ, the weights and the climate at the cells that have records."""
+        draws = []
+        for _ in range(count):
+            self._refresh(tune)
+            for _ in range(_JUMPS):
+                self._jump()
+                self._reweigh()
+            self._wander(tune)
+            draws.append(
+                (
+                    self.now.theta,
+                    self.now.tau,
+                    self.weights,
+                    self._climates(self.now, self.weights, self.white)[0],
+                )
+            )
+        return dict(
+            zip(
+                ("theta", "tau", "weights", "climate"),
+                map(np.array, zip(*draws, strict=True)),
+                strict=True,
+            )
+        )
+
+    def _conditional(self, theta: Floats, tau: int) -> Conditional:
+        if len(theta):
+            return Conditional(self.model, theta, tau)
+        if tau not in self._fixed:
+            self._fixed[tau] = Conditional(self.model, theta, tau)
+        return self._fixed[tau]
+
+    def _climates(
+        self, given: Conditional, weights: Floats, white: Floats
+    ) -> tuple[Floats, Floats]:
+        """At the cells and, for taxa, at the records."""
+        state = given.state(weights, white[: len(given.root)])
+        return state, given.record_climates(
+            state, white[len(given.root) :].reshape(-1, 2)
+        ) if self._taxa else state
+
+    def _correction(
+        self, given: Conditional, weights: Floats, white: Floats
+    ) -> tuple[float, Floats]:
+        """The log of the true likelihood over the quadratic, and its gradient in the records' climate."""
+        if self._taxa is None:
+            return 0.0, white
+        climate = self._climates(given, weights, white)[1]
+        (true, slope), (assumed, assumed_slope) = (
+            self._taxa.log_likelihood(climate, self.beta),
+            given.records.at(climate),
+        )
+        return true - assumed, slope - assumed_slope
+
+    def _consider(self, given: Conditional, weights: Floats, log_ratio: float) -> bool:
+        if not np.isfinite(log_ratio):
+            return False
+        excess = self._correction(given, weights, self.white)[0]
+        if accepted := bool(-self.rng.exponential() < log_ratio + excess - self._excess):
+            self.now, self.weights, self._excess = given, weights, excess
+        return accepted
+
+    def _try(self, theta: Floats, tau: int, log_ratio: float) -> bool:
+        if (abs(theta) > _FARTHEST).any():
+            return False
+        given = self._conditional(theta, tau)
+        log_ratio += given.log_density(self.weights) - self.now.log_density(self.weights)
+        kernel = self.model.prior.process == "kernel" and np.isfinite(log_ratio)
+        return self._consider(given, self._a_kernel(given) if kernel else self.weights, log_ratio)
+
+    def _jump(self) -> None:
+        if len(self.now.theta) or len(self.proposal.peaks) > 1:
+            theta, tau = self.proposal.draw(self.rng)
+            self._try(
+                theta,
+                tau,
+                self.proposal.log_density(self.now.theta, self.now.tau)
+                - self.proposal.log_density(theta, tau),
+            )
+
+    def _wander(self, tune: bool) -> None:
+        if size := len(self.now.theta):
+            step = (
+                self.walk * self.proposal.peaks[self.now.tau].root @ self.rng.standard_normal(size)
+            )
+            accepted = self._try(self.now.theta + step, self.now.tau, 0)
+            self.walk *= np.exp(0.05 * tune * (accepted - 0.35))
+
+    def _a_kernel(self, given: Conditional) -> Floats:
+        return self.rng.multinomial(1, given.kernel_probabilities()).astype(float)
+
+    def _reweigh(self) -> None:
+        if self.model.prior.process == "kernel":
+            self._consider(self.now, self._a_kernel(self.now), 0)
+        elif self.model.prior.process == "regression":
+            moves = min(3 * len(self.weights) ** 2, 60 * len(self.weights))
+            self._consider(self.now, move_weights(self.weights, self.now.gram, moves, self.rng), 0)
+
+    def _refresh(self, tune: bool) -> None:
+        """New responses and new noise. The normal part of the Hamiltonian is followed exactly."""
+        momentum = self.rng.standard_normal(len(self.white))
+        if self._taxa is None:
+            self.white = momentum
+            return
+        self.beta = self._taxa.next_responses(
+            self.beta, self._climates(self.now, self.weights, self.white)[1], self.rng
+        )
+        white, step = self.white, self.step * self.rng.uniform(0.8, 1.2)
+        self._excess, slope = excess, _ = self._correction(self.now, self.weights, white)
+        before, push = (
+            excess - (white @ white + momentum @ momentum) / 2,
+            self.now.whitened_gradient(slope),
+        )
+        for _ in range(min(round(1.6 / self.step), 30)):
+            momentum = momentum + step / 2 * push
+            white, momentum = (
+                np.cos(step) * white + np.sin(step) * momentum,
+                np.cos(step) * momentum - np.sin(step) * white,
+            )
+            excess, slope = self._correction(self.now, self.weights, white)
+            push = self.now.whitened_gradient(slope)
+            momentum += step / 2 * push
+        change = np.nan_to_num(
+            excess - (white @ white + momentum @ momentum) / 2 - before, nan=-np.inf
+        )
+        if -self.rng.exponential() < change:
+            self.white, self._excess = white, excess
+        self.step = min(self.step * np.exp(0.1 * tune * (np.exp(min(change, 0)) - 0.85)), 0.55)
+
+
+def fields(model: Model, draws: dict[str, Floats], rng: np.random.Generator) -> Floats:
+    """Whole fields, (draw, cell, variable): prior draws corrected to the climate at the records'
+    cells, by Matheron's rule (eq. B.15)."""
+    result = np.tensordot(draws["weights"], model.prior.members, 1)
+    factors = np.array([model.unpack(theta)[0] for theta in draws["theta"]])[:, None]
+    misses = (draws["climate"] - result[:, model.cells]) / factors
+    for tau in np.unique(draws["tau"]).astype(int).tolist():
+        own, covariance = draws["tau"] == tau, model.prior.covariances[tau]
+        noise = covariance.draw(rng, int(own.sum()))
+        miss = misses[own] - noise[:, model.cells]
+        weights = (miss.reshape(len(miss), -1) @ model.precision(tau)[0]).reshape(miss.shape)
+        result[own] += factors[own] * (noise + covariance.times(weights, model.cells))
+    return result

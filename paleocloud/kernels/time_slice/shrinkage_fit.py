@@ -1,0 +1,106 @@
+"""One set of shrinkage parameters for each member, by its likelihood given the others (§3.2.2).
+
+The Matérn factor of a range and angle serves every member, and α then costs only a matrix of the
+ensemble's size, so a grid of all three is searched. A large field counts as a few independent tiles.
+"""
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.time_slice.covariances import ShrinkageSet, ensemble_root, spread
+
+ANGLES = np.arange(5.0, 90, 10)
+ALPHAS = np.array([0.005, 0.01, 0.02, 0.035, *np.arange(0.05, 0.96, 0.05)])
+_TILE_CELLS, _MOST_TILES = 800, 4
+
+
+def ranges(lattice: Lattice) -> Floats:
+    return np.geomspace(1.5 * max(lattice.north.spacing, lattice.east.spacing), 120, 18)
+
+
+def tiles(lattice: Lattice) -> list[Ints]:
+    """All cells if they are few, or else compact groups spread evenly over the grid."""
+    groups: list[Ints] = [np.arange(len(lattice.rows))]
+    while len(groups[0]) > _TILE_CELLS:
+        groups = [half for group in groups for half in _halves(group, lattice)]
+    return [
+        groups[i]
+        for i in np.unique(((np.arange(_MOST_TILES) + 0.4) / _MOST_TILES * len(groups)).astype(int))
+    ]
+
+
+def _halves(cells: Ints, lattice: Lattice) -> list[Ints]:
+    rows, columns = lattice.rows[cells], lattice.columns[cells]
+    keys = (columns, rows) if np.ptp(rows) > np.ptp(columns) else (rows, columns)
+    return np.array_split(cells[np.lexsort(keys)], 2)
+
+
+def whitened_products(range_deg: float, members: Floats, lattice: Lattice) -> tuple[Floats, Floats]:
+    """For each angle, log det Φ, and Zᵀ Φ⁻¹ Z as (angle, tile, left-out member, variable, K, K).
+
+    Z holds the other members' standardised root and, last, the left-out member's departure.
+    """
+    count, columns = len(members), []
+    for k in range(count):
+        others = np.delete(members, k, axis=0)
+        sd = spread(others)
+        rows = np.concatenate([ensemble_root(others), (members[k] - others.mean(axis=0))[None]])
+        columns.append(rows / np.maximum(sd, 0.05 * np.median(sd, axis=0)))
+    z, groups = np.transpose(columns, (2, 0, 3, 1)), tiles(lattice)
+    log_det, products = np.zeros(len(ANGLES)), []
+    for a, angle in enumerate(ANGLES):
+        for cells in groups:
+            root = cholesky(
+                lattice.correlation(lattice.spectrum(range_deg, angle), cells),
+                lower=True,
+                check_finite=False,
+            )
+            log_det[a] += 2 * np.log(np.diag(root)).sum()
+            white = solve_triangular(
+                root, z[cells].reshape(len(cells), -1), lower=True, check_finite=False
+            )
+            white = np.moveaxis(white.reshape(len(cells), *z.shape[1:]), 0, -1)
+            products.append(white @ white.mT)
+    return log_det, np.reshape(products, (len(ANGLES), len(groups), *products[0].shape))
+
+
+def log_likelihood(log_det: Floats, products: Floats, size: int) -> Floats:
+    """(..., α), from the sums over variables of log det Φ and of products (..., tile, K, K)."""
+    values, vectors = np.linalg.eigh(products[..., :-1, :-1])
+    along = (products[..., -1:, :-1] @ vectors)[..., 0, :, None] ** 2
+    odds = ALPHAS / (1 - ALPHAS)
+    widened = 1 + odds * np.maximum(values, 0)[..., None]
+    misfit = (products[..., -1, -1, None] - (odds * along / widened).sum(axis=-2)) / (1 - ALPHAS)
+    return (
+        -(
+            (misfit + np.log(widened).sum(axis=-2)).sum(axis=-2)
+            + log_det[..., None]
+            + size * np.log(1 - ALPHAS)
+        )
+        / 2
+    )
+
+
+def best_sets(tables: list[tuple[Floats, Floats]], lattice: Lattice) -> list[ShrinkageSet]:
+    """From `whitened_products` at each of `ranges`. The variables share α, and are fitted in turn."""
+    log_det, products = (np.concatenate(each) for each in zip(*tables, strict=True))
+    count = products.shape[3]
+    size, sets = count * sum(map(len, tiles(lattice))), []
+    for own in np.moveaxis(products, 2, 0):
+        chosen = np.full(count, len(log_det) // 2)
+        for v in list(range(count)) * (4 if count > 1 else 1):
+            rest = [w for w in range(count) if w != v]
+            fixed = sum(own[chosen[w], :, w] for w in rest)
+            surface = log_likelihood(
+                log_det + log_det[chosen[rest]].sum(), own[:, :, v] + fixed, size
+            )
+            chosen[v], alpha = np.unravel_index(surface.argmax(), surface.shape)
+        rows, angles = np.divmod(chosen, len(ANGLES))
+        sets.append(
+            ShrinkageSet(
+                float(ALPHAS[alpha]), ranges(lattice)[rows].tolist(), ANGLES[angles].tolist()
+            )
+        )
+    return sets

@@ -1,0 +1,127 @@
+"""What the sampler's proposals are built on. None of it changes the posterior, only the speed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.data_stages import Quadratic
+from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.pitm import Presences
+from paleocloud.kernels.time_slice.weights import move_weights
+
+_FREEDOM, _WIDER = 5, 1.15
+_STEP = 0.15
+
+
+@dataclass(frozen=True)
+class Peak:
+    """For one covariance: θ's mode, a root of its covariance, the log evidence, and typical weights."""
+
+    theta: Floats
+    root: Floats
+    evidence: float
+    weights: Floats
+
+
+class Proposal:
+    """τ by a flattened evidence, and θ from a t distribution at that τ's peak."""
+
+    def __init__(self, peaks: list[Peak]) -> None:
+        self.peaks = peaks
+        self._shares = 0.95 * softmax([0.7 * peak.evidence for peak in peaks]) + 0.05 / len(peaks)
+        self._inverses = [np.linalg.inv(_WIDER * peak.root) for peak in peaks]
+        self._constants = np.log(self._shares) + [
+            np.linalg.slogdet(inverse)[1] for inverse in self._inverses
+        ]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, int]:
+        tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
+        peak = self.peaks[tau]
+        spread = _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+        return peak.theta + spread * peak.root @ rng.standard_normal(len(peak.theta)), tau
+
+    def log_density(self, theta: Floats, tau: int) -> float:
+        white = self._inverses[tau] @ (theta - self.peaks[tau].theta)
+        return self._constants[tau] - (_FREEDOM + len(theta)) / 2 * np.log1p(
+            white @ white / _FREEDOM
+        )
+
+
+def _typical_weights(conditional: Conditional) -> Floats:
+    count, rng = len(conditional.gram), np.random.default_rng(0)
+    weights = [np.full(count, 1 / count)]
+    if conditional.model.prior.process == "regression":
+        for _ in range(50):
+            weights.append(move_weights(weights[-1], conditional.gram, 10 * count, rng))
+    if conditional.model.prior.process == "kernel":
+        return conditional.kernel_probabilities()
+    return np.mean(weights, axis=0)
+
+
+def find_peak(tau: int, model: Model, start: Floats | None = None) -> Peak:
+    theta = model.start if start is None else start
+    for _ in range(2):
+        weights = _typical_weights(Conditional(model, theta, tau))
+
+        def cost(theta: Floats, weights: Floats = weights) -> float:
+            return min(-Conditional(model, theta, tau).log_density(weights), 1e300)
+
+        if len(theta):
+            bounds = [(centre - 7, centre + 7) for centre in model.start]
+            options = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 25}
+            theta = minimize(cost, theta, method="L-BFGS-B", bounds=bounds, options=options).x
+    steps, centre = _STEP * np.eye(len(theta)), cost(theta)
+    bends = np.zeros(steps.shape)
+    for i, j in zip(*np.triu_indices(len(theta)), strict=True):
+        both = steps[i] + steps[j] * (i != j)
+        bends[i, j] = bends[j, i] = (
+            cost(theta + both) + cost(theta - both) - 2 * centre
+        ) / _STEP**2
+    hessian = np.where(
+        np.eye(len(theta), dtype=bool),
+        bends,
+        (bends - np.diag(bends) - np.diag(bends)[:, None]) / 2,
+    )
+    values, vectors = np.linalg.eigh(hessian)
+    values = np.maximum(abs(values), 0.15)
+    return Peak(theta, vectors / np.sqrt(values), -centre - np.log(values).sum() / 2, weights)
+
+
+def approximated(model: Model) -> Model:
+    """The model with a quadratic for its taxa, matched over each record's posterior spread."""
+    if not isinstance(model.data, Presences):
+        return model
+    data, tau, theta = model.data, len(model.prior.covariances) // 2, model.start
+    beta, records = data.responses.mean(axis=0), len(model.cell)
+    fit = Quadratic(np.zeros((records, 2, 2)), np.zeros((records, 2)), np.zeros(records))
+    for turn in range(24):
+        model = replace(model, approximation=fit)
+        if turn in (8, 16):
+            theta = find_peak(tau, model, theta).theta
+        now = Conditional(model, theta, tau)
+        centre = now.record_climates(now.state(_typical_weights(now)), np.zeros((records, 2)))
+        passed = np.eye(2) - now.offset_covariance @ fit.precision
+        root = np.linalg.cholesky(
+            passed @ now.cell_covariances()[model.place] @ passed.mT + now.offset_covariance
+        )
+        # Gradients at ±√2 along each axis of the spread give their mean and their mean slope.
+        sides = np.array(
+            [
+                [
+                    data.log_likelihood(centre + s * root[..., k], beta)[1]
+                    for s in (2**0.5, -(2**0.5))
+                ]
+                for k in (0, 1)
+            ]
+        )
+        slope = np.moveaxis(sides[:, 1] - sides[:, 0], 0, -1) / 8**0.5 @ np.linalg.inv(root)
+        values, vectors = np.linalg.eigh(np.outer(data.scale, data.scale) * (slope + slope.mT) / 2)
+        precision = (
+            vectors * np.maximum(values, 0)[:, None] @ vectors.mT / np.outer(data.scale, data.scale)
+        )
+        linear = sides.mean(axis=(0, 1)) + np.matvec(precision, centre)
+        fit = Quadratic((fit.precision + precision) / 2, (fit.linear + linear) / 2, fit.constants)
+    return replace(model, approximation=fit)

@@ -1,0 +1,37 @@
+"""The regression model's weights, on the simplex with a Dirichlet(½) prior."""
+
+import numba
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats
+
+
+@numba.njit(cache=True, nogil=True)
+def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Generator) -> Floats:
+    """A reversible move for the log likelihood ½ λᵀ·gram·λ.
+
+    Two members at a time share their sum as cos²φ and sin²φ. The prior is flat in φ, which is
+    slice-sampled, so weights near zero are no obstacle.
+    """
+    weights = weights.copy()
+    gradient = gram @ weights
+    for _ in range(moves):
+        i = int(rng.random() * len(weights))
+        j = (i + 1 + int(rng.random() * (len(weights) - 1))) % len(weights)
+        both, slope, bend = (
+            weights[i] + weights[j],
+            gradient[i] - gradient[j],
+            gram[i, i] + gram[j, j] - 2 * gram[i, j],
+        )
+        now, level = np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])), -rng.exponential()
+        low, high = 0.0, np.pi / 2
+        while high - low > 1e-14:
+            angle = low + (high - low) * rng.random()
+            change = both * np.cos(angle) ** 2 - weights[i]
+            if change * (slope + bend * change / 2) > level:
+                weights[i], weights[j] = both * np.cos(angle) ** 2, both * np.sin(angle) ** 2
+                for k in range(len(weights)):
+                    gradient[k] += change * (gram[i, k] - gram[j, k])
+                break
+            low, high = (angle, high) if angle < now else (low, angle)
+    return weights / weights.sum()
