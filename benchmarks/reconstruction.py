@@ -85,7 +85,7 @@ def memory(folder: str) -> None:
                 study | {"reconstruct": {"method": method, "years": [0, years - 1]}}, folder
             )
             with connect(workers=2) as runner, tempfile.TemporaryDirectory() as scratch:
-                seconds, _ = timed(job.work, runner, StoredOutput(scratch))
+                seconds, _ = timed(job.work, runner, StoredOutput(scratch, scratch))
                 print(
                     f"{method}, {years:,} years on a 1° grid: {seconds:.0f} s, {max(worker_peaks_gb(runner)):.2f} GB a worker"
                 )

@@ -15,6 +15,8 @@ _HOMES = {
     "open_result": "paleocloud.api",
     "reconstruct_kalman": "paleocloud.analyses.in_memory",
     "reconstruct_reduced_space": "paleocloud.analyses.in_memory",
+    "reconstruct_space_time": "paleocloud.analyses.in_memory",
+    "reconstruct_time_slice": "paleocloud.analyses.in_memory",
     "run": "paleocloud.api",
 }
 __all__ = list(_HOMES)

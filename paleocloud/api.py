@@ -62,7 +62,7 @@ def run(
 
     options = pipeline.Options(results.store_url(store), scheduler, workers, report)
     results.require_writable(options.store)
-    job, _ = pipeline.inspect(loaded, whole=False)
+    job, _ = pipeline.inspect(pipeline.with_stored_ends(loaded, options.store), whole=False)
     if not scheduler:
         job.require(LOCAL_MEMORY)
     if prefect:

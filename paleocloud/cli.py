@@ -26,6 +26,9 @@ DEMOS = {
     "stations": "ocean-stations",
     "reconstruct-reduced-space": "lakes-reduced-space",
     "kalman": "rings-kalman",
+    "time-slice": "slice-estimates",
+    "pollen": "slice-pollen",
+    "space-time": "deglaciation",
 }
 
 StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
@@ -107,14 +110,15 @@ def demo(
 
 
 @app.command()
-def check(study: StudyFile, overrides: Overrides = None) -> None:
+def check(study: StudyFile, store: Store = None, overrides: Overrides = None) -> None:
     """Read a study's inputs; print what was understood and dropped, and the memory needed."""
     from paleocloud.study.load import load_study
 
     loaded = load_study(study, overrides or ())
-    from paleocloud.pipeline import inspect
+    from paleocloud.pipeline import inspect, with_stored_ends
+    from paleocloud.store.results import store_url
 
-    job, notes = inspect(loaded, whole=True)
+    job, notes = inspect(with_stored_ends(loaded, store_url(store)), whole=True)
     print(*notes.read, *(f"Warning: {warning}" for warning in notes.warnings), sep="\n")
     print(
         f"Memory needed: about {size_text(job.memory)} across all workers, beside their own 300 MB each."
@@ -225,7 +229,7 @@ def export(
 
     found = _find(store, name, run_id)
     result = found.open()
-    groups = {"posterior": found.open("posterior")} if "converged" in result.attrs else {}
+    groups = {group: found.open(group) for group in found.groups()}
     export(result, urls.absolute(file), groups)
     print(urls.redact(urls.absolute(file)))
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import xarray as xr
+
 from paleocloud import urls
 from paleocloud.analyses.job import Job
 from paleocloud.analyses.methods import field_specs, job_for
@@ -14,13 +16,14 @@ from paleocloud.analyses.output import StoredOutput
 from paleocloud.analyses.provenance import code_version, provenance
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes, counted, log
+from paleocloud.messages import InputError, Notes, counted, log
 from paleocloud.prepare.field import Field
 from paleocloud.prepare.sources import outline, sources
 from paleocloud.store import checkpoints, results, zarr_io
 from paleocloud.store.fingerprint import digest, fingerprint
 from paleocloud.store.results import Run
 from paleocloud.store.staging import Staged, stage
+from paleocloud.study.inputs import FieldSpec
 from paleocloud.study.model import Study
 
 Step = Callable[[str, Callable[[], Any]], Any]
@@ -35,6 +38,39 @@ class Options:
     scheduler: str | None = None
     workers: int | None = None
     report: bool = True
+
+
+def with_stored_ends(study: Study, store: str) -> Study:
+    """The study with a field for each end of a space-time model that names a time-slice result."""
+    settings, fields, spreads = study.reconstruct, dict(study.fields), {}
+    if not settings or settings.method != "space-time":
+        return study
+    for key in ("start", "end"):
+        if (name := getattr(settings, key)) in study.fields:
+            continue
+        try:
+            run = results.find(store, name)
+        except InputError as error:
+            raise InputError(
+                f"reconstruct.{key}: no field is called '{name}', and in {error}"
+            ) from None
+        result = run.open()
+        if result.attrs["method"] != "time-slice":
+            raise InputError(
+                f"reconstruct.{key}: '{name}' is no time-slice result. Name one, or a field."
+            )
+        known = result.attrs["variables"].split()
+        variable = next((field for field in settings.field if field in known), known[0])
+        fields[name] = FieldSpec(path=[run.url], variable=f"{variable}_mean", members="files")
+        variance = (
+            (result[f"{variable}_sd"] ** 2)
+            .weighted(xr.ufuncs.cos(xr.ufuncs.radians(result["lat"])))
+            .mean()
+        )
+        spreads[f"{key}_sd"] = getattr(settings, f"{key}_sd") or float(variance) ** 0.5
+    return study.model_copy(
+        update={"fields": fields, "reconstruct": settings.model_copy(update=spreads)}
+    )
 
 
 def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
@@ -52,6 +88,7 @@ def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
 
 
 def execute(study: Study, options: Options, step: Step = lambda name, work: work()) -> Run:
+    study = with_stored_ends(study, options.store)
     run, specs = Run.new(options.store, study.name), field_specs(study)
     hashes = {urls.redact(url): fingerprint(url) for url in study.inputs()}
     key = study_key(study, hashes)
@@ -65,7 +102,9 @@ def execute(study: Study, options: Options, step: Step = lambda name, work: work
             attrs = {"inputs": json.dumps(hashes, ensure_ascii=False), "study_key": key}
             step(
                 "analyse",
-                partial(_analyse, study, staged, run, runner, StoredOutput(folder), attrs),
+                partial(
+                    _analyse, study, staged, run, runner, StoredOutput(run.store, folder), attrs
+                ),
             )
         step("publish", partial(_publish, run, folder))
     if options.report:
@@ -107,7 +146,13 @@ def _analyse(
         run_id=run.id,
         created=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}",
         study=json.dumps(study.public(), ensure_ascii=False),
-        staged=json.dumps([urls.file_name(url) for each in staged.values() for url in each.urls]),
+        staged=json.dumps(
+            [
+                urls.file_name(url)
+                for each in (*(s.urls for s in staged.values()), output.reused)
+                for url in each
+            ]
+        ),
     )
     zarr_io.copy_tree(output.url, run.draft)
     zarr_io.write_dataset(result, run.draft)

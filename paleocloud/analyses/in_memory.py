@@ -17,11 +17,13 @@ from paleocloud.analyses.reconstruct.job import reconstruction_job
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
 from paleocloud.prepare.climatology import climatology_on
-from paleocloud.prepare.describing import field_from_array
+from paleocloud.prepare.describing import field_from_array, members_of
+from paleocloud.prepare.pollen import Pollen, read_pollen
 from paleocloud.prepare.proxy_sources import proxies_from_frame, read_proxies
 from paleocloud.readers.sites import read_sites, sites_from_frame
 from paleocloud.study.design import Design
 from paleocloud.study.load import checked
+from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
 from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import Validate
@@ -124,6 +126,41 @@ def reconstruct_kalman(fields: FieldsLike, proxies: TableLike, **settings: Any) 
     return _reconstruct("kalman", fields, proxies, **settings)[""]
 
 
+def reconstruct_time_slice(fields: FieldsLike, proxies: TableLike, **settings: Any) -> xr.DataTree:
+    """Combine a multi-model ensemble with proxies of one period, by Markov chain Monte Carlo.
+
+    The method of Weitzel (2019), chapter 3. Arguments as for `reconstruct_reduced_space`, but each
+    field is on a grid and one dimension of members. For taxa, `proxies` is the fossil table, and
+    `pollen` a dictionary of the other `[pollen]` keys, whose `modern` may be a DataFrame.
+
+    Returns:
+        The summaries in the root, and the draws in the group `posterior`, which ArviZ reads.
+    """
+    return xr.DataTree.from_dict(
+        _reconstruct("time-slice", _by_member(fields), proxies, **settings)
+    )
+
+
+def reconstruct_space_time(
+    start: xr.DataArray, end: xr.DataArray, proxies: TableLike, **settings: Any
+) -> xr.DataTree:
+    """Reconstruct a field through time between two ensembles, by Markov chain Monte Carlo.
+
+    The method of Weitzel (2019), chapter 4. `start` and `end` are each on a grid and one dimension
+    of members. `reference`, a field through time, is the truth of any `validate` experiments. The
+    other arguments and the result are as for `reconstruct_time_slice`.
+    """
+    fields = dict(_by_member({"start": start, "end": end}))
+    if (reference := settings.pop("reference", None)) is not None:
+        fields["reference"], settings["validate"] = (
+            reference,
+            {"field": "reference", **settings.get("validate", {})},
+        )
+    return xr.DataTree.from_dict(
+        _reconstruct("space-time", fields, proxies, start="start", end="end", **settings)
+    )
+
+
 def _reconstruct(
     method: str,
     given: FieldsLike,
@@ -132,6 +169,7 @@ def _reconstruct(
     *,
     seed: int = 0,
     climatology: xr.DataArray | None = None,
+    pollen: Mapping[str, Any] | None = None,
     validate: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> dict[str, xr.Dataset]:
@@ -144,41 +182,64 @@ def _reconstruct(
             climatology.to_dataset(name="value"),
         )
         cycles[field.name] = climatology_on(field, dataset, "value", "climatology", notes)
-    if isinstance(proxies, xr.Dataset | pd.DataFrame):
-        records = proxies_from_frame(
-            proxies.to_dataframe().reset_index() if isinstance(proxies, xr.Dataset) else proxies,
-            notes,
-        )
+    table = _table(proxies)
+    records: xr.Dataset | Pollen
+    if pollen is not None:
+        tables = {"fossil": table, "modern": _table(pollen.get("modern", ""))}
+        paths = {key: value if isinstance(value, str) else key for key, value in tables.items()}
+        frames = (None if isinstance(value, str) else value for value in tables.values())
+        records = read_pollen(checked(PollenSpec, {**pollen, **paths}, "pollen"), notes, *frames)
     else:
-        records = read_proxies(ProxiesSpec(path=[urls.absolute(os.fspath(proxies))]), notes)
+        records = (
+            read_proxies(ProxiesSpec(path=[table]), notes)
+            if isinstance(table, str)
+            else proxies_from_frame(table, notes)
+        )
     return _finish(
         reconstruction_job(section, fields, cycles, records, checks, seed, notes), seed, notes
     )
 
 
-def _fields(given: FieldsLike) -> Fields:
+def _named(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
     if isinstance(given, xr.DataArray):
-        given = {str(given.name or "field"): given}
+        return {str(given.name or "field"): given}
     if isinstance(given, xr.Dataset):
-        given = {
+        return {
             str(name): array
             for name, array in given.data_vars.items()
             if array.ndim >= 2 and "bnds" not in str(name)
         }
+    return given
+
+
+def _by_member(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
     return {
-        name: [field_from_array(name, each, str(i + 1)) for i, each in enumerate(arrays)]
-        if isinstance(arrays, Sequence)
-        else [field_from_array(name, arrays)]
-        for name, arrays in given.items()
+        name: members_of(name, a) if isinstance(a, xr.DataArray) else a
+        for name, a in _named(given).items()
     }
 
 
-def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
+def _fields(given: FieldsLike) -> Fields:
+    return {
+        name: [
+            field_from_array(name, each, each.attrs.get("member", str(i + 1)))
+            for i, each in enumerate(arrays)
+        ]
+        if isinstance(arrays, Sequence)
+        else [field_from_array(name, arrays)]
+        for name, arrays in _named(given).items()
+    }
+
+
+def _table(given: TableLike) -> pd.DataFrame | str:
     if isinstance(given, xr.Dataset):
-        given = given.to_dataframe()
-    if isinstance(given, pd.DataFrame):
-        return sites_from_frame(given, notes)
-    return read_sites(urls.absolute(os.fspath(given)), notes)
+        return given.to_dataframe().reset_index()
+    return given if isinstance(given, pd.DataFrame) else urls.absolute(os.fspath(given))
+
+
+def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
+    table = _table(given)
+    return read_sites(table, notes) if isinstance(table, str) else sites_from_frame(table, notes)
 
 
 def _finish(job: Job, seed: int, notes: Notes) -> dict[str, xr.Dataset]:

@@ -6,9 +6,10 @@ from paleocloud.analyses.design.job import design_job
 from paleocloud.analyses.design.layout import lay_out
 from paleocloud.analyses.job import CONTROL, MONTHLY, Fields, Job, field_named
 from paleocloud.analyses.reconstruct.job import reconstruction_job
-from paleocloud.messages import InputError, Notes
+from paleocloud.messages import InputError, Notes, listing
 from paleocloud.prepare.climatology import read_climatology
 from paleocloud.prepare.ensembles import less_controls
+from paleocloud.prepare.pollen import read_pollen
 from paleocloud.prepare.proxy_sources import read_proxies
 from paleocloud.prepare.sources import sources
 from paleocloud.readers.sites import read_sites
@@ -60,8 +61,12 @@ def job_for(study: Study, staged: Fields, notes: Notes) -> Job:
     """Read the study's tables and check them against its fields. No field's values are read."""
     fields = {name: members for name, members in staged.items() if not name.endswith(CONTROL)}
     for name, members in staged.items():
-        for field in members if not name.endswith(MONTHLY) else ():
-            notes.extend(field.notes)
+        for i, field in enumerate(members if not name.endswith(MONTHLY) else ()):
+            notes.extend(Notes([], field.notes.warnings) if i > 1 else field.notes)
+        if len(members) > 2:
+            notes.tell(
+                f"{name}: {len(members)} members in all: {listing((m.member for m in members), 40)}."
+            )
     for name, spec in study.fields.items():
         if spec.control:
             fields[name] = less_controls(staged[name], staged[name + CONTROL], spec.relative, notes)
@@ -87,7 +92,14 @@ def job_for(study: Study, staged: Fields, notes: Notes) -> Job:
         for name, spec in study.fields.items()
         if spec.climatology
     }
-    proxies = read_proxies(study.proxies, notes) if study.proxies else None
+    data = (
+        read_proxies(study.proxies, notes)
+        if study.proxies
+        else read_pollen(study.pollen, notes)
+        if study.pollen
+        else None
+    )
+    assert data is not None
     return reconstruction_job(
-        study.reconstruct, fields, cycles, proxies, study.validation, study.seed, notes
+        study.reconstruct, fields, cycles, data, study.validation, study.seed, notes
     )

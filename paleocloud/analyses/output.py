@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleocloud.store import checkpoints, zarr_io
+from paleocloud.store import checkpoints, staging, zarr_io
 
 Arrays = dict[str, Any]
 _DOUBLE_PRECISION_BYTES = 2**28
@@ -52,6 +52,12 @@ class Output:
         """What `compute` gives, which an earlier attempt at the same study may have left."""
         return compute()
 
+    def staged(
+        self, what: str, inputs: Sequence[np.ndarray], compute: Callable[[], xr.Dataset]
+    ) -> xr.Dataset:
+        """What `compute` gives for these inputs, which any earlier study may have left."""
+        return compute()
+
     def gathered(self, root: xr.Dataset) -> dict[str, xr.Dataset]:
         """Each group with its arrays; the root's name is ''."""
         groups = {"": root, **self._groups}
@@ -64,8 +70,9 @@ class Output:
 class StoredOutput(Output):
     """In a store, under `folder`, which is the same for every attempt at a study and its inputs."""
 
-    def __init__(self, folder: str) -> None:
-        self.folder, self.url = folder, checkpoints.result_url(folder)
+    def __init__(self, store: str, folder: str) -> None:
+        self.store, self.folder, self.url = store, folder, checkpoints.result_url(folder)
+        self.reused: list[str] = []
 
     def __repr__(self) -> str:
         return "StoredOutput"
@@ -86,3 +93,10 @@ class StoredOutput(Output):
 
     def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         return checkpoints.remember(self.folder, key, compute)
+
+    def staged(
+        self, what: str, inputs: Sequence[np.ndarray], compute: Callable[[], xr.Dataset]
+    ) -> xr.Dataset:
+        url = staging.stage_computed(what, inputs, compute, self.store)
+        self.reused.append(url)
+        return zarr_io.open_dataset(url, consolidated=False)

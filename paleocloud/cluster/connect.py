@@ -34,10 +34,22 @@ _LOCAL_SETTINGS = {
 
 @contextlib.contextmanager
 def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[DaskRunner]:
-    with _joined(scheduler) if scheduler else _local(workers) as client:
+    with _quiet(), _joined(scheduler) if scheduler else _local(workers) as client:
         count = counted(len(client.nthreads()), "worker")
         log.info("Dask dashboard: %s (%s)", urls.redact(client.dashboard_link), count)
         yield DaskRunner(client)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep Dask's chatter out of a user's own logging."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 @contextlib.contextmanager

@@ -73,7 +73,9 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     if not isinstance(array, xr.DataArray):
         raise InputError(f"{name}: expected an xarray DataArray, not {type(array).__name__}.")
     grid = find_grid(array.to_dataset(name="value"), "value", name)
-    array = array.squeeze([d for d in array.dims if d not in grid.dims and array.sizes[d] == 1])
+    array = array.squeeze(
+        [d for d in array.dims if d not in (*grid.dims, "time") and array.sizes[d] == 1]
+    )
     others = [str(dim) for dim in array.dims if dim not in grid.dims]
     if len(others) != 1:
         raise InputError(
@@ -104,6 +106,25 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     return Field.of(
         name, data.assign_coords(year=("time", years), month=("time", months)).assign_attrs(attrs)
     )
+
+
+def members_of(name: str, array: xr.DataArray) -> list[xr.DataArray]:
+    """An ensemble on a grid and one other dimension, or a lone map, as fields of one time step."""
+    grid = find_grid(array.to_dataset(name="value"), "value", name)
+    others = [dim for dim in array.dims if dim not in grid.dims]
+    if len(others) > 1:
+        raise InputError(
+            f"{name}: it needs one dimension of members beside its grid, but has "
+            f"{listing(others)}. Average the others."
+        )
+    labels = array[others[0]].values.tolist() if others else ["only"]
+    maps = (
+        [array.isel({others[0]: i}, drop=True) for i in range(len(labels))] if others else [array]
+    )
+    return [
+        one.expand_dims(time=[0]).assign_attrs(member=str(label))
+        for one, label in zip(maps, labels, strict=True)
+    ]
 
 
 def _dates(time: xr.DataArray, name: str, notes: Notes) -> tuple[Ints, Ints]:

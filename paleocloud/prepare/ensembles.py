@@ -113,7 +113,7 @@ def pooled(members: Sequence[Field], notes: Notes, *, climatological: bool) -> F
     )
     attrs = {
         "label": f"{first.name} ({counted(len(members), 'member')})",
-        "average": "members",
+        "average": "annual" if first.monthly else first.data.attrs["average"],
         "notes": json.dumps(asdict(Notes())),
     }
     return Field(

@@ -53,6 +53,11 @@ class Field:
     def at(self, steps: Ints | Bools, baseline: Ints | None = None) -> "Field":
         return replace(self, steps=self.steps[steps], baseline=baseline)
 
+    def restricted(self, valid: Bools) -> "Field":
+        return replace(
+            self, data=self.data.assign(valid=(self.data["valid"].dims, valid.reshape(self.shape)))
+        )
+
     @property
     def label(self) -> str:
         return self.data.attrs["label"]

@@ -19,6 +19,7 @@ from paleocloud.readers.records import Options, Reading, Record, summarise
 from paleocloud.readers.table import table_from_frame
 from paleocloud.study.proxies import SEASON_ADVICE, ProxiesSpec, season_of
 
+SHAKUN_SD = 1.5  # Weitzel (2019), §4.3.1
 _IN_MEMORY = "proxies"
 
 
@@ -30,14 +31,21 @@ def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     and year_ensemble(sample, age_member) if any record has one.
     """
     options = Options(spec.columns, spec.time_units, spec.sheet, spec.encoding)
-    each, whole = Notes(), Reading([])
+    each, whole, shakun = Notes(), Reading([]), False
     for url in urls.expand(spec.path):
         form, reading = read_proxy_file(url, spec.format, options, each)
         each.tell(f"{urls.file_name(url)}: read as format {form}.")
         whole.records.extend(_with_seasons(reading.records, form, spec, each))
         whole.dropped.extend(reading.dropped)
+        shakun |= form == "shakun"
     summarise(each, notes)
-    return _staged(whole, spec, notes)
+    if shakun and spec.sd is None:
+        notes.warn(
+            f"The Shakun workbook states no errors, so they are {SHAKUN_SD} °C; proxies.sd sets others."
+        )
+        spec = spec.model_copy(update={"sd": SHAKUN_SD})
+    # That workbook mixes absolute temperatures with anomalies.
+    return _staged(whole, spec, notes).assign_attrs(mixed_footing=shakun)
 
 
 def proxies_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:

@@ -43,6 +43,10 @@ class TimeSteps:
         return np.where((index >= 0) & (index < len(self)), index, -1).astype(np.int32)
 
     @property
+    def years(self) -> Ints:
+        return PRESENT - self.labels if self.axis == "age" else self.labels
+
+    @property
     def dims(self) -> tuple[str, ...]:
         return () if self.axis == "none" else (self.axis,)
 

@@ -21,7 +21,7 @@ LABELS = {
         "event",
     ),
     "season": ("seasonality",),
-    "proxy_type": ("proxy", "method_of_temperature_estimate"),
+    "proxy_type": ("proxy", "method_of_temperature_estimate", "field"),
     "units": ("unit",),
 }
 TIMES = ("year", "age", "time")

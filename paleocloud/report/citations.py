@@ -9,6 +9,11 @@ _GASPARI = (
     "dimensions. Quarterly Journal of the Royal Meteorological Society 125."
 )
 
+_WEITZEL = (
+    "Weitzel, N. (2019). Climate field reconstructions from pollen and macrofossil syntheses using "
+    "Bayesian hierarchical models. Doctoral thesis, University of Bonn."
+)
+
 METHODS = {
     ("design", "ensemble"): [
         "The field's time steps are an ensemble of possible climates, and a proxy model turns them "
@@ -50,5 +55,17 @@ METHODS = {
         "members, if there are any, are mixed, and their spread adds to the standard deviation.",
         _COMBOUL,
         _GASPARI,
+    ],
+    ("reconstruction", "time-slice"): [
+        "The ensemble gives a prior for the field, by the process model and covariance named above, "
+        "and the records update it. With calibration, the records also say how much wider the prior and "
+        "their own errors must be. Markov chains sample the posterior.",
+        _WEITZEL,
+    ],
+    ("reconstruction", "space-time"): [
+        "From one step to the next the field changes by a shift that varies linearly with latitude, and "
+        "by a Matérn field with a variance of its own. Both ends are tied to weighted means of ensembles. "
+        "Hamiltonian Monte Carlo samples the field and all the hyperparameters together.",
+        _WEITZEL,
     ],
 }

@@ -7,7 +7,15 @@ import jinja2
 import matplotlib
 import xarray as xr
 
-from paleocloud.report import citations, design, design_parts, linear_parts, look, reconstruction
+from paleocloud.report import (
+    bayes_parts,
+    citations,
+    design,
+    design_parts,
+    linear_parts,
+    look,
+    reconstruction,
+)
 from paleocloud.report.summary import finding, is_numeric
 
 
@@ -18,7 +26,10 @@ def render(result: xr.Dataset) -> str:
             sections = [*design.design_sections(result), *design_parts.optional_sections(result)]
             listed = design.sites_table(result)
         else:
-            sections = [*reconstruction.sections(result), *linear_parts.sections(result)]
+            sections = [
+                *reconstruction.sections(result),
+                *(bayes_parts if "converged" in attrs else linear_parts).sections(result),
+            ]
             listed = reconstruction.records_table(result)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.tests["numeric"] = is_numeric

@@ -75,11 +75,16 @@ def _of_reconstruction(result: xr.Dataset) -> Iterator[str]:
             "values, and their "
             f"CRPS skill over the prior is {float(result['withheld_crps_skill']):.0%}."
         )
-    elif result.attrs["method"] != "space-time":
+    elif "withheld_brier_skill" in result:
         yield (
-            "These errors hold only as far as the prior does; a [validate] section tests them on "
-            "withheld records."
+            "With each cell left out, the Brier skill of its taxa over the prior is "
+            f"{float(result['withheld_brier_skill']):.0%}."
         )
+    elif "experiment_skill" in result:
+        covered = result["experiment_skill"].sel(statistic="coverage_90").mean()
+        yield f"In pseudo-proxy experiments the 90% intervals hold {float(covered):.0%} of the truth."
+    else:
+        yield ("These errors hold only as far as the prior does; a [validate] section tests them.")
     if "instrumental_area_mean_correlation" in result:
         yield (
             "The area mean correlates at "

@@ -17,7 +17,7 @@ from fsspec.implementations.local import LocalFileSystem
 from paleocloud import urls
 from paleocloud.messages import InputError, listing, suggestion
 from paleocloud.store import zarr_io
-from paleocloud.study.model import plain_name
+from paleocloud.study.base import plain_name
 
 FORMAT_VERSION = 1
 DEFAULT_STORE = "paleocloud-store"
@@ -60,6 +60,9 @@ class Run:
     @property
     def report(self) -> str:
         return f"{self.folder}/{self.id}.html"
+
+    def groups(self) -> list[str]:
+        return zarr_io.group_names(self.url)
 
     def open(self, group: str | None = None) -> xr.Dataset:
         with urls.reading(self.url):

@@ -1,11 +1,13 @@
 """Staging a field to Zarr, a piece at a time, and finding it there again."""
 
+import hashlib
 import json
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
 import xarray as xr
 
 from paleocloud import urls
@@ -70,6 +72,21 @@ def stage(
             zarr_io.write_dataset(described, place(member))
             zarr_io.set_attributes(place(member), members=count)
     return Staged([place(member) for member in range(count)])
+
+
+def stage_computed(
+    what: str, inputs: Sequence[np.ndarray], compute: Callable[[], xr.Dataset], store: str
+) -> str:
+    """The URL of what `compute` gives, which is only called if these inputs are new."""
+    hashes = [(array.shape, hashlib.sha256(array.tobytes()).hexdigest()) for array in inputs]
+    url = f"{store}/staged/{digest([STAGING_VERSION, what, hashes])[:32]}.zarr"
+    if _members(url):
+        log.info("Reusing staged %s", what)
+    else:
+        log.info("Staging %s", what)
+        zarr_io.write_dataset(compute(), url)
+        zarr_io.set_attributes(url, members=1)
+    return url
 
 
 def _write_values(plan: Plan, url: str, runner: Runner) -> xr.Dataset:

@@ -95,6 +95,12 @@ def read_array(url: str, name: str, index: Any) -> np.ndarray:
     )
 
 
+def group_names(url: str) -> list[str]:
+    return sorted(
+        zarr.open_group(zarr_store(url, read_only=True), mode="r", zarr_format=3).group_keys()
+    )
+
+
 def incomplete_arrays(url: str) -> list[str]:
     """The arrays, in any group, that lack some of their chunks."""
     group = zarr.open_group(zarr_store(url, read_only=True), mode="r", use_consolidated=False)

@@ -1,10 +1,11 @@
 """What every section of a study file shares."""
 
-from typing import Annotated, Any, Self
+import re
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from paleocloud.messages import suggestion
+from paleocloud.messages import Notes, listing, suggestion
 
 
 class KeyProblem(ValueError):
@@ -38,6 +39,24 @@ class Section(BaseModel):
         return [key for key, field in fields.items() if getattr(self, key) != field.get_default()]
 
 
+class MethodSection(Section):
+    """A section with keys that only some methods use: `FOR` lists them under those methods."""
+
+    TITLE: ClassVar[str]
+    FOR: ClassVar[dict[tuple[str, ...], tuple[str, ...]]]
+
+    def for_method(self, method: str, notes: Notes) -> Self:
+        """Without the keys that `method` has no use for, and with a warning if any were set."""
+        section, ignored = self.without(
+            {key for methods, keys in self.FOR.items() if method not in methods for key in keys}
+        )
+        if ignored:
+            notes.warn(
+                f"This method does not use these keys of [{self.TITLE}]: {listing(ignored)}."
+            )
+        return section
+
+
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -62,3 +81,13 @@ Years = Annotated[tuple[Whole, Whole], AfterValidator(_in_order)]
 Paths = Annotated[
     list[Annotated[str, Field(min_length=1)]], BeforeValidator(as_list), Field(min_length=1)
 ]
+
+
+def plain_name(text: str) -> str:
+    """A name that is safe as a folder and as a variable's prefix."""
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,99}", text):
+        raise ValueError(f"'{text}' is no name. Use up to 100 letters, digits, - and _")
+    return text
+
+
+Name = Annotated[str, AfterValidator(plain_name)]

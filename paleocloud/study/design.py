@@ -1,12 +1,14 @@
 """The `[design]` section."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from paleocloud.messages import Notes
 from paleocloud.study.base import (
     Count,
     KeyProblem,
+    MethodSection,
     Number,
     Positive,
     Section,
@@ -17,13 +19,6 @@ from paleocloud.study.base import (
 from paleocloud.study.inputs import AnyMask, AnyRegion
 
 NOISE_KEYS = ("snr", "error", "error_fraction")
-_FOR = {
-    ("ensemble",): ("localisation_km",),
-    ("reduced-space",): ("modes", "exact", "indices"),
-    ("stations",): ("gaussian", "explain", "coarsen_deg"),
-    ("ensemble", "stations"): ("realisations", "sample_size"),
-    ("ensemble", "reduced-space"): ("proxy_model", "proxy_fields", "a1", "a2", "budget"),
-}
 SampleSize = Annotated[Whole, Field(ge=3)]
 
 
@@ -85,8 +80,17 @@ class Sweep(Section):
         return [(key, value) for key in self.changed() for value in getattr(self, key)]
 
 
-class Design(Noisy):
+class Design(Noisy, MethodSection):
     """`[design]`: where to sample next. A site's own `snr` or `error` comes before the one here."""
+
+    TITLE: ClassVar = "design"
+    FOR: ClassVar = {
+        ("ensemble",): ("localisation_km",),
+        ("reduced-space",): ("modes", "exact", "indices"),
+        ("stations",): ("gaussian", "explain", "coarsen_deg"),
+        ("ensemble", "stations"): ("realisations", "sample_size"),
+        ("ensemble", "reduced-space"): ("proxy_model", "proxy_fields", "a1", "a2", "budget"),
+    }
 
     method: Literal["ensemble", "reduced-space", "stations"] = "ensemble"
     """Which method to use."""
@@ -114,9 +118,9 @@ class Design(Noisy):
     from_scratch: bool = False
     """Whether to design as if no record existed."""
     record_lengths: bool = True
-    """`ensemble`: whether `first_year` and `last_year` limit what a site's record informs."""
+    """Whether `first_year` and `last_year` limit what a site's record informs."""
     localisation_km: Positive | None = None
-    """`ensemble`: half-width of the Gaspari-Cohn taper; by default there is none."""
+    """Half-width of the Gaspari-Cohn taper; by default there is none."""
     realisations: Annotated[Whole, Field(ge=0)] = 1000
     """Bootstrap realisations; 0 uses the whole record once, as `reduced-space` always does."""
     sample_size: SampleSize | None = None
@@ -129,17 +133,17 @@ class Design(Noisy):
     sweep: Sweep = Sweep()
     """Other errors, sample sizes and periods to design for."""
     modes: Count = 80
-    """`reduced-space`: the EOFs to keep."""
+    """The EOFs to keep."""
     indices: list[AnyRegion] = []
-    """`reduced-space`: more regions whose mean's error is followed as the network grows."""
+    """More regions whose mean's error is followed as the network grows."""
     exact: Annotated[list[Count], BeforeValidator(as_list)] = []
-    """`reduced-space`: network sizes for which to search every network."""
+    """Network sizes for which to search every network."""
     gaussian: bool = False
-    """`stations`: whether to map each series' quantiles onto a normal distribution."""
+    """Whether to map each series' quantiles onto a normal distribution."""
     explain: Annotated[Number, Field(gt=0, lt=1)] = 0.95
-    """`stations`: frequencies count as many picks as explain this much on average."""
+    """Frequencies count as many picks as explain this much on average."""
     coarsen_deg: Positive | None = None
-    """`stations`: the box size of the coarsened map; by default about 20 span the candidates."""
+    """The box size of the coarsened map; by default about 20 span the candidates."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Design":
@@ -162,11 +166,8 @@ class Design(Noisy):
         usual = "cells" if self.method == "stations" and not lists_new_sites else "sites"
         return (self.candidates or usual) == "cells"
 
-    def as_used(self) -> tuple["Design", list[str]]:
-        """The design without the keys that its method has no use for, and those keys."""
-        idle = {key for methods, keys in _FOR.items() if self.method not in methods for key in keys}
-        design, ignored = self.without(idle)
+    def as_used(self, notes: Notes) -> "Design":
         fixed: dict[str, Any] = {} if self.method == "ensemble" else {"record_lengths": False}
         if self.method == "reduced-space":
             fixed["realisations"] = 0
-        return design.model_copy(update=fixed), ignored
+        return self.for_method(self.method, notes).model_copy(update=fixed)

@@ -18,7 +18,7 @@ from paleocloud.study.model import Study
 
 Model = TypeVar("Model", bound=BaseModel)
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
-_PATH_KEYS = ("path", "control", "climatology", "mask")
+_PATH_KEYS = ("path", "control", "climatology", "mask", "fossil", "modern")
 
 
 def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
@@ -112,7 +112,9 @@ def _override(data: dict[str, Any], setting: str) -> str:
 def _with_absolute_paths(value: Any, base: str, is_path: bool = False) -> Any:
     if isinstance(value, Mapping):
         return {
-            key: item if key == "columns" else _with_absolute_paths(item, base, key in _PATH_KEYS)
+            key: item
+            if key in ("columns", "observes", "select")
+            else _with_absolute_paths(item, base, key in _PATH_KEYS)
             for key, item in value.items()
         }
     if isinstance(value, list | tuple):

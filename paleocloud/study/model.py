@@ -1,27 +1,17 @@
 """A whole study."""
 
-import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from paleocloud import urls
-from paleocloud.study.base import KeyProblem, Section, Whole
+from paleocloud.study.base import KeyProblem, Name, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
+from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
 from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import Validate
-
-
-def plain_name(text: str) -> str:
-    """A name that is safe as a folder and as a variable's prefix."""
-    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,99}", text):
-        raise ValueError(f"'{text}' is no name. Use up to 100 letters, digits, - and _")
-    return text
-
-
-Name = Annotated[str, AfterValidator(plain_name)]
 
 
 class Study(Section):
@@ -31,7 +21,7 @@ class Study(Section):
     """Letters, digits, - and _. Results are published under it."""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     """Fixes every random draw."""
-    fields: Annotated[dict[Name, FieldSpec], Field(min_length=1)]
+    fields: dict[Name, FieldSpec] = {}
     """Climate fields, by name."""
     sites: SitesSpec | None = None
     """The site table."""
@@ -39,6 +29,8 @@ class Study(Section):
     """A network design."""
     proxies: ProxiesSpec | None = None
     """The proxy records."""
+    pollen: PollenSpec | None = None
+    """Taxon presences, in place of `proxies`."""
     reconstruct: Reconstruct | None = None
     """A reconstruction. A study has either this or `design`."""
     validation: Validate | None = Field(None, alias="validate")
@@ -50,9 +42,18 @@ class Study(Section):
             raise KeyProblem(
                 "design", "a study has exactly one of [design] and [reconstruct]. Keep or add one"
             )
-        if self.reconstruct and self.proxies is None:
-            raise KeyProblem("proxies", "missing. Add a [proxies] section with their path")
-        for key, needs in (("sites", "design"), ("proxies", "reconstruct")):
+        if not self.fields and not (self.reconstruct and self.reconstruct.method == "space-time"):
+            raise KeyProblem("fields", "missing. Add a [fields.NAME] section with its path")
+        if self.reconstruct and (self.proxies is None) == (self.pollen is None):
+            raise KeyProblem(
+                "proxies",
+                "a reconstruction has exactly one of [proxies] and [pollen]. Keep or add one",
+            )
+        for key, needs in (
+            ("sites", "design"),
+            ("proxies", "reconstruct"),
+            ("pollen", "reconstruct"),
+        ):
             if getattr(self, key) and not getattr(self, needs):
                 raise KeyProblem(key, f"only a study with [{needs}] uses it. Remove it")
         if self.design and self.sites is None and not self.design.on_cells(None):
@@ -65,9 +66,9 @@ class Study(Section):
 
     def inputs(self) -> list[str]:
         """Every file that the study reads."""
-        paths = [
-            section.path for section in (self.sites, self.design and self.design.mask) if section
-        ]
+        masks = (method.mask for method in (self.design, self.reconstruct) if method)
+        paths = [section.path for section in (self.sites, *masks) if section]
+        paths += [self.pollen.fossil, self.pollen.modern] if self.pollen else []
         for spec in self.fields.values():
             paths += [*spec.inputs(), *(spec.control or ()), *filter(None, [spec.climatology])]
         return urls.expand([*paths, *(self.proxies.path if self.proxies else ())])

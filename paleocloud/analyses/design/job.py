@@ -17,7 +17,9 @@ from paleocloud.study.validate import Validate
 def design_job(layout: Layout, validation: Validate | None, notes: Notes) -> Job:
     held_out = None
     if validation:
-        layout, held_out = assessment.hold_out(layout, validation, notes)
+        layout, held_out = assessment.hold_out(
+            layout, validation.for_method("design", notes), notes
+        )
     note_lengths(layout, notes)
     reduced_space.check_exact(layout)
     design = layout.design

@@ -108,11 +108,7 @@ def lay_out(
         and sites is not None
         and sites[["first_year", "last_year"]].to_array().notnull().any()
     )
-    design, idle = design.as_used()
-    if idle:
-        notes.warn(
-            f"The {design.method} method does not use these keys of [design]: {listing(idle)}."
-        )
+    design = design.as_used(notes)
     if asked_lengths and not design.record_lengths:
         notes.warn(
             f"The {design.method} method takes every record as complete, whatever its first_year "

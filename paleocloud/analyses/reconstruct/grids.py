@@ -1,5 +1,6 @@
 """Large gridded variables of a result: their dimensions, their chunks, and writing bands of them."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,12 +8,26 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analyses.output import Output
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.bootstrap import blocks
 from paleocloud.prepare.field import Field
 
 _CELLS_A_CHUNK = 2500
 STEPS_A_CHUNK = 50
 """With 2,500 cells, a chunk is about 1 MB: one map and one point's series are both a few reads."""
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A chunk of the grid, its valid cells, and their `positions` among all the valid cells."""
+
+    index: tuple[slice, ...]
+    valid: Bools
+    positions: Ints
+
+    def read(self, output: Output, name: str) -> Floats:
+        """(..., valid cell)."""
+        return output.read(name, (..., *self.index))[..., self.valid]
 
 
 @dataclass(frozen=True)
@@ -35,6 +50,19 @@ class Canvas:
             return (min(shape[0], _CELLS_A_CHUNK),)
         width = -(-shape[1] // -(-shape[1] // 72))
         return min(shape[0], -(-_CELLS_A_CHUNK // width)), width
+
+    def tiles(self) -> list[Tile]:
+        valid = self.field.valid.reshape(self.field.shape)
+        position = (np.cumsum(valid) - 1).reshape(valid.shape)
+        along = (
+            [slice(b.start, b.stop) for b in blocks(*pair)]
+            for pair in zip(valid.shape, self.chunk, strict=True)
+        )
+        return [
+            Tile(index, valid[index], position[index][valid[index]])
+            for index in itertools.product(*along)
+            if valid[index].any()
+        ]
 
     def coords(self) -> xr.Dataset:
         like = self.field.on_grid(np.zeros(self.field.valid.sum()))

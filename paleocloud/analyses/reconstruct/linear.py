@@ -13,6 +13,7 @@ from paleocloud.analyses.output import Arrays, Output
 from paleocloud.analyses.reconstruct import diagnostics, validation
 from paleocloud.analyses.reconstruct.grids import STEPS_A_CHUNK, Canvas
 from paleocloud.analyses.reconstruct.observations import Observations, observe
+from paleocloud.analyses.reconstruct.seasons import level_of
 from paleocloud.analyses.reconstruct.setup import Setup
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import sphere
@@ -165,7 +166,7 @@ def _paint(
     weights = np.array(
         [field.weights(region) for region in (None, *setup.settings.indices.values())]
     )
-    level, sums = setup.level(field), defaultdict[str, Any](float)
+    level, sums = level_of(field, setup.cycles), defaultdict[str, Any](float)
     for rows, cells, series in field.bands(canvas.chunk[0]):
         prior, share = series.mean(axis=1) + level[cells], weights[:, cells]
         root = (

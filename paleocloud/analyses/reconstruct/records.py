@@ -202,8 +202,21 @@ def with_errors(records: Records, needed: Bools, notes: Notes) -> Records:
     return records.with_values(sd=np.where(zero, usual, sd))
 
 
+def note_seasons_ignored(records: Records, notes: Notes) -> None:
+    if (seasonal := records.used & (records["season"] != "annual")).any():
+        notes.warn(
+            "This method takes seasonal records to measure the field as it is: "
+            f"{listing(records['record'][seasonal], 5)}."
+        )
+
+
 def check_footing(
-    records: Records, direct: Bools, expected: Floats, field: Field, climatology: bool
+    records: Records,
+    direct: Bools,
+    expected: Floats,
+    field: Field,
+    climatology: bool,
+    remedy: str | None = None,
 ) -> None:
     """Stop if the typical record is nowhere near `expected`, the prior's mean at each record."""
     counts = (direct & records.used).nonzero()[0]
@@ -213,7 +226,7 @@ def check_footing(
         np.median(
             (
                 records.per_record(records["value"])
-                / records.per_record(np.ones(len(records["value"])))
+                / np.maximum(records.per_record(np.ones(len(records["value"]))), 1)
             )[counts]
         )
     )
@@ -228,14 +241,13 @@ def check_footing(
             "One looks like kelvin and the other like °C. Set `units` in [proxies] or in the field."
         )
     elif proxy > prior and abs(prior) < _FAR_APART and not climatology:
-        cause = f"The proxies look absolute, and the field like anomalies. Set fields.{field.name}.climatology."
+        remedy = remedy or f"Set fields.{field.name}.climatology."
+        cause = f"The proxies look absolute, and the field like anomalies. {remedy}"
     elif prior > _FAR_APART > abs(proxy):
-        remedy = (
-            "Remove `climatology`"
-            if climatology
-            else "Give absolute values, or a field of anomalies"
+        remedy = remedy or (
+            "Remove `climatology`." if climatology else "Give the field a `control`."
         )
-        cause = f"The proxies look like anomalies, and the field absolute. {remedy}."
+        cause = f"The proxies look like anomalies, and the field absolute. {remedy}"
     else:
         return
     raise InputError(

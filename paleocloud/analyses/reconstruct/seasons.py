@@ -1,5 +1,7 @@
 """What a record that senses one season sees of a field."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
@@ -33,6 +35,16 @@ def usual_level(cycle: Floats, average: str) -> Floats:
     if average.endswith("-month"):
         return cycle.max(axis=0) if average == "warmest-month" else cycle.min(axis=0)
     return seasonal_mean(cycle, months_of(average, 0, peak=False, august=False))
+
+
+def level_of(field: Field, cycles: Mapping[str, Floats]) -> Floats:
+    """What is added to each cell of a field to put it on the proxies' footing."""
+    cycle = cycles.get(field.name)
+    return (
+        np.zeros(field.valid.size)
+        if cycle is None
+        else usual_level(cycle, field.data.attrs["average"])
+    )
 
 
 class MonthlySeries:

@@ -9,7 +9,7 @@ import xarray as xr
 from paleocloud.analyses.job import MONTHLY, Fields, field_named
 from paleocloud.analyses.reconstruct import records as checks
 from paleocloud.analyses.reconstruct.records import Records
-from paleocloud.analyses.reconstruct.seasons import months_of, usual_level
+from paleocloud.analyses.reconstruct.seasons import level_of, months_of
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.prepare import placing
@@ -42,15 +42,6 @@ class Setup:
     @property
     def observed(self) -> Field:
         return self.fields[0]
-
-    def level(self, field: Field) -> Floats:
-        """What is added to each cell of a field to put it on the proxies' footing."""
-        cycle = self.cycles.get(field.name)
-        return (
-            np.zeros(field.valid.size)
-            if cycle is None
-            else usual_level(cycle, field.data.attrs["average"])
-        )
 
 
 def set_up(
@@ -251,7 +242,7 @@ def _check_footing(setup: Setup, notes: Notes) -> None:
             "Remove that key."
         )
     if setup.settings.check_footing:
-        expected = (own + setup.level(field))[records["cell"]]
+        expected = (own + level_of(field, setup.cycles))[records["cell"]]
         checks.check_footing(
             records, records["model"] == "direct", expected, field, field.name in setup.cycles
         )

@@ -15,14 +15,17 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.space_time.model import Density, Model
 
 State = dict[str, Any]
-DENSITY, LENGTH, MOST_STEPS = 1.0, 6.0, 100
+_DENSITY = (
+    0.5  # of the samples' mean precision: they cluster, so they tell less than even ones would
+)
+_LENGTH, _MOST_STEPS = 7.0, 100  # of a trajectory
 _ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
 
 def centred(model: Model) -> State:
     """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode."""
     density, theta = (
-        Density(model, DENSITY * model.even_precision(), np.zeros(model.shape)),
+        Density(model, _DENSITY * model.even_precision(), np.zeros(model.shape)),
         model.parameters.first(),
     )
     still = np.zeros(model.shape)
@@ -48,7 +51,9 @@ def centred(model: Model) -> State:
     return {"theta": theta, "d": density.d, "b": density.b}
 
 
-def likeliest_noise(density: Density, theta: Floats, tolerance: float = 1e-3) -> Floats:
+def likeliest_noise(
+    density: Density, theta: Floats, tolerance: float = 1e-3, most: int = 150
+) -> Floats:
     """The noise that gives the field's mean for θ. Its density is normal, so conjugate gradients find it."""
     shape = density.model.shape
     pull = density(theta, np.zeros(shape))[2].ravel().copy()
@@ -57,9 +62,7 @@ def likeliest_noise(density: Density, theta: Floats, tolerance: float = 1e-3) ->
         lambda u: u + pull - density(theta, u.reshape(shape))[2].ravel(),
         dtype=float,
     )
-    return cg(curvature, pull, rtol=tolerance, maxiter=round(0.15 / np.sqrt(tolerance) * 40))[
-        0
-    ].reshape(shape)
+    return cg(curvature, pull, rtol=tolerance, maxiter=most)[0].reshape(shape)
 
 
 def _curvature(density: Density, theta: Floats, white: Floats) -> Floats:
@@ -176,7 +179,7 @@ class Chain:
 
         value, on_theta, on_white = self.density(theta, white)
         before, kick = energy(value), stride / 2
-        for _ in range(int(min(LENGTH / self.stride, MOST_STEPS) * rng.uniform(0.5, 1.5)) + 1):
+        for _ in range(int(min(_LENGTH / self.stride, _MOST_STEPS) * rng.uniform(0.5, 1.5)) + 1):
             speed += kick * on_theta @ root
             theta = theta + stride * root @ speed
             _kick_and_turn(white, momentum, on_white, kick, stride)
@@ -191,3 +194,17 @@ class Chain:
         else:
             self.density(self.theta, self.white)
         return acceptance
+
+
+def lone_chain(
+    model: Model, warm_up: int, count: int, rng: np.random.Generator
+) -> tuple[dict[str, Floats], Floats]:
+    """One chain from start to end: its parameters by name, and its fields, (draw, step, cell)."""
+    centre = centred(model)
+    chain = Chain(model, centre, first_state(model, centre, rng), rng)
+    for _ in range(warm_up):
+        chain.tune()
+    draws, fields = zip(
+        *((chain.advance(), chain.field().astype(np.float32)) for _ in range(count)), strict=True
+    )
+    return {key: np.array([draw[key] for draw in draws]) for key in draws[0]}, np.array(fields)

@@ -34,7 +34,7 @@ class Quadratic:
         return Quadratic(inverse @ self.precision, linear, self.constants + gained / 2)
 
     def summed(self, group: Ints, count: int) -> "Quadratic":
-        def total(values: Floats) -> Floats:
+        def total(values: Floats) -> np.ndarray:
             columns = [
                 np.bincount(group, column, count) for column in values.reshape(len(group), -1).T
             ]

@@ -59,7 +59,7 @@ def _lasso(w: Floats, s: Floats, skip: int, penalty: float, beta: Floats) -> Flo
             reach, leaving = 1.0, -1
             for a, i in enumerate(active):
                 if aim[a] * signs[i] < 0 and beta[i] / (beta[i] - aim[a]) < reach:
-                    reach, leaving = beta[i] / (beta[i] - aim[a]), i
+                    reach, leaving = beta[i] / (beta[i] - aim[a]), int(i)
             beta[active] += reach * (aim - beta[active])
             if leaving >= 0:
                 beta[leaving] = signs[leaving] = 0

@@ -57,7 +57,9 @@ def calibrate(x: Floats, present: Bools, draws: int, rng: np.random.Generator) -
 
     def log_weight(beta: Floats) -> float:
         distance = (beta - mode) @ precision @ (beta - mode)
-        return _log_posterior(beta, x, present) + (_FREEDOM + 6) / 2 * np.log1p(distance / _FREEDOM)
+        return _log_posterior(beta, x, present) + (_FREEDOM + 6) / 2 * float(
+            np.log1p(distance / _FREEDOM)
+        )
 
     beta, kept = mode, []
     for _ in range(10 + draws):

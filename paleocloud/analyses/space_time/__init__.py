@@ -1,0 +1,1 @@
+"""Bayesian reconstruction of a field through time, between two ensembles."""
