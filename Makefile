@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEERS := .venv-peers
 READY := $(VENV)/.installed
 
-.PHONY: demo test install lint bench pins
+.PHONY: demo test install lint stack bench pins
 
 demo: $(READY)
 	$(BIN)/paleocloud demo
@@ -19,6 +19,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stack: $(READY)
+	exec $(BIN)/python -m infra.stack
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.ensemble_design
@@ -46,5 +49,5 @@ $(BIN)/uv:
 
 $(READY): pyproject.toml constraints.txt | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
-		--constraint constraints.txt --editable '.[demo,dev]'
+		--constraint constraints.txt --editable '.[demo,dev,s3,gcs,azure,stack]'
 	touch $@

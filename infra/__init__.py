@@ -1,0 +1,1 @@
+"""Running paleocloud's services: on one machine, in containers or on Kubernetes."""
