@@ -100,6 +100,14 @@ class Service:
         return ServiceError(f"{name} {what}. See {self.folder / name}.log.")
 
 
+def watch(*services: Service) -> None:
+    """Wait until interrupted; raise ServiceError if a service ends first."""
+    while True:
+        for service in services:
+            service.check()
+        time.sleep(1)
+
+
 def free_port(usual: int | None = None) -> int:
     """`usual` if it is free, or else a port below those that outgoing connections take."""
     port = usual

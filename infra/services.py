@@ -30,6 +30,7 @@ NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
 _HERE = Path(__file__).absolute().parent
+_IDENTITIES = "identities.json"
 _PYTHON = (sys.executable, "-P")
 _ONE_BLAS_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS")}
 
@@ -40,15 +41,15 @@ class S3(Service):
     # On SIGTERM the filer waits over 15 s for its own subscribers. Acknowledged writes survive a kill.
     _stop_seconds = 1
 
-    def __init__(self, folder: Folder, *, port: int | None = None) -> None:
+    def __init__(self, folder: Folder, *, port: int | None = None, bind: str = HOST) -> None:
         super().__init__(folder)
         self._ports = {"s3.port": free_port(port), "s3.port.grpc": free_port()} | {
             f"{part}.port{kind}": free_port()
             for part in ("master", "volume", "filer")
             for kind in ("", ".grpc")
         }
-        self._config = self.folder / "identities.json"
-        self._key, self.secret = _credentials(self._config)
+        self._bind = bind
+        self._key, self.secret = _credentials(self.folder)
         self.endpoint = f"http://{HOST}:{self._ports['s3.port']}"
         self.env = {
             "AWS_ACCESS_KEY_ID": self._key,
@@ -90,7 +91,8 @@ class S3(Service):
             "-volume.preStopSeconds=0",
             "-filer.localSocket=data/filer.sock",
             "-s3",
-            f"-s3.config={self._config}",
+            f"-s3.config={_IDENTITIES}",
+            f"-s3.ip.bind={self._bind}",
             "-s3.localSocket=data/s3.sock",
             "-s3.port.iceberg=0",
             "-s3.port.lance=0",
@@ -208,17 +210,22 @@ def _weed() -> str:
     raise ServiceError("SeaweedFS is not installed. Run `make install`.")
 
 
-def _credentials(config: Path) -> tuple[str, str]:
-    """The access key and secret in SeaweedFS's file of identities, which is made on first use."""
-    if not config.exists():
-        keys = {"accessKey": secrets.token_hex(10).upper(), "secretKey": secrets.token_hex(20)}
-        identities = [
-            {"name": "paleocloud", "credentials": [keys], "actions": ["Admin"]},
-            {"name": "anonymous", "actions": [f"Read:{PUBLIC_BUCKET}", f"List:{PUBLIC_BUCKET}"]},
-        ]
-        config.parent.mkdir(parents=True, exist_ok=True)
-        write_private(config, json.dumps({"identities": identities}, indent=2))
-    keys = json.loads(config.read_text())["identities"][0]["credentials"][0]
+def write_identities(folder: Path, key: str, secret: str) -> None:
+    """Set the keys that `S3(folder)` accepts."""
+    keys = {"accessKey": key, "secretKey": secret}
+    identities = [
+        {"name": "paleocloud", "credentials": [keys], "actions": ["Admin"]},
+        {"name": "anonymous", "actions": [f"Read:{PUBLIC_BUCKET}", f"List:{PUBLIC_BUCKET}"]},
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    write_private(folder / _IDENTITIES, json.dumps({"identities": identities}, indent=2))
+
+
+def _credentials(folder: Path) -> tuple[str, str]:
+    """The access key and secret, which are generated on first use."""
+    if not (folder / _IDENTITIES).exists():
+        write_identities(folder, secrets.token_hex(10).upper(), secrets.token_hex(20))
+    keys = json.loads((folder / _IDENTITIES).read_text())["identities"][0]["credentials"][0]
     return keys["accessKey"], keys["secretKey"]
 
 

@@ -6,11 +6,10 @@ import fcntl
 import shlex
 import signal
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from infra.processes import Service, ServiceError, write_private
+from infra.processes import Service, ServiceError, watch, write_private
 from infra.services import BUCKET, PUBLIC_BUCKET, S3, DaskCluster, PrefectServer, PrefectWorker
 
 _STATE = Path(__file__).absolute().parent / ".stack"
@@ -38,7 +37,7 @@ def serve(state: Path, ports: Mapping[str, int]) -> None:
             running.callback((state / "env").unlink, missing_ok=True)
             write_private(state / "env", _shell_script(env))
             print(_directions(s3, server, dask, state), flush=True)
-            _watch(services)
+            watch(*services)
         finally:
             _ignore_stop_signals()
 
@@ -54,13 +53,6 @@ def _claimed(state: Path) -> Iterator[None]:
                 f"A stack is already running in {state}. Stop it, or name another --state."
             ) from None
         yield
-
-
-def _watch(services: list[Service]) -> None:
-    while True:
-        for service in services:
-            service.check()
-        time.sleep(1)
 
 
 def _shell_script(env: Mapping[str, str]) -> str:
