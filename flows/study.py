@@ -1,22 +1,28 @@
 """The flow that runs one study: a Prefect task for each of the pipeline's steps."""
 
+import json
 import logging
+import os
+import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
 from prefect import flow, task
+from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from paleocloud import pipeline, urls
-from paleocloud.messages import log
-from paleocloud.store.results import Run, store_url
+from paleocloud import faults, pipeline
+from paleocloud.messages import log, redact, redact_all
+from paleocloud.report.summary import finding, main_table
+from paleocloud.store.results import Run
 from paleocloud.study.load import load_study
 from paleocloud.study.model import Study
 
-# Prefect stores a flow's parameters, so a caller in this process hands over URLs that may hold
-# credentials here, and gives Prefect only their redacted forms.
+# Prefect stores a flow's parameters, so it is given URLs only in their redacted form. The real ones
+# come from a caller in this process, or from `serve` through the environment.
 _handed_over: ContextVar[tuple[Study, pipeline.Options] | None] = ContextVar("job", default=None)
+SERVED = "PALEOCLOUD_SERVED_PARAMETERS"
 
 
 @flow(name="paleocloud", persist_result=False)
@@ -27,42 +33,81 @@ def run_study(
     workers: int | None = None,
     overrides: list[str] | None = None,
     report: bool = True,
+    skip_unchanged: bool = False,
 ) -> Run:
-    """Stage, analyse, publish and report a study, given as its file or as a dictionary."""
-    loaded, options = _handed_over.get() or (
-        load_study(study, overrides or ()),
-        pipeline.Options(store_url(store), scheduler, workers, report),
-    )
-    return pipeline.execute(loaded, options, _as_task)
+    """Stage, analyse, publish and report a study, given as its file or as a dictionary.
+
+    With `skip_unchanged`, nothing is published if the latest result is of the same study and inputs.
+    """
+    with faults.without_credentials():
+        if handed := _handed_over.get():
+            loaded, options = handed
+        else:
+            study, store, overrides = map(_real, (study, store, overrides))
+            loaded = load_study(study, overrides or ())
+            options = pipeline.Options.of(store, scheduler, workers, report, skip_unchanged)
+            pipeline.preflight(loaded, options)
+        key = re.sub("[^a-z0-9]+", "-", loaded.name.lower()).strip("-") or "study"
+        run = pipeline.execute(
+            loaded,
+            options,
+            _as_task,
+            lambda link: _link(f"{key}-dashboard", link, "Dask dashboard"),
+        )
+        _announce(run, key, options.report)
+    return run
+
+
+def _real(value: Any) -> Any:
+    served = json.loads(os.environ.get(SERVED, "[]"))
+    return next((real for real in served if redact_all(real) == value), value)
 
 
 def _as_task(name: str, work: Callable[[], Any]) -> Any:
     @task(name=name, cache_policy=NO_CACHE, persist_result=False)
     def step() -> Any:
-        return work()
+        with faults.without_credentials():
+            return work()
 
     return step()
+
+
+def _link(key: str, url: str, text: str) -> None:
+    create_link_artifact(redact(url), f"{text}: {redact(url)}", key, text)
+
+
+def _announce(run: Run, key: str, report: bool) -> None:
+    result = faults.retrying(run.open)
+    header, rows = main_table(result)
+    table = [dict(zip(header, map(str, row), strict=True)) for row in rows]
+    # Prefect shows a description as Markdown, and names in it are the user's own text.
+    words = re.sub(r"([\\`*_\[\]<>!&])", r"\\\1", " ".join(finding(result)))
+    create_table_artifact(table, f"{key}-summary", words)
+    _link(f"{key}-result", run.url, "Result")
+    if report:
+        _link(f"{key}-report", run.report, "Report")
 
 
 def run_here(study: Study, options: pipeline.Options) -> Run:
     """Run the flow in this process: on the configured Prefect server, or else an embedded one."""
     log.info("Starting the Prefect flow")
-    _quiet_console()
+    quiet_console()
     token = _handed_over.set((study, options))
     try:
-        named = run_study.with_options(flow_run_name=study.name)
-        return named(study.public(), **urls.redact_all(vars(options)))
+        return run_study.with_options(flow_run_name=study.name)(
+            study.public(), **redact_all(vars(options))
+        )
     finally:
         _handed_over.reset(token)
 
 
 def _worth_printing(record: logging.LogRecord) -> bool:
-    """Prefect's console keeps to its warnings; the caller reports any error itself, once."""
     about_a_run = record.name in ("prefect.flow_runs", "prefect.task_runs")
     return record.levelno >= logging.WARNING and not about_a_run
 
 
-def _quiet_console() -> None:
+def quiet_console() -> None:
+    """Keep Prefect's console to its warnings; the caller reports any error itself, once."""
     for name in ("", "prefect", "prefect.flow_runs", "prefect.task_runs"):
         for handler in logging.getLogger(name).handlers:
             if handler.name == "console":

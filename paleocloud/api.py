@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from paleocloud import urls
-from paleocloud.messages import InputError
+from paleocloud.faults import without_credentials
+from paleocloud.messages import redact
 from paleocloud.store import results
 from paleocloud.study.load import StudyLike, load_study
 
@@ -37,43 +37,39 @@ def run(
     overrides: Sequence[str] = (),
     prefect: bool = True,
     report: bool = True,
+    skip_unchanged: bool = False,
 ) -> Published:
     """Stage a study's inputs, analyse them on Dask, publish the result and write its report.
 
     Args:
         study: A study file, or the same as a dictionary.
         store: A folder or fsspec URL; by default `$PALEOCLOUD_STORE`, then `./paleocloud-store`.
-        scheduler: The address of a running Dask cluster; by default a local one starts.
+        scheduler: The address of a running Dask cluster; by default `$PALEOCLOUD_SCHEDULER`,
+            or else a local one starts.
         workers: How many processes the local cluster has; by default one a core, up to eight.
         overrides: Changes to the study, such as `["design.snr=1"]`.
         prefect: Whether to run as a Prefect flow.
         report: Whether to write the HTML report.
+        skip_unchanged: Whether to publish nothing if the latest result is of this study and inputs.
 
     Raises:
         InputError: The study or one of its inputs cannot be used.
     """
     loaded = load_study(study, overrides)
-    if scheduler and workers:
-        raise InputError(
-            "--workers sizes a local cluster, and --scheduler names another. Keep one."
-        )
     from paleocloud import pipeline
-    from paleocloud.cluster.connect import LOCAL_MEMORY
 
-    options = pipeline.Options(results.store_url(store), scheduler, workers, report)
-    results.require_writable(options.store)
-    job, _ = pipeline.inspect(pipeline.with_stored_ends(loaded, options.store), whole=False)
-    if not scheduler:
-        job.require(LOCAL_MEMORY)
-    if prefect:
-        from paleocloud_flows.study import run_here
+    options = pipeline.Options.of(store, scheduler, workers, report, skip_unchanged)
+    with without_credentials():
+        pipeline.preflight(loaded, options)
+        if prefect:
+            from paleocloud_flows.study import run_here
 
-        done = run_here(loaded, options)
-    else:
-        done = pipeline.execute(loaded, options)
-    return Published(
-        done.name, urls.redact(done.url), urls.redact(done.report) if report else None, done
-    )
+            return published(run_here(loaded, options), report)
+        return published(pipeline.execute(loaded, options), report)
+
+
+def published(done: results.Run, report: bool) -> Published:
+    return Published(done.name, redact(done.url), redact(done.report) if report else None, done)
 
 
 def open_result(

@@ -6,12 +6,13 @@ import logging
 import signal
 import sys
 import traceback
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 import paleocloud
-from paleocloud.messages import InputError, log, size_text, suggestion
+from paleocloud.messages import InputError, log, redact, size_text, suggestion
 
 app = typer.Typer(
     help="Where to sample next, and what the climate was, with honest uncertainty.",
@@ -42,7 +43,10 @@ Store = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="A running Dask cluster. Default: a local one."),
+    typer.Option(
+        metavar="ADDRESS",
+        help="A running Dask cluster. Default: $PALEOCLOUD_SCHEDULER, then a local one.",
+    ),
 ]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Processes of the local cluster.")
@@ -98,7 +102,7 @@ def demo(
 
     require_writable(store_url(store))
     run(
-        demo_study(DEMOS.get(name, name), store_url(store)),
+        [demo_study(DEMOS.get(name, name), store_url(store))],
         store,
         scheduler,
         workers,
@@ -115,7 +119,8 @@ def check(study: StudyFile, store: Store = None, overrides: Overrides = None) ->
     from paleocloud.study.load import load_study
 
     loaded = load_study(study, overrides or ())
-    from paleocloud.pipeline import inspect, with_stored_ends
+    from paleocloud.analyses.space_time.stored_ends import with_stored_ends
+    from paleocloud.pipeline import inspect
     from paleocloud.store.results import store_url
 
     job, notes = inspect(with_stored_ends(loaded, store_url(store)), whole=True)
@@ -127,7 +132,9 @@ def check(study: StudyFile, store: Store = None, overrides: Overrides = None) ->
 
 @app.command()
 def run(
-    study: StudyFile,
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="A study file, or several as a batch.")
+    ],
     store: Store = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -135,28 +142,121 @@ def run(
     no_prefect: NoPrefect = False,
     no_report: NoReport = False,
     as_json: AsJson = False,
+    skip_unchanged: Annotated[
+        bool,
+        typer.Option(
+            "--skip-unchanged", help="Publish nothing if the study and its inputs are unchanged."
+        ),
+    ] = False,
 ) -> None:
     """Stage, analyse, publish and report."""
-    from paleocloud.report.summary import summary
+    if len(studies) > 1:
+        from paleocloud.pipeline import Options
 
+        options = Options.of(store, scheduler, workers, not no_report, skip_unchanged)
+        raise typer.Exit(_batch(studies, overrides or (), options, not no_prefect, as_json))
+    settings = {
+        "scheduler": scheduler,
+        "workers": workers,
+        "overrides": overrides or (),
+        "skip_unchanged": skip_unchanged,
+    }
     with contextlib.redirect_stdout(sys.stderr):
         done = paleocloud.run(
-            study,
-            store,
-            scheduler=scheduler,
-            workers=workers,
-            overrides=overrides or (),
-            prefect=not no_prefect,
-            report=not no_report,
+            studies[0], store, prefect=not no_prefect, report=not no_report, **settings
         )
+    answer = _print_result(done, as_json)
+    if as_json:
+        print(json.dumps(answer))
+
+
+def _print_result(done: Any, as_json: bool) -> dict[str, Any]:
+    from paleocloud.report.summary import summary
+
     print(
         summary(done.open()),
         _places(done.url, done.report),
         sep="\n\n",
         file=sys.stderr if as_json else sys.stdout,
     )
+    return {"name": done.name, "url": done.url, "report": done.report}
+
+
+def _batch(
+    studies: list[str], overrides: Sequence[str], options: Any, prefect: bool, as_json: bool
+) -> int:
+    """The exit code: 1 if anything failed for another reason than bad input."""
+    from paleocloud.api import published
+    from paleocloud.pipeline import execute_many
+
+    with contextlib.redirect_stdout(sys.stderr):
+        if prefect:
+            from paleocloud_flows.batch import batch_here
+        outcomes = (batch_here if prefect else execute_many)(studies, overrides, options)
+    answers = []
+    for outcome in outcomes:
+        if outcome.run:
+            answers.append(
+                {"study": outcome.study}
+                | _print_result(published(outcome.run, options.report), as_json)
+            )
+        else:
+            answers.append({"study": outcome.study, "error": str(outcome.error)})
+            print(f"Error in {outcome.study}: {outcome.error}", file=sys.stderr)
     if as_json:
-        print(json.dumps({"name": done.name, "url": done.url, "report": done.report}))
+        print(json.dumps({"runs": answers}))
+    return min(
+        (2 if isinstance(o.error, InputError) else 1 for o in outcomes if o.error), default=0
+    )
+
+
+@app.command()
+def serve(
+    study: StudyFile,
+    cron: Annotated[str | None, typer.Option(help='When to run, in UTC: "0 3 * * *".')] = None,
+    every: Annotated[
+        float | None, typer.Option(min=1, metavar="SECONDS", help="The time between runs.")
+    ] = None,
+    store: Store = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run a study on a schedule, and publish whenever it or its inputs have changed."""
+    from paleocloud_flows import serving
+
+    from paleocloud import pipeline, urls
+    from paleocloud.study.load import load_study
+
+    schedule, loaded = serving.schedule_of(cron, every), load_study(study, overrides or ())
+    options = pipeline.Options.of(store, scheduler, workers, not no_report, skip_unchanged=True)
+    pipeline.preflight(loaded, options)
+    serving.serve(loaded.name, urls.absolute(study), overrides or (), options, schedule)
+
+
+@app.command()
+def clean(
+    store: Store = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+) -> None:
+    """Show abandoned and unreferenced data, then remove it. Results are never touched."""
+    from paleocloud.report.summary import columns
+    from paleocloud.store import cleaning, results
+
+    url = results.store_url(store)
+    found = cleaning.leftovers(url)
+    print(
+        columns(["path", "size", "what"], [[f.path, size_text(f.size), f.why] for f in found])
+        if found
+        else "Nothing to remove."
+    )
+    if found and (yes or (sys.stdin.isatty() and typer.confirm("Remove these?"))):
+        print(
+            f"Removed {size_text(sum(leftover.size for leftover in cleaning.remove(url, found)))}."
+        )
+    elif found:
+        print("Nothing was removed; --yes removes these.")
 
 
 @app.command()
@@ -164,7 +264,6 @@ def ls(store: Store = None) -> None:
     """List the store's results."""
     from paleocloud.report.summary import columns
     from paleocloud.store import results
-    from paleocloud.urls import redact
 
     url = results.store_url(store)
     rows = []
@@ -208,7 +307,6 @@ def report(name: Name, store: Store = None, run_id: RunId = None) -> None:
     """Write a result's HTML report, and print where it is."""
     from paleocloud.pipeline import write_report
     from paleocloud.store.results import require_writable
-    from paleocloud.urls import redact
 
     found = _find(store, name, run_id)
     require_writable(found.store)
@@ -231,7 +329,7 @@ def export(
     result = found.open()
     groups = {group: found.open(group) for group in found.groups()}
     export(result, urls.absolute(file), groups)
-    print(urls.redact(urls.absolute(file)))
+    print(redact(urls.absolute(file)))
 
 
 def _find(store: str | None, name: str, run_id: str | None) -> Any:
@@ -241,7 +339,6 @@ def _find(store: str | None, name: str, run_id: str | None) -> Any:
 
 
 def _places(url: str, page: str | None) -> str:
-    from paleocloud.urls import redact
 
     return redact(f"Result: {url}" + (f"\nReport: {page}" if page else ""))
 
@@ -264,8 +361,6 @@ def main() -> None:
     try:
         app(prog_name="paleocloud")
     except Exception as error:  # noqa: BLE001
-        from paleocloud.urls import redact
-
         expected = isinstance(error, InputError | OSError)
         print(redact(f"Error: {error}" if expected else traceback.format_exc()), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

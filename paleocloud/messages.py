@@ -2,10 +2,15 @@
 
 import difflib
 import logging
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 log = logging.getLogger("paleocloud")
+_S3_KEYS = re.compile(r"(s3a?://)[^\s:/@]+:[^\s@]+@")  # a secret key may hold slashes
+_USER_INFO = re.compile(r"(?<=://)(?<!abfs://)(?<!abfss://)[^/\s'\"]+@")  # Azure's is a container
+_QUERY = re.compile(r"(://[^\s?'\"]+)\?[^\s'\"]*=[^\s'\"]*")
 
 
 class InputError(ValueError):
@@ -72,3 +77,17 @@ def suggestion(word: str, choices: Iterable[object]) -> str:
 def size_text(size: float) -> str:
     """Bytes as MB or GB."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"
+
+
+def redact(text: str) -> str:
+    """`text` without the user, password and query string of any URL in it."""
+    return _QUERY.sub(r"\1", _USER_INFO.sub("", _S3_KEYS.sub(r"\1", text)))
+
+
+def redact_all(value: Any) -> Any:
+    """`redact` applied to every string in nested lists and dictionaries."""
+    if isinstance(value, dict):
+        return {key: redact_all(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [redact_all(item) for item in value]
+    return redact(value) if isinstance(value, str) else value

@@ -2,32 +2,42 @@
 
 import datetime
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-import xarray as xr
 
 from paleocloud import urls
 from paleocloud.analyses.job import Job
 from paleocloud.analyses.methods import field_specs, job_for
 from paleocloud.analyses.output import StoredOutput
-from paleocloud.analyses.provenance import code_version, provenance
-from paleocloud.cluster.connect import connect
+from paleocloud.analyses.provenance import provenance
+from paleocloud.analyses.space_time.stored_ends import with_stored_ends
+from paleocloud.cluster import checks
+from paleocloud.cluster.connect import LOCAL_MEMORY, connect
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import InputError, Notes, counted, log
+from paleocloud.faults import retrying, without_credentials
+from paleocloud.messages import InputError, Notes, counted, log, redact
 from paleocloud.prepare.field import Field
 from paleocloud.prepare.sources import outline, sources
+from paleocloud.prepare.station_field import is_table
 from paleocloud.store import checkpoints, results, zarr_io
 from paleocloud.store.fingerprint import digest, fingerprint
 from paleocloud.store.results import Run
 from paleocloud.store.staging import Staged, stage
 from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.load import load_study
 from paleocloud.study.model import Study
+from paleocloud.version import code_version
 
 Step = Callable[[str, Callable[[], Any]], Any]
 """Does a named step and returns its result. The flow's version makes each a Prefect task."""
+
+
+_PATIENCE_AT_FIRST = (
+    2.0  # seconds: a server that is down from the start is more likely a wrong address
+)
 
 
 @dataclass(frozen=True)
@@ -38,39 +48,35 @@ class Options:
     scheduler: str | None = None
     workers: int | None = None
     report: bool = True
+    skip_unchanged: bool = False
 
-
-def with_stored_ends(study: Study, store: str) -> Study:
-    """The study with a field for each end of a space-time model that names a time-slice result."""
-    settings, fields, spreads = study.reconstruct, dict(study.fields), {}
-    if not settings or settings.method != "space-time":
-        return study
-    for key in ("start", "end"):
-        if (name := getattr(settings, key)) in study.fields:
-            continue
-        try:
-            run = results.find(store, name)
-        except InputError as error:
+    @classmethod
+    def of(
+        cls,
+        store: Any,
+        scheduler: str | None,
+        workers: int | None,
+        report: bool,
+        skip_unchanged: bool,
+    ) -> "Options":
+        """With the environment's store and scheduler where none is given."""
+        if scheduler and workers:
             raise InputError(
-                f"reconstruct.{key}: no field is called '{name}', and in {error}"
-            ) from None
-        result = run.open()
-        if result.attrs["method"] != "time-slice":
-            raise InputError(
-                f"reconstruct.{key}: '{name}' is no time-slice result. Name one, or a field."
+                "--workers sizes a local cluster, and --scheduler names another. Keep one."
             )
-        known = result.attrs["variables"].split()
-        variable = next((field for field in settings.field if field in known), known[0])
-        fields[name] = FieldSpec(path=[run.url], variable=f"{variable}_mean", members="files")
-        variance = (
-            (result[f"{variable}_sd"] ** 2)
-            .weighted(xr.ufuncs.cos(xr.ufuncs.radians(result["lat"])))
-            .mean()
+        usual = None if workers else os.environ.get("PALEOCLOUD_SCHEDULER")
+        return cls(
+            results.store_url(store), scheduler or usual or None, workers, report, skip_unchanged
         )
-        spreads[f"{key}_sd"] = getattr(settings, f"{key}_sd") or float(variance) ** 0.5
-    return study.model_copy(
-        update={"fields": fields, "reconstruct": settings.model_copy(update=spreads)}
-    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one study of a batch."""
+
+    study: str
+    run: Run | None = None
+    error: Exception | None = None
 
 
 def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
@@ -87,29 +93,90 @@ def inspect(study: Study, *, whole: bool) -> tuple[Job, Notes]:
     return job_for(study, fields, notes), notes
 
 
-def execute(study: Study, options: Options, step: Step = lambda name, work: work()) -> Run:
-    study = with_stored_ends(study, options.store)
-    run, specs = Run.new(options.store, study.name), field_specs(study)
-    hashes = {urls.redact(url): fingerprint(url) for url in study.inputs()}
-    key = study_key(study, hashes)
-    folder = f"{run.store}/checkpoints/{key}"
-    with checkpoints.lease(folder, run.id):
+def preflight(study: Study, options: Options) -> None:
+    """Refuse what can be refused before any server or cluster starts."""
+
+    def check() -> Job:
+        results.require_writable(options.store)
+        return inspect(with_stored_ends(study, options.store), whole=False)[0]
+
+    job = retrying(check, _PATIENCE_AT_FIRST)
+    if not options.scheduler:
+        job.require(LOCAL_MEMORY)
+
+
+def execute(
+    study: Study,
+    options: Options,
+    as_step: Step = lambda name, work: work(),
+    on_dashboard: Callable[[str], None] = lambda link: None,
+) -> Run:
+    """Every step is safe to repeat, and is repeated while the store's faults may pass."""
+
+    def step(name: str, work: Callable[..., Any], *args: Any) -> Any:
+        return as_step(name, partial(retrying, partial(work, *args)))
+
+    study, specs, hashes = step("read inputs", _read_inputs, study, options.store)
+    key, run = study_key(study, hashes), Run.new(options.store, study.name)
+    if options.skip_unchanged and (latest := retrying(partial(_unchanged, run, key))):
+        log.info("%s and its inputs are unchanged, so nothing is published.", study.name)
+        return latest
+    output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
+    with checkpoints.lease(output.folder, run.id) as mark:
         with connect(options.scheduler, options.workers) as runner:
+            on_dashboard(runner.client.dashboard_link)
+            if options.scheduler:
+                files = [
+                    url
+                    for spec in specs.values()
+                    for url in urls.expand(spec.path)
+                    if not is_table(url)
+                ]
+                checks.require_same_code(runner.client)
+                checks.require_seen(runner.client, mark, files)
             staged = {
-                name: step(f"stage {name}", partial(stage, name, spec, run.store, runner, hashes))
+                name: step(f"stage {name}", stage, name, spec, run.store, runner, hashes)
                 for name, spec in specs.items()
             }
             attrs = {"inputs": json.dumps(hashes, ensure_ascii=False), "study_key": key}
-            step(
-                "analyse",
-                partial(
-                    _analyse, study, staged, run, runner, StoredOutput(run.store, folder), attrs
-                ),
-            )
-        step("publish", partial(_publish, run, folder))
+            step("analyse", _analyse, study, staged, run, runner, output, attrs)
+        step("publish", _publish, run, output.folder)
     if options.report:
-        step("report", partial(write_report, run))
+        step("report", write_report, run)
     return run
+
+
+def execute_many(
+    studies: Sequence[str],
+    overrides: Sequence[str],
+    options: Options,
+    execute_one: Callable[[Study, Options], Run] = execute,
+) -> list[Outcome]:
+    """Several studies on one cluster. One that fails does not stop the rest."""
+    outcomes = []
+    with connect(options.scheduler, options.workers) as runner:
+        shared = replace(
+            options, scheduler=options.scheduler or runner.client.scheduler.address, workers=None
+        )
+        for file in studies:
+            try:
+                with without_credentials():
+                    study = load_study(file, overrides)
+                    preflight(study, shared)
+                    outcomes.append(Outcome(redact(file), execute_one(study, shared)))
+            except Exception as error:  # noqa: BLE001  (it is reported with the batch)
+                outcomes.append(Outcome(redact(file), error=error))
+    return outcomes
+
+
+def _read_inputs(study: Study, store: str) -> tuple[Study, dict[str, FieldSpec], dict[str, str]]:
+    study = with_stored_ends(study, store)
+    return study, field_specs(study), {redact(url): fingerprint(url) for url in study.inputs()}
+
+
+def _unchanged(run: Run, key: str) -> Run | None:
+    latest = results.find(run.store, run.name) if run.name in results.names(run.store) else None
+    return latest if latest and latest.open().attrs["study_key"] == key else None
 
 
 def study_key(study: Study, hashes: dict[str, str]) -> str:
@@ -154,6 +221,7 @@ def _analyse(
             ]
         ),
     )
+    checkpoints.remove(run.draft)  # of an earlier try
     zarr_io.copy_tree(output.url, run.draft)
     zarr_io.write_dataset(result, run.draft)
 

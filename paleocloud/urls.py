@@ -7,30 +7,25 @@ from collections.abc import Iterator
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud.messages import InputError, closest, suggestion
+from paleocloud import faults
+from paleocloud.messages import InputError, closest, redact, suggestion
 
 _CATALOGUES = ("comboul-2015", "evans-1998")
-_USER_INFO = re.compile(r"(?<=://)[^/\s'\"]+@")
-_QUERY = re.compile(r"(://[^\s?'\"]+)\?[^\s'\"]*=[^\s'\"]*")
-
-
-def redact(text: str) -> str:
-    """`text` without the user, password and query string of any URL in it."""
-    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
-
-
-def redact_all(value: Any) -> Any:
-    """`redact` applied to every string in nested lists and dictionaries."""
-    if isinstance(value, dict):
-        return {key: redact_all(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [redact_all(item) for item in value]
-    return redact(value) if isinstance(value, str) else value
+_EXTRAS = {
+    "s3": "s3",
+    "s3a": "s3",
+    "gs": "gcs",
+    "gcs": "gcs",
+    "az": "azure",
+    "abfs": "azure",
+    "abfss": "azure",
+}
+_KEYS = re.compile(r"(s3a?://)([^\s:/@]+):([^\s@]+)@")
 
 
 def is_url(path: str) -> bool:
@@ -59,11 +54,30 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
     url = _installed(url)
     if not is_url(url):
         return LocalFileSystem(auto_mkdir=True), os.path.abspath(url)
-    options = {"auto_mkdir": True} if url.startswith("file://") else {}
+    scheme = url.partition("://")[0]
+    # Other processes write to a store too, so no listing of it stays true.
+    options: dict[str, Any] = (
+        {"use_listings_cache": False}
+        if scheme in _EXTRAS
+        else {"auto_mkdir": True}
+        if scheme == "file"
+        else {}
+    )
+    if keys := _KEYS.match(url):
+        url, options = (
+            keys[1] + url[keys.end() :],
+            options | {"key": unquote(keys[2]), "secret": unquote(keys[3])},
+        )
     try:
         return fsspec.core.url_to_fs(url, **options)
     except (ValueError, ImportError) as error:
-        raise InputError(f"{redact(url)}: this kind of URL cannot be opened: {error}") from None
+        missing = isinstance(error, ImportError) and scheme in _EXTRAS
+        cause = (
+            f"it needs paleocloud's `{_EXTRAS[scheme]}` extra. Install that."
+            if missing
+            else redact(str(error))
+        )
+        raise InputError(f"{redact(url)}: this URL cannot be opened: {cause}") from None
 
 
 def _installed(url: str) -> str:
@@ -88,28 +102,27 @@ def _installed(url: str) -> str:
 @contextlib.contextmanager
 def reading(url: str) -> Iterator[None]:
     """Turn the ways in which `url` can be missing or unreadable into an InputError."""
-    import aiohttp
-
     try:
         yield
-    except FileNotFoundError as error:
-        if isinstance(error.__cause__, aiohttp.ClientError):
-            raise _unreachable(url, error.__cause__) from None
-        raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
-    except IsADirectoryError:
-        raise InputError(f"{redact(url)}: this is a folder. Name a file in it.") from None
-    except PermissionError:
-        raise InputError(
-            f"{redact(url)}: permission denied. Check your access or credentials."
-        ) from None
-    except aiohttp.ClientError as error:
-        raise _unreachable(url, error) from None
-
-
-def _unreachable(url: str, error: BaseException) -> InputError:
-    status = getattr(error, "status", None)
-    cause = f"the server answered {status}" if status else "the server cannot be reached"
-    return InputError(f"{redact(url)}: {cause}. Check the address and your credentials.")
+    except InputError:
+        raise
+    except Exception as error:
+        if faults.is_refusal(error):
+            cause = (
+                "the credentials were refused, or there are none. Check them"
+                if is_url(url)
+                else "permission denied. Check your access"
+            )
+            raise InputError(f"{redact(url)}: {cause}.") from None
+        if faults.passes(error):
+            status = faults.status_of(error)
+            cause = f"the server answered {status}" if status else "the server cannot be reached"
+            raise InputError(f"{redact(url)}: {cause}. Check the address.") from ConnectionError()
+        if isinstance(error, FileNotFoundError) or faults.status_of(error) == 404:
+            raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
+        if isinstance(error, IsADirectoryError):
+            raise InputError(f"{redact(url)}: this is a folder. Name a file in it.") from None
+        raise
 
 
 def _nearby(url: str) -> str:
@@ -138,7 +151,11 @@ def expand(patterns: list[str]) -> list[str]:
                 "relative to the study file."
             )
         local = isinstance(fs, LocalFileSystem)
-        found += [match if local else fs.unstrip_protocol(match) for match in matches]
+        keys = _KEYS.match(pattern)
+        found += [
+            match if local else keys[0] + match if keys else fs.unstrip_protocol(match)
+            for match in matches
+        ]
     return list(dict.fromkeys(found))
 
 

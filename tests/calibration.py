@@ -15,9 +15,18 @@ from paleocloud.kernels.time_slice.model import Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences, terms
 
 SHAPE = (2, 3)
-SETS = [covariances.ShrinkageSet(0.2, [4, 9], [30, 60]), covariances.ShrinkageSet(0.7, [12, 5], [45, 20])]
-KINDS = [(process, covariance) for process in ("gaussian", "regression", "kernel") for covariance in ("shrinkage", "glasso")]
-RESPONSES = np.array([[1, 1.5, 0, 0.3, -0.8, -0.3], [0.5, -1, 1, 0, -0.2, -0.9], [-0.5, 0, -1.5, -0.2, 0.1, -0.4]])
+SETS = [
+    covariances.ShrinkageSet(0.2, [4, 9], [30, 60]),
+    covariances.ShrinkageSet(0.7, [12, 5], [45, 20]),
+]
+KINDS = [
+    (process, covariance)
+    for process in ("gaussian", "regression", "kernel")
+    for covariance in ("shrinkage", "glasso")
+]
+RESPONSES = np.array(
+    [[1, 1.5, 0, 0.3, -0.8, -0.3], [0.5, -1, 1, 0, -0.2, -0.9], [-0.5, 0, -1.5, -0.2, 0.1, -0.4]]
+)
 
 
 def lattice(shape=SHAPE, size=2.0):
@@ -26,19 +35,40 @@ def lattice(shape=SHAPE, size=2.0):
 
 
 def slice_prior(process, covariance, variables, calibrate):
-    members = np.random.default_rng(5).normal(size=(3, 6, variables)) * 0.6 + np.array([-0.5, 0, 0.6])[:, None, None]
+    members = (
+        np.random.default_rng(5).normal(size=(3, 6, variables)) * 0.6
+        + np.array([-0.5, 0, 0.6])[:, None, None]
+    )
     root, sd = covariances.ensemble_root(members), covariances.spread(members)
     if covariance == "glasso":
         flat = root.reshape(3, -1)
-        each = [covariances.Blocks([(part, glasso.glasso(flat[:, part], 0.3)) for part in glasso.components(flat, 0.3)], sd.shape)]
+        each = [
+            covariances.Blocks(
+                [
+                    (part, glasso.glasso(flat[:, part], 0.3))
+                    for part in glasso.components(flat, 0.3)
+                ],
+                sd.shape,
+            )
+        ]
     else:
-        each = [covariances.Shrinkage(root, sd, lattice(), replace(s, ranges=s.ranges[:variables], angles=s.angles[:variables])) for s in SETS]
+        each = [
+            covariances.Shrinkage(
+                root,
+                sd,
+                lattice(),
+                replace(s, ranges=s.ranges[:variables], angles=s.angles[:variables]),
+            )
+            for s in SETS
+        ]
     return Prior(process, members, each, np.full(variables, 0.7) if calibrate else None)
 
 
 def slice_draws(model, count, rng, warm_up=50):
     model = tuning.approximated(model)
-    proposal = tuning.Proposal([tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))])
+    proposal = tuning.Proposal(
+        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
+    )
     chain = sampler.Chain(model, proposal, sampler.first_state(model, proposal, rng), rng)
     chain.run(warm_up, tune=True)
     draws = chain.run(count)
@@ -54,37 +84,69 @@ def rank(truth, draws, rng):
 def slice_ranks(process, covariance, taxa, rng):
     """The likelihood of taxa counts presences alone, so a truth is kept only if they all occur."""
     prior, cell = slice_prior(process, covariance, 2 if taxa else 1, True), np.array([0, 2, 2, 5])
-    record, taxon, count = np.array([0, 0, 1, 2, 3]), np.array([0, 1, 1, 2, 0]), prior.members.shape[2]
+    record, taxon, count = (
+        np.array([0, 0, 1, 2, 3]),
+        np.array([0, 1, 1, 2, 0]),
+        prior.members.shape[2],
+    )
     while True:
         factor, error = rng.lognormal(size=count), abs(rng.normal(0, prior.error_scale))
         tau, weights = rng.integers(len(prior.covariances)), prior.draw_weights(rng, 1)[0]
-        field = np.tensordot(weights, prior.members, 1) + factor * prior.covariances[tau].draw(rng, 1)[0]
+        field = (
+            np.tensordot(weights, prior.members, 1)
+            + factor * prior.covariances[tau].draw(rng, 1)[0]
+        )
         seen = field[cell] + error * rng.standard_normal((4, count))
-        if not taxa or rng.random() < expit(np.vecdot(terms(seen[record]), RESPONSES[taxon])).prod():
+        if (
+            not taxa
+            or rng.random() < expit(np.vecdot(terms(seen[record]), RESPONSES[taxon])).prod()
+        ):
             break
     theta = [*np.log(factor), *np.log(error)]
     if taxa:
         data = Presences(record, taxon, RESPONSES[None], np.zeros(2), np.ones(2))
     else:
         correlation, sd = rng.beta(0.5, 0.5), np.array([0.3, 0.6, 0.4, 0.5, 0.2])
-        noise = np.sqrt(correlation) * rng.standard_normal(4)[record] + np.sqrt(1 - correlation) * rng.standard_normal(5)
-        data, theta = LocalEstimates(record, seen[record, 0] + sd * noise, sd, np.zeros(4, int), 1), [*theta, logit(correlation)]
+        noise = np.sqrt(correlation) * rng.standard_normal(4)[record] + np.sqrt(
+            1 - correlation
+        ) * rng.standard_normal(5)
+        data, theta = (
+            LocalEstimates(record, seen[record, 0] + sd * noise, sd, np.zeros(4, int), 1),
+            [*theta, logit(correlation)],
+        )
     _, draws = slice_draws(Model(prior, cell, data), 90, rng, 20)
-    pairs = ((np.array(theta), draws["theta"]), (tau, draws["tau"]), (weights[0], draws["weights"][:, 0]), (field[[1, 2], 0], draws["field"][:, [1, 2], 0]))
+    pairs = (
+        (np.array(theta), draws["theta"]),
+        (tau, draws["tau"]),
+        (weights[0], draws["weights"][:, 0]),
+        (field[[1, 2], 0], draws["field"][:, [1, 2], 0]),
+    )
     return np.hstack([rank(truth, values[::6], rng) for truth, values in pairs])
 
 
 def evolution_ranks(rng, steps=4):
     """The last end is a factor on the last field, so its one member is simulated as an observation of it."""
     grid = lattice((2, 2), 30.0)
-    while True:  # a variance outside what floating point can sample is drawn again, and so is its data
+    while (
+        True
+    ):  # a variance outside what floating point can sample is drawn again, and so is its data
         alpha, beta = rng.gamma(0.5, 2, 2)
         variance = beta / np.maximum(rng.gamma(alpha, size=steps - 1), 1e-300)
         gamma, eta = rng.normal(0, 4, 2), 2 / rng.gamma(4, size=2)
-        shifts, rho, nu = rng.normal(gamma, np.sqrt(eta), (steps - 1, 2)), 3.75 * rng.gamma(25), rng.uniform(0, 90)
-        members, weights = np.array([-2.0, 2.0])[:, None, None] * np.ones(grid.shape), rng.dirichlet([0.5, 0.5])
+        shifts, rho, nu = (
+            rng.normal(gamma, np.sqrt(eta), (steps - 1, 2)),
+            3.75 * rng.gamma(25),
+            rng.uniform(0, 90),
+        )
+        members, weights = (
+            np.array([-2.0, 2.0])[:, None, None] * np.ones(grid.shape),
+            rng.dirichlet([0.5, 0.5]),
+        )
         ends = grid.to_grid(np.sqrt(grid.spectrum(75, 27)) * rng.standard_normal((2, *grid.shape)))
-        local = grid.to_grid(np.sqrt(variance[:, None, None] * grid.spectrum(rho, nu)) * rng.standard_normal((steps - 1, *grid.shape)))
+        local = grid.to_grid(
+            np.sqrt(variance[:, None, None] * grid.spectrum(rho, nu))
+            * rng.standard_normal((steps - 1, *grid.shape))
+        )
         north = ((np.arange(8) - 3.0)[:, None] * np.ones(8))[None]
         changes = local + shifts[:, :1, None] * north + shifts[:, 1:, None] * (1 - north)
         field = np.cumsum([np.tensordot(weights, members, 1) + 2 * ends[0], *changes], axis=0)
@@ -97,11 +159,36 @@ def evolution_ranks(rng, steps=4):
     actual[uncertain] += rng.random(uncertain.sum()) < 0.4
     odds = np.where(uncertain[:, None], np.log([0.6, 0.4]), [0, -np.inf])
     values = truth[actual, cell] + offsets[cell] + rng.standard_normal(len(cell))
-    samples = evolution.Samples(cell, step, values, np.ones(len(cell)), cell, np.array([np.inf, np.inf, 1]), np.column_stack([step, np.minimum(step + 1, steps - 1)]), odds)
-    model = evolution.Model(grid, steps, evolution.End(members, 2), evolution.End(end[None], 1), samples)
+    samples = evolution.Samples(
+        cell,
+        step,
+        values,
+        np.ones(len(cell)),
+        cell,
+        np.array([np.inf, np.inf, 1]),
+        np.column_stack([step, np.minimum(step + 1, steps - 1)]),
+        odds,
+    )
+    model = evolution.Model(
+        grid, steps, evolution.End(members, 2), evolution.End(end[None], 1), samples
+    )
     draws, fields = evolution_sampler.lone_chain(model, 40, 60, rng)
-    known = {"range_deg": rho, "angle_deg": nu, "alpha": alpha, "beta": beta, "gamma": gamma, "eta": eta, "step_sd": np.sqrt(variance), "shift": shifts}
-    pairs = [*((value, draws[key]) for key, value in known.items()), (weights[0], draws["member_weight"][:, 0]), (offsets[2], draws["offset"][:, 2]), (truth[2], fields[:, 2])]
+    known = {
+        "range_deg": rho,
+        "angle_deg": nu,
+        "alpha": alpha,
+        "beta": beta,
+        "gamma": gamma,
+        "eta": eta,
+        "step_sd": np.sqrt(variance),
+        "shift": shifts,
+    }
+    pairs = [
+        *((value, draws[key]) for key, value in known.items()),
+        (weights[0], draws["member_weight"][:, 0]),
+        (offsets[2], draws["offset"][:, 2]),
+        (truth[2], fields[:, 2]),
+    ]
     return np.hstack([np.ravel(rank(value, values[::5], rng)) for value, values in pairs])
 
 

@@ -1,5 +1,6 @@
 """Where workers put the large arrays of a result, and the work that they have finished."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -58,6 +59,10 @@ class Output:
         """What `compute` gives for these inputs, which any earlier study may have left."""
         return compute()
 
+    def within(self, part: str) -> "Output":
+        """The same output, remembering under keys that are one part of the work's own."""
+        return self
+
     def gathered(self, root: xr.Dataset) -> dict[str, xr.Dataset]:
         """Each group with its arrays; the root's name is ''."""
         groups = {"": root, **self._groups}
@@ -73,6 +78,7 @@ class StoredOutput(Output):
     def __init__(self, store: str, folder: str) -> None:
         self.store, self.folder, self.url = store, folder, checkpoints.result_url(folder)
         self.reused: list[str] = []
+        self._part = ""
 
     def __repr__(self) -> str:
         return "StoredOutput"
@@ -92,7 +98,12 @@ class StoredOutput(Output):
         zarr_io.write_dataset(dataset, self.url, group)
 
     def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        return checkpoints.remember(self.folder, key, compute)
+        return checkpoints.remember(self.folder, self._part + key, compute)
+
+    def within(self, part: str) -> Output:
+        inner = copy.copy(self)
+        inner._part = f"{self._part}{part}-"
+        return inner
 
     def staged(
         self, what: str, inputs: Sequence[np.ndarray], compute: Callable[[], xr.Dataset]

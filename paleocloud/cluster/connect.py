@@ -12,9 +12,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
-from paleocloud import urls
 from paleocloud.cluster.on_dask import DaskRunner
-from paleocloud.messages import InputError, counted, log
+from paleocloud.messages import InputError, counted, log, redact
 
 LOCAL_MEMORY = MEMORY_LIMIT
 _MOST_LOCAL_WORKERS = 8
@@ -36,7 +35,7 @@ _LOCAL_SETTINGS = {
 def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[DaskRunner]:
     with _quiet(), _joined(scheduler) if scheduler else _local(workers) as client:
         count = counted(len(client.nthreads()), "worker")
-        log.info("Dask dashboard: %s (%s)", urls.redact(client.dashboard_link), count)
+        log.info("Dask dashboard: %s (%s)", redact(client.dashboard_link), count)
         yield DaskRunner(client)
 
 
@@ -54,12 +53,12 @@ def _quiet() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _joined(scheduler: str) -> Iterator[Client]:
-    address = urls.redact(scheduler)
+    address = redact(scheduler)
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({urls.redact(str(error))}). "
+            f"--scheduler {address}: no Dask scheduler answers there ({redact(str(error))}). "
             "Check the address, or leave it out to use this machine."
         ) from None
     with client:

@@ -15,6 +15,7 @@ from distributed import Client, Future, wait
 from threadpoolctl import ThreadpoolController
 
 from paleocloud.cluster.runner import Result, Runner, Visit
+from paleocloud.faults import without_credentials
 
 _AHEAD = 3  # tasks in flight for each thread: enough to keep it busy, and a bound on memory
 _MOST_MOVES = 3
@@ -32,7 +33,8 @@ class _Call:
     def __call__(self, *held: Any) -> Any:
         values = iter(held)
         _blas().limit(limits=1)
-        return self.function(*(next(values) if isinstance(a, _Held) else a for a in self.args))
+        with without_credentials():
+            return self.function(*(next(values) if isinstance(a, _Held) else a for a in self.args))
 
 
 class _Held:
@@ -63,7 +65,7 @@ class DaskRunner(Runner):
     def _submit(
         self, label: str, function: Callable[..., Any], args: Sequence[Any], **where: Any
     ) -> Future:
-        key = f"{'-'.join(label.lower().split())}-{uuid.uuid4().hex}"
+        key = f"{'_'.join(label.lower().split())}-{uuid.uuid4().hex}"  # the dashboard shows it up to the dash
         held = [arg for arg in args if isinstance(arg, Future)]
         return self.client.submit(_Call(function, args), *held, key=key, **where)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from paleocloud.faults import ChunkMissingError
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.eofs import Modes, find_modes
@@ -161,6 +162,10 @@ class Field:
             series: Floats = np.empty((0, len(self.steps)))
             if within.size:
                 taken = self.stored(slice(rows.start, rows.stop)).take(within, axis=1)
+                if np.isnan(taken).any():  # Zarr reads an absent chunk as NaN
+                    raise ChunkMissingError(
+                        f"Staged data of {self.label} is missing from the store."
+                    )
                 series = self.in_use(taken.T.astype(float, copy=False))
             yield rows, rows.start * width + within, series
 

@@ -16,8 +16,8 @@ from typing import Any
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import urls
-from paleocloud.messages import InputError, listing, suggestion
+from paleocloud import faults, urls
+from paleocloud.messages import InputError, listing, redact, suggestion
 
 _HDF5, _CLASSIC, _GZIP = b"\x89HDF", b"CDF", b"\x1f\x8b"
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
@@ -29,7 +29,7 @@ def is_zarr(url: str) -> bool:
     fs, path = urls.locate(url)
     if urls.file_name(url).endswith((".nc", ".nc4", ".gz")):
         return False
-    return any(fs.isfile(f"{path.rstrip('/')}/{mark}") for mark in ("zarr.json", ".zgroup"))
+    return any(fs.exists(f"{path.rstrip('/')}/{mark}") for mark in ("zarr.json", ".zgroup"))
 
 
 def zarr_store(url: str, *, read_only: bool = False) -> Any:
@@ -53,7 +53,9 @@ def open_source(url: str) -> Iterator[xr.Dataset]:
         except InputError:
             raise
         except (OSError, ValueError, EOFError, zlib.error) as error:
-            cause = urls.redact(str(getattr(error, "strerror", None) or error))
+            if faults.passes(error):
+                raise
+            cause = redact(str(getattr(error, "strerror", None) or error))
             raise InputError(
                 f"{urls.file_name(url)}: the file is damaged or incomplete ({cause}). "
                 "Fetch or write it again."

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from paleocloud import urls
+from paleocloud.faults import retrying
 from paleocloud.store.zarr_io import replace_file
 
 LEASE_SECONDS = 120
@@ -46,8 +47,8 @@ def finished(folder: str) -> int:
 
 
 @contextlib.contextmanager
-def lease(folder: str, run_id: str) -> Iterator[None]:
-    """Show that a run is alive, by writing the time every so often."""
+def lease(folder: str, run_id: str) -> Iterator[str]:
+    """Show that a run is alive, by writing the time every so often to the URL that this gives."""
     url, ended = f"{folder}/leases/{run_id}", threading.Event()
 
     def renew() -> None:
@@ -55,11 +56,11 @@ def lease(folder: str, run_id: str) -> Iterator[None]:
             with contextlib.suppress(Exception):  # the run itself reports a store that is down
                 replace_file(url, str(time.time()).encode())
 
-    replace_file(url, str(time.time()).encode())
+    retrying(lambda: replace_file(url, str(time.time()).encode()))
     thread = threading.Thread(target=renew, daemon=True)
     thread.start()
     try:
-        yield
+        yield url
     finally:
         ended.set()
         thread.join()

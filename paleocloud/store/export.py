@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.messages import InputError, listing, log
+from paleocloud.messages import InputError, listing, log, redact
 from paleocloud.store.zarr_io import replace_file
 
 MOST_ROWS = 5_000_000
@@ -34,9 +34,7 @@ def export(
             destination, json.dumps(_features(as_table(result)), ensure_ascii=False).encode()
         )
     else:
-        raise InputError(
-            f"{urls.redact(destination)}: end the file's name in .nc, .csv or .geojson."
-        )
+        raise InputError(f"{redact(destination)}: end the file's name in .nc, .csv or .geojson.")
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:

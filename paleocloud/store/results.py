@@ -9,14 +9,14 @@ import json
 import os
 import re
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud import urls
-from paleocloud.messages import InputError, listing, suggestion
-from paleocloud.store import zarr_io
+from paleocloud.messages import InputError, listing, redact, suggestion
+from paleocloud.store import checkpoints, zarr_io
 from paleocloud.study.base import plain_name
 
 FORMAT_VERSION = 1
@@ -36,7 +36,7 @@ def store_url(store: str | os.PathLike[str] | None) -> str:
 class Run:
     """One run of a study, and the places in a store that belong to it."""
 
-    store: str
+    store: str = field(repr=False)  # it may hold credentials
     name: str
     id: str
 
@@ -69,7 +69,7 @@ class Run:
             version = zarr_io.open_dataset(self.url).attrs["format_version"]
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{urls.redact(self.url)}: it has format version {version}, and this paleocloud "
+                f"{redact(self.url)}: it has format version {version}, and this paleocloud "
                 f"reads up to {FORMAT_VERSION}. Upgrade paleocloud, or open it with xarray."
             )
         return zarr_io.open_dataset(self.url, group)
@@ -79,8 +79,22 @@ def require_writable(store: str) -> None:
     fs, path = urls.locate(store)
     remedy = "Give --store a folder or bucket that you can write to."
     if store.startswith("http"):
-        raise InputError(f"{urls.redact(store)}: a store behind HTTP can only be read. {remedy}")
-    if isinstance(fs, LocalFileSystem):
+        raise InputError(f"{redact(store)}: a store behind HTTP can only be read. {remedy}")
+    if urls.is_url(store) and "?" in store:
+        raise InputError(
+            f"{redact(store)}: a store's URL cannot have a query. Put any token in the environment."
+        )
+    if not isinstance(fs, LocalFileSystem):
+        probe = f"{store}/checkpoints/probe-{secrets.token_hex(8)}"
+        try:
+            with urls.reading(store):
+                zarr_io.replace_file(probe, b"?")
+                fs.rm_file(urls.locate(probe)[1])
+        except InputError as error:
+            if "no such file" in str(error):
+                raise InputError(f"{redact(store)}: there is no such bucket. {remedy}") from None
+            raise
+    else:
         while not os.path.exists(path):
             path = os.path.dirname(path)
         if not (os.path.isdir(path) and os.access(path, os.W_OK)):
@@ -88,23 +102,25 @@ def require_writable(store: str) -> None:
 
 
 def publish(run: Run) -> None:
-    if lost := zarr_io.incomplete_arrays(run.draft):
-        raise IncompleteError(
-            f"Chunks of {listing(lost)} went missing from the store, so nothing was published. "
-            "Run the study again."
-        )
-    zarr_io.consolidate(run.draft)
+    """Safe to repeat: once the result is in place, only the pointer is written."""
     (fs, draft), (_, final) = urls.locate(run.draft), urls.locate(run.url)
-    if isinstance(fs, LocalFileSystem):
-        os.makedirs(os.path.dirname(final), exist_ok=True)
-        os.rename(draft, final)
-    else:
-        # Object stores cannot rename. Nothing opens until the root's metadata is there.
-        zarr_io.copy_tree(run.draft, run.url, last="zarr.json")
-        fs.rm(draft, recursive=True)
+    if not fs.exists(f"{final}/zarr.json"):
+        if lost := zarr_io.incomplete_arrays(run.draft):
+            raise IncompleteError(
+                f"Chunks of {listing(lost)} went missing from the store, so nothing was "
+                "published. Run the study again."
+            )
+        zarr_io.consolidate(run.draft)
+        if isinstance(fs, LocalFileSystem):
+            os.makedirs(os.path.dirname(final), exist_ok=True)
+            os.rename(draft, final)
+        else:
+            # Object stores cannot rename. Nothing opens until the root's metadata is there.
+            zarr_io.copy_tree(run.draft, run.url, last="zarr.json")
     zarr_io.replace_file(
         f"{run.folder}/latest.json", json.dumps({"path": f"{run.id}.zarr"}).encode()
     )
+    checkpoints.remove(run.draft)
 
 
 def names(store: str) -> list[str]:
@@ -133,17 +149,19 @@ def find(store: str, name: str, run_id: str | None = None) -> Run:
         raise InputError(f"{error}.") from None
     pointer = f"{store}/results/{name}/latest.json"
     fs, path = urls.locate(pointer)
-    if not fs.exists(path):
+    with urls.reading(store):
+        published = fs.exists(path)
+    if not published:
         known = names(store)
         remedy = (
             suggestion(name, known) if known else "It holds none: run a study, or check --store."
         )
-        raise InputError(f"{urls.redact(store)}: no result is called '{name}'. {remedy}")
+        raise InputError(f"{redact(store)}: no result is called '{name}'. {remedy}")
     if run_id is not None:
         if run_id not in (known := run_ids(store, name)):
             raise InputError(f"{name}: there is no run '{run_id}'. {suggestion(run_id, known)}")
         return Run(store, name, run_id)
     named = re.search(rb'"path"\s*:\s*"([\w-]+)\.zarr"', urls.read_bytes(pointer))
     if not named:
-        raise InputError(f"{urls.redact(pointer)}: it names no run. Run the study again.")
+        raise InputError(f"{redact(pointer)}: it names no run. Run the study again.")
     return Run(store, name, named[1].decode())

@@ -12,7 +12,7 @@ import xarray as xr
 
 from paleocloud import urls
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import log
+from paleocloud.messages import log, redact
 from paleocloud.prepare.describing import describe
 from paleocloud.prepare.field import Field, rows_a_tile
 from paleocloud.prepare.pieces import Census, Piece
@@ -43,7 +43,7 @@ def stage(
     `known` are fingerprints that have been taken already, by redacted URL.
     """
     hashes = {
-        url: (known or {}).get(urls.redact(url)) or fingerprint(url)
+        url: (known or {}).get(redact(url)) or fingerprint(url)
         for url in urls.expand(spec.inputs())
     }
     settings = spec.model_dump(
@@ -105,4 +105,5 @@ def _write(piece: Piece, url: str) -> Census:
 def _members(url: str) -> int:
     """Unwritten chunks read as NaN, so only this count, written last, shows that staging finished."""
     fs, path = urls.locate(f"{url}/zarr.json")
-    return json.loads(fs.cat_file(path))["attributes"].get("members", 0) if fs.exists(path) else 0
+    count = json.loads(fs.cat_file(path))["attributes"].get("members", 0) if fs.exists(path) else 0
+    return count if count and not zarr_io.incomplete_arrays(url) else 0

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from paleocloud import urls
-from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.messages import InputError, Notes, redact, suggestion
 from paleocloud.readers.text import decode
 from paleocloud.study.base import KeyProblem
 from paleocloud.study.design import NOISE_KEYS
@@ -53,7 +53,7 @@ def checked(
             line = _line_of(keys, text)
             place = "--set" if dotted in overridden else f"{name}, line {line}" if line else name
             lines.append(f"{place}: {dotted}: {cause}" + ("" if cause[-1] in ".?" else "."))
-        raise InputError(urls.redact("\n".join(lines))) from None
+        raise InputError(redact("\n".join(lines))) from None
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _toml_advice(line: str) -> str:
 def _override(data: dict[str, Any], setting: str) -> str:
     dotted, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not dotted:
-        raise InputError(f"--set {urls.redact(setting)}: write key=value, such as design.snr=1.")
+        raise InputError(f"--set {redact(setting)}: write key=value, such as design.snr=1.")
     *sections, key = dotted.split(".")
     for section in sections:
         data = data.setdefault(section, {})

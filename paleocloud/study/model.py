@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from paleocloud import urls
+from paleocloud.messages import redact_all
 from paleocloud.study.base import KeyProblem, Name, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
@@ -62,7 +63,7 @@ class Study(Section):
 
     def public(self) -> dict[str, Any]:
         """Every setting, defaults included, without credentials."""
-        return urls.redact_all(self.model_dump(mode="json", exclude_none=True, by_alias=True))
+        return redact_all(self.model_dump(mode="json", exclude_none=True, by_alias=True))
 
     def inputs(self) -> list[str]:
         """Every file that the study reads."""

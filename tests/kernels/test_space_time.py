@@ -14,9 +14,19 @@ def small_model(offsets=np.inf):
     """Four steps of 2 × 2 cells, with none of the samples in the second."""
     rng, lattice = np.random.default_rng(0), calibration.lattice((2, 2), 40.0)
     step, cell = np.repeat([0, 2, 3], 8), rng.integers(4, size=24)
-    samples = Samples(cell, step, step - 2 + rng.normal(size=24), rng.uniform(0.5, 3, 24), cell, np.array([np.inf, np.inf, offsets, 2 * offsets]))
+    samples = Samples(
+        cell,
+        step,
+        step - 2 + rng.normal(size=24),
+        rng.uniform(0.5, 3, 24),
+        cell,
+        np.array([np.inf, np.inf, offsets, 2 * offsets]),
+    )
     root = np.sqrt(lattice.spectrum(75, 27))
-    start, end = (End(level + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd) for level, sd in ((-2, 1.0), (1, 0.7)))
+    start, end = (
+        End(level + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd)
+        for level, sd in ((-2, 1.0), (1, 0.7))
+    )
     return Model(lattice, 4, start, end, samples)
 
 
@@ -33,16 +43,24 @@ def test_with_fixed_hyperparameters_the_field_is_that_of_dense_conditioning(offs
     slope, origin = at(np.zeros(256))
     slopes, fields = map(np.array, zip(*map(at, np.eye(256)), strict=True))
     spread, moves = np.linalg.inv(slope - slopes), fields - origin
-    mean, covariance = textbook.conditioned(textbook.Problem(model), model.samples, model.parameters.values(theta))
+    mean, covariance = textbook.conditioned(
+        textbook.Problem(model), model.samples, model.parameters.values(theta)
+    )
     np.testing.assert_allclose(origin + spread @ slope @ moves, mean, atol=1e-6)
     np.testing.assert_allclose(moves.T @ spread @ moves, covariance, atol=1e-6)
 
 
 def test_the_gradient_in_the_hyperparameters_is_that_of_the_density():
     model, rng = small_model(0.5), np.random.default_rng(2)
-    theta, white = model.parameters.first() + 0.3 * rng.normal(size=len(model.parameters.first())), rng.normal(size=model.shape)
+    theta, white = (
+        model.parameters.first() + 0.3 * rng.normal(size=len(model.parameters.first())),
+        rng.normal(size=model.shape),
+    )
     density = Density(model, model.even_precision(), rng.normal(size=model.shape))
-    numeric = [(density(theta + step, white)[0] - density(theta - step, white)[0]) / 2e-6 for step in 1e-6 * np.eye(len(theta))]
+    numeric = [
+        (density(theta + step, white)[0] - density(theta - step, white)[0]) / 2e-6
+        for step in 1e-6 * np.eye(len(theta))
+    ]
     np.testing.assert_allclose(density(theta, white)[1], numeric, rtol=1e-5, atol=1e-5)
 
 
@@ -51,8 +69,20 @@ def differences_from_the_thesis(count, thesis_count):
     model, rng = small_model(), np.random.default_rng(3)
     ours, fields = sampler.lone_chain(model, 100, count, rng)
     problem = textbook.Problem(model)
-    named, theirs = zip(*textbook.gibbs(problem, model.parameters.values(model.parameters.first()), np.zeros((4, 64)), 1000, thesis_count, rng), strict=True)
-    pairs = {key: (ours[key], np.array([draw[key] for draw in named])) for key in named[0]} | {"field": (fields, np.array(theirs))}
+    named, theirs = zip(
+        *textbook.gibbs(
+            problem,
+            model.parameters.values(model.parameters.first()),
+            np.zeros((4, 64)),
+            1000,
+            thesis_count,
+            rng,
+        ),
+        strict=True,
+    )
+    pairs = {key: (ours[key], np.array([draw[key] for draw in named])) for key in named[0]} | {
+        "field": (fields, np.array(theirs))
+    }
     found = {}
     for key, pair in pairs.items():
         pair = [np.log(x) if key in ("step_sd", "alpha", "beta", "eta") else x for x in pair]
@@ -78,5 +108,8 @@ def test_a_chain_continues_from_its_state_as_if_it_had_not_stopped():
     chain = sampler.Chain(replace(model), centre, sampler.first_state(model, centre, rng), rng)
     for _ in range(12):
         chain.tune()
-    resumed, chain.rng = sampler.Chain(model, centre, chain.state, np.random.default_rng(6)), np.random.default_rng(6)
+    resumed, chain.rng = (
+        sampler.Chain(model, centre, chain.state, np.random.default_rng(6)),
+        np.random.default_rng(6),
+    )
     np.testing.assert_equal(resumed.advance(), chain.advance())

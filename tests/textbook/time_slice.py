@@ -21,7 +21,17 @@ def shrinkage_covariance(members, shape, alpha, ranges_cells, angles):
 
 
 def terms(c):
-    return np.stack([np.ones_like(c[..., 0]), c[..., 0], c[..., 1], c[..., 0] * c[..., 1], c[..., 0] ** 2, c[..., 1] ** 2], axis=-1)
+    return np.stack(
+        [
+            np.ones_like(c[..., 0]),
+            c[..., 0],
+            c[..., 1],
+            c[..., 0] * c[..., 1],
+            c[..., 0] ** 2,
+            c[..., 1] ** 2,
+        ],
+        axis=-1,
+    )
 
 
 def log_dirichlet(x, a):
@@ -59,11 +69,18 @@ def metropolis_within_gibbs(members, covariances, cells, data, burn_in, count, r
     inverses = [cho_solve((root, True), np.eye(len(p))) for root in roots]
     log_dets = [np.log(np.diag(root)).sum() for root in roots]
     kriging = [s[np.ix_(q, p)] @ inverse for s, inverse in zip(covariances, inverses, strict=True)]
-    rests = [np.linalg.cholesky(s[np.ix_(q, q)] - k @ s[np.ix_(p, q)]) for s, k in zip(covariances, kriging, strict=True)]
+    rests = [
+        np.linalg.cholesky(s[np.ix_(q, q)] - k @ s[np.ix_(p, q)])
+        for s, k in zip(covariances, kriging, strict=True)
+    ]
     gaussian = isinstance(data[0], np.ndarray)
     if gaussian:
         posteriors = [np.linalg.cholesky(inverse + np.diag(data[1] ** -2)) for inverse in inverses]
-    at_p, weights, tau = flat[:, p], rng.dirichlet(np.ones(len(flat))), int(rng.integers(len(covariances)))
+    at_p, weights, tau = (
+        flat[:, p],
+        rng.dirichlet(np.ones(len(flat))),
+        int(rng.integers(len(covariances))),
+    )
     c, walk, steps = weights @ at_p, Tuned(0.01), [Tuned(1.5) for _ in cells]
 
     def log_prior(weights, tau):
@@ -73,16 +90,33 @@ def metropolis_within_gibbs(members, covariances, cells, data, burn_in, count, r
     for i in range(-burn_in, count):
         weights = dirichlet_step(weights, lambda w, tau=tau: log_prior(w, tau), walk, rng, i < 0)
         other = int(rng.integers(len(covariances)))
-        tau = other if np.log(rng.random()) < log_prior(weights, other) - log_prior(weights, tau) else tau
+        tau = (
+            other
+            if np.log(rng.random()) < log_prior(weights, other) - log_prior(weights, tau)
+            else tau
+        )
         mean, inverse = weights @ at_p, inverses[tau]
         if gaussian:
-            white = solve_triangular(posteriors[tau], inverse @ mean + data[0] / data[1] ** 2, lower=True, check_finite=False)
-            c = solve_triangular(posteriors[tau], white + rng.standard_normal(len(p)), lower=True, trans="T", check_finite=False)
+            white = solve_triangular(
+                posteriors[tau],
+                inverse @ mean + data[0] / data[1] ** 2,
+                lower=True,
+                check_finite=False,
+            )
+            c = solve_triangular(
+                posteriors[tau],
+                white + rng.standard_normal(len(p)),
+                lower=True,
+                trans="T",
+                check_finite=False,
+            )
         else:
             beta = data[1][i % len(data[1])]
             for j, taxa in enumerate(data[0]):
                 own = slice(2 * j, 2 * j + 2)
-                move = steps[j].width * rng.standard_normal(2) / np.sqrt(inverse[own, own].diagonal())
+                move = (
+                    steps[j].width * rng.standard_normal(2) / np.sqrt(inverse[own, own].diagonal())
+                )
                 fit = log_expit(terms(np.array([c[own] + move, c[own]])) @ beta[taxa].T).sum(axis=1)
                 prior = move @ inverse[own] @ (c - mean) + move @ inverse[own, own] @ move / 2
                 if steps[j].accept(fit[0] - fit[1] - prior, rng, i < 0):

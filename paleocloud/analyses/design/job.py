@@ -34,7 +34,7 @@ def design_job(layout: Layout, validation: Validate | None, notes: Notes) -> Job
     notes.tell(f"{samples} of {bootstrap.size:,} time steps, in the {form.name} form.")
 
     def run(runner: Runner, output: Output) -> xr.Dataset:
-        solved = solve.solve(layout, runner)
+        solved = solve.solve(layout, runner, output)
         parts = [network_dataset(layout, solved.network), *_parts(solved, runner, notes)]
         if held_out:
             parts.append(assessment.assess_network(solved, held_out, runner))

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from paleocloud.analyses.output import Output
 from paleocloud.cluster.progress import progress
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
@@ -109,7 +111,7 @@ def looking(trials: Sequence[Trial], rules: Rules, runner: Runner) -> Iterator[L
 
 
 def search(
-    trials: Sequence[Trial], rules: Rules, runner: Runner, *, swaps: bool = False
+    trials: Sequence[Trial], rules: Rules, runner: Runner, output: Output, *, swaps: bool = False
 ) -> tuple[Network, Network]:
     """The final network, and the greedy one that any swaps started from."""
     if runner.remote and runner.threads == 1 and not any(trial.form.ordered for trial in trials):
@@ -119,6 +121,10 @@ def search(
             "Pick sites", _search_here, bare, rules, swaps, *(t.problems for t in trials)
         )
     with looking(trials, rules, runner) as look:
+        if any(
+            trial.form.ordered for trial in trials
+        ):  # the other forms are quicker than a checkpoint
+            look = partial(_remembered, look, output)
         outlooks = []
         with progress("Pick sites", rules.count) as advance:
             for picks, outlook in greedy(look, rules):
@@ -135,11 +141,17 @@ def search(
             return follow(look, picks), first
 
 
+def _remembered(look: Look, output: Output, picks: tuple[int, ...]) -> Outlook:
+    """The realisations are too large to keep, so after a restart they catch up with these picks."""
+    key = hashlib.sha256(str(picks).encode()).hexdigest()[:20]
+    return Outlook(**output.remember(f"picks-{key}", lambda: vars(look(picks))))
+
+
 def _search_here(
     bare: list[Trial], rules: Rules, swaps: bool, *problems: Any
 ) -> tuple[Network, Network]:
     trials = [replace(trial, problems=own) for trial, own in zip(bare, problems, strict=True)]
-    return search(trials, rules, Runner(), swaps=swaps)
+    return search(trials, rules, Runner(), Output(), swaps=swaps)
 
 
 def follow(look: Look, picks: tuple[int, ...]) -> Network:

@@ -10,6 +10,7 @@ from paleocloud.analyses.design.problems import problems_of
 from paleocloud.analyses.design.result import padded, padded_names
 from paleocloud.analyses.design.search import Network, Trial, looking, search
 from paleocloud.analyses.labels import labelled
+from paleocloud.analyses.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import subsets
 from paleocloud.kernels.arrays import Floats
@@ -26,6 +27,7 @@ class Solved:
     trials: list[Trial]
     network: Network
     greedy: Network
+    output: Output
 
 
 def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Form]:
@@ -53,9 +55,14 @@ def trials_of(layout: Layout, runner: Runner) -> list[Trial]:
     ]
 
 
-def solve(layout: Layout, runner: Runner) -> Solved:
+def solve(layout: Layout, runner: Runner, output: Output) -> Solved:
     trials = trials_of(layout, runner)
-    return Solved(layout, trials, *search(trials, layout.rules, runner, swaps=layout.design.swaps))
+    return Solved(
+        layout,
+        trials,
+        *search(trials, layout.rules, runner, output, swaps=layout.design.swaps),
+        output,
+    )
 
 
 def swap_gain(solved: Solved) -> xr.Dataset:
@@ -113,7 +120,10 @@ def sweep(solved: Solved, runner: Runner) -> xr.Dataset:
     """The network for each value of the sweep."""
     layout, length = solved.layout, len(solved.network.picks)
     trials = layout.design.sweep.trials()
-    networks = [solve(layout.varied(key, value), runner).network for key, value in trials]
+    networks = [
+        solve(layout.varied(*trial), runner, solved.output.within(f"sweep{i}")).network
+        for i, trial in enumerate(trials)
+    ]
     names = padded_names(layout, [network.picks for network in networks], length)
     explained = [padded(network.explained, length) for network in networks]
     labels = [

@@ -11,9 +11,10 @@ from paleocloud.analyses.design.result import QUANTILES
 from paleocloud.analyses.design.search import Trial
 from paleocloud.analyses.design.solve import Solved, trials_of
 from paleocloud.analyses.labels import EAST, NORTH, labelled, mapped
+from paleocloud.analyses.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import tally
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.greedy import Rules
 from paleocloud.kernels.problem import Problem
@@ -36,7 +37,7 @@ class Votes:
 
 def parts(solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
     layout, design = solved.layout, solved.layout.design
-    votes, boxes = vote(layout, solved.trials, runner), _Boxes(layout)
+    votes, boxes = vote(layout, solved.trials, runner, solved.output), _Boxes(layout)
     reached = votes.explained.mean[:, votes.counted - 1].min()
     notes.tell(
         f"Frequencies count each realisation's first {counted(votes.counted, 'pick')}, which "
@@ -56,29 +57,33 @@ def parts(solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
         }
     )
     if varied := [layout.varied(*trial) for trial in design.sweep.trials()]:
-        others = [vote(each, trials_of(each, runner), runner) for each in varied]
+        others = [
+            vote(each, trials_of(each, runner), runner, solved.output.within(f"sweep{i}"))
+            for i, each in enumerate(varied)
+        ]
         for v, target in enumerate(layout.targets):
             yield _sweep(
                 target.field, boxes, votes.frequency[v], [other.frequency[v] for other in others]
             )
 
 
-def vote(layout: Layout, trials: list[Trial], runner: Runner) -> Votes:
+def vote(layout: Layout, trials: list[Trial], runner: Runner, output: Output) -> Votes:
     rules, turns = layout.rules, len(layout.targets)
     count = min(
         rules.most_picks, rules.most_picks if rules.replicates else int(rules.allowed(()).sum())
     )
     counts = np.zeros((count, len(rules.cost)), np.int32)
     explained, gain, total = tally.Fractions((turns, count)), tally.Fractions((turns, count)), 0
-    for trial, model in zip(trials, layout.models, strict=True):
+    for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
         bootstrap = bootstrap_for(layout.design, model.first, layout.seed)
         shared = runner.hold("Prepare", _standardised, trial.problems, rules)
-        for picks, so_far in runner.map(
-            "Pick stations", _realise, blocks(bootstrap.count, _A_TASK), shared, bootstrap, count
+        shares = blocks(bootstrap.count, _A_TASK)
+        for found in runner.map(
+            "Pick stations", _realise, shares, shared, bootstrap, count, output.within(f"model{i}")
         ):
-            tally.count_first_picks(counts, picks, turns)
-            explained.add(so_far[..., 1:])
-            gain.add(np.diff(so_far))
+            tally.count_first_picks(counts, found["picks"], turns)
+            explained.add(found["explained"][..., 1:])
+            gain.add(np.diff(found["explained"]))
         total += bootstrap.count
     enough = np.flatnonzero((explained.mean >= layout.design.explain).all(axis=0))
     first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
@@ -91,17 +96,25 @@ def _standardised(problems: list[Problem], rules: Rules) -> tuple[list[Candidate
 
 
 def _realise(
-    share: range, shared: tuple[list[Candidates], Rules], bootstrap: Bootstrap, count: int
-) -> tuple[Ints, Floats]:
-    variables, rules = shared
-    samples = bootstrap.samples(share, len(variables[0].index))
-    found = [
-        own_picks(variables, samples[b.start : b.stop], rules, count)
-        for b in blocks(len(share), BLOCK)
-    ]
-    return np.concatenate([picks for picks, _ in found]), np.concatenate(
-        [explained for _, explained in found]
-    )
+    share: range,
+    shared: tuple[list[Candidates], Rules],
+    bootstrap: Bootstrap,
+    count: int,
+    output: Output,
+) -> Arrays:
+    def compute() -> Arrays:
+        variables, rules = shared
+        samples = bootstrap.samples(share, len(variables[0].index))
+        picks, explained = zip(
+            *(
+                own_picks(variables, samples[b.start : b.stop], rules, count)
+                for b in blocks(len(share), BLOCK)
+            ),
+            strict=True,
+        )
+        return {"picks": np.concatenate(picks), "explained": np.concatenate(explained)}
+
+    return output.remember(f"stations-{share.start}", compute)
 
 
 class _Boxes:

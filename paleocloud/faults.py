@@ -1,0 +1,117 @@
+"""Waiting out faults that pass, and keeping credentials out of those that do not."""
+
+import contextlib
+import errno
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from paleocloud.messages import InputError, log, redact
+
+Result = TypeVar("Result")
+PATIENCE_SECONDS = 300.0
+# By name, so that no storage library has to be installed, let alone imported.
+_PASSING = {
+    "ConnectionError", "TimeoutError", "ClientConnectionError", "ClientPayloadError", "HTTPClientError",
+    "IncompleteReadError", "ServiceRequestError", "ServiceResponseError", "FSTimeoutError",
+    "ContainsArrayError", "ContainsGroupError", "ChunkMissingError",
+}  # fmt: skip
+_REFUSED = {
+    "PermissionError", "NoCredentialsError", "PartialCredentialsError", "ClientAuthenticationError",
+    "DefaultCredentialsError", "RefreshError",
+}  # fmt: skip
+
+
+class ChunkMissingError(OSError):
+    """A chunk that was written reads as absent, as it may for a moment after a server restarts."""
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def _kinds(error: BaseException) -> set[str]:
+    return {kind.__name__ for cause in _causes(error) for kind in type(cause).__mro__}
+
+
+def status_of(error: BaseException) -> int | None:
+    """The HTTP status behind an error, however its library reports it."""
+    for cause in _causes(error):
+        response = getattr(cause, "response", None)
+        found = (
+            response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            if isinstance(response, dict)
+            else None
+        )
+        for status in (
+            found,
+            *(getattr(cause, name, None) for name in ("status", "status_code", "code")),
+        ):
+            if isinstance(status, int) and 400 <= status < 600:
+                return status
+    return None
+
+
+def is_refusal(error: BaseException) -> bool:
+    return (
+        status_of(error) in (401, 403)
+        or bool(_kinds(error) & _REFUSED)
+        or str(error).startswith("Forbidden")
+    )
+
+
+def passes(error: BaseException) -> bool:
+    """Whether trying again later may work."""
+    status = status_of(error)
+    if (
+        is_refusal(error)
+        or getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        or "CommClosedError" in _kinds(error)
+    ):
+        return False
+    return status >= 500 or status in (408, 429) if status else bool(_kinds(error) & _PASSING)
+
+
+def retrying(work: Callable[[], Result], patience: float | None = None) -> Result:
+    """`work()`, which must be safe to repeat, tried again with growing pauses while its faults may pass."""
+    deadline, pause = None, 0.5
+    while True:
+        try:
+            return work()
+        except Exception as error:
+            deadline = deadline or time.monotonic() + (
+                PATIENCE_SECONDS if patience is None else patience
+            )
+            if not passes(error) or time.monotonic() + pause > deadline:
+                raise
+            log.warning(
+                "%s Trying again in %g s.",
+                redact(str(error) or type(error).__name__).rstrip(".") + ".",
+                pause,
+            )
+        time.sleep(pause)
+        pause = min(2 * pause, 30)
+
+
+@contextlib.contextmanager
+def without_credentials() -> Iterator[None]:
+    """Replace an error that would show a URL's credentials, since Dask and Prefect log errors whole."""
+    try:
+        yield
+    except Exception as error:
+        shown = "".join(traceback.format_exception(error)) + repr(error)
+        if redact(shown) == shown:
+            raise
+        if isinstance(error, InputError):
+            raise InputError(redact(str(error))) from (ConnectionError() if passes(error) else None)
+        kind = (
+            ConnectionError
+            if passes(error)
+            else PermissionError
+            if is_refusal(error)
+            else RuntimeError
+        )
+        raise kind(redact(f"{type(error).__name__}: {error}")) from None
