@@ -62,8 +62,8 @@ def job_for(study: Study, staged: Fields, notes: Notes) -> Job:
     fields = {name: members for name, members in staged.items() if not name.endswith(CONTROL)}
     for name, members in staged.items():
         for i, field in enumerate(members if not name.endswith(MONTHLY) else ()):
-            notes.extend(Notes([], field.notes.warnings) if i > 1 else field.notes)
-        if len(members) > 2:
+            notes.extend(Notes([], field.notes.warnings) if i else field.notes)
+        if len(members) > 1:
             notes.tell(
                 f"{name}: {len(members)} members in all: {listing((m.member for m in members), 40)}."
             )

@@ -46,15 +46,16 @@ class Modern:
             self.present, ((0, len(climate) - len(self.present)), (0, 0))
         )
 
-    def thinned(self, found: Bools, threshold: float) -> Bools:
-        return pitm.thinned(
-            found, *pitm.niche_distances(self.standardised(self.climate), self.present), threshold
-        )
+    def counted(self, seen: Bools, spec: PollenSpec) -> Bools:
+        """What counts of each sample after thinning: each taxon's presence, and then its absence."""
+        niches = pitm.niche_distances(self.standardised(self.climate), self.present)
+        kept = pitm.thinned(seen | spec.absences, *niches, spec.thin)
+        return np.hstack([kept & seen, kept & ~seen])
 
 
 @dataclass(frozen=True)
 class Pollen:
-    """`records` is laid out as proxies are; `found`, (sample, taxon), is after thinning.
+    """`records` is laid out as proxies are; `found` is as `Modern.counted` gives it.
 
     `scored` is the modern data in the variables on which local estimates are tested.
     """
@@ -106,11 +107,11 @@ def read_pollen(
     )
     records, order = _records(old.table.name, old.table.names(), *old.table.places())
     seen = old.amounts(taxa[common].tolist())[order] > spec.threshold
-    found = calibration.thinned(seen, spec.thin)
+    found = calibration.counted(seen, spec)
     notes.tell(
         f"Pollen: {counted(len(found), 'fossil sample')}, {len(calibration.climate):,} modern "
         f"ones and {common.sum()} taxa; "
-        f"thinning keeps {found.sum():,} of {seen.sum():,} fossil presences."
+        f"thinning keeps {found[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
     )
     return Pollen(spec, taxa[common].tolist(), records, found, calibration, scored)
 

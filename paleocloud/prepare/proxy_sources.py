@@ -44,8 +44,7 @@ def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
             f"The Shakun workbook states no errors, so they are {SHAKUN_SD} °C; proxies.sd sets others."
         )
         spec = spec.model_copy(update={"sd": SHAKUN_SD})
-    # That workbook mixes absolute temperatures with anomalies.
-    return _staged(whole, spec, notes).assign_attrs(mixed_footing=shakun)
+    return _staged(whole, spec, notes).assign_attrs(shakun=shakun)
 
 
 def proxies_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:

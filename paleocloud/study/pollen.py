@@ -20,6 +20,9 @@ class PollenSpec(Section):
     """A taxon is present where its value is above this."""
     thin: Annotated[Number, Field(ge=0)] = 0.3
     """In a sample, a taxon is left out if its niche is within this Mahalanobis distance of a narrower one."""
+    absences: bool = False
+    """Whether a taxon's absence from a fossil sample counts too, as it should if the modern samples
+    are of the same kind. The thesis counts presences alone."""
     joint: bool = False
     """Whether the fossils inform the taxa's responses too. This is far slower."""
     score: tuple[str, str] | None = None

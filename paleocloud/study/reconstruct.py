@@ -57,8 +57,8 @@ class Reconstruct(MethodSection):
 
     TITLE: ClassVar = "reconstruct"
     FOR: ClassVar = {
-        _LINEAR: ("realisations", "proxy_fraction", "bin_errors", "summer_month"),
-        (*_LINEAR, "space-time"): ("step",),
+        _LINEAR: ("realisations", "proxy_fraction", "summer_month"),
+        (*_LINEAR, "space-time"): ("step", "bin_errors"),
         ("reduced-space",): ("modes",),
         ("kalman",): (
             "localisation_km", "sample_size", "members", "proxy_model", "calibration",
@@ -87,8 +87,9 @@ class Reconstruct(MethodSection):
     """Whether to stop if the proxies look absolute and the field like anomalies, or the reverse."""
     indices: dict[str, AnyRegion] = {}
     """Area means to give beside that of the whole field, such as `{ enso = "nino34" }`."""
-    bin_errors: Literal["independent", "shared"] = "independent"
-    """Whether a record's samples in one step average their errors away, or share one."""
+    bin_errors: Literal["independent", "shared"] | None = None
+    """Whether a record's samples in one step average their errors away, or share one. They share it
+    by default only in the Shakun workbook."""
     summer_month: Literal["local", "august"] = "local"
     """Whether summer records in the south sense their own summer, or August as Chen (2025) has it."""
     realisations: Annotated[Whole, Field(ge=0)] | None = None

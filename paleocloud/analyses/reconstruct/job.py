@@ -43,6 +43,9 @@ def reconstruction_job(
         raise InputError(
             'pollen: only method = "time-slice" takes taxa. Use that, or give [proxies].'
         )
+    if settings.bin_errors is None and data.attrs.get("shakun"):
+        notes.tell("The samples of a record that share a time step are taken to share their error.")
+        settings = settings.model_copy(update={"bin_errors": "shared"})
     other = (
         field_named(fields, checks.field, "validate.field")[0] if checks and checks.field else None
     )

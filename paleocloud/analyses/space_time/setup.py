@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 from scipy.special import ndtr
 
 from paleocloud.analyses.job import Fields, field_named
@@ -173,9 +174,7 @@ def _records(
     )
     records = checks.with_errors(records, records.used, notes)
     checks.note_seasons_ignored(records, notes)
-    wanted = (
-        proxies.attrs.get("mixed_footing", False) if settings.offsets is None else settings.offsets
-    )
+    wanted = proxies.attrs.get("shakun", False) if settings.offsets is None else settings.offsets
     for name in set(wanted if isinstance(wanted, list) else ()) - set(records["record"]):
         raise InputError(
             f"reconstruct.offsets: no record is called '{name}'. {suggestion(name, records['record'])}"
@@ -224,31 +223,35 @@ def _samples(
         raise InputError("reconstruct.mask: it covers every sample. Check it, or set invert.")
     if empty := int((np.bincount(step[use], minlength=len(steps)) == 0).sum()):
         notes.tell(f"{counted(empty, 'step')} without a sample follow from their neighbours.")
+    kept, step, cell = Records(kept.data.isel(sample=use)), step[use].astype(int), cell[use]
+    record, precision = kept["of_record"], kept["sd"] ** -2.0
+    # Neighbours in a core that share their error share their age error too, and so move as one.
+    keys = record * len(steps) + step if settings.bin_errors == "shared" else np.arange(len(step))
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    total = np.bincount(group, precision)
+    averaging = sparse.csr_array((precision / total[group], (group, np.arange(len(group)))))
     choices, log_odds = (
-        _age_choices(Records(kept.data.isel(sample=use)), steps, exposed[:, cell[use]].T)
+        _likely(averaging @ _age_chances(kept, steps, exposed[:, cell].T))
         if settings.age_uncertainty
         else (None, None)
     )
     if choices is not None:
         notes.tell("Each sample's step is inferred from its age error.")
-    precision = np.where(kept["offset"], 0, np.inf)
-    precision[np.bincount(kept["of_record"][use], minlength=len(precision)) == 0] = np.inf
+    offsets = np.where(kept["offset"] & (kept.per_record(precision) > 0), 0, np.inf)
     return Samples(
-        cell[use],
-        step[use].astype(int),
-        kept["value"][use],
-        kept["sd"][use] ** -2.0,
-        kept["of_record"][use],
-        precision,
+        cell[first],
+        step[first],
+        averaging @ kept["value"],
+        total / np.bincount(group),
+        record[first],
+        offsets,
         choices,
         log_odds,
     )
 
 
-def _age_choices(
-    records: Records, steps: TimeSteps, exposed: Bools
-) -> tuple[Ints | None, Floats | None]:
-    """The steps that each sample may be in, and their log prior probabilities."""
+def _age_chances(records: Records, steps: TimeSteps, exposed: Bools) -> Floats:
+    """The prior probability of each step, (sample, step)."""
     sd = np.maximum(np.nan_to_num(records["age_sd"]) / steps.step, 1e-9)[:, None]
     edges = np.arange(len(steps) + 1) - 0.5 - 1e-6
     chance = np.diff(ndtr((edges - steps.position(records["year"])[:, None]) / sd), axis=1)
@@ -256,7 +259,11 @@ def _age_choices(
         drawn = steps.index(records["year_ensemble"])
         counts = np.transpose([(drawn == step).sum(axis=1) for step in range(len(steps))])
         chance = np.where((counts * exposed).any(axis=1, keepdims=True), counts, chance)
-    chance = chance * exposed / (chance * exposed).sum(axis=1, keepdims=True)
+    return chance * exposed / (chance * exposed).sum(axis=1, keepdims=True)
+
+
+def _likely(chance: Floats) -> tuple[Ints | None, Floats | None]:
+    """The steps that each sample may be in and their log probabilities, unless all are certain."""
     width = int((chance > 1e-4).sum(axis=1).max())
     if width < 2:
         return None, None

@@ -68,6 +68,7 @@ def slice_job(setup: Slice, checks: Validate | None, notes: Notes) -> Job:
             *_summaries(setup, fitted, posterior, draws),
         ]
         if setup.pollen:
+            taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
             parts.append(runner.call("Local estimates", taxa.describe, held, checks is not None))
         if checks:
             parts += validation.validate(setup, checks, held, model, draws, runner, output, notes)

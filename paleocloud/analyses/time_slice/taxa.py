@@ -10,7 +10,9 @@ from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.time_slice import pitm
+from paleocloud.messages import Notes
 from paleocloud.prepare.pollen import Modern
+from paleocloud.study.pollen import PollenSpec
 
 _WITHHELD, _STREAM = 0.1, 2**31 + 1
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -38,7 +40,7 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
         ),
         "taxon_fossil_count": labelled(
             "taxon",
-            counts[setup.records.used].sum(axis=0),
+            counts[setup.records.used, : len(beta)].sum(axis=0),
             "fossil samples with it, after thinning",
             "1",
         ),
@@ -70,7 +72,7 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
     if score:
         variables["local_skill"] = labelled(
             ("scored", "statistic"),
-            withheld_skill(pollen.scored, pollen.spec.thin, setup.seed),
+            withheld_skill(pollen.scored, pollen.spec, setup.seed),
             "skill of local estimates on withheld modern samples",
         )
         words |= {"scored": pollen.scored.columns, "statistic": scores.SKILL}
@@ -85,7 +87,7 @@ def local_quantiles(found: Bools, beta: Floats, modern: Modern) -> Floats:
     return modern.centre + modern.scale * np.moveaxis(np.array(standard), 2, 0)
 
 
-def withheld_skill(modern: Modern, thin: float, seed: int) -> Floats:
+def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
     """(variable, statistic) for a tenth of the samples, from the likeliest responses in the rest."""
     hidden = generator(seed, _STREAM).permutation(len(modern.climate)) < _WITHHELD * len(
         modern.climate
@@ -93,7 +95,29 @@ def withheld_skill(modern: Modern, thin: float, seed: int) -> Floats:
     seen = Modern(modern.columns, modern.climate[~hidden], modern.present[~hidden])
     x, present = seen.training()
     beta = np.array([pitm.most_probable(x, own)[0] for own in present.T])
-    draws = local_quantiles(seen.thinned(modern.present[hidden], thin), beta, seen)
+    draws = local_quantiles(seen.counted(modern.present[hidden], spec), beta, seen)
     return np.array(
         [scores.skill(modern.climate[hidden, v], draws[..., v], np.ones(1)) for v in (0, 1)]
     )
+
+
+def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:
+    """`means` are each field's posterior area mean. A bias of the transfer function adds up over records."""
+    assert setup.pollen
+    lead = setup.fields[0]
+    of_members = lead.weights()[lead.valid] @ setup.members
+    for field, distance in zip(
+        setup.fields,
+        abs(means - of_members.mean(axis=0)) / of_members.std(axis=0, ddof=1),
+        strict=True,
+    ):
+        if distance > 3:
+            cause = (
+                "Check the taxa's names"
+                if setup.pollen.spec.absences
+                else "Presences alone favour climates rich in taxa; try pollen.absences = true"
+            )
+            notes.warn(
+                f"The area mean of {field.name} lies {distance:.0f} ensemble standard deviations "
+                f"from the ensemble's, which suggests a biased transfer function. {cause}."
+            )

@@ -190,7 +190,7 @@ def _twin_skill(
         data = models.presences(
             setup,
             fitted,
-            setup.pollen.modern.thinned(rng.random(chance.shape) < chance, setup.pollen.spec.thin),
+            setup.pollen.modern.counted(rng.random(chance.shape) < chance, setup.pollen.spec),
         )
     sets = [own for k, own in enumerate(fitted.sets) if k != member or len(fitted.sets) == 1]
     prior = models.prior_of(setup, np.delete(setup.members, member, axis=0), *kind, sets)

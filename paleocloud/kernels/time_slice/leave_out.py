@@ -13,7 +13,7 @@ from paleocloud.kernels.time_slice.data_stages import (
     small_inverse,
 )
 from paleocloud.kernels.time_slice.model import Conditional, Model
-from paleocloud.kernels.time_slice.pitm import Presences
+from paleocloud.kernels.time_slice.pitm import Presences, with_absences
 
 PREDICTIONS = 2000
 
@@ -78,8 +78,8 @@ def sample_predictions(data: LocalEstimates, climates: Floats, rng: np.random.Ge
 
 
 def brier(data: Presences, climates: Floats) -> Floats:
-    """Each record's Brier score over the taxa found in it."""
-    beta, thinned = data.responses.mean(axis=0), climates[:: len(climates) // 250]
+    """Each record's Brier score over the taxa that count in it."""
+    beta, thinned = with_absences(data.responses.mean(axis=0)), climates[:: len(climates) // 250]
     probability = np.mean(
         [data.probability(climate, beta)[data.record, data.taxon] for climate in thinned], axis=0
     )

@@ -20,6 +20,11 @@ def terms(climate: Floats) -> Floats:
     return np.stack([np.ones_like(a), a, b, a * b, a * a, b * b], axis=-1)
 
 
+def with_absences(beta: Floats) -> Floats:
+    """Responses (taxon, 6), followed by those of each taxon's absence."""
+    return np.concatenate([beta, -beta])
+
+
 def _log_posterior(beta: Floats, x: Floats, present: Bools) -> float:
     return float(
         log_expit(np.where(present, 1, -1) * (x @ beta)).sum() - beta @ beta / PRIOR_VARIANCE / 2
@@ -97,10 +102,11 @@ def thinned(found: Bools, distances: Floats, areas: Floats, threshold: float) ->
 
 def local_posteriors(found: Bools, beta: Floats, modern: Floats) -> tuple[Floats, Floats]:
     """Each sample's climate under a flat prior over the modern range: the grid, (point, variable),
-    and the marginal probabilities on it, (sample, point, variable)."""
+    and the marginal probabilities on it, (sample, point, variable). `found` has a column for each
+    taxon's presence, and then for its absence."""
     axes = np.linspace(modern.min(axis=0), modern.max(axis=0), _LOCAL_GRID)
     climates = np.stack(np.meshgrid(*axes.T, indexing="ij"), axis=-1).reshape(-1, 2)
-    table = log_expit(beta @ terms(climates).T)
+    table = log_expit(with_absences(beta) @ terms(climates).T)
     marginals = []
     for part in np.array_split(found, -(-len(found) // 500)):
         joint = softmax(part @ table, axis=1).reshape(len(part), _LOCAL_GRID, _LOCAL_GRID)
@@ -129,7 +135,8 @@ class Presences:
     """The taxa found in fossil records, as pairs, with draws of their responses, (draw, taxon, 6).
 
     The field's climate is standardised by `centre` and `scale`. With `modern`, the calibration's
-    terms and presences, the fossils inform the responses too.
+    terms and presences, the fossils inform the responses too. A `taxon` past the last stands for
+    that one's absence.
     """
 
     record: Ints
@@ -142,7 +149,7 @@ class Presences:
     def log_likelihood(self, climate: Floats, beta: Floats) -> tuple[float, Floats]:
         """Eq. 3.4 and its gradient, for each record's climate, (record, 2)."""
         value, gradient = _presences(
-            (climate - self.centre) / self.scale, self.record, self.taxon, beta
+            (climate - self.centre) / self.scale, self.record, self.taxon, with_absences(beta)
         )
         return value, gradient / self.scale
 
@@ -156,13 +163,7 @@ class Presences:
         (x, present), fossil = self.modern, terms((climate - self.centre) / self.scale)
         drawn = []
         for t, own in enumerate(beta):
-            rows = fossil[self.record[self.taxon == t]]
-            drawn.append(
-                gibbs_step(
-                    own,
-                    np.vstack([x, rows]),
-                    np.append(present[:, t], np.ones(len(rows), bool)),
-                    rng,
-                )
-            )
+            pairs = self.taxon % len(beta) == t
+            outcomes = np.append(present[:, t], self.taxon[pairs] == t)
+            drawn.append(gibbs_step(own, np.vstack([x, fossil[self.record[pairs]]]), outcomes, rng))
         return np.array(drawn)
