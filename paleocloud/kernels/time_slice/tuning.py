@@ -13,6 +13,7 @@ from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM, _WIDER = 5, 1.15
+_FAR, _FAR_SHARE = 4.0, 0.25  # the log of a small extra error has a long tail, which these reach
 _STEP = 0.15
 
 
@@ -27,7 +28,7 @@ class Peak:
 
 
 class Proposal:
-    """τ by a flattened evidence, and θ from a t distribution at that τ's peak."""
+    """τ by a flattened evidence, and θ from a narrow or a wide t distribution at that τ's peak."""
 
     def __init__(self, peaks: list[Peak]) -> None:
         self.peaks = peaks
@@ -41,13 +42,14 @@ class Proposal:
         tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
         peak = self.peaks[tau]
         spread = _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+        spread *= _FAR if rng.random() < _FAR_SHARE else 1
         return peak.theta + spread * peak.root @ rng.standard_normal(len(peak.theta)), tau
 
     def log_density(self, theta: Floats, tau: int) -> float:
         white = self._inverses[tau] @ (theta - self.peaks[tau].theta)
-        return self._constants[tau] - (_FREEDOM + len(theta)) / 2 * np.log1p(
-            white @ white / _FREEDOM
-        )
+        power, square = -(_FREEDOM + len(theta)) / 2, white @ white / _FREEDOM
+        near, far = (1 + square) ** power, (1 + square / _FAR**2) ** power / _FAR ** len(theta)
+        return self._constants[tau] + np.log((1 - _FAR_SHARE) * near + _FAR_SHARE * far)
 
 
 def _typical_weights(conditional: Conditional) -> Floats:
