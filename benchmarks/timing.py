@@ -9,10 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from paleocloud.analyses.job import Job
 from paleocloud.analyses.methods import field_specs, job_for
 from paleocloud.cluster.on_dask import DaskRunner
 from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.messages import Notes
 from paleocloud.store.staging import stage
 from paleocloud.study.load import load_study
@@ -60,3 +63,11 @@ def data_folder() -> Path:
     if not DATA.is_dir():
         sys.exit("Set PALEOCLOUD_DATA to the folder of real data sets; see docs/benchmarks.md.")
     return DATA
+
+
+def worst_ess(draws: dict[str, np.ndarray]) -> tuple[float, str]:
+    """The least effective sample size among arrays of (chain, draw, ...), and whose it is."""
+    each = {
+        key: np.nan_to_num(rhat_and_ess(x.astype(float))[1], nan=np.inf) for key, x in draws.items()
+    }
+    return min((float(np.min(ess)), key) for key, ess in each.items())

@@ -18,7 +18,7 @@ def read_proxy_file(
     """The file's format, which is `form` if that is given, and its records."""
     name = urls.file_name(url)
     zarr = gridded.is_zarr(url)
-    data = b"" if zarr else text.unpack(urls.read_bytes(url), name)
+    data = b"" if zarr else text.read_file(url)
     if zarr or data.startswith(_NETCDF):
         _require(form in (None, "grid"), name, form, "netCDF or Zarr")
         return "grid", read_proxy_grid(url, options, notes)

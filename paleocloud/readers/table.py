@@ -171,7 +171,7 @@ def read_table(
 ) -> Table:
     """The table whose header names the `required` columns."""
     name = urls.file_name(url)
-    data = text.unpack(urls.read_bytes(url), name)
+    data = text.read_file(url)
     return table_from_bytes(data, name, known, required, notes, sheet=sheet, encoding=encoding)
 
 

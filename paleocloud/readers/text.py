@@ -5,6 +5,7 @@ import gzip
 import io
 import zlib
 
+from paleocloud import urls
 from paleocloud.messages import InputError, Notes, size_text
 
 LARGEST_UNPACKED = 2**31
@@ -16,6 +17,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_file(url: str) -> bytes:
+    """A file that is read whole, unless it is too large for that."""
+    fs, path = urls.locate(url)
+    with urls.reading(url):
+        size = 0 if url.startswith("http") else fs.size(path)  # not every web server says
+    if size > LARGEST_UNPACKED:
+        raise InputError(
+            f"{urls.file_name(url)}: it is over {size_text(LARGEST_UNPACKED)}, too large to be read whole. "
+            "Check the path, or keep only the rows you need."
+        )
+    return unpack(urls.read_bytes(url), urls.file_name(url))
 
 
 def unpack(data: bytes, name: str) -> bytes:

@@ -45,7 +45,7 @@ METHODS = {
         "Each step is the optimal interpolation of its records in the leading area-weighted EOFs of "
         "the modern field. What the other EOFs hold at the records counts as error that they share. "
         "The standard deviation is that of the kept EOFs; the truncation error is stored beside it.",
-        "Chen, A. (2025). Note on reduced-space optimal interpolation of Last Interglacial SST.",
+        "Chen, A. (2025). HISEAS SST Reconstruction - RSOI Method. A note.",
         "Evans, M. N., A. Kaplan and M. A. Cane (1998). Optimal sites for coral-based reconstruction "
         "of global sea surface temperature. Paleoceanography 13.",
     ],

@@ -160,3 +160,16 @@ def _gather(
     on_shifts[t, 0] += north
     on_shifts[t, 1] += south
     on_step[t] += step
+
+
+def noise_of(walk: Walk, means: Floats, variances: Floats, path: Floats) -> Floats:
+    """The noise that `forward`, which filled these moments, turns into `path`."""
+    steps = walk.step_var[:, None] * walk.spectrum
+    gain = variances[:-1] / (variances[:-1] + steps)
+    expected = means[:-1] + gain * (path[1:] - means[:-1] - walk.shifts @ walk.patterns)
+    return np.vstack(
+        [
+            (path[:-1] - expected) / np.sqrt(gain * steps),
+            (path[-1] - means[-1]) / np.sqrt(variances[-1]),
+        ]
+    )

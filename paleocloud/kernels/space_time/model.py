@@ -49,6 +49,13 @@ class Samples:
             + np.bincount(self.record, self.precision, len(self.offset_precision))
         )
 
+    @cached_property
+    def options(self) -> tuple[Ints, Floats]:
+        """`choices` and `log_odds`, also if every age is certain."""
+        if self.choices is None or self.log_odds is None:
+            return self.step[:, None], np.zeros((len(self.step), 1))
+        return self.choices, self.log_odds
+
     def offsets(self, residuals: Floats) -> Floats:
         """Their means, given the field."""
         return self.offset_variance * np.bincount(
@@ -141,7 +148,7 @@ class Density:
         model, values = self.model, self.parameters.values(theta)
         operator = model.lattice.operator(values.range_deg, values.angle_deg)
         spectrum = operator**-2 / (operator**-2).mean()
-        walk = filters.Walk(
+        walk = self._walk = filters.Walk(
             values.start_weights @ self._starts,
             model.start.sd**2 * self._end_spectrum,
             values.end_weights @ self._ends,
@@ -176,6 +183,11 @@ class Density:
         )
         prior, on_theta = self.parameters.log_prior(theta, values, slopes)
         return total + fit + prior, on_theta, self._on_white
+
+    def noise_of(self, theta: Floats, path: Floats) -> Floats:
+        """The noise that gives `path` at θ."""
+        self(theta, np.zeros(path.shape))
+        return filters.noise_of(self._walk, self._means, self._variances, path)
 
     def _even_likelihood(self) -> tuple[float, Floats]:
         pulled = self.d[:, None] * self.path

@@ -104,6 +104,11 @@ def _kick_and_turn(
             white[t, k], momentum[t, k] = cos * u + sin * p, cos * p - sin * u
 
 
+def _log_total(odds: Floats) -> float:
+    top = odds.max(axis=1, keepdims=True)
+    return float(top.sum() + np.log(np.exp(odds - top).sum(axis=1)).sum())
+
+
 class Chain:
     def __init__(self, model: Model, centre: State, state: State, rng: np.random.Generator) -> None:
         self.model, self.rng, self.density = model, rng, Density(model, centre["d"], centre["b"])
@@ -146,20 +151,49 @@ class Chain:
         samples = self.model.samples
         offsets = samples.offsets(samples.value - self.density.seen(self.density.step))
         offsets += np.sqrt(samples.offset_variance) * self.rng.standard_normal(len(offsets))
-        if samples.choices is not None and samples.log_odds is not None:
-            misses = (
-                samples.value - offsets[samples.record] - self.density.seen(samples.choices.T)
-            ).T
-            odds = (
-                samples.log_odds
-                - samples.precision[:, None] * misses**2 / 2
-                + self.rng.gumbel(size=misses.shape)
-            )
-            self.density.step = samples.choices[np.arange(len(odds)), odds.argmax(axis=1)]
+        odds = self._exchange(samples.value - offsets[samples.record])
+        likeliest = (odds + self.rng.gumbel(size=odds.shape)).argmax(axis=1)
+        self.density.step = samples.options[0][np.arange(len(odds)), likeliest]
         return self.density.parameters.named(self.theta, self.rng) | {
             "offset": offsets,
             "acceptance": acceptance,
         }
+
+    def _exchange(self, values: Floats) -> Floats:
+        """Offer each change its neighbour's place, with the ages summed out, and give their log odds.
+
+        An abrupt change that fits in either of two steps makes two modes, which this moves between.
+        The prior does not mind the changes' order, and only the step between the two is affected.
+        """
+        samples, rng, steps = self.model.samples, self.rng, self.model.steps
+        choices, log_odds = samples.options
+        seen, path, theta = (
+            self.density.seen(np.arange(steps)[:, None]),
+            self.density.path.copy(),
+            self.theta.copy(),
+        )
+        odds = (
+            log_odds
+            - samples.precision[:, None]
+            * (values - np.take_along_axis(seen, choices.T, 0)).T ** 2
+            / 2
+        )
+        for t in rng.permutation(steps - 2) + 1:
+            (row, column), other = (
+                np.nonzero((choices == t) & np.isfinite(log_odds)),
+                seen[t - 1] + seen[t + 1] - seen[t],
+            )
+            tried = odds[row]
+            tried[np.arange(len(row)), column] = (
+                log_odds[row, column] - (samples.precision * (values - other) ** 2)[row] / 2
+            )
+            if -rng.exponential() < _log_total(tried) - _log_total(odds[row]):
+                odds[row], seen[t], path[t] = tried, other, path[t - 1] + path[t + 1] - path[t]
+                for part in self.density.parameters.split(theta)[:2]:
+                    part[[t - 1, t]] = part[[t, t - 1]]
+        self.theta, self.white = theta, self.density.noise_of(theta, path)
+        self.density.path[:] = path
+        return odds
 
     def field(self) -> Floats:
         """(step, cell)."""
