@@ -40,7 +40,7 @@ def run_study(
     With `skip_unchanged`, nothing is published if the latest result is of the same study and inputs.
     """
     with faults.without_credentials():
-        if handed := _handed_over.get():
+        if handed := _from_caller():
             loaded, options = handed
         else:
             study, store, overrides = map(_real, (study, store, overrides))
@@ -56,6 +56,11 @@ def run_study(
         )
         _announce(run, key, options.report)
     return run
+
+
+def _from_caller() -> tuple[Study, pipeline.Options] | None:
+    """`serve` pickles the flow with the globals that it names, and a ContextVar cannot be pickled."""
+    return _handed_over.get()
 
 
 def _real(value: Any) -> Any:

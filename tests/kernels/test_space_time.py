@@ -113,3 +113,30 @@ def test_a_chain_continues_from_its_state_as_if_it_had_not_stopped():
         np.random.default_rng(6),
     )
     np.testing.assert_equal(resumed.advance(), chain.advance())
+
+
+def test_the_noise_of_a_path_is_the_noise_that_made_it():
+    model, rng = small_model(), np.random.default_rng(7)
+    density, white = (
+        Density(model, model.even_precision(), rng.normal(size=model.shape)),
+        rng.normal(size=model.shape),
+    )
+    theta = model.parameters.first() + 0.5 * rng.normal(size=len(model.parameters.first()))
+    density(theta, white)
+    np.testing.assert_allclose(density.noise_of(theta, density.path.copy()), white, atol=1e-7)
+
+
+def test_with_free_offsets_the_level_is_drawn_from_its_conditional():
+    model, rng = small_model(), np.random.default_rng(8)
+    model = replace(model, samples=replace(model.samples, offset_precision=np.zeros(4)))
+    density, theta = Density(model, np.zeros(4), np.zeros(model.shape)), model.parameters.first()
+    density(theta, sampler.likeliest_noise(density, theta, 1e-9, 500))
+    fields = []
+    for _ in range(4000):
+        density.redraw_level(rng)
+        fields.append(model.lattice.at_cells(density.path.reshape(4, 8, 8)).ravel())
+    mean, _ = textbook.conditioned(
+        textbook.Problem(model), model.samples, model.parameters.values(theta)
+    )
+    np.testing.assert_allclose(np.mean(fields, axis=0), mean, atol=0.04)
+    np.testing.assert_allclose(np.std(fields, axis=0), (1 / 1.0**2 + 1 / 0.7**2) ** -0.5, rtol=0.15)

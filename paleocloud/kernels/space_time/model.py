@@ -184,6 +184,16 @@ class Density:
         prior, on_theta = self.parameters.log_prior(theta, values, slopes)
         return total + fit + prior, on_theta, self._on_white
 
+    def redraw_level(self, rng: np.random.Generator) -> None:
+        """If every record has a free offset, only the ends say what is common to all steps: draw it."""
+        walk, samples = self._walk, self.model.samples
+        if not samples.offset_precision[samples.record].any():
+            variance = 1 / (1 / walk.start_var + 1 / walk.end_var)
+            pull = (walk.start - self.path[0]) / walk.start_var + (
+                walk.end - self.path[-1]
+            ) / walk.end_var
+            self.path += variance * pull + np.sqrt(variance) * rng.standard_normal(len(pull))
+
     def noise_of(self, theta: Floats, path: Floats) -> Floats:
         """The noise that gives `path` at θ."""
         self(theta, np.zeros(path.shape))

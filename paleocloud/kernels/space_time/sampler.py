@@ -149,6 +149,7 @@ class Chain:
         with np.errstate(all="ignore"):
             acceptance = self._trajectory()
         samples = self.model.samples
+        self.density.redraw_level(self.rng)
         offsets = samples.offsets(samples.value - self.density.seen(self.density.step))
         offsets += np.sqrt(samples.offset_variance) * self.rng.standard_normal(len(offsets))
         odds = self._exchange(samples.value - offsets[samples.record])
