@@ -3,14 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
 READY := $(VENV)/.installed
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test install lint stack bench pins
+.PHONY: demo test test-slow install lint stack bench pins
 
 demo: $(READY)
 	$(BIN)/paleocloud demo
 
 test: lint
-	$(BIN)/pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 install: $(READY)
 

@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tests import calibration
+from tests.kernels.test_space_time import differences_from_the_thesis
 
 CASES = [None, *((*kind, taxa) for taxa in (True, False) for kind in calibration.KINDS)]
 
@@ -30,4 +31,10 @@ def trial(number: int, simulations: int) -> float:
 
 if __name__ == "__main__":
     with get_context("spawn").Pool() as pool:
-        sys.exit(min(pool.starmap(trial, [(i, 150) for i in range(len(CASES))], 1)) < 0.001)
+        apart = pool.apply_async(differences_from_the_thesis, (4000, 80_000))
+        least = min(pool.starmap(trial, [(i, 100) for i in range(len(CASES))], 1))
+        print(
+            "space-time less the thesis's sampler, in standard errors:",
+            {k: round(z, 1) for k, z in apart.get().items()},
+        )
+    sys.exit(least < 0.001 or max(apart.get().values()) > 4.5)

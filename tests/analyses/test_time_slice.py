@@ -172,6 +172,7 @@ def test_taxa_are_calibrated_once_and_unknown_ones_reported(run, tmp_path, monke
     ).all()
 
 
+@pytest.mark.slow
 def test_europe_at_6_ka_converges_and_calibration_makes_it_honest(data, run):
     result, thesis = (
         run(real_studies.europe(data)),

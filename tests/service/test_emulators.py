@@ -59,6 +59,7 @@ def round_trip(root, env, study, run, command, monkeypatch):
         xr.testing.assert_equal(copy.variance_explained, run(study).variance_explained)
 
 
+@pytest.mark.slow
 def test_google_cloud_storage(study, run, command, monkeypatch):
     port = free_port()
     line = [
@@ -84,6 +85,7 @@ def test_google_cloud_storage(study, run, command, monkeypatch):
 @pytest.mark.skipif(
     not shutil.which("azurite-blob"), reason="Azurite is not installed: npm install -g azurite"
 )
+@pytest.mark.slow
 def test_azure_blob_storage(study, run, command, monkeypatch):
     port, key = free_port(), "dGVzdA=="
     line = [

@@ -141,6 +141,7 @@ def test_workers_without_paleocloud_are_reported(tmp_path):
         checks.require_same_code(client)
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_a_restart_of_the_s3_server(s3, inputs, outside, start, run, tmp_path):
     text = '[fields.sst]\npath = "{0}/runs.nc"\nmembers = "member"\n[proxies]\npath = "{0}/proxies.csv"\n[reconstruct]\nmethod = "time-slice"\nchains = 2\ndraws = 1500\n'
     for name, folder in (("remote", "s3://paleocloud/inputs"), ("local", inputs)):
