@@ -1,17 +1,18 @@
-"""The Bayesian methods on real data, on two workers. Name some cases to run only those."""
+"""Reconstructions on real data, on two workers. Name some cases to run only those."""
 
 import sys
 import tempfile
 
 import numpy as np
-import pandas as pd
 
 import paleocloud
 from benchmarks.timing import data_folder, timed
 from paleocloud.cluster.connect import connect
 from tests import real_studies
 
+STACKS = {"hoffman": real_studies.with_hoffmans_stack, "shakun": real_studies.with_shakuns_stack}
 CASES = {
+    "hoffman": (real_studies.hoffman, []),
     "europe": (real_studies.europe, []),
     "europe-uncalibrated": (real_studies.europe, ["reconstruct.calibrate=false"]),
     "lgm": (real_studies.lgm, []),
@@ -23,7 +24,8 @@ CASES = {
 
 
 def figures(result):
-    yield f"R-hat {result.attrs['max_r_hat']:.3f}, ESS {result.attrs['min_ess']:.0f}"
+    if "converged" in result.attrs:
+        yield f"R-hat {result.attrs['max_r_hat']:.3f}, ESS {result.attrs['min_ess']:.0f}"
     for name, values in result.data_vars.items():
         if name.startswith("withheld") or name.endswith(
             ("_area_mean", "_extra_error", "_spread_factor")
@@ -35,16 +37,6 @@ def figures(result):
             yield f"{name} {values.mean('twin').to_series().round(2).to_dict()}"
         elif name == "local_skill":
             yield values.to_pandas().round(2).to_string()
-
-
-def against_the_stack(result):
-    workbook = data_folder() / "proxies/shakun-2012.xls"
-    stack = pd.read_excel(
-        workbook, "TEMPERATURE STACKS", engine="calamine", usecols="A,B", nrows=156
-    )
-    ka, published = stack.to_numpy(float).T
-    ours = result["tas_area_mean"].where(result["age"] >= 1000 * ka.min(), drop=True)
-    return np.corrcoef(ours, np.interp(ours["age"], 1000 * ka, published))[0, 1]
 
 
 def main(names) -> None:
@@ -68,8 +60,10 @@ def main(names) -> None:
                 sep="\n  ",
                 flush=True,
             )
-            if name == "shakun":
-                print(f"  correlation with the published stack {against_the_stack(result):.3f}")
+            if name in STACKS:
+                print(
+                    f"  correlation with the published stack {STACKS[name](result, data_folder()):.3f}"
+                )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,18 @@ from typing import Annotated, Any
 import typer
 
 import paleocloud
+from paleocloud.cli_options import (
+    AsJson,
+    Name,
+    NoPrefect,
+    NoReport,
+    Overrides,
+    RunId,
+    Scheduler,
+    Store,
+    StudyFile,
+    Workers,
+)
 from paleocloud.messages import InputError, log, redact, size_text, suggestion
 
 app = typer.Typer(
@@ -31,40 +43,6 @@ DEMOS = {
     "pollen": "slice-pollen",
     "space-time": "deglaciation",
 }
-
-StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
-Name = Annotated[str, typer.Argument(help="A study's name.")]
-Store = Annotated[
-    str | None,
-    typer.Option(
-        metavar="URL",
-        help="A folder or fsspec URL. Default: $PALEOCLOUD_STORE, then ./paleocloud-store.",
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS",
-        help="A running Dask cluster. Default: $PALEOCLOUD_SCHEDULER, then a local one.",
-    ),
-]
-Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes of the local cluster.")
-]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change the study: design.snr=1."),
-]
-NoPrefect = Annotated[
-    bool, typer.Option("--no-prefect", help="The same steps without a Prefect server.")
-]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write no HTML report.")]
-AsJson = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object: name, url and report.")
-]
-RunId = Annotated[
-    str | None, typer.Option("--run", metavar="ID", help="An earlier run. Default: the latest.")
-]
 
 
 def _version(asked: bool) -> None:
@@ -339,7 +317,6 @@ def _find(store: str | None, name: str, run_id: str | None) -> Any:
 
 
 def _places(url: str, page: str | None) -> str:
-
     return redact(f"Result: {url}" + (f"\nReport: {page}" if page else ""))
 
 

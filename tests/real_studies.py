@@ -1,5 +1,7 @@
 """Studies on the real data sets, which tests and benchmarks share."""
 
+import pandas as pd
+
 EUROPE = {"lat": [35, 72], "lon": [-11, 45]}
 
 
@@ -82,3 +84,38 @@ def shakun(data, grid=7.5):
             "step": 500,
         },
     }
+
+
+def hoffman(data):
+    field = {
+        "path": data / "fields/hadcrut4-infilled-annual.nc",
+        "years": [1870, 2014],
+        "climatology": data / "fields/sst-climatology-1950-1979.nc",
+    }
+    return {
+        "name": "lig",
+        "fields": {"sst": field},
+        "proxies": {"path": data / "proxies/hoffman-2017.xlsx"},
+        "reconstruct": {"modes": 20},
+        "validate": {},
+    }
+
+
+def with_hoffmans_stack(result, data):
+    return _correlation(result["sst_area_mean"], data / "proxies/hoffman-2017.xlsx", 0, "C,E", 151)
+
+
+def with_shakuns_stack(result, data):
+    return _correlation(
+        result["tas_area_mean"], data / "proxies/shakun-2012.xls", "TEMPERATURE STACKS", "A,B", 156
+    )
+
+
+def _correlation(ours, workbook, sheet, columns, rows):
+    """With a published stack, at the ages that both have."""
+    ka, values = (
+        pd.read_excel(workbook, sheet, engine="calamine", usecols=columns, nrows=rows)
+        .to_numpy(float)
+        .T
+    )
+    return ours.to_series().corr(pd.Series(values, (1000 * ka).round().astype(int)))

@@ -91,7 +91,11 @@ def _added(result: xr.Dataset, name: str) -> Picture:
             (
                 with_units("Width of the 90% interval", anomaly),
                 quantiles[-1] - quantiles[0],
-                {"cmap": "viridis", "vmin": 0},
+                {
+                    "cmap": "viridis",
+                    "vmin": 0,
+                    "vmax": np.nanquantile(quantiles[-1] - quantiles[0], 0.9),
+                },
             ),
             (
                 with_units("Change from the ensemble mean", anomaly),
@@ -106,7 +110,12 @@ def _added(result: xr.Dataset, name: str) -> Picture:
         ),
         strict=True,
     ):
-        maps.colour_bar(axes, maps.shade(axes, view, field, **style), "")
+        maps.colour_bar(
+            axes,
+            maps.shade(axes, view, field, **style),
+            "",
+            extend="both" if style["vmin"] else "max",
+        )
         axes.set_title(title)
     sure, lat, lon = (
         a.values

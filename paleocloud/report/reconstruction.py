@@ -203,8 +203,9 @@ def _single_maps(result: xr.Dataset, name: str) -> Picture:
     )
     maps.colour_bar(
         right,
-        maps.shade(right, view, sd, cmap="viridis", vmin=0),
+        maps.shade(right, view, sd, cmap="viridis", vmin=0, vmax=np.nanquantile(sd, 0.9)),
         with_units("standard deviation", sd),
+        extend="max",
     )
     return picture(figure, "The reconstruction and its uncertainty.")
 

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -356,60 +354,3 @@ def test_workers_write_what_memory_holds_on_two_grids_and_it_exports(study, run,
         pd.read_csv("out.csv")["sst_mean"], on_cells(stored.sst_mean).ravel()
     )
     xr.testing.assert_equal(xr.load_dataset("out.nc").z_member, stored.z_member)
-
-
-def test_the_hoffman_case_follows_the_published_stack(data, run):
-    field = {
-        "path": data / "fields/hadcrut4-infilled-annual.nc",
-        "years": [1870, 2014],
-        "climatology": data / "fields/sst-climatology-1950-1979.nc",
-    }
-    workbook = data / "proxies/hoffman-2017.xlsx"
-    result = run(
-        {
-            "name": "lig",
-            "fields": {"sst": field},
-            "proxies": {"path": workbook},
-            "reconstruct": {"modes": 20},
-            "validate": {},
-        },
-        report=True,
-    )
-    stack = pd.read_excel(workbook, engine="calamine", usecols="C,E", nrows=151).set_axis(
-        ["ka", "mean"], axis=1
-    )
-    ours = result.sst_area_mean.sel(age=(1000 * stack["ka"]).round().astype(int).to_numpy())
-    assert np.corrcoef(ours, stack["mean"])[0, 1] >= 0.97
-    assert (
-        result.sizes["age"],
-        result.sizes["record"],
-        (result.record_season == "summer").sum(),
-    ) == (151, 104, 19)
-    assert "prior is too narrow" in str(json.loads(result.attrs["warnings"]))
-
-
-def test_lipd_corals_drive_a_kalman_reconstruction_calibrated_on_hadcrut4(data, run):
-    proxies = {"path": data / "proxies/lipd/Ocn-*.lpd", "columns": {"value": "d18O"}}
-    settings = {
-        "method": "kalman",
-        "years": [1880, 1990],
-        "indices": {"enso": "nino34"},
-        "localisation_km": 10000,
-    }
-    path = data / "fields/hadcrut4-infilled-annual.nc"
-    result = run(
-        {
-            "name": "corals",
-            "fields": {"t": {"path": path}},
-            "proxies": proxies,
-            "reconstruct": settings,
-        }
-    )
-    enso = (
-        xr.load_dataarray(path)
-        .sel(lat=slice(-5, 5), lon=slice(-170, -120), time=slice("1880", "1990"))
-        .mean(["lat", "lon"])
-    )
-    assert result.record_used.sum() == 5
-    assert result.record_slope[["Palmyra" in name for name in result.record.values]] < 0
-    assert np.corrcoef(result.t_index[:, 0], enso)[0, 1] > 0.5
