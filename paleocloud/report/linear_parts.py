@@ -184,7 +184,7 @@ def _withheld(result: xr.Dataset) -> list[Picture | Table | str]:
     ):
         if (values := result[f"withheld_{key}"].dropna("record").values).size:
             rows.append([label, *(f"{q:.2f}" for q in np.quantile(values, [0.25, 0.5, 0.75]))])
-    caption = f"Each record is predicted from the others, withheld in {result.attrs['folds']} groups of cells."
+    caption = f"Records are predicted from the others, withheld in {result.attrs['folds']} groups of cells."
     return [
         Table(["over records", "lower quartile", "median", "upper quartile"], rows, caption),
         picture(figure, "The same, record by record."),

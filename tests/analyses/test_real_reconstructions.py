@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import xarray as xr
 
 from tests import real_studies
 
