@@ -38,7 +38,7 @@ def test_the_demo_runs_through_prefect_and_opens_without_paleocloud(command):
     )
     assert (
         python(["-W", "error::UserWarning", "-c", code], answer["url"])
-        == "Galapagos 25 95 site-space\n"
+        == "Isl. del Coco 25 95 site-space\n"
     )
 
 

@@ -87,6 +87,13 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     kept = array.variable.isel(dict(zip(grid.dims, cut.index, strict=True)))
     data = cut.grid.labels()
     value = xr.Variable(("time", *data["area"].dims), kept.transpose(*others, *grid.dims).data)
+    kind = str(array.attrs.get("units", ""))
+    if units.temperature_scale(kind):
+        conversion = units.conversion(kind, "", value[0].values)
+        conversion.note(name, notes)
+        kind = conversion.units
+        if conversion.offset or conversion.scale != 1:
+            value = conversion.scale * value.astype(float) + conversion.offset
     data["value"], data["valid"] = value, ((abs(value) < np.inf).all("time") & cut.inside).compute()
     data["mean"] = value.mean("time", skipna=False).compute()
     if not data["valid"].any():
@@ -94,8 +101,6 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     if grid.kind == "points" and array[grid.dims[0]].dtype.kind in "UOT":
         data = data.assign_coords(station=array[grid.dims[0]].values[cut.index[0]])
     years, months = _dates(array[others[0]], name, notes)
-    given = str(array.attrs.get("units", ""))
-    kind = units.CELSIUS if units.temperature_scale(given) == "C" else given
     attrs = {
         "label": name,
         "units": kind,

@@ -44,7 +44,7 @@ def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
             f"The Shakun workbook states no errors, so they are {SHAKUN_SD} °C; proxies.sd sets others."
         )
         spec = spec.model_copy(update={"sd": SHAKUN_SD})
-    return _staged(whole, spec, notes).assign_attrs(shakun=shakun)
+    return _staged(whole, spec, notes).assign_attrs({"shakun": True} if shakun else {})
 
 
 def proxies_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:

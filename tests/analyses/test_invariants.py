@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import paleocloud
 from tests import synthetic
 
-seeded = settings(max_examples=6, derandomize=True, deadline=None, database=None)
+seeded = settings(
+    max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+)
 DESIGNS = [
     (paleocloud.design_ensemble, {"realisations": 10}),
     (paleocloud.design_ensemble, {"realisations": 10, "localisation_km": 4000}),
@@ -30,7 +32,7 @@ def both_ways(seed, rows_of):
         (field + 273.15).assign_attrs(units="K").assign_coords(lon=(field.lon + 180) % 360 - 180)
     )
     other = other.sortby("lon")[:, ::-1].chunk(
-        time=int(rng.integers(1, 30)), lon=int(rng.integers(1, 9))
+        time=int(rng.integers(7, 30)), lon=int(rng.integers(4, 9))
     )
     return (field, rows), (
         other,

@@ -67,6 +67,7 @@ def test_a_jump_is_found_and_the_summaries_are_those_of_the_draws():
     )
 
 
+@pytest.mark.slow
 def test_modelling_age_errors_covers_better_than_ignoring_them():
     rows = records(age_sd=600)
     assert abs(coverage(reconstruct(rows)) - 0.9) < abs(

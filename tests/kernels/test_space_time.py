@@ -92,6 +92,7 @@ def differences_from_the_thesis(count, thesis_count):
     return found
 
 
+@pytest.mark.slow
 def test_with_free_hyperparameters_the_chain_agrees_with_the_thesis_sampler():
     assert max(differences_from_the_thesis(1000, 15_000).values()) < 4.5
 

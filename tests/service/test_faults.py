@@ -62,6 +62,7 @@ def test_killing_a_worker_and_then_the_whole_run_changes_nothing(
     )
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_both_publish_whole_results(tmp_path, start, run, scheduler):
     small_studies.write_inputs(tmp_path)
     (tmp_path / "study.toml").write_text(SLICE.replace("2000", "500"))

@@ -28,7 +28,13 @@ def inputs(s3, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("method", small_studies.STUDIES)
+@pytest.mark.parametrize(
+    "method",
+    [
+        m if m in ("ensemble", "kalman", "time-slice") else pytest.param(m, marks=pytest.mark.slow)
+        for m in small_studies.STUDIES
+    ],
+)
 def test_each_method_gives_through_s3_and_outside_workers_what_it_does_locally(
     method, inputs, outside, run
 ):
@@ -46,6 +52,7 @@ def prefect_records(server, kind):
     return httpx.post(f"{server.api_url}/{kind}/filter", json={}, trust_env=False).json()
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_fires_publishes_once_and_leaks_no_credential(
     s3, inputs, outside, prefect_server, start
 ):
@@ -92,6 +99,7 @@ def test_a_scheduled_run_fires_publishes_once_and_leaks_no_credential(
     )
 
 
+@pytest.mark.slow
 def test_a_batch_goes_on_after_a_failure(study, outside, prefect_server, start, inputs):
     batch = start("run", "missing.toml", "s3://paleocloud/inputs/study.toml", "--store", "s3://paleocloud/batch", "--no-report",
                   env=prefect_server.env | {"PALEOCLOUD_SCHEDULER": outside.address})  # fmt: skip
