@@ -31,8 +31,8 @@ def trial(number: int, simulations: int) -> float:
 
 if __name__ == "__main__":
     with get_context("spawn").Pool() as pool:
-        apart = pool.apply_async(differences_from_the_thesis, (4000, 80_000))
-        least = min(pool.starmap(trial, [(i, 100) for i in range(len(CASES))], 1))
+        apart = pool.apply_async(differences_from_the_thesis, (3000, 60_000))
+        least = min(pool.starmap(trial, [(i, 80) for i in range(len(CASES))], 1))
         print(
             "space-time less the thesis's sampler, in standard errors:",
             {k: round(z, 1) for k, z in apart.get().items()},

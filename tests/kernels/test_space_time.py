@@ -67,6 +67,14 @@ def test_the_gradient_in_the_hyperparameters_is_that_of_the_density():
 def differences_from_the_thesis(count, thesis_count):
     """Each quantity's difference in mean and in mean square, in Monte Carlo standard errors."""
     model, rng = small_model(), np.random.default_rng(3)
+    # Where the local changes can be near zero, the thesis's sampler sticks, and is no reference.
+    local = 3 * rng.normal(size=(4, 4))[model.samples.step, model.samples.cell]
+    model = replace(
+        model,
+        samples=replace(
+            model.samples, value=model.samples.value + local, precision=3 * model.samples.precision
+        ),
+    )
     ours, fields = sampler.lone_chain(model, 100, count, rng)
     problem = textbook.Problem(model)
     named, theirs = zip(
