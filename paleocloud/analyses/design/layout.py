@@ -106,7 +106,7 @@ def lay_out(
     asked_lengths = (
         design.record_lengths
         and sites is not None
-        and sites[["first_year", "last_year"]].to_array().notnull().any()
+        and sites[["first_year", "last_year"]].to_dataarray().notnull().any()
     )
     design = design.as_used(notes)
     if asked_lengths and not design.record_lengths:
