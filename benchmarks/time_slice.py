@@ -40,6 +40,7 @@ def compare(label, prior, cells, ours, theirs, lengths, rng) -> None:
             zip(("weights", "tau", "field"), map(np.array, zip(*chain, strict=True)), strict=True)
         )
 
+    calibration.slice_draws(ours, 2, np.random.default_rng(0), 2)  # compiles, once for all runs
     runs = {
         "paleocloud": timed(lambda: calibration.slice_draws(ours, lengths[0], rng, 200)[1]),
         "thesis": timed(by_the_book),
@@ -52,7 +53,7 @@ def compare(label, prior, cells, ours, theirs, lengths, rng) -> None:
         print(f"  {name}: {seconds:.1f} s, worst ESS {ess:.0f} ({key}), {rates[-1]:.1f} a second")
     means = [draws["field"].mean(axis=0).ravel() for _, draws in runs.values()]
     print(
-        f"  {rates[0] / rates[1]:.0f}× the thesis; means differ by {np.std(means[0] - means[1]):.3f} rms"
+        f"  {rates[0] / rates[1]:.1f}× the thesis; means differ by {np.std(means[0] - means[1]):.3f} rms"
     )
 
 
@@ -76,7 +77,7 @@ def samplers() -> None:
     error = rng.uniform(0.8, 2.5, len(records))
     values = truth[cells].ravel() + error * rng.standard_normal(len(error))
     model = Model(prior, cells.repeat(2), LocalEstimates(records, values, error, records % 2, 2))
-    compare("Gaussian data", prior, cells, model, (values, error), (5000, 100_000), rng)
+    compare("Gaussian data", prior, cells, model, (values, error), (20_000, 100_000), rng)
 
     best = rng.normal(0, 0.8, (TAXA, 2))  # each taxon's log odds is 2 − 2|c − best|²
     beta = np.column_stack(

@@ -11,6 +11,7 @@ from paleocloud.kernels.space_time import model as evolution
 from paleocloud.kernels.space_time import sampler as evolution_sampler
 from paleocloud.kernels.time_slice import covariances, glasso, sampler, tuning
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences, terms
 
@@ -72,7 +73,7 @@ def slice_draws(model, count, rng, warm_up=50):
     chain = sampler.Chain(model, proposal, sampler.first_state(model, proposal, rng), rng)
     chain.run(warm_up, tune=True)
     draws = chain.run(count)
-    return model, draws | {"field": sampler.fields(model, draws, rng)}
+    return model, draws | {"field": fields(model, draws, rng)}
 
 
 def rank(truth, draws, rng):

@@ -1,5 +1,6 @@
 """Reports in a real browser. Its proxy is a server on loopback, so nothing can leave the machine."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -35,8 +36,10 @@ def test_a_report_shows_its_figures_with_no_network_and_names_as_text(
     )
     page = re.sub(r"<meta[^>]*Content-Security-Policy[^>]*>", "", Path(done.report).read_text())
     (tmp_path / "page.html").write_text(page + PROBE)
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--no-first-run", f"--proxy-server={web}",
+    flags = ["--headless", "--disable-background-networking", "--no-first-run", f"--proxy-server={web}",
              f"--user-data-dir={tmp_path}/browser", "--window-size=1100,900", "--dump-dom"]  # fmt: skip
+    if os.geteuid() == 0:  # Chromium has no sandbox for root, and will not start without being told
+        flags.append("--no-sandbox")
     shown = subprocess.run(
         [BROWSER, *flags, (tmp_path / "page.html").as_uri()],
         capture_output=True,

@@ -107,7 +107,20 @@ class Lattice:
         return self.north.basis @ modes @ self.east.basis.T
 
     def at_cells(self, modes: Floats) -> Floats:
-        return self.to_grid(modes)[..., self.rows, self.columns]
+        north, east, place = self._occupied
+        grids = (north @ modes).reshape(-1, len(east)) @ east
+        return grids.reshape(*modes.shape[:-2], -1).take(place, axis=-1)
+
+    @cached_property
+    def _occupied(self) -> tuple[Floats, Floats, Ints]:
+        """The modes in the rows and the columns that hold cells, and each cell's place among those."""
+        rows, row = np.unique(self.rows, return_inverse=True)
+        columns, column = np.unique(self.columns, return_inverse=True)
+        return (
+            self.north.basis[rows],
+            self.east.basis[columns].T.copy(),
+            row * len(columns) + column,
+        )
 
     def from_cells(self, values: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """The modes of a field that is `values`, (..., cell), at `cells` and zero elsewhere."""

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import integrate, stats
+from scipy import stats
 
 import paleocloud
 from paleocloud.analyses.reconstruct import linear
@@ -141,17 +141,6 @@ def test_realisations_mix_the_textbooks_posteriors(localised):
     )
 
 
-def test_drawn_ages_keep_their_order_and_their_stated_error():
-    years, record = np.tile(np.arange(0.0, 8000, 20), 2), np.repeat([0, 1], 400)
-    members = np.where(record[:, None] == 1, years[:, None] + [-5, 7, np.nan], np.nan)
-    drawn = ages.draw_years(
-        years, np.full(800, 200.0), record, members, [generator(0, i) for i in range(400)]
-    )
-    assert (np.diff(drawn[:, :400]) >= 0).all()
-    assert (drawn - years)[:, 50:350].std() == pytest.approx(200, rel=0.08)
-    assert set((drawn - years)[:, 400:].ravel()) == {-5, 7}
-
-
 @pytest.mark.parametrize(("bin_errors", "sd"), [("independent", 0.2**0.5), ("shared", 0.4**0.5)])
 def test_samples_in_one_step_merge_by_inverse_variance(bin_errors, sd):
     place, period = {"name": "a", "lat": 5, "lon": 200}, {"ages": [2000, 1000], "step": 1000}
@@ -282,17 +271,6 @@ def test_intervals_and_amplitudes_are_consistent_when_the_prior_is_right():
     assert 0.88 < result.withheld_coverage_all < 0.92
     np.testing.assert_allclose(result.mode_variance_reconstructed, result.mode_variance, rtol=0.15)
     assert result.eof_congruence[0, 0] > 0.95
-
-
-def test_crps_is_the_integral_that_defines_it():
-    exact = sum(
-        integrate.quad(lambda x, s=s: (stats.norm.cdf(x, 1, 2) - s) ** 2, *ends)[0]
-        for s, ends in ((0, (-30, 2.5)), (1, (2.5, 30)))
-    )
-    assert scores.normal_crps(np.array(2.5), 1, np.array(2.0)) == pytest.approx(exact)
-    assert scores.sample_crps(
-        2.5, stats.norm.ppf(np.arange(0.5, 4000) / 4000, 1, 2)
-    ) == pytest.approx(exact, rel=1e-3)
 
 
 @pytest.mark.parametrize(

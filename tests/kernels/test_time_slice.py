@@ -6,6 +6,7 @@ from scipy.special import expit, log_expit, logit, softmax
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.time_slice import covariances, glasso, leave_out, pitm, shrinkage_fit
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model
 from tests import calibration
 from tests.calibration import KINDS, RESPONSES
@@ -100,6 +101,22 @@ def test_the_chain_matches_importance_sampling(process, covariance, calibrate, t
         log_weights = sample_log_likelihoods(seen, correlation).sum(axis=1)
     _, draws = calibration.slice_draws(Model(prior, CELL, data), 1500, rng)
     assert_same_moments(draws, exact, softmax(log_weights))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_with_no_free_scale_or_correlation_the_chain_matches_importance_sampling(kind):
+    rng, prior = np.random.default_rng(0), calibration.slice_prior(*kind, 2, False)
+    exact, seen = from_the_prior(prior, rng)
+    record, variable = np.arange(4), np.array([0, 0, 1, 1])
+    data = LocalEstimates(record, VALUES[1:], SD[1:], variable, 2)
+    model, draws = calibration.slice_draws(Model(prior, CELL, data), 8000, rng)
+    assert draws["theta"].shape == (8000, 0)
+    weights = softmax(-(((VALUES[1:] - seen[:, record, variable]) / SD[1:]) ** 2).sum(axis=1) / 2)
+    assert_same_moments(draws, exact, weights)
+    # A few draws at a time are kriged another way.
+    few = [{key: x[i : i + 8] for key, x in draws.items()} for i in range(0, 2000, 8)]
+    field = np.concatenate([fields(model, part, rng) for part in few])
+    assert_same_moments({"field": field}, {"field": exact["field"]}, weights)
 
 
 @pytest.mark.parametrize("process", ["regression", "kernel"])

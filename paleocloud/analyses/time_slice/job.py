@@ -19,6 +19,7 @@ from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.scores import mean_present
 from paleocloud.kernels.time_slice import sampler, tuning
+from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model
 from paleocloud.messages import Notes
 from paleocloud.study.validate import Validate
@@ -106,7 +107,7 @@ def _advance(
     draws = chain.run(len(segment.draws), tune=segment.warm)
     if segment.warm:
         return Stretch(chain.state, {}, {})
-    climate = np.maximum(sampler.fields(model, draws, rng), setup.floor)
+    climate = np.maximum(fields(model, draws, rng), setup.floor)
     for v, field in enumerate(setup.fields):
         Canvas(field).write(
             output,

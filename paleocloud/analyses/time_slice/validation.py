@@ -17,6 +17,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import blocks, generator
 from paleocloud.kernels.time_slice import leave_out, sampler, tuning
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model
 from paleocloud.messages import Notes, counted
 from paleocloud.study.validate import Validate
@@ -195,14 +196,14 @@ def _twin_skill(
     sets = [own for k, own in enumerate(fitted.sets) if k != member or len(fitted.sets) == 1]
     prior = models.prior_of(setup, np.delete(setup.members, member, axis=0), *kind, sets)
     model = tuning.approximated(Model(prior, setup.cell, data))
-    fields, lead = (
-        np.maximum(sampler.fields(model, short_chain(model, rng), rng), setup.floor),
+    climate, lead = (
+        np.maximum(fields(model, short_chain(model, rng), rng), setup.floor),
         setup.fields[0],
     )
     return {
         "skill": np.array(
             [
-                scores.skill(truth[:, v], fields[..., v], lead.weights()[lead.valid])
+                scores.skill(truth[:, v], climate[..., v], lead.weights()[lead.valid])
                 for v in range(truth.shape[1])
             ]
         )

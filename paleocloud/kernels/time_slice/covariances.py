@@ -84,15 +84,17 @@ class Shrinkage:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         along = np.sqrt(self._alpha) * rng.standard_normal((count, len(self._root)))
-        return self._combined(
-            along, np.sqrt(self._spectra) * rng.standard_normal((count, *self._spectra.shape))
-        )
+        modes = rng.standard_normal((count, *self._spectra.shape))
+        modes *= np.sqrt(self._spectra)
+        return self._combined(along, modes)
 
     def _combined(self, along_members: Floats, modes: Floats) -> Floats:
-        return (
-            np.tensordot(along_members, self._root, 1)
-            + (self._scale * self._lattice.at_cells(modes)).mT
-        )
+        result = along_members @ self._root.reshape(len(self._root), -1)
+        count, smooth = len(self._spectra), self._lattice.at_cells(modes)
+        smooth *= self._scale
+        for v in range(count):
+            result[:, v::count] += smooth[:, v]
+        return result.reshape(len(result), -1, count)
 
 
 class Blocks:

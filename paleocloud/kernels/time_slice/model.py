@@ -151,7 +151,7 @@ class Conditional:
         own = h @ members
         self.gram = self._pull.T @ self._pull - members.T @ weighted + own[:, None] + own
         determinants = half_log_det + np.log(shrink).sum() - np.log(abs(np.diag(self.root))).sum()
-        self._constant = (
+        self.constant = (
             -np.inf
             if failed
             else model.log_prior(theta) + self.by_cell.constants.sum() + determinants
@@ -160,8 +160,8 @@ class Conditional:
     def log_density(self, weights: Floats) -> float:
         """Of θ and τ, given the regression's weights; the kernels are summed over."""
         if self.model.prior.process == "kernel":
-            return self._constant + float(logsumexp(np.diag(self.gram) / 2))
-        return self._constant + float(weights @ self.gram @ weights) / 2
+            return self.constant + float(logsumexp(np.diag(self.gram) / 2))
+        return self.constant + float(weights @ self.gram @ weights) / 2
 
     def kernel_probabilities(self) -> Floats:
         odds = np.exp((np.diag(self.gram) - np.diag(self.gram).max()) / 2)
@@ -171,6 +171,14 @@ class Conditional:
         """The climate at the cells, (cell, variable): its mean, plus its spread times `white`."""
         moved = blas.dtrsv(self.root, self._pull @ weights + white, lower=1, trans=1)
         return (self.model.members @ weights + moved).reshape(-1, self.model.variables)
+
+    def draw_states(self, weights: Floats, rng: np.random.Generator) -> Floats:
+        """A random `state` for each row of `weights`."""
+        white = weights @ self._pull.T + rng.standard_normal((len(weights), len(self.root)))
+        moved = blas.dtrsm(1, self.root, white.T, lower=1, trans_a=1, overwrite_b=1).T
+        return (weights @ self.model.members.T + moved).reshape(
+            len(weights), -1, self.model.variables
+        )
 
     def cell_covariances(self) -> Floats:
         """(cell, variable, variable)."""

@@ -1,4 +1,4 @@
-"""The Markov chain, and fields drawn from it.
+"""The Markov chain.
 
 The state is θ, τ, the members' weights and white noise, from which `Conditional` makes the climate
 at the records. Under a quadratic likelihood the noise is independent of the rest, so parameters move
@@ -10,12 +10,13 @@ afresh, so the mixture's modes need no tempering.
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice.model import Conditional, Model
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.tuning import Proposal
-from paleocloud.kernels.time_slice.weights import move_weights
+from paleocloud.kernels.time_slice.weights import move_weights, regression_chain
 
 State = dict[str, Any]
 _JUMPS = 2
@@ -61,6 +62,8 @@ class Chain:
 
     def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
         """`count` draws of θ, τ, the weights and the climate at the cells that have records."""
+        if self._taxa is None and not len(self.now.theta):
+            return self._run_without_theta(count)
         draws = []
         for _ in range(count):
             self._refresh(tune)
@@ -83,6 +86,27 @@ class Chain:
                 strict=True,
             )
         )
+
+    def _run_without_theta(self, count: int) -> dict[str, np.ndarray]:
+        """Each τ then has one factor for good, so τ is summed over and the climates are drawn together."""
+        model, rng, members = self.model, self.rng, len(self.weights)
+        given = [self._conditional(self.now.theta, tau) for tau in range(len(self.proposal.peaks))]
+        constants, grams = np.array([g.constant for g in given]), np.array([g.gram for g in given])
+        if model.prior.process == "regression":
+            taus, weights = regression_chain(self.weights, constants, grams, count, rng)
+        else:
+            kernels = model.prior.process == "kernel"
+            options = np.eye(members) if kernels else self.weights[None]
+            odds = constants[:, None] + np.vecdot(options @ grams, options) / 2
+            taus, chosen = np.divmod(
+                rng.choice(odds.size, count, p=softmax(odds.ravel())), len(options)
+            )
+            weights = options[chosen]
+        climate = np.empty((count, len(model.cells), model.variables))
+        for tau in np.unique(taus):
+            climate[taus == tau] = given[tau].draw_states(weights[taus == tau], rng)
+        self.now, self.weights = given[taus[-1]], weights[-1]
+        return {"theta": np.empty((count, 0)), "tau": taus, "weights": weights, "climate": climate}
 
     def _conditional(self, theta: Floats, tau: int) -> Conditional:
         if len(theta):
@@ -187,18 +211,3 @@ class Chain:
         if -self.rng.exponential() < change:
             self.white, self._excess = white, excess
         self.step = min(self.step * np.exp(0.1 * tune * (np.exp(min(change, 0)) - 0.85)), 0.55)
-
-
-def fields(model: Model, draws: dict[str, Floats], rng: np.random.Generator) -> Floats:
-    """Whole fields, (draw, cell, variable): prior draws corrected to the climate at the records'
-    cells, by Matheron's rule (eq. B.15)."""
-    result = np.tensordot(draws["weights"], model.prior.members, 1)
-    factors = np.array([model.unpack(theta)[0] for theta in draws["theta"]])[:, None]
-    misses = (draws["climate"] - result[:, model.cells]) / factors
-    for tau in np.unique(draws["tau"]).astype(int).tolist():
-        own, covariance = draws["tau"] == tau, model.prior.covariances[tau]
-        noise = covariance.draw(rng, int(own.sum()))
-        miss = misses[own] - noise[:, model.cells]
-        weights = (miss.reshape(len(miss), -1) @ model.precision(tau)[0]).reshape(miss.shape)
-        result[own] += factors[own] * (noise + covariance.times(weights, model.cells))
-    return result

@@ -3,7 +3,9 @@
 import numba
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
+
+_SWEEPS, _MOVES_A_MEMBER = 2, 4
 
 
 @numba.njit(cache=True, nogil=True)
@@ -35,3 +37,24 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
                 break
             low, high = (angle, high) if angle < now else (low, angle)
     return weights / weights.sum()
+
+
+@numba.njit(cache=True, nogil=True)
+def regression_chain(
+    weights: Floats, constants: Floats, grams: Floats, count: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Gibbs draws of τ and the weights, for the log density constants[τ] + ½ λᵀ·grams[τ]·λ."""
+    size = len(weights)
+    taus, drawn, odds = np.empty(count, np.int64), np.empty((count, size)), np.empty(len(grams))
+    for n in range(count):
+        for _ in range(_SWEEPS):
+            for tau in range(len(grams)):
+                square = 0.0
+                for i in range(size):
+                    for j in range(size):
+                        square += weights[i] * grams[tau, i, j] * weights[j]
+                odds[tau] = constants[tau] + square / 2 - np.log(rng.exponential())
+            taus[n] = odds.argmax()
+            weights = move_weights(weights, grams[taus[n]], _MOVES_A_MEMBER * size, rng)
+        drawn[n] = weights
+    return taus, drawn
