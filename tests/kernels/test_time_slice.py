@@ -4,10 +4,17 @@ from scipy import stats
 from scipy.special import expit, log_expit, logit, softmax
 
 from paleocloud.kernels.convergence import rhat_and_ess
-from paleocloud.kernels.time_slice import covariances, glasso, leave_out, pitm, shrinkage_fit
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice import (
+    covariances,
+    glasso,
+    leave_out,
+    pitm,
+    shrinkage_fit,
+    tuning,
+)
+from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic
 from paleocloud.kernels.time_slice.fields import fields
-from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.model import Conditional, Model
 from tests import calibration
 from tests.calibration import KINDS, RESPONSES
 from tests.textbook import time_slice as textbook
@@ -148,6 +155,19 @@ def test_ranks_of_the_truth_are_uniform(taxa):
         )
         > 0.01
     )
+
+
+def test_the_peak_search_ignores_a_quadratic_that_rises_without_end():
+    """Three records lie far from the prior; the fourth has a slope and no curvature."""
+    prior = calibration.slice_prior("gaussian", "shrinkage", 2, True)
+    precision = np.array([25.0, 25, 25, 0])[:, None, None] * np.eye(2)
+    linear = np.array([[75, -75], [-75, 75], [-70, 70], [0.1, 0.1]])
+    data = pitm.Presences(RECORD, TAXON, RESPONSES[None], np.zeros(2), np.ones(2))
+    model = Model(prior, CELL, data, Quadratic(precision, linear, np.zeros(4)))
+    peak = tuning.find_peak(0, model)
+    far = Conditional(model, np.array([7.0, 7, 0, 0]), 0).log_density(peak.weights)
+    assert far > Conditional(model, peak.theta, 0).log_density(peak.weights)
+    assert abs(peak.theta).max() < 3
 
 
 def test_glasso_meets_its_optimality_conditions_with_the_diagonal_penalised():

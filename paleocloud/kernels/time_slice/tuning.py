@@ -1,5 +1,6 @@
 """What the sampler's proposals are built on. None of it changes the posterior, only the speed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,6 +64,18 @@ def _typical_weights(conditional: Conditional) -> Floats:
     return np.mean(weights, axis=0)
 
 
+def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
+    """In short steps: a quadratic for taxa has no top where their likelihood is not concave, so a long
+    step to a wide prior can land on a false peak."""
+    options = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 25}
+    for _ in range(7):
+        last, box = theta, np.column_stack([theta - 1, theta + 1])
+        theta = minimize(cost, theta, method="L-BFGS-B", bounds=box, options=options).x
+        if abs(theta - last).max() < 0.999:
+            break
+    return theta
+
+
 def find_peak(tau: int, model: Model, start: Floats | None = None) -> Peak:
     theta = model.start if start is None else start
     for _ in range(2):
@@ -72,9 +85,7 @@ def find_peak(tau: int, model: Model, start: Floats | None = None) -> Peak:
             return min(-Conditional(model, theta, tau).log_density(weights), 1e300)
 
         if len(theta):
-            bounds = [(centre - 7, centre + 7) for centre in model.start]
-            options = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 25}
-            theta = minimize(cost, theta, method="L-BFGS-B", bounds=bounds, options=options).x
+            theta = _nearest_minimum(cost, theta)
     steps, centre = _STEP * np.eye(len(theta)), cost(theta)
     bends = np.zeros(steps.shape)
     for i, j in zip(*np.triu_indices(len(theta)), strict=True):
