@@ -19,7 +19,7 @@ LAT, LON = (
     for x in np.meshgrid(31 + 3.75 * np.arange(16), 3.75 * np.arange(55) - 20, indexing="ij")
 )
 AREA = np.cos(np.radians(LAT)) / np.cos(np.radians(LAT)).sum()
-WARM_UP, DRAWS, THESIS_ITERATIONS = 150, 1000, 2000
+WARM_UP, DRAWS, THESIS_ITERATIONS = 150, 2000, 2000
 
 
 def problem(step=500, counts=(77, 209)):

@@ -161,13 +161,21 @@ def test_the_peak_search_ignores_a_quadratic_that_rises_without_end():
     """Three records lie far from the prior; the fourth has a slope and no curvature."""
     prior = calibration.slice_prior("gaussian", "shrinkage", 2, True)
     precision = np.array([25.0, 25, 25, 0])[:, None, None] * np.eye(2)
-    linear = np.array([[75, -75], [-75, 75], [-70, 70], [0.1, 0.1]])
+    linear = np.array([[75, -75], [-75, 75], [-75, 75], [0.4, 0.4]])
     data = pitm.Presences(RECORD, TAXON, RESPONSES[None], np.zeros(2), np.ones(2))
     model = Model(prior, CELL, data, Quadratic(precision, linear, np.zeros(4)))
     peak = tuning.find_peak(0, model)
     far = Conditional(model, np.array([7.0, 7, 0, 0]), 0).log_density(peak.weights)
     assert far > Conditional(model, peak.theta, 0).log_density(peak.weights)
     assert abs(peak.theta).max() < 3
+
+
+def test_the_quadratic_has_a_top_where_the_likelihood_of_taxa_is_convex():
+    absences = TAXON + len(RESPONSES)
+    data = pitm.Presences(RECORD, absences, RESPONSES[None], np.zeros(2), np.ones(2))
+    prior = calibration.slice_prior("gaussian", "shrinkage", 2, True)
+    fit = tuning.approximated(Model(prior, CELL, data)).approximation
+    assert abs(np.linalg.solve(fit.precision, fit.linear[..., None])).max() < 6
 
 
 def test_glasso_meets_its_optimality_conditions_with_the_diagonal_penalised():

@@ -16,6 +16,7 @@ from paleocloud.kernels.time_slice.weights import move_weights
 _FREEDOM, _WIDER = 5, 1.15
 _FAR, _FAR_SHARE = 4.0, 0.25  # the log of a small extra error has a long tail, which these reach
 _STEP = 0.15
+_REACH = 3.0  # from a record's climate to its quadratic's top, in modern standard deviations
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,7 @@ def _typical_weights(conditional: Conditional) -> Floats:
 
 
 def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
-    """In short steps: a quadratic for taxa has no top where their likelihood is not concave, so a long
-    step to a wide prior can land on a false peak."""
+    """In short steps: a quadratic for taxa holds only nearby, so a long step can land on a false peak."""
     options = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 25}
     for _ in range(7):
         last, box = theta, np.column_stack([theta - 1, theta + 1])
@@ -132,9 +132,10 @@ def approximated(model: Model) -> Model:
         )
         slope = np.moveaxis(sides[:, 1] - sides[:, 0], 0, -1) / 8**0.5 @ np.linalg.inv(root)
         values, vectors = np.linalg.eigh(np.outer(data.scale, data.scale) * (slope + slope.mT) / 2)
-        precision = (
-            vectors * np.maximum(values, 0)[:, None] @ vectors.mT / np.outer(data.scale, data.scale)
-        )
-        linear = sides.mean(axis=(0, 1)) + np.matvec(precision, centre)
+        # A slope with no curvature would rise without end, and reward an ever wider prior.
+        gradient = sides.mean(axis=(0, 1))
+        values = np.maximum(values, abs(np.vecmat(gradient * data.scale, vectors)) / _REACH)
+        precision = vectors * values[:, None] @ vectors.mT / np.outer(data.scale, data.scale)
+        linear = gradient + np.matvec(precision, centre)
         fit = Quadratic((fit.precision + precision) / 2, (fit.linear + linear) / 2, fit.constants)
     return replace(model, approximation=fit)
