@@ -22,10 +22,10 @@ AREA = np.cos(np.radians(LAT)) / np.cos(np.radians(LAT)).sum()
 WARM_UP, DRAWS, THESIS_ITERATIONS = 150, 2000, 2000
 
 
-def problem(step=500, counts=(77, 209)):
+def problem(step=500, counts=(77, 209), seed=0):
     truth = synthetic.deglaciation(np.arange(21000, 5999, -step), LAT, LON)
     lattice = Lattice.around(LAT, LON, 3.75, 3.75, False)
-    return truth, pseudo_model(truth, lattice, counts, 1.0, np.random.default_rng(0))
+    return truth, pseudo_model(truth, lattice, counts, 1.0, np.random.default_rng(seed))
 
 
 def chain(seed):
@@ -53,6 +53,14 @@ def chain(seed):
     return seconds, draws, slow, theirs, fields, memory
 
 
+def coverage(seed):
+    """Of 90% intervals, with another network and other noise."""
+    truth, model = problem(seed=seed)
+    with threadpool_limits(1):
+        fields = sampler.lone_chain(model, WARM_UP, 500, np.random.default_rng(seed))[1]
+    return scores.skill(truth, fields, AREA)[scores.SKILL.index("coverage_90")]
+
+
 def cost_of_a_gradient(*size):
     model = problem(*size)[1]
     density = sampler.Density(model, model.even_precision(), np.zeros(model.shape))
@@ -63,6 +71,7 @@ def cost_of_a_gradient(*size):
 def main() -> None:
     with get_context("spawn").Pool(2) as pool:
         seconds, ours, slow, theirs, fields, memory = zip(*pool.map(chain, range(2)), strict=True)
+        others = pool.map(coverage, range(1, 7))
     print(
         "55 × 16 cells and padding, 31 steps, 77 to 209 samples a step. Two chains at once, one thread each."
     )
@@ -85,6 +94,9 @@ def main() -> None:
             f"{k} {v:.3f}"
             for k, v in zip(scores.SKILL, scores.skill(truth, fields, AREA), strict=True)
         )
+    )
+    print(
+        f"  coverage_90 with six other networks: {np.round(others, 3)}, mean {np.mean(others):.3f}"
     )
     change = np.diff(fields.mean(axis=0) @ AREA)
     print(

@@ -70,6 +70,16 @@ def test_a_year_needs_nine_months_and_is_not_biased_by_those_it_lacks(read):
     assert "eight" in field.attrs["notes"]
 
 
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y 00:00", "%d-%b-%Y", "%B %d, %Y"]
+)
+def test_dates_that_end_in_the_year_are_read_and_remarks_are_not_values(read, form):
+    dates = pd.date_range("2000", "2001-12-31")
+    rows = pd.DataFrame({"name": "a", "lat": 1, "lon": 2, "date": dates, "t": dates.month})
+    text = rows.assign(Remarks="checked in 2019").to_csv(index=False, date_format=form)
+    np.testing.assert_allclose(read(text, average="mar-may").value, [[4], [4]])
+
+
 def test_a_month_needs_ten_days(read):
     lines = [
         f"{s},1,2,2000-{m:02d}-{d + 1:02d},{m}\n"
@@ -89,7 +99,9 @@ def test_a_month_needs_ten_days(read):
         (HEAD + "a,1,2,2000,13,5", "month 13"),
         (HEAD + "a,1,2,2000,1,warm", "'warm' is not a number"),
         (HEAD + "a,1,2,2000,1,5\nb,1,2,2001,1,5", "no station has a value in every step"),
-        ("name,lat,lon,date,t\na,1,2,01/02/2000,5", "year first"),
+        ("name,lat,lon,date,t\na,1,2,01/02/2000,5", "no row shows whether.*year first"),
+        ("name,lat,lon,date,t\na,1,2,13/02/2000,5\na,1,2,02/14/2000,5", "some rows have the day"),
+        ("name,lat,lon,date,t\na,1,2,32888,5", "not a date"),
         ("name,lat,lon,year,t,p\na,1,2,2000,5,6", "Set `variable`"),
         ("name,lat,lon\na,1,2", "year or date"),
     ],
