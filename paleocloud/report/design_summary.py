@@ -42,7 +42,7 @@ def _caveats(result: xr.Dataset) -> Iterator[str]:
         result["held_out_variance_explained_random"].values,
     )
     yield (
-        f"That figure is in-sample, which flatters. On held-out years the network explains {own:.0%}, "
+        f"That figure is in-sample, which can flatter. On held-out years the network explains {own:.0%}, "
         f"more than {(random < own).sum()} of {counted(len(random), 'random network')} of its size "
         f"(median {np.median(random):.0%}), and the area mean's 95% band holds the truth "
         f"{float(result['area_mean_coverage']):.0%} of the time."
