@@ -256,7 +256,7 @@ def _skill_parts(result: xr.Dataset, names: list[str]) -> Iterator[Picture | Tab
         yield Table(
             ["model", left.attrs["long_name"]],
             [(m, f"{v:.3f}") for m, v in zip(result["model"].values, left.values, strict=True)],
-            "The six on the real records; lower is better.",
+            "The six on the given records; lower is better.",
         )
     if "experiment_skill" in result:
         rows = [
