@@ -35,7 +35,7 @@ def _caveats(result: xr.Dataset) -> Iterator[str]:
             else "No swap improves it."
         )
     if "ce" not in result:
-        yield "That figure is in-sample, so it can flatter; a [validate] section measures it on held-out years."
+        yield "That figure is in-sample, so it can flatter; [validate] measures it on held-out years."
         return
     own, random = (
         result["held_out_variance_explained"].values[-1],
