@@ -145,7 +145,7 @@ def test_leaving_a_cell_out_matches_importance_sampling_without_it(process):
         )
 
 
-@pytest.mark.parametrize("taxa", [False, True])
+@pytest.mark.parametrize("taxa", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_ranks_of_the_truth_are_uniform(taxa):
     """A short run over all six models; `make bench-calibration` is the long one, model by model."""
     rng = np.random.default_rng(2)
