@@ -5,7 +5,7 @@ import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsInt
 
 log = logging.getLogger("paleocloud")
 _S3_KEYS = re.compile(r"(s3a?://)[^\s:/@]+:[^\s@]+@")  # a secret key may hold slashes
@@ -55,9 +55,9 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + more
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: SupportsInt, noun: str) -> str:
     """'1 site', '2,000 sites'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{int(number):,} {noun}{'' if int(number) == 1 else 's'}"
 
 
 def closest(word: str, choices: Iterable[object], cutoff: float = 0.6) -> str | None:

@@ -95,7 +95,7 @@ class DaskRunner(Runner):
     ) -> Iterator[Visit]:
         job, homes = uuid.uuid4().hex, self._threads()[: len(items)]
         shares = np.array_split(np.arange(len(items)), len(homes))
-        lanes = [{int(number): items[number] for number in share} for share in shares]
+        lanes = [{number: items[number] for number in share.tolist()} for share in shares]
 
         def visit(act: Callable[..., Any], *args: Any) -> list[Any]:
             def send(lane: int) -> Future:

@@ -82,7 +82,7 @@ class Unlocalised:
                 prior = realisation.narrowed(realisation.narrowed(np.eye(columns)))
             for has, noise, at in realisation.patterns():
                 update = Update(own[has], noise)
-                innovations = realisation.departures[np.ix_(at, has)] - observed[has] @ shift
+                innovations = realisation.departures[at][:, has] - observed[has] @ shift
                 weights[r, at] = (shift + realisation.narrowed(update.weights(innovations.T).T))[
                     :, :columns
                 ]
@@ -151,7 +151,7 @@ class Localised:
             prior, moved = row_variance(own), root @ shift
             for has, noise, at in realisation.patterns():
                 update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross[:, has]
-                innovations = realisation.departures[np.ix_(at, has)] - self._observed[has] @ shift
+                innovations = realisation.departures[at][:, has] - self._observed[has] @ shift
                 mean = moved + update.solve(innovations.T).T @ part.T
                 if of_means:
                     variance = error_variance(update.solve(part.T).T, own, observed[has], noise)

@@ -34,12 +34,12 @@ class View:
         lons = np.unique(np.round((lon + 180) % 360 - 180, 3))
         gaps = np.diff(lons, append=lons[0] + 360)
         usual = float(np.median(gaps)) if len(lons) > 2 else 2.0
-        margin = max(min(usual / 2, 5), 0.02 * np.ptp(lat), 0.05)
-        south, north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
+        margin = max(min(usual / 2, 5), 0.02 * float(np.ptp(lat)), 0.05)
+        south, north = max(float(lat.min()) - margin, -90), min(float(lat.max()) + margin, 90)
         if gaps.max() <= max(1.5 * usual, 3) and len(lons) > 8:
             return cls(lons[0] - usual / 2, lons[0] - usual / 2 + 360, south, north)
         west = lons[(gaps.argmax() + 1) % len(lons)]
-        margin = min(margin, gaps.max() / 2)
+        margin = min(margin, float(gaps.max()) / 2)
         return cls(west - margin, west + 360 - gaps.max() + margin, south, north)
 
     @classmethod

@@ -68,7 +68,7 @@ def with_places(
     reasons = [next((p.reason(i) for p in placed if not p.near[i]), "") for i in range(len(near))]
     field, cell, source = placed[0].field, placed[0].cell, sites.attrs["source"]
     lat, lon = sites["lat"].values, sites["lon"].values
-    advice = "" if near.all() else placing.advice(field, lat, lon, limit_km, near.sum())
+    advice = "" if near.all() else placing.advice(field, lat, lon, limit_km, int(near.sum()))
     if not near.any():
         best = int(np.max([p.distance_km for p in placed], axis=0).argmin())
         raise InputError(

@@ -82,7 +82,7 @@ def _of_modes(setup: Setup, modes: Modes, series: Arrays) -> xr.Dataset:
         loadings, variance = modes.loadings(anomalies(values)), values.var(axis=1, ddof=1)
         patterns.append(loadings[:, :_MAPPED_MODES] / np.sqrt(shown.variances))
         truncation.append(np.sqrt(np.maximum(variance - row_variance(loadings), 0)))
-        total += weights[cells] @ variance
+        total += float(weights[cells] @ variance)
     amplitude, error = series["amplitude"], series["amplitude variance"]
     variables = {
         "eof": mapped(
@@ -160,7 +160,7 @@ def _compared(setup: Setup, observations: Observations) -> xr.Dataset:
     full = (~np.isnan(merged)).mean(axis=0) >= 0.5
     a_year = 12 if field.monthly else 1
     widths = [w for w in SMOOTHING if len(field.steps) - a_year * w >= _COMPARED_MODES]
-    if min(full.sum(), len(setup.steps)) <= _COMPARED_MODES or not widths:
+    if min(int(full.sum()), len(setup.steps)) <= _COMPARED_MODES or not widths:
         return xr.Dataset()
     cells, weights = cells[full], field.weights()[cells[full]] / field.weights()[cells[full]].sum()
     proxy, share = _patterns(

@@ -186,9 +186,8 @@ def _calibrate(
         for s in (known, prior)
     ]
     # The residual is that of a year's mean, which its samples share out among themselves.
-    return variance * (1 if setup.settings.bin_errors == "shared" else counts[which]), levels[
-        0
-    ] - levels[1]
+    sharing = np.ones(len(which)) if setup.settings.bin_errors == "shared" else counts[which]
+    return variance * sharing, float(levels[0] - levels[1])
 
 
 def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:

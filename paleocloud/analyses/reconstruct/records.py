@@ -111,7 +111,7 @@ def placed(proxies: xr.Dataset, field: Field, limit_km: float | None, notes: Not
         distance_km=at.distance_km,
         reason=np.full(len(lat), "", object),
     )
-    advice = "" if at.near.all() else placing.advice(field, lat, lon, limit_km, at.near.sum())
+    advice = "" if at.near.all() else placing.advice(field, lat, lon, limit_km, int(at.near.sum()))
     remedy = (
         f"Its valid cells span {regions.extent(field.lat[field.valid], field.lon[field.valid])}. "
         + (advice or "Check the coordinates and the region, or raise reconstruct.max_distance_km.")
