@@ -1,6 +1,8 @@
 """Handing blocks of work straight to a Dask client."""
 
+import asyncio
 import collections
+import concurrent.futures
 import contextlib
 import itertools
 import math
@@ -11,7 +13,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from distributed import Client, Future, wait
+from distributed import Client, Future
 from threadpoolctl import ThreadpoolController
 
 from paleocloud.cluster.runner import Result, Runner, Visit
@@ -111,10 +113,14 @@ class DaskRunner(Runner):
                 self.client.run(_forget, job, on_error="ignore")
 
     def _gather_pinned(self, send: Callable[[int], Future], homes: list[str]) -> list[Any]:
-        """Run a task at each home. Dask would wait for ever for a dead worker, so move its task."""
+        """Run a task at each home. Dask would wait for ever for a dead worker, so move its task.
+
+        A worker can also die between finishing and handing over, so the fetch is what is watched.
+        """
         futures = [send(lane) for lane in range(len(homes))]
         moves = collections.Counter[int]()
-        while not _done(futures):
+        fetch = self._fetch(futures)
+        while not concurrent.futures.wait([fetch], timeout=1).done:
             for lane in [lane for lane, home in enumerate(homes) if home not in self._threads()]:
                 moves[lane] += 1
                 if moves[lane] > _MOST_MOVES:
@@ -122,7 +128,22 @@ class DaskRunner(Runner):
                 futures[lane].cancel()
                 homes[lane] = self._roomiest(homes)
                 futures[lane] = send(lane)
-        return self.client.gather(futures)
+                fetch = self._fetch(futures)
+        return fetch.result()
+
+    def _fetch(self, futures: list[Future]) -> concurrent.futures.Future[list[Any]]:
+        """Gather in the background. An error is raised once all have ended, so none outlives its job."""
+
+        async def gather(futures: list[Future]) -> list[Any]:
+            each = (self.client.gather(future, asynchronous=True) for future in futures)
+            results = await asyncio.gather(*each, return_exceptions=True)
+            for result in results:
+                if isinstance(result, BaseException):
+                    raise result
+            return results
+
+        loop: Any = self.client.loop
+        return asyncio.run_coroutine_threadsafe(gather(futures[:]), loop.asyncio_loop)
 
     def _roomiest(self, homes: list[str]) -> str:
         """The worker with the most threads to spare, after a while for a dead one to come back."""
@@ -133,15 +154,6 @@ class DaskRunner(Runner):
                 return max(room, key=room.__getitem__)
             time.sleep(1)
         raise OSError("The cluster has lost all its workers.")
-
-
-def _done(futures: list[Future]) -> bool:
-    try:
-        with futures[0].client.as_current():
-            wait(futures, timeout=1)
-    except TimeoutError:
-        return False
-    return True
 
 
 def _visit(

@@ -33,3 +33,25 @@ def test_state_lost_with_a_worker_is_rebuilt(lone_worker):
         (a, after), (b, _) = visit(catch_up, 3)
     assert after != before
     assert (a, b) == (["a", 0, 1, 2], ["b", 0, 1, 2])
+
+
+@pytest.mark.timeout(60)
+def test_a_worker_that_dies_while_handing_over_its_result_is_replaced(lone_worker, tmp_path):
+    class Fatal:
+        def __reduce__(self):
+            if not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return str, ("whole",)
+
+    with DaskRunner(lone_worker).resident("Count", lambda item: [item], "a") as visit:
+        assert visit(lambda _: Fatal()) == ["whole"]
+    assert (tmp_path / "died").exists()
+
+
+def test_an_error_in_resident_work_reaches_the_caller(lone_worker):
+    with (
+        DaskRunner(lone_worker).resident("Count", lambda item: [item], "a") as visit,
+        pytest.raises(ZeroDivisionError),
+    ):
+        visit(lambda _: 1 / 0)
