@@ -53,6 +53,30 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Crossings:
+    """The modes in just the rows and columns that hold some cells, and each cell's `place` among
+    the points where those cross."""
+
+    north: Floats
+    east: Floats
+    place: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.north) * len(self.east)
+
+    def values(self, modes: Floats) -> Floats:
+        """(..., point), from (..., north mode, east mode)."""
+        grids = (self.north @ modes).reshape(-1, self.east.shape[1]) @ self.east.T
+        return grids.reshape(*modes.shape[:-2], -1)
+
+    def modes(self, values: np.ndarray) -> Floats:
+        """The transpose of `values`, for one flat array of any number of grids."""
+        rows = values.reshape(-1, len(self.east)) @ self.east
+        return self.north.T @ rows.reshape(-1, len(self.north), self.east.shape[1])
+
+
+@dataclass(frozen=True)
 class Lattice:
     """A padded grid, and the `rows` and `columns` in it of the cells that matter."""
 
@@ -107,20 +131,17 @@ class Lattice:
         return self.north.basis @ modes @ self.east.basis.T
 
     def at_cells(self, modes: Floats) -> Floats:
-        north, east, place = self._occupied
-        grids = (north @ modes).reshape(-1, len(east)) @ east
-        return grids.reshape(*modes.shape[:-2], -1).take(place, axis=-1)
+        return self._occupied.values(modes).take(self._occupied.place, axis=-1)
 
     @cached_property
-    def _occupied(self) -> tuple[Floats, Floats, Ints]:
-        """The modes in the rows and the columns that hold cells, and each cell's place among those."""
-        rows, row = np.unique(self.rows, return_inverse=True)
-        columns, column = np.unique(self.columns, return_inverse=True)
-        return (
-            self.north.basis[rows],
-            self.east.basis[columns].T.copy(),
-            row * len(columns) + column,
-        )
+    def _occupied(self) -> Crossings:
+        return self.crossings(slice(None))
+
+    def crossings(self, cells: Ints | slice) -> Crossings:
+        rows, row = np.unique(self.rows[cells], return_inverse=True)
+        columns, column = np.unique(self.columns[cells], return_inverse=True)
+        east = np.asfortranarray(self.east.basis[columns])
+        return Crossings(self.north.basis[rows], east, row * len(columns) + column)
 
     def from_cells(self, values: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """The modes of a field that is `values`, (..., cell), at `cells` and zero elsewhere."""

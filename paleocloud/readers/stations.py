@@ -1,16 +1,14 @@
 """Station tables: a row for each station and day, month or year."""
 
-import re
-
 import pandas as pd
 
 from paleocloud.messages import InputError, Notes, listing, suggestion
+from paleocloud.readers import cells
 from paleocloud.readers.dates import read_dates
 from paleocloud.readers.table import PLACE, Table, heading_key, read_table
 
 _KNOWN = {**PLACE, "date": ("time",), "year": ("yr",), "month": ("mon",), "day": ()}
 _DESCRIPTIVE = ("elevation", "elev", "altitude", "alt", "height", "country", "state", "id", "index")
-_NUMBER = re.compile(r"\W*\d")
 _MOVED_DEG = 0.011
 
 
@@ -47,7 +45,7 @@ def _value_heading(table: Table, variable: str | None) -> str:
         if heading_key(h) not in _DESCRIPTIVE and not h.startswith("Unnamed")
     ]
     if variable is None:
-        numeric = [h for h in headings if any(map(_NUMBER.match, table.others[h]))]
+        numeric = [h for h in headings if any(map(cells.is_number, table.others[h]))]
         headings = numeric or headings  # remarks are not values
         if len(headings) == 1:
             return headings[0]

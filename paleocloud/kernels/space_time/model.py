@@ -106,37 +106,24 @@ class Density:
             for grids in (model.start.members, model.end.members, model.patterns())
         )
         self._end_spectrum = lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel()
-        rows, row = np.unique(lattice.rows[samples.cell], return_inverse=True)
-        columns, column = np.unique(lattice.columns[samples.cell], return_inverse=True)
-        self._north, self._east = lattice.north.basis[rows], lattice.east.basis[columns]
-        self._place, self._places, self.step = (
-            row * len(columns) + column,
-            len(rows) * len(columns),
-            samples.step,
-        )
+        self._at, self.step = lattice.crossings(samples.cell), samples.step
         self.path, self._means, self._variances, self._scratch, self._on_white = np.empty(
             (5, *model.shape)
         )
 
     def seen(self, step: Ints) -> Floats:
         """The last path at the samples' cells, in the given steps: (sample,) or (choice, sample)."""
-        grids = (self._north @ self.path.reshape(-1, *self.model.lattice.shape)).reshape(
-            -1, self._east.shape[1]
-        ) @ self._east.T
-        return grids.ravel()[step * self._places + self._place]
+        grids = self._at.values(self.path.reshape(-1, *self.model.lattice.shape))
+        return grids.ravel()[step * self._at.size + self._at.place]
 
     def likelihood(self) -> tuple[float, Floats]:
         """Of the last path with the offsets integrated out, and its gradient in the path."""
         samples = self.model.samples
         residuals = samples.value - self.seen(self.step)
         pull = samples.precision * (residuals - samples.offsets(residuals)[samples.record])
-        grids = np.bincount(
-            self.step * self._places + self._place, pull, self.model.steps * self._places
-        )
-        modes = self._north.T @ (grids.reshape(-1, len(self._east)) @ self._east).reshape(
-            self.model.steps, len(self._north), -1
-        )
-        return -float(pull @ residuals) / 2, modes.reshape(self.model.shape)
+        at = self._at
+        grids = np.bincount(self.step * at.size + at.place, pull, self.model.steps * at.size)
+        return -float(pull @ residuals) / 2, at.modes(grids).reshape(self.model.shape)
 
     def __call__(
         self, theta: Floats, white: Floats, *, even: bool = False

@@ -13,24 +13,22 @@ _BLOCK = 2**15  # values at a time, which stay in the processor's cache
 
 def fields(model: Model, draws: dict[str, Floats], rng: np.random.Generator) -> Floats:
     """(draw, cell, variable)."""
-    members, calibrated = model.prior.members, model.prior.error_scale is not None
-    flat, result = (
-        members.reshape(len(members), -1),
-        np.empty((len(draws["tau"]), *members.shape[1:])),
-    )
+    members = model.prior.members
+    flat = members.reshape(len(members), -1)
+    result = np.empty((len(draws["tau"]), *members.shape[1:]))
     size = max(_BLOCK // flat.shape[1], 16)
     for tau in np.unique(draws["tau"]).astype(int).tolist():
         own = np.flatnonzero(draws["tau"] == tau)
         krige = _kriging(model, tau, len(own))
         for block in np.split(own, range(size, len(own), size)):
-            prior = model.prior.covariances[tau].draw(rng, len(block))
-            factors = np.exp(draws["theta"][block, None, : model.variables]) if calibrated else None
-            if factors is not None:
-                prior *= factors
-            prior += (draws["weights"][block] @ flat).reshape(prior.shape)
-            miss = draws["climate"][block] - prior.take(model.cells, axis=1)
-            prior += krige(miss) if factors is None else factors * krige(miss / factors)
-            result[block] = prior
+            mean = (draws["weights"][block] @ flat).reshape(-1, *members.shape[1:])
+            factors = model.factors(draws["theta"][block])
+            wanted = (draws["climate"][block] - mean.take(model.cells, axis=1)) / factors[:, None]
+            noise = model.prior.covariances[tau].draw(rng, len(block))
+            noise += krige(wanted - noise.take(model.cells, axis=1))
+            for v in range(model.variables):  # quicker than broadcasting along so short an axis
+                noise[..., v] *= factors[:, v, None]
+            result[block] = mean + noise
     return result
 
 

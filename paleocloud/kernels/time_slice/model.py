@@ -93,15 +93,21 @@ class Model:
             )
         return self._precisions[tau]
 
+    def factors(self, theta: Floats) -> Floats:
+        """On the prior's spread, (..., variable), for one θ or many."""
+        if self.prior.error_scale is None:
+            return np.ones((*theta.shape[:-1], self.variables))
+        return np.exp(theta[..., : self.variables])
+
     def unpack(self, theta: Floats) -> tuple[Floats, Floats, float]:
         """The factors, the extra errors and ϱ."""
         count, correlation = (
             self.variables,
             min(float(expit(theta[-1])), 1 - 1e-9) if self.correlated else 0.0,
         )
-        if self.prior.error_scale is None:
-            return np.ones(count), np.zeros(count), correlation
-        return np.exp(theta[:count]), np.exp(theta[count : 2 * count]), correlation
+        calibrated = self.prior.error_scale is not None
+        errors = np.exp(theta[count : 2 * count]) if calibrated else np.zeros(count)
+        return self.factors(theta), errors, correlation
 
     def log_prior(self, theta: Floats) -> float:
         total = (log_expit(theta[-1]) + log_expit(-theta[-1])) / 2 if self.correlated else 0.0

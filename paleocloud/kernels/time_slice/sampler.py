@@ -88,7 +88,7 @@ class Chain:
         )
 
     def _run_without_theta(self, count: int) -> dict[str, np.ndarray]:
-        """Each τ then has one factor for good, so τ is summed over and the climates are drawn together."""
+        """Each τ then has one factor for good, so τ is drawn exactly and the climates all together."""
         model, rng, members = self.model, self.rng, len(self.weights)
         given = [self._conditional(self.now.theta, tau) for tau in range(len(self.proposal.peaks))]
         constants, grams = np.array([g.constant for g in given]), np.array([g.gram for g in given])
