@@ -7,11 +7,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import peer, staged_job, timed, worker_peaks_gb
-from paleocloud.analyses.output import StoredOutput
+from paleocloud.analysis.output import StoredOutput
 from paleocloud.cluster.connect import connect
+from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.eofs import find_modes
 from paleocloud.kernels.kalman import Update
-from paleocloud.kernels.problem import anomalies
 from tests import synthetic
 
 LAT, LON = np.arange(-89.5, 90), np.arange(0.5, 360)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import paleocloud
 from benchmarks.timing import timed
 from paleocloud.messages import Notes
-from paleocloud.prepare.proxy_sources import read_proxies
+from paleocloud.prepare.records.collecting import read_proxies
 from paleocloud.study.proxies import ProxiesSpec
 from tests import synthetic
 

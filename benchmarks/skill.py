@@ -7,13 +7,13 @@ import xarray as xr
 
 import paleocloud
 from benchmarks.timing import data_folder, peer
-from paleocloud.analyses.design import assessment
-from paleocloud.analyses.design.layout import lay_out
-from paleocloud.kernels.problem import anomalies
+from paleocloud.analysis.design import assessment
+from paleocloud.analysis.job import Inputs
+from paleocloud.kernels.anomalies import anomalies
 from paleocloud.messages import Notes, log
-from paleocloud.prepare.describing import field_from_array
-from paleocloud.study.design import Design
-from paleocloud.study.validate import Validate
+from paleocloud.methods.ensemble_design.job import lay_out
+from paleocloud.methods.ensemble_design.settings import Checks, Settings
+from paleocloud.prepare.fields.describing import field_from_array
 
 ERROR = 0.5
 
@@ -28,10 +28,8 @@ def against_pysensors(field: xr.DataArray, size: int, years: list[int], folder: 
         "realisations": 200,
     }
     ours = paleocloud.design_ensemble(field, validate={"years": years}, **settings)
-    layout = lay_out(
-        Design(**settings), {"t": [field_from_array("t", field)]}, None, None, 0, Notes()
-    )
-    layout, held_out = assessment.hold_out(layout, Validate(years=years), Notes())
+    layout = lay_out(Settings(**settings), Inputs({"t": [field_from_array("t", field)]}), Notes())
+    layout, held_out = assessment.hold_out(layout, Checks(years=years), Notes())
     scored = assessment.scored_experiment(layout, layout.models[0], held_out.models[0])
     cells = np.flatnonzero(layout.lead.valid)
     seen, area = layout.lead.series(cells), layout.lead.weights()[cells]

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.timing import timed, worker_peaks_gb
 from paleocloud.cluster.connect import connect
-from paleocloud.store.staging import stage
+from paleocloud.pipeline.staging import stage
 from paleocloud.study.inputs import FieldSpec
 
 MONTHS, ROWS, COLUMNS = 972, 720, 1440

@@ -9,7 +9,7 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import staged_job, timed, worker_peaks_gb, worst_ess
-from paleocloud.analyses.output import StoredOutput
+from paleocloud.analysis.output import StoredOutput
 from paleocloud.cluster.connect import connect
 from paleocloud.kernels.time_slice import covariances
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates

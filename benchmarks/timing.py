@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from paleocloud.analyses.job import Job
-from paleocloud.analyses.methods import field_specs, job_for
+from paleocloud.analysis.job import Job
 from paleocloud.cluster.on_dask import DaskRunner
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.messages import Notes
-from paleocloud.store.staging import stage
-from paleocloud.study.load import load_study
+from paleocloud.methods.studies import load_study
+from paleocloud.pipeline.inputs import field_specs, job_for
+from paleocloud.pipeline.staging import stage
+from paleocloud.pipeline.tables import read_table
 from tests.conftest import DATA
 
 
@@ -43,11 +44,12 @@ def worker_peaks_gb(runner: DaskRunner) -> list[float]:
 def staged_job(study: dict, store: str) -> Job:
     """A study's analysis, ready to run on inputs that are already staged."""
     loaded = load_study({"name": "benchmark"} | study)
+    table = read_table(loaded)
     fields = {
         name: stage(name, spec, store, Runner()).open(name)
-        for name, spec in field_specs(loaded).items()
+        for name, spec in field_specs(loaded, table).items()
     }
-    return job_for(loaded, fields, Notes())
+    return job_for(loaded, fields, table, Notes())
 
 
 def peer(script: str, *args: object) -> Any:

@@ -6,13 +6,13 @@ from contextvars import ContextVar
 from prefect import flow
 from prefect.states import Completed, Failed, State
 
-from paleocloud import pipeline
 from paleocloud.messages import listing, redact_all
+from paleocloud.pipeline import steps
 
 from .study import quiet_console, run_here
 
 _handed_over: ContextVar[
-    tuple[Sequence[str], Sequence[str], pipeline.Options, list[pipeline.Outcome]] | None
+    tuple[Sequence[str], Sequence[str], steps.Options, list[steps.Outcome]] | None
 ] = ContextVar("batch", default=None)
 
 
@@ -29,22 +29,22 @@ def run_batch(
     given = (
         studies,
         (),
-        pipeline.Options.of(store, scheduler, workers, report, skip_unchanged),
-        list[pipeline.Outcome](),
+        steps.Options.of(store, scheduler, workers, report, skip_unchanged),
+        list[steps.Outcome](),
     )
     files, overrides, options, outcomes = _handed_over.get() or given
-    outcomes += pipeline.execute_many(files, overrides, options, run_here)
+    outcomes += steps.execute_many(files, overrides, options, run_here)
     if failed := [f"{outcome.study}: {outcome.error}" for outcome in outcomes if outcome.error]:
         return Failed(message=f"{len(failed)} of {len(outcomes)} studies failed. {listing(failed)}")
     return Completed(message=f"All {len(outcomes)} studies ran.")
 
 
 def batch_here(
-    studies: Sequence[str], overrides: Sequence[str], options: pipeline.Options
-) -> list[pipeline.Outcome]:
+    studies: Sequence[str], overrides: Sequence[str], options: steps.Options
+) -> list[steps.Outcome]:
     """Run the flow in this process, which gives Prefect only redacted URLs."""
     quiet_console()
-    outcomes: list[pipeline.Outcome] = []
+    outcomes: list[steps.Outcome] = []
     token = _handed_over.set((studies, overrides, options, outcomes))
     try:
         state = run_batch(redact_all(studies), **redact_all(vars(options)), return_state=True)

@@ -13,8 +13,8 @@ from prefect.schedules import Cron, Interval, Schedule
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
-from paleocloud import pipeline
 from paleocloud.messages import InputError, log, redact, redact_all
+from paleocloud.pipeline import steps
 
 from .study import SERVED, run_study
 
@@ -33,7 +33,7 @@ def schedule_of(cron: str | None, every: float | None) -> Schedule:
 
 
 def serve(
-    name: str, study: str, overrides: Sequence[str], options: pipeline.Options, schedule: Schedule
+    name: str, study: str, overrides: Sequence[str], options: steps.Options, schedule: Schedule
 ) -> None:
     """Until interrupted. Each run reads the study again, and publishes only if something has changed."""
     os.environ[SERVED] = json.dumps([study, options.store, list(overrides)])

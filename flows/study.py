@@ -12,16 +12,17 @@ from prefect import flow, task
 from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from paleocloud import faults, pipeline
+from paleocloud import faults
 from paleocloud.messages import log, redact, redact_all
+from paleocloud.methods.studies import load_study
+from paleocloud.pipeline import steps
 from paleocloud.report.summary import finding, main_table
 from paleocloud.store.results import Run
-from paleocloud.study.load import load_study
 from paleocloud.study.model import Study
 
 # Prefect stores a flow's parameters, so it is given URLs only in their redacted form. The real ones
 # come from a caller in this process, or from `serve` through the environment.
-_handed_over: ContextVar[tuple[Study, pipeline.Options] | None] = ContextVar("job", default=None)
+_handed_over: ContextVar[tuple[Study, steps.Options] | None] = ContextVar("job", default=None)
 SERVED = "PALEOCLOUD_SERVED_PARAMETERS"
 
 
@@ -45,10 +46,10 @@ def run_study(
         else:
             study, store, overrides = map(_real, (study, store, overrides))
             loaded = load_study(study, overrides or ())
-            options = pipeline.Options.of(store, scheduler, workers, report, skip_unchanged)
-            pipeline.preflight(loaded, options)
+            options = steps.Options.of(store, scheduler, workers, report, skip_unchanged)
+            steps.preflight(loaded, options)
         key = re.sub("[^a-z0-9]+", "-", loaded.name.lower()).strip("-") or "study"
-        run = pipeline.execute(
+        run = steps.execute(
             loaded,
             options,
             _as_task,
@@ -58,7 +59,7 @@ def run_study(
     return run
 
 
-def _from_caller() -> tuple[Study, pipeline.Options] | None:
+def _from_caller() -> tuple[Study, steps.Options] | None:
     """`serve` pickles the flow with the globals that it names, and a ContextVar cannot be pickled."""
     return _handed_over.get()
 
@@ -93,7 +94,7 @@ def _announce(run: Run, key: str, report: bool) -> None:
         _link(f"{key}-report", run.report, "Report")
 
 
-def run_here(study: Study, options: pipeline.Options) -> Run:
+def run_here(study: Study, options: steps.Options) -> Run:
     """Run the flow in this process: on the configured Prefect server, or else an embedded one."""
     log.info("Starting the Prefect flow")
     quiet_console()

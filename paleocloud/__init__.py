@@ -4,26 +4,51 @@ The names in `__all__` are the public interface. Everything else may change.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from paleocloud.api import Published, open_result, run
+    from paleocloud.messages import InputError
+    from paleocloud.methods.ensemble_design.function import design_ensemble
+    from paleocloud.methods.kalman.function import reconstruct_kalman
+    from paleocloud.methods.reduced_space.function import reconstruct_reduced_space
+    from paleocloud.methods.reduced_space_design.function import design_reduced_space
+    from paleocloud.methods.space_time.function import reconstruct_space_time
+    from paleocloud.methods.station_design.function import design_stations
+    from paleocloud.methods.time_slice.function import reconstruct_time_slice
+
+    __version__: str
 
 _HOMES = {
     "InputError": "paleocloud.messages",
     "Published": "paleocloud.api",
-    "design_ensemble": "paleocloud.analyses.in_memory",
-    "design_reduced_space": "paleocloud.analyses.in_memory",
-    "design_stations": "paleocloud.analyses.in_memory",
+    "design_ensemble": "paleocloud.methods.ensemble_design.function",
+    "design_reduced_space": "paleocloud.methods.reduced_space_design.function",
+    "design_stations": "paleocloud.methods.station_design.function",
     "open_result": "paleocloud.api",
-    "reconstruct_kalman": "paleocloud.analyses.in_memory",
-    "reconstruct_reduced_space": "paleocloud.analyses.in_memory",
-    "reconstruct_space_time": "paleocloud.analyses.in_memory",
-    "reconstruct_time_slice": "paleocloud.analyses.in_memory",
+    "reconstruct_kalman": "paleocloud.methods.kalman.function",
+    "reconstruct_reduced_space": "paleocloud.methods.reduced_space.function",
+    "reconstruct_space_time": "paleocloud.methods.space_time.function",
+    "reconstruct_time_slice": "paleocloud.methods.time_slice.function",
     "run": "paleocloud.api",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "InputError",
+    "Published",
+    "design_ensemble",
+    "design_reduced_space",
+    "design_stations",
+    "open_result",
+    "reconstruct_kalman",
+    "reconstruct_reduced_space",
+    "reconstruct_space_time",
+    "reconstruct_time_slice",
+    "run",
+]
 
 
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts at once."""
+def _on_first_use(name: str) -> Any:
+    """Import a name as it is asked for, so that the command line starts at once."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("paleocloud")
     if name not in _HOMES:
@@ -33,3 +58,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if not TYPE_CHECKING:  # to a type checker, it would make every misspelt name valid
+    __getattr__ = _on_first_use

@@ -8,8 +8,9 @@ import xarray as xr
 
 from paleocloud.faults import without_credentials
 from paleocloud.messages import redact
+from paleocloud.methods.studies import load_study
 from paleocloud.store import results
-from paleocloud.study.load import StudyLike, load_study
+from paleocloud.study.load import StudyLike
 
 Store = str | os.PathLike[str] | None
 
@@ -56,16 +57,16 @@ def run(
         InputError: The study or one of its inputs cannot be used.
     """
     loaded = load_study(study, overrides)
-    from paleocloud import pipeline
+    from paleocloud.pipeline import steps
 
-    options = pipeline.Options.of(store, scheduler, workers, report, skip_unchanged)
+    options = steps.Options.of(store, scheduler, workers, report, skip_unchanged)
     with without_credentials():
-        pipeline.preflight(loaded, options)
+        steps.preflight(loaded, options)
         if prefect:
             from paleocloud_flows.study import run_here
 
             return published(run_here(loaded, options), report)
-        return published(pipeline.execute(loaded, options), report)
+        return published(steps.execute(loaded, options), report)
 
 
 def published(done: results.Run, report: bool) -> Published:

@@ -2,10 +2,13 @@
 
 import contextlib
 import errno
+import math
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from typing import TypeVar
+
+import tenacity
 
 from paleocloud.messages import InputError, log, redact
 
@@ -77,23 +80,27 @@ def passes(error: BaseException) -> bool:
 
 def retrying(work: Callable[[], Result], patience: float | None = None) -> Result:
     """`work()`, which must be safe to repeat, tried again with growing pauses while its faults may pass."""
-    deadline, pause = None, 0.5
-    while True:
-        try:
-            return work()
-        except Exception as error:
-            deadline = deadline or time.monotonic() + (
-                PATIENCE_SECONDS if patience is None else patience
-            )
-            if not passes(error) or time.monotonic() + pause > deadline:
-                raise
-            log.warning(
-                "%s Trying again in %g s.",
-                redact(str(error) or type(error).__name__).rstrip(".") + ".",
-                pause,
-            )
-        time.sleep(pause)
-        pause = min(2 * pause, 30)
+    limit, first_fault = PATIENCE_SECONDS if patience is None else patience, math.inf
+
+    def out_of_patience(state: tenacity.RetryCallState) -> bool:
+        nonlocal first_fault  # the work itself may have taken hours
+        first_fault = min(first_fault, time.monotonic())
+        return time.monotonic() + state.upcoming_sleep > first_fault + limit
+
+    attempts = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(passes),
+        wait=tenacity.wait_exponential(multiplier=0.5, max=30),
+        stop=out_of_patience,
+        before_sleep=_announce_retry,
+        reraise=True,
+    )
+    return attempts(work)
+
+
+def _announce_retry(state: tenacity.RetryCallState) -> None:
+    error = state.outcome and state.outcome.exception()
+    cause = redact(str(error) or type(error).__name__).rstrip(".")
+    log.warning("%s. Trying again in %g s.", cause, state.upcoming_sleep)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import paleocloud
-from paleocloud import pipeline
+from paleocloud.pipeline import steps
 from paleocloud.store import zarr_io
 from tests import synthetic
 
@@ -81,7 +81,7 @@ def test_bad_input_exits_2_before_any_cluster_and_changes_nothing(
     zarr_io.replace_file(f"{store}/results/trial/latest.json", b"earlier")
     before = snapshot(store)
     synthetic.site_table().rename(columns={"lat": "lon", "lon": "lat"}).to_csv("swapped.csv")
-    monkeypatch.setattr(pipeline, "connect", None)
+    monkeypatch.setattr(steps, "connect", None)
     code, out, errors = cli("run", study, "--set", setting)
     assert (code, out) == (2, "")
     assert message in errors

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from paleocloud.kernels.anomalies import compress
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.problem import compress
 
 _NEGLIGIBLE = 1e-12  # of the first variance: what rounding leaves of a mode that is not there
 

@@ -5,6 +5,8 @@ from scipy.special import ndtr
 
 from paleocloud.kernels.arrays import Floats
 
+BAND = 1.959964  # standard deviations either side of a 95% band
+
 
 def mean_present(values: Floats) -> Floats:
     count = (~np.isnan(values)).sum(axis=0)

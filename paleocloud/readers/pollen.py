@@ -9,8 +9,8 @@ import pandas as pd
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, suggestion
-from paleocloud.readers.header import heading_key
-from paleocloud.readers.table import PLACE, Table, read_table, table_from_frame
+from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.table import PLACE, Table, read_table, table_from_frame
 
 _NOT_TAXA = re.compile(
     r"(age|depth|elev|alt|year|unnamed|sample|site|entity|id|index|country|total|sum|count)(bp|ka|cm|m|ation|itude|id|name|\d*)"

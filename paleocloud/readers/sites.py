@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud.messages import Notes, closest, counted, listing
-from paleocloud.readers.table import PLACE, Table, heading_key, read_table, table_from_frame
+from paleocloud.readers.tables.table import PLACE, Table, heading_key, read_table, table_from_frame
 
 NUMBERS = ("snr", "error", "weight", "cost", "first_year", "last_year", "a1", "a2")
 _KNOWN = {**PLACE, "existing": (), **dict.fromkeys(NUMBERS, ())}

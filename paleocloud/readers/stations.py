@@ -3,9 +3,9 @@
 import pandas as pd
 
 from paleocloud.messages import InputError, Notes, listing, suggestion
-from paleocloud.readers import cells
-from paleocloud.readers.dates import read_dates
-from paleocloud.readers.table import PLACE, Table, heading_key, read_table
+from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.dates import read_dates
+from paleocloud.readers.tables.table import PLACE, Table, heading_key, read_table
 
 _KNOWN = {**PLACE, "date": ("time",), "year": ("yr",), "month": ("mon",), "day": ()}
 _DESCRIPTIVE = ("elevation", "elev", "altitude", "alt", "height", "country", "state", "id", "index")

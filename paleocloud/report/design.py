@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.report import maps
 from paleocloud.report.design_summary import picks_table
-from paleocloud.report.look import (
+from paleocloud.report.style import (
     BLUE,
     GREY,
     INK,
@@ -29,7 +29,7 @@ from paleocloud.report.look import (
 _MOST_LABELS = 40
 
 
-def design_sections(result: xr.Dataset) -> list[Section]:
+def sections(result: xr.Dataset) -> list[Section]:
     picks = Table(
         *picks_table(result, wide=True),
         "“Record” counts the records at that site, any existing one included."
@@ -183,3 +183,8 @@ def _curve(result: xr.Dataset) -> Picture:
         f"The share of the variance of {result.attrs['target']} that the network explains, starting "
         "from any existing records. In-sample, it is measured on the time steps that chose the sites.",
     )
+
+
+def site_names(names: np.ndarray, most: int = 15) -> str:
+    listed = [name for name in names if name]
+    return ", ".join(listed[:most]) + (", …" if len(listed) > most else "")

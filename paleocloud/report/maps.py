@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.report.look import GREY, LAND, WIDTH
+from paleocloud.report.style import GREY, LAND, WIDTH
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from paleocloud.kernels.assessment import BAND
+from paleocloud.kernels.scores import BAND
 from paleocloud.report import maps
-from paleocloud.report.look import (
+from paleocloud.report.style import (
     BLUE,
     GREY,
     INK,

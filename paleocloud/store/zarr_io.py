@@ -16,7 +16,7 @@ import zarr
 from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud import urls
-from paleocloud.readers.gridded import zarr_store
+from paleocloud.zarr_urls import zarr_store
 
 
 @contextlib.contextmanager

@@ -1,9 +1,20 @@
 """What every section of a study file shares."""
 
 import re
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import to_json
 
 from paleocloud.messages import Notes, listing, suggestion
 
@@ -40,21 +51,46 @@ class Section(BaseModel):
 
 
 class MethodSection(Section):
-    """A section with keys that only some methods use: `FOR` lists them under those methods."""
+    """A section that each method extends. Keys that only other methods have are set aside."""
 
     TITLE: ClassVar[str]
-    FOR: ClassVar[dict[tuple[str, ...], tuple[str, ...]]]
+    _unused: list[str] = PrivateAttr([])
 
-    def for_method(self, method: str, notes: Notes) -> Self:
-        """Without the keys that `method` has no use for, and with a warning if any were set."""
-        section, ignored = self.without(
-            {key for methods, keys in self.FOR.items() if method not in methods for key in keys}
-        )
-        if ignored:
+    @model_validator(mode="wrap")
+    @classmethod
+    def _set_aside(cls, data: Any, handler: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        if not isinstance(data, dict):
+            return handler(data)
+        choices: Choices = info.context or {}
+        others = {
+            key: field.get_default()
+            for sections in choices.values()
+            for section in sections
+            for key, field in section.model_fields.items()
+            if section.TITLE == cls.TITLE and key in data and key not in cls.model_fields
+        }
+        own = handler({key: value for key, value in data.items() if key not in others})
+        own._unused = [
+            key
+            for key, default in others.items()
+            if to_json(data[key], fallback=str) != to_json(default)
+        ]
+        return own
+
+    def note_unused(self, notes: Notes) -> None:
+        if self._unused:
             notes.warn(
-                f"This method does not use these keys of [{self.TITLE}]: {listing(ignored)}."
+                f"This method does not use these keys of [{self.TITLE}]: {listing(self._unused)}."
             )
-        return section
+
+    def inputs(self) -> list[str]:
+        """The files that the section names."""
+        return [value.path for _, value in self if hasattr(value, "path")]
+
+
+Choices = Mapping[tuple[str, str], tuple[type[MethodSection], type[MethodSection]]]
+"""By section and method, the models of that section and of `[validate]`. A section's first method
+is its default. It is the context in which a study is validated."""
 
 
 def as_list(value: Any) -> Any:
@@ -73,6 +109,7 @@ def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
     return pair
 
 
+Each = BeforeValidator(as_list)
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]

@@ -1,10 +1,9 @@
 """The `[design]` section."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from paleocloud.messages import Notes
 from paleocloud.study.base import (
     Count,
     KeyProblem,
@@ -84,30 +83,14 @@ class Design(Noisy, MethodSection):
     """`[design]`: where to sample next. A site's own `snr` or `error` comes before the one here."""
 
     TITLE: ClassVar = "design"
-    FOR: ClassVar = {
-        ("ensemble",): ("localisation_km",),
-        ("reduced-space",): ("modes", "exact", "indices"),
-        ("stations",): ("gaussian", "explain", "coarsen_deg"),
-        ("ensemble", "stations"): ("realisations", "sample_size"),
-        ("ensemble", "reduced-space"): ("proxy_model", "proxy_fields", "a1", "a2", "budget"),
-    }
 
-    method: Literal["ensemble", "reduced-space", "stations"] = "ensemble"
+    method: str = ""
     """Which method to use."""
+
     target: Annotated[list[Target], BeforeValidator(_targets)] = []
     """Field names or `{ field, mean_over, weight }` tables; by default the first field."""
-    proxy_model: Literal["direct", "linear", "coral-d18o", "coral-srca"] = "direct"
-    """What a record measures."""
-    proxy_fields: Annotated[list[str], BeforeValidator(as_list), Field(max_length=2)] = []
-    """The fields that the proxy model reads, in place of its defaults."""
-    a1: Number | None = None
-    """The proxy model's slope on its first field, for sites without their own."""
-    a2: Number | None = None
-    """Its slope on the second field."""
     count: Count | None = None
     """How many records to add; 10 if there is no `budget` either."""
-    budget: Positive | None = None
-    """The most that the picks' `cost` may add up to."""
     replicates: bool = True
     """Whether a site may be sampled again."""
     candidates: Literal["sites", "cells"] | None = None
@@ -119,12 +102,6 @@ class Design(Noisy, MethodSection):
     """Whether to design as if no record existed."""
     record_lengths: bool = True
     """Whether `first_year` and `last_year` limit what a site's record informs."""
-    localisation_km: Positive | None = None
-    """Half-width of the Gaspari-Cohn taper; by default there is none."""
-    realisations: Annotated[Whole, Field(ge=0)] = 1000
-    """Bootstrap realisations; 0 uses the whole record once, as `reduced-space` always does."""
-    sample_size: SampleSize | None = None
-    """Time steps in a realisation; by default two thirds of the record."""
     swaps: bool = False
     """Whether to exchange single picks afterwards, for as long as that explains more."""
     worth: bool | None = None
@@ -132,42 +109,40 @@ class Design(Noisy, MethodSection):
     replay for each (localisation, short records)."""
     sweep: Sweep = Sweep()
     """Other errors, sample sizes and periods to design for."""
-    modes: Count = 80
-    """The EOFs to keep."""
-    indices: list[AnyRegion] = []
-    """More regions whose mean's error is followed as the network grows."""
-    exact: Annotated[list[Count], BeforeValidator(as_list)] = []
-    """Network sizes for which to search every network."""
-    gaussian: bool = False
-    """Whether to map each series' quantiles onto a normal distribution."""
-    explain: Annotated[Number, Field(gt=0, lt=1)] = 0.95
-    """Frequencies count as many picks as explain this much on average."""
-    coarsen_deg: Positive | None = None
-    """The box size of the coarsened map; by default about 20 span the candidates."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> "Design":
-        for key in ("a1", "a2"):
-            if self.proxy_model == "direct" and getattr(self, key) is not None:
-                raise KeyProblem(key, 'the direct model has no slope. Set proxy_model = "linear"')
-        fields = [target.field for target in self.target]
-        if self.method == "stations" and len(set(fields)) < len(fields):
-            raise KeyProblem("target", "the station method takes each field once. Remove a target")
-        if self.method != "stations" and any(target.noise for target in self.target):
-            raise KeyProblem("target", "only stations takes an error a target. Set it in [design]")
-        return self
-
-    @property
-    def most_picks(self) -> int | None:
-        return self.count or (None if self.budget else 10)
 
     def on_cells(self, lists_new_sites: bool | None) -> bool:
         """Whether every valid cell is a candidate."""
-        usual = "cells" if self.method == "stations" and not lists_new_sites else "sites"
-        return (self.candidates or usual) == "cells"
+        return self.candidates == "cells"
 
-    def as_used(self, notes: Notes) -> "Design":
-        fixed: dict[str, Any] = {} if self.method == "ensemble" else {"record_lengths": False}
-        if self.method == "reduced-space":
-            fixed["realisations"] = 0
-        return self.for_method(self.method, notes).model_copy(update=fixed)
+
+class ProxyDesign(Design):
+    """A design of proxy records, each of which has a model and a cost."""
+
+    proxy_model: Literal["direct", "linear", "coral-d18o", "coral-srca"] = "direct"
+    """What a record measures."""
+    proxy_fields: Annotated[list[str], BeforeValidator(as_list), Field(max_length=2)] = []
+    """The fields that the proxy model reads, in place of its defaults."""
+    a1: Number | None = None
+    """The proxy model's slope on its first field, for sites without their own."""
+    a2: Number | None = None
+    """Its slope on the second field."""
+    budget: Positive | None = None
+    """The most that the picks' `cost` may add up to."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("a1", "a2"):
+            if self.proxy_model == "direct" and getattr(self, key) is not None:
+                raise KeyProblem(key, 'the direct model has no slope. Set proxy_model = "linear"')
+        if any(target.noise for target in self.target):
+            raise KeyProblem("target", "only stations takes an error a target. Set it in [design]")
+        return self
+
+
+class Resampled(Section):
+    """The keys of a design that draws its time steps again and again."""
+
+    realisations: Annotated[Whole, Field(ge=0)] = 1000
+    """Bootstrap realisations; 0 uses the whole record once."""
+    sample_size: SampleSize | None = None
+    """Time steps in a realisation; by default two thirds of the record."""

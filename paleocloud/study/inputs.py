@@ -167,3 +167,6 @@ class SitesSpec(Section):
     """The sheet of a workbook, where several could be the table."""
     encoding: str | None = None
     """The code page of a text file that is not Unicode."""
+
+    def inputs(self) -> list[str]:
+        return [self.path]

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ValidationError
 
 from paleocloud import urls
 from paleocloud.messages import InputError, Notes, redact, suggestion
-from paleocloud.readers.text import decode
-from paleocloud.study.base import KeyProblem
+from paleocloud.readers.tables.text import decode
+from paleocloud.study.base import Choices, KeyProblem
 from paleocloud.study.design import NOISE_KEYS
 from paleocloud.study.model import Study
 
@@ -21,7 +21,7 @@ StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 _PATH_KEYS = ("path", "control", "climatology", "mask", "fossil", "modern")
 
 
-def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
+def read_study(study: StudyLike, overrides: Sequence[str], choices: Choices) -> Study:
     """A study from its file or as a dictionary, with `key=value` overrides and absolute paths."""
     if isinstance(study, Mapping):
         name, text, base, data = "study", "", ".", copy.deepcopy(dict(study))
@@ -36,15 +36,20 @@ def load_study(study: StudyLike, overrides: Sequence[str] = ()) -> Study:
         notes.announce()
         data = _parse(text, name)
     overridden = [_override(data, setting) for setting in overrides]
-    return checked(Study, _with_absolute_paths(data, base), name, text, overridden)
+    return checked(Study, _with_absolute_paths(data, base), name, choices, text, overridden)
 
 
 def checked(
-    model: type[Model], data: Any, name: str, text: str = "", overridden: Sequence[str] = ()
+    model: type[Model],
+    data: Any,
+    name: str,
+    choices: Choices | None = None,
+    text: str = "",
+    overridden: Sequence[str] = (),
 ) -> Model:
     """`data` as a `model`, or an InputError with a line for each problem."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=choices)
     except ValidationError as error:
         lines = []
         for problem in error.errors()[:5]:

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from paleocloud import urls
-from paleocloud.messages import redact_all
-from paleocloud.study.base import KeyProblem, Name, Section, Whole
+from paleocloud.messages import redact_all, suggestion
+from paleocloud.study.base import Choices, KeyProblem, Name, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
 from paleocloud.study.pollen import PollenSpec
@@ -26,16 +26,39 @@ class Study(Section):
     """Climate fields, by name."""
     sites: SitesSpec | None = None
     """The site table."""
-    design: Design | None = None
+    design: SerializeAsAny[Design] | None = None
     """A network design."""
     proxies: ProxiesSpec | None = None
     """The proxy records."""
     pollen: PollenSpec | None = None
     """Taxon presences, in place of `proxies`."""
-    reconstruct: Reconstruct | None = None
+    reconstruct: SerializeAsAny[Reconstruct] | None = None
     """A reconstruction. A study has either this or `design`."""
-    validation: Validate | None = Field(None, alias="validate")
+    validation: SerializeAsAny[Validate] | None = Field(None, alias="validate")
     """Experiments that measure the result's skill."""
+
+    @field_validator("design", "reconstruct", mode="before")
+    @classmethod
+    def _of_its_method(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict):
+            return data
+        choices: Choices = info.context or {}
+        names = [name for section, name in choices if section == info.field_name]
+        name = data.get("method", names[0])
+        if name not in names:
+            raise KeyProblem("method", f"{name!r} is not known. {suggestion(str(name), names)}")
+        settings, _ = choices[str(info.field_name), name]
+        return settings.model_validate(data | {"method": name}, context=choices)
+
+    @field_validator("validation", mode="before")
+    @classmethod
+    def _of_the_method(cls, data: Any, info: ValidationInfo) -> Any:
+        settings = info.data.get("design") or info.data.get("reconstruct")
+        if settings is None or data is None:
+            return None  # the section's own fault is reported
+        choices: Choices = info.context or {}
+        _, checks = choices[settings.TITLE, settings.method]
+        return checks.model_validate(data, context=choices)
 
     @model_validator(mode="after")
     def _complete(self) -> "Study":
@@ -43,7 +66,7 @@ class Study(Section):
             raise KeyProblem(
                 "design", "a study has exactly one of [design] and [reconstruct]. Keep or add one"
             )
-        if not self.fields and not (self.reconstruct and self.reconstruct.method == "space-time"):
+        if not self.fields and (self.reconstruct is None or self.reconstruct.NEEDS_FIELDS):
             raise KeyProblem("fields", "missing. Add a [fields.NAME] section with its path")
         if self.reconstruct and (self.proxies is None) == (self.pollen is None):
             raise KeyProblem(
@@ -57,9 +80,20 @@ class Study(Section):
         ):
             if getattr(self, key) and not getattr(self, needs):
                 raise KeyProblem(key, f"only a study with [{needs}] uses it. Remove it")
+        if self.pollen and self.reconstruct and not self.reconstruct.TAKES_POLLEN:
+            raise KeyProblem(
+                "pollen", 'only method = "time-slice" takes taxa. Use that, or give [proxies]'
+            )
         if self.design and self.sites is None and not self.design.on_cells(None):
             raise KeyProblem("sites", "missing. Add a [sites] section with the table's path")
         return self
+
+    @property
+    def settings(self) -> Design | Reconstruct:
+        """The section of the study's method."""
+        section = self.design or self.reconstruct
+        assert section
+        return section
 
     def public(self) -> dict[str, Any]:
         """Every setting, defaults included, without credentials."""
@@ -67,9 +101,8 @@ class Study(Section):
 
     def inputs(self) -> list[str]:
         """Every file that the study reads."""
-        masks = (method.mask for method in (self.design, self.reconstruct) if method)
-        paths = [section.path for section in (self.sites, *masks) if section]
-        paths += [self.pollen.fossil, self.pollen.modern] if self.pollen else []
+        sections = (self.sites, self.settings, self.pollen, self.proxies)
+        paths = [path for section in sections if section for path in section.inputs()]
         for spec in self.fields.values():
             paths += [*spec.inputs(), *(spec.control or ()), *filter(None, [spec.climatology])]
-        return urls.expand([*paths, *(self.proxies.path if self.proxies else ())])
+        return urls.expand(paths)

@@ -27,3 +27,6 @@ class PollenSpec(Section):
     """Whether the fossils inform the taxa's responses too. This is far slower."""
     score: tuple[str, str] | None = None
     """The columns on which `[validate]` scores local estimates; by default `climate`."""
+
+    def inputs(self) -> list[str]:
+        return [self.fossil, self.modern]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paleocloud.messages import suggestion
-from paleocloud.readers.records import ROLES
+from paleocloud.readers.proxies.records import ROLES
 from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, as_list
 from paleocloud.study.inputs import MONTHS, month_range
 
@@ -101,3 +101,6 @@ class ProxiesSpec(Section):
         if self.records == []:
             raise KeyProblem("records", "the list is empty. Name some, or remove it to keep all")
         return self
+
+    def inputs(self) -> list[str]:
+        return self.path

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from paleocloud import InputError
 from paleocloud.messages import Notes
-from paleocloud.readers import cells
 from paleocloud.readers.sites import read_sites
+from paleocloud.readers.tables import cells
 
 NAMES = ["007", "NA", "São Tomé", 'Reef, "north"', "a;b", "#12", "=1+1", "x" * 300]
 

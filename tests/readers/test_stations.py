@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from paleocloud import InputError
-from paleocloud.prepare.sources import sources
+from paleocloud.prepare.fields.sources import sources
 from paleocloud.study.inputs import FieldSpec
 
 HEAD = "name,lat,lon,year,month,t\n"

@@ -141,7 +141,7 @@ def test_clean_shows_and_then_removes_only_what_nothing_needs(study, run, cli, t
     assert all((store / folder).exists() for folder in left)
     cli("clean", "--store", store, "--yes")
     assert not any((store / folder).exists() for folder in left)
-    assert len(list(store.glob("staged/*"))) == 2
+    assert len(list(store.glob("staged/*"))) == 3  # the field, the sites and my own
     xr.testing.assert_identical(paleocloud.open_result(store, "trial").load(), result)
 
 

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from paleocloud import InputError
-from paleocloud.study.load import load_study
+from paleocloud.methods.studies import load_study
 from tests.conftest import STUDY
 
 

@@ -1,1 +1,0 @@
-"""One module a method: staged data in, kernels fanned out, a labelled Dataset back."""

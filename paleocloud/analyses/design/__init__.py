@@ -1,1 +1,0 @@
-"""Network design: three methods on one greedy search."""

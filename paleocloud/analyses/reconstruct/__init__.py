@@ -1,1 +1,0 @@
-"""Field reconstruction from proxy records."""

@@ -1,1 +1,0 @@
-"""Bayesian reconstruction of a field through time, between two ensembles."""

@@ -1,1 +1,0 @@
-"""Bayesian reconstruction of one time slice from a multi-model ensemble."""

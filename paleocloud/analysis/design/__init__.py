@@ -1,0 +1,1 @@
+"""What the designs share: candidates, one greedy search, and its assessment."""

@@ -1,0 +1,53 @@
+"""From fields and sites to the arrays of a design problem. This runs on a worker."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.design.layout import Layout, Model
+from paleocloud.kernels.anomalies import anomalies
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import InputError
+from paleocloud.prepare.fields.field import Field
+from paleocloud.study.design import Target
+
+
+def proxy_series(layout: Layout, model: Model) -> Floats:
+    """The proxy model's output, (site, time)."""
+    series = {
+        name: (("site", "time"), model.fields[name].series(cells))
+        for name, cells in model.cells.items()
+    }
+    at_sites = layout.sites.assign(series).assign_coords(year=("time", model.first.years))
+    return layout.proxy(at_sites)
+
+
+def noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:
+    """A target's own error, which only stations have, comes before the sites'."""
+    error, snr = sites["error"].values, sites["snr"].values
+    if target.noise:
+        key, level = target.noise
+        error, snr = (
+            np.full(len(snr), level if key == name else np.nan) for name in ("error", "snr")
+        )
+    return np.where(np.isnan(error), proxies.var(axis=1, ddof=1) / snr**2, error**2)
+
+
+def weighted_tiles(field: Field, target: Target) -> Iterator[Floats]:
+    """A target's anomalies times the root of their area weights."""
+    if target.mean_over:
+        yield anomalies(field.area_mean(target.mean_over))[None]
+        return
+    roots = np.sqrt(field.weights())
+    for cells, series in field.tiles():
+        yield roots[cells, None] * anomalies(series)
+
+
+def scaled(rows: Floats, field: Field, target: Target) -> Floats:
+    """Rows whose variances add up to the target's weight."""
+    total = np.vdot(rows, rows) / (rows.shape[1] - 1)
+    if not total > 0:
+        raise InputError(f"{field.label}: it does not vary in time. Check `variable` and `region`.")
+    rows *= np.sqrt(target.weight / total)
+    return rows

@@ -1,0 +1,138 @@
+"""The greedy network of a layout, and what any method can say of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
+from paleocloud.analysis.design.result import padded, padded_names
+from paleocloud.analysis.design.search import Network, Trial, scoring, search
+from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.output import Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import Bootstrap, blocks
+from paleocloud.kernels.design import subsets
+from paleocloud.kernels.design.algorithms import Algorithm, choose_algorithm
+from paleocloud.kernels.design.problem import Problem
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`greedy` is the network before any swaps."""
+
+    layout: Layout
+    trials: list[Trial]
+    network: Network
+    greedy: Network
+    output: Output
+
+
+def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
+    """The realisations over which one model's scores are averaged, and the algorithm that finds them."""
+    rules = layout.rules
+    bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
+    if layout.search.own_picks:
+        bootstrap = replace(bootstrap, realisations=0, size=len(model.first.steps))
+    rows = sum(1 if t.mean_over else int(model.fields[t.field].valid.sum()) for t in layout.targets)
+    return bootstrap, choose_algorithm(
+        rows,
+        len(rules.cost),
+        len(model.first.steps),
+        len(rules.existing) + rules.most_picks,
+        bootstrap,
+        localised=layout.search.localisation_km is not None,
+        short=layout.covered(model.first) is not None,
+    )
+
+
+def trials_of(layout: Layout, runner: Runner) -> list[Trial]:
+    return [
+        Trial(runner.hold("Read fields", layout.search.problems, layout, m), *approach(layout, m))
+        for m in layout.models
+    ]
+
+
+def solve(layout: Layout, runner: Runner, output: Output) -> Solved:
+    trials = trials_of(layout, runner)
+    return Solved(
+        layout,
+        trials,
+        *search(trials, layout.rules, runner, output, swaps=layout.design.swaps),
+        output,
+    )
+
+
+def swap_gain(solved: Solved) -> xr.Dataset:
+    what = "variance explained by the greedy network, before swaps"
+    return xr.Dataset(
+        {"variance_explained_greedy": labelled((), solved.greedy.explained[-1], what, "1")}
+    )
+
+
+def by_member(solved: Solved) -> xr.Dataset:
+    names = np.array([model.first.member for model in solved.layout.models], object)
+    explained = np.array(
+        [o.explained.reshape(len(names), -1).mean(axis=1) for o in solved.network.scores[1:]]
+    )
+    variable = labelled(("member", "pick"), explained.T, "variance explained in each member", "1")
+    return xr.Dataset({"variance_explained_member": variable}, {"member": names})
+
+
+def worth(solved: Solved, runner: Runner) -> xr.Dataset:
+    """What the existing network would lose without each of its records."""
+    layout, existing = solved.layout, solved.layout.rules.existing
+    if any(trial.algorithm.ordered for trial in solved.trials):
+        whole = solved.network.scores[0].explained.mean()
+        with scoring(solved.trials, replace(layout.rules, existing=()), runner) as score_of:
+            others = (existing[:k] + existing[k + 1 :] for k in range(len(existing)))
+            lost = np.array([whole - score_of(rest).explained.mean() for rest in others])
+    else:
+        parts = [
+            part
+            for trial in solved.trials
+            for part in runner.map(
+                "Value existing sites",
+                _worth,
+                blocks(trial.bootstrap.count, trial.algorithm.block_size),
+                trial.problems,
+                trial.bootstrap,
+                existing,
+            )
+        ]
+        lost = np.concatenate(parts).mean(axis=0)
+    values = np.full(layout.table.sizes["site"], np.nan)
+    values[np.flatnonzero(layout.table["used"].values)[list(existing)]] = lost
+    what = "variance explained that the existing network loses without this record"
+    return xr.Dataset({"candidate_worth": labelled("candidate", values, what, "1")})
+
+
+def _worth(
+    block: range, problems: list[Problem], bootstrap: Bootstrap, existing: tuple[int, ...]
+) -> Floats:
+    held = bootstrap.samples(block, problems[0].steps)
+    return np.mean([subsets.worth(problem, held, existing) for problem in problems], axis=0)
+
+
+def sweep(solved: Solved, runner: Runner) -> xr.Dataset:
+    """The network for each value of the sweep."""
+    layout, length = solved.layout, len(solved.network.picks)
+    trials = layout.design.sweep.trials()
+    networks = [
+        solve(layout.varied(*trial), runner, solved.output.within(f"sweep{i}")).network
+        for i, trial in enumerate(trials)
+    ]
+    names = padded_names(layout, [network.picks for network in networks], length)
+    explained = [padded(network.explained, length) for network in networks]
+    labels = [
+        f"{key} = {'-'.join(map(str, value)) if key == 'years' else f'{value:g}'}"
+        for key, value in trials
+    ]
+    variables = {
+        "sweep_site": labelled(("sweep", "pick"), names, "picks with this setting"),
+        "sweep_variance_explained": labelled(
+            ("sweep", "pick"), explained, "variance explained with this setting", "1"
+        ),
+    }
+    return xr.Dataset(variables, {"sweep": np.array(labels, object)})

@@ -1,0 +1,1 @@
+"""What the reduced-space and Kalman reconstructions share."""

@@ -1,0 +1,112 @@
+"""The commands that work on a store and its results."""
+
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from paleocloud.cli.options import Name, RunId, Store
+from paleocloud.messages import redact, size_text
+
+
+def clean(
+    store: Store = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+) -> None:
+    """Show abandoned and unreferenced data, then remove it. Results are never touched."""
+    from paleocloud.report.summary import columns
+    from paleocloud.store import cleaning, results
+
+    url = results.store_url(store)
+    found = cleaning.leftovers(url)
+    print(
+        columns(["path", "size", "what"], [[f.path, size_text(f.size), f.why] for f in found])
+        if found
+        else "Nothing to remove."
+    )
+    if found and (yes or (sys.stdin.isatty() and typer.confirm("Remove these?"))):
+        print(
+            f"Removed {size_text(sum(leftover.size for leftover in cleaning.remove(url, found)))}."
+        )
+    elif found:
+        print("Nothing was removed; --yes removes these.")
+
+
+def ls(store: Store = None) -> None:
+    """List the store's results."""
+    from paleocloud.report.summary import columns
+    from paleocloud.store import results
+
+    url = results.store_url(store)
+    rows = []
+    for name in results.names(url):
+        latest = results.find(url, name)
+        attrs = latest.open().attrs
+        rows.append(
+            [
+                name,
+                f"{attrs['kind']}, {attrs['method']}",
+                len(results.run_ids(url, name)),
+                latest.id,
+            ]
+        )
+    print(
+        columns(["name", "method", "runs", "latest run"], rows)
+        if rows
+        else f"No results in {redact(url)}."
+    )
+
+
+def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
+    """Print a result's summary and warnings."""
+    from paleocloud.report.summary import summary
+    from paleocloud.urls import locate
+
+    found = _find(store, name, run_id)
+    result, (fs, page) = found.open(), locate(found.report)
+    warnings = [f"Warning: {warning}" for warning in json.loads(result.attrs["warnings"])]
+    parts = (
+        summary(result),
+        "\n".join(warnings),
+        places(found.url, found.report if fs.exists(page) else None),
+    )
+    print(*filter(None, parts), sep="\n\n")
+
+
+def report(name: Name, store: Store = None, run_id: RunId = None) -> None:
+    """Write a result's HTML report, and print where it is."""
+    from paleocloud.pipeline.steps import write_report
+    from paleocloud.store.results import require_writable
+
+    found = _find(store, name, run_id)
+    require_writable(found.store)
+    write_report(found)
+    print(redact(found.report))
+
+
+def export(
+    name: Name,
+    file: Annotated[str, typer.Argument(help="FILE.nc, FILE.csv or FILE.geojson.")],
+    store: Store = None,
+    run_id: RunId = None,
+) -> None:
+    """Write a result as netCDF, CSV or GeoJSON."""
+    from paleocloud import urls
+    from paleocloud.store.export import export
+
+    found = _find(store, name, run_id)
+    result = found.open()
+    groups = {group: found.open(group) for group in found.groups()}
+    export(result, urls.absolute(file), groups)
+    print(redact(urls.absolute(file)))
+
+
+def _find(store: str | None, name: str, run_id: str | None) -> Any:
+    from paleocloud.store import results
+
+    return results.find(results.store_url(store), name, run_id)
+
+
+def places(url: str, page: str | None) -> str:
+    return redact(f"Result: {url}" + (f"\nReport: {page}" if page else ""))

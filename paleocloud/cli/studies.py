@@ -1,0 +1,176 @@
+"""The commands that take a study."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import paleocloud
+from paleocloud.cli.options import (
+    AsJson,
+    NoPrefect,
+    NoReport,
+    Overrides,
+    Scheduler,
+    Store,
+    StudyFile,
+    Workers,
+)
+from paleocloud.cli.results import places
+from paleocloud.messages import InputError, size_text, suggestion
+from paleocloud.methods import METHODS
+
+DEMOS = {name: study for method in METHODS for name, study in method.demos.items()}
+
+
+def demo(
+    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(DEMOS)}.")] = "ensemble",
+    store: Store = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    no_prefect: NoPrefect = False,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a bundled example."""
+    if name not in (*DEMOS, *DEMOS.values()):
+        raise InputError(f"There is no demo called '{name}'. {suggestion(name, DEMOS)}")
+    from paleocloud_flows.demos import demo_study
+
+    from paleocloud.store.results import require_writable, store_url
+
+    require_writable(store_url(store))
+    run(
+        [demo_study(DEMOS.get(name, name), store_url(store))],
+        store,
+        scheduler,
+        workers,
+        overrides,
+        no_prefect,
+        no_report,
+        as_json,
+    )
+
+
+def check(study: StudyFile, store: Store = None, overrides: Overrides = None) -> None:
+    """Read a study's inputs; print what was understood and dropped, and the memory needed."""
+    from paleocloud.methods.studies import completed, load_study
+
+    loaded = load_study(study, overrides or ())
+    from paleocloud.pipeline.steps import inspect
+    from paleocloud.pipeline.tables import read_table
+    from paleocloud.store.results import store_url
+
+    job, notes = inspect(completed(loaded, store_url(store)), read_table(loaded), whole=True)
+    print(*notes.read, *(f"Warning: {warning}" for warning in notes.warnings), sep="\n")
+    print(
+        f"Memory needed: about {size_text(job.memory)} across all workers, beside their own 300 MB each."
+    )
+
+
+def run(
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="A study file, or several as a batch.")
+    ],
+    store: Store = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    no_prefect: NoPrefect = False,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+    skip_unchanged: Annotated[
+        bool,
+        typer.Option(
+            "--skip-unchanged", help="Publish nothing if the study and its inputs are unchanged."
+        ),
+    ] = False,
+) -> None:
+    """Stage, analyse, publish and report."""
+    if len(studies) > 1:
+        from paleocloud.pipeline.steps import Options
+
+        options = Options.of(store, scheduler, workers, not no_report, skip_unchanged)
+        raise typer.Exit(_batch(studies, overrides or (), options, not no_prefect, as_json))
+    settings: dict[str, Any] = {
+        "scheduler": scheduler,
+        "workers": workers,
+        "overrides": overrides or (),
+        "skip_unchanged": skip_unchanged,
+    }
+    with contextlib.redirect_stdout(sys.stderr):
+        done = paleocloud.run(
+            studies[0], store, prefect=not no_prefect, report=not no_report, **settings
+        )
+    answer = _print_result(done, as_json)
+    if as_json:
+        print(json.dumps(answer))
+
+
+def _print_result(done: Any, as_json: bool) -> dict[str, Any]:
+    from paleocloud.report.summary import summary
+
+    print(
+        summary(done.open()),
+        places(done.url, done.report),
+        sep="\n\n",
+        file=sys.stderr if as_json else sys.stdout,
+    )
+    return {"name": done.name, "url": done.url, "report": done.report}
+
+
+def _batch(
+    studies: list[str], overrides: Sequence[str], options: Any, prefect: bool, as_json: bool
+) -> int:
+    """The exit code: 1 if anything failed for another reason than bad input."""
+    from paleocloud.api import published
+    from paleocloud.pipeline.steps import execute_many
+
+    with contextlib.redirect_stdout(sys.stderr):
+        if prefect:
+            from paleocloud_flows.batch import batch_here
+        outcomes = (batch_here if prefect else execute_many)(studies, overrides, options)
+    answers = []
+    for outcome in outcomes:
+        if outcome.run:
+            answers.append(
+                {"study": outcome.study}
+                | _print_result(published(outcome.run, options.report), as_json)
+            )
+        else:
+            answers.append({"study": outcome.study, "error": str(outcome.error)})
+            print(f"Error in {outcome.study}: {outcome.error}", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"runs": answers}))
+    return min(
+        (2 if isinstance(o.error, InputError) else 1 for o in outcomes if o.error), default=0
+    )
+
+
+def serve(
+    study: StudyFile,
+    cron: Annotated[str | None, typer.Option(help='When to run, in UTC: "0 3 * * *".')] = None,
+    every: Annotated[
+        float | None, typer.Option(min=1, metavar="SECONDS", help="The time between runs.")
+    ] = None,
+    store: Store = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run a study on a schedule, and publish whenever it or its inputs have changed."""
+    from paleocloud_flows import serving
+
+    from paleocloud import urls
+    from paleocloud.methods.studies import load_study
+    from paleocloud.pipeline import steps
+
+    schedule, loaded = serving.schedule_of(cron, every), load_study(study, overrides or ())
+    options = steps.Options.of(store, scheduler, workers, not no_report, skip_unchanged=True)
+    steps.preflight(loaded, options)
+    serving.serve(loaded.name, urls.absolute(study), overrides or (), options, schedule)

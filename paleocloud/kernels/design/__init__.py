@@ -1,0 +1,1 @@
+"""Network design: a greedy search, and the algorithms that score its sites."""

@@ -1,0 +1,54 @@
+"""Serial assimilation of records that span only some time steps. Comboul et al. (2015), §4f.
+
+A short record informs its own steps alone, so covariances no longer tell the whole state and the
+ensembles themselves are updated. Without localisation the target is compressed, which keeps it fast.
+"""
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.bootstrap import centre
+from paleocloud.kernels.design.localised import square_root_step
+from paleocloud.kernels.design.problem import Problem
+
+
+class ShortRecords:
+    """A block of realisations that holds (rows + sites) × sample numbers for each."""
+
+    def __init__(self, problem: Problem, held: Bools, covered: Bools) -> None:
+        freedom = held[0].sum() - 1
+
+        def sampled(series: Floats) -> Floats:
+            values = np.stack([series[:, sample] for sample in held])
+            return (values - values.mean(axis=2, keepdims=True)) / np.sqrt(freedom)
+
+        self._target, self._proxies = sampled(problem.target), sampled(problem.proxies)
+        self._covered = np.stack([covered[:, sample] for sample in held])
+        self._noise = problem.noise * np.maximum(self._covered.sum(axis=2) - 1, 0) / freedom
+        self._localisation = problem.localisation
+        self._total = self._remaining()
+
+    def gains(self) -> Floats:
+        records = centre(self._proxies, self._covered)
+        overlap = np.empty(self._noise.shape)
+        for r, target in enumerate(self._target):
+            cross = records[r] @ target.T
+            if self._localisation:
+                cross *= self._localisation.to_target
+            overlap[r] = np.einsum("sg,sg->s", cross, cross)
+        return ratio(overlap, np.einsum("rst,rst->rs", records, records) + self._noise)
+
+    def assimilate(self, site: int) -> None:
+        records = centre(self._proxies[:, site], self._covered[:, site])
+        steps = square_root_step((records**2).sum(axis=1), self._noise[:, site])
+        local = self._localisation
+        tapers = (local.to_target[site], local.to_sites[site]) if local else (1.0, 1.0)
+        for ensembles, taper in zip((self._target, self._proxies), tapers, strict=True):
+            for series, record, step in zip(ensembles, records, steps, strict=True):
+                series -= np.outer(step * taper * (series @ record), record)
+
+    def explained(self) -> Floats:
+        return ratio(self._total - self._remaining(), self._total)
+
+    def _remaining(self) -> Floats:
+        return np.einsum("rgt,rgt->r", self._target, self._target)

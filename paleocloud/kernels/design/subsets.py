@@ -1,0 +1,81 @@
+"""Whole networks at once, without localisation: a network A explains tr((C_AA + R)⁻¹ M_AA)."""
+
+import math
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
+from paleocloud.kernels.bootstrap import sample_variance
+from paleocloud.kernels.design.greedy import TIED
+from paleocloud.kernels.design.problem import Problem
+from paleocloud.kernels.design.unlocalised import site_covariances
+
+
+def worth(problem: Problem, held: Bools, records: Sequence[int]) -> Floats:
+    """The explained fraction lost if one of `records` is left out: (realisation, record)."""
+    index = list(records)
+    c, m = site_covariances(
+        Problem(problem.target, problem.proxies[index], problem.noise[index]), held
+    )
+    inverse = np.linalg.pinv(c + np.diag(problem.noise[index]), hermitian=True)
+    lost = ratio(np.einsum("rab,rab->ra", inverse @ m, inverse), np.einsum("raa->ra", inverse))
+    return ratio(lost, sample_variance(problem.target, held).sum(axis=1, keepdims=True))
+
+
+def networks(sites: int, size: int, replicates: bool) -> int:
+    """How many different networks of `size` records there are."""
+    return math.comb(sites + size - 1 if replicates else sites, size)
+
+
+def given(
+    problem: Problem, existing: Sequence[int], candidates: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """C, M and the noise at `candidates`, over the whole record, once `existing` are assimilated."""
+    (c,), (m,) = site_covariances(problem, np.ones((1, problem.steps), bool))
+    old, keep = list(existing), np.eye(len(c))
+    keep[:, old] -= c[:, old] @ np.linalg.pinv(c[np.ix_(old, old)] + np.diag(problem.noise[old]))
+    keep = keep[candidates]
+    return keep @ c[:, candidates], keep @ m @ keep.T, problem.noise[candidates]
+
+
+@numba.njit(cache=True, nogil=True)
+def best_network(
+    first: int, c: Floats, m: Floats, noise: Floats, size: int, replicates: bool
+) -> tuple[float, Ints]:
+    """The most variance that `size` records can remove, of the networks whose lowest site is `first`.
+
+    Depth first, so that networks share the updates of their common start.
+    """
+    sites, step = len(noise), 0 if replicates else 1
+    cs, ms = np.empty((size, sites, sites)), np.empty((size, sites, sites))
+    cs[0], ms[0] = c, m
+    chosen, removed = np.full(size, first), np.zeros(size + 1)
+    best, most, depth = chosen.copy(), -1.0, 0
+    while chosen[0] == first:
+        p = chosen[depth]
+        if p >= sites:
+            depth -= 1
+            chosen[depth] += 1
+            continue
+        innovation = cs[depth, p, p] + noise[p]
+        precision = 1 / innovation if innovation > 0 else 0.0
+        removed[depth + 1] = removed[depth] + ms[depth, p, p] * precision
+        if depth == size - 1:
+            if removed[size] > most * (1 + TIED):
+                best[:], most = chosen, removed[size]
+            chosen[depth] += 1
+            continue
+        for a in range(p + step, sites):
+            ka = cs[depth, p, a] * precision
+            for b in range(
+                a, a + 1 if depth == size - 2 else sites
+            ):  # the last needs diagonals only
+                kb = cs[depth, p, b] * precision
+                cs[depth + 1, a, b] = cs[depth, a, b] - ka * cs[depth, p, b]
+                mixed = ka * ms[depth, p, b] + kb * ms[depth, p, a]
+                ms[depth + 1, a, b] = ms[depth, a, b] - mixed + ka * kb * ms[depth, p, p]
+        depth += 1
+        chosen[depth] = p + step
+    return most, best

@@ -1,0 +1,134 @@
+"""Serial assimilation without localisation, where a record changes covariances by low rank.
+
+Comboul et al. (2015), eq. 10 and 11. The score of site s is M_ss / (C_ss + r_s), with C = cov(Y, Y)
+and M = cov(Y, J) cov(J, Y). Both forms keep only the two diagonals up to date.
+"""
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.bootstrap import centre, sample_variance
+from paleocloud.kernels.design.problem import Problem
+
+
+class Factors:
+    """A growing stack of vectors for each realisation."""
+
+    def __init__(self, realisations: int, length: int) -> None:
+        self._room = np.empty((realisations, 16, length))
+        self._count = 0
+
+    @property
+    def rows(self) -> Floats:
+        """(realisation, factor, length)."""
+        return self._room[:, : self._count]
+
+    def append(self, vectors: Floats) -> None:
+        if self._count == self._room.shape[1]:
+            self._room = np.concatenate([self._room, np.empty_like(self._room)], axis=1)
+        self._room[:, self._count] = vectors
+        self._count += 1
+
+    def combine(self, weights: Floats) -> Floats:
+        """Each realisation's vectors summed with `weights`, which is (realisation, factor)."""
+        return (weights[:, None, :] @ self.rows)[:, 0]
+
+
+def site_covariances(problem: Problem, held: Bools) -> tuple[Floats, Floats]:
+    """C and M, each (realisation, site, site), before any record is assimilated."""
+    freedom = held[0].sum() - 1
+    proxies = centre(problem.proxies, held[:, None, :])
+    # Centred proxies are zero outside the sample, so the target needs neither mask nor centring.
+    cross = (proxies.reshape(-1, problem.steps) @ problem.target.T).reshape(*proxies.shape[:2], -1)
+    return proxies @ proxies.mT / freedom, cross @ cross.mT / freedom**2
+
+
+class _Diagonals:
+    """What the two forms share: the diagonals of C and M, and the variance removed so far."""
+
+    def __init__(self, problem: Problem, held: Bools, variance: Floats, overlap: Floats) -> None:
+        self._noise = problem.noise
+        self._variance, self._overlap = variance, overlap
+        self._total = sample_variance(problem.target, held).sum(axis=1)
+        self._removed = np.zeros(len(held))
+
+    def gains(self) -> Floats:
+        return ratio(self._overlap, self._variance + self._noise)
+
+    def explained(self) -> Floats:
+        return ratio(self._removed, self._total)
+
+    def _downdate(self, first: Floats, second: Floats, removed: Floats) -> None:
+        """C loses first·firstᵀ, and M loses first·secondᵀ + second·firstᵀ."""
+        self._variance -= first**2
+        self._overlap -= 2 * first * second
+        self._removed += removed
+
+
+class SiteSpace(_Diagonals):
+    """For fewer sites than time steps: C and M as their first values less low-rank factors."""
+
+    def __init__(self, problem: Problem, held: Bools) -> None:
+        self._c, self._m = site_covariances(problem, held)
+        variance, overlap = (np.einsum("rss->rs", full).copy() for full in (self._c, self._m))
+        super().__init__(problem, held, variance, overlap)
+        self._first, self._second = Factors(*variance.shape), Factors(*variance.shape)
+
+    def assimilate(self, site: int) -> None:
+        first_here, second_here = self._first.rows[..., site], self._second.rows[..., site]
+        c = self._c[:, site] - self._first.combine(first_here)
+        m = self._m[:, site] - self._first.combine(second_here) - self._second.combine(first_here)
+        precision = ratio(np.ones(1), c[:, [site]] + self._noise[site])
+        removed = m[:, [site]] * precision
+        first = c * np.sqrt(precision)
+        second = m * np.sqrt(precision) - first * removed / 2
+        self._first.append(first)
+        self._second.append(second)
+        self._downdate(first, second, removed[:, 0])
+
+
+class Posterior:
+    """For each realisation the time × time matrix P with cov(a, b) = aᵀ P b, given its records.
+
+    P is the centring of the realisation's sample less one outer product a record. The series
+    themselves are never updated, so all realisations share them.
+    """
+
+    def __init__(self, held: Bools) -> None:
+        self.held = held
+        self.freedom = int(held[0].sum()) - 1
+        self.directions = Factors(*held.shape)
+
+    def times(self, series: Floats) -> Floats:
+        """P applied to one series a realisation, or to one for all: (realisation, time)."""
+        along = (self.directions.rows @ series[..., None])[..., 0]
+        return centre(series, self.held) / self.freedom - self.directions.combine(along)
+
+    def observe(self, series: Floats, noise: Floats) -> Floats:
+        """Assimilate a record of `series`; return the u for which P has lost u·uᵀ."""
+        gain = self.times(series)
+        innovation = (gain * series).sum(axis=1) + noise
+        direction = gain * np.sqrt(ratio(np.ones(1), innovation))[:, None]
+        self.directions.append(direction)
+        return direction
+
+
+class EnsembleSpace(_Diagonals):
+    """For more sites than time steps: a pick costs two products with the shared proxies."""
+
+    def __init__(self, problem: Problem, held: Bools) -> None:
+        self._problem, self._posterior = problem, Posterior(held)
+        overlap = np.empty((len(held), len(problem.noise)))
+        for row, sample in zip(overlap, held, strict=True):
+            target = centre(problem.target, sample)[:, sample] / self._posterior.freedom
+            row[:] = ((target @ problem.proxies[:, sample].T) ** 2).sum(axis=0)
+        super().__init__(problem, held, sample_variance(problem.proxies, held), overlap)
+
+    def assimilate(self, site: int) -> None:
+        target, proxies = self._problem.target, self._problem.proxies
+        direction = self._posterior.observe(proxies[site], self._noise[site])
+        cross = direction @ target.T
+        removed = (cross**2).sum(axis=1)
+        # P has already lost u·uᵀ; half of it is put back to make the update of M symmetric.
+        second = self._posterior.times(cross @ target) + direction * removed[:, None] / 2
+        self._downdate(direction @ proxies.T, second @ proxies.T, removed)

@@ -1,0 +1,1 @@
+"""Linear reconstruction: ages, and posteriors for runs of time steps."""

@@ -1,0 +1,1 @@
+"""Ensemble network design. Comboul et al. (2015)."""

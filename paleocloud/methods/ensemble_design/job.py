@@ -1,0 +1,68 @@
+"""Sites ranked by the variance that they remove from an ensemble of the field's time steps."""
+
+import numpy as np
+
+from paleocloud.analysis.design.job import design_job
+from paleocloud.analysis.design.layout import Layout, Model, Search
+from paleocloud.analysis.design.problems import noise_variance, proxy_series, scaled, weighted_tiles
+from paleocloud.analysis.design.setup import lay_out_proxies
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.kernels import sphere
+from paleocloud.kernels.anomalies import anomalies, compress
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.design.problem import Localisation, Problem
+from paleocloud.messages import Notes
+from paleocloud.methods.ensemble_design.settings import Checks, Settings
+from paleocloud.study.design import Target
+
+
+def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    return design_job(lay_out(settings, inputs, notes), checks, notes)
+
+
+def lay_out(settings: Settings, inputs: Inputs, notes: Notes) -> Layout:
+    search = Search(
+        _problems,
+        budget=settings.budget,
+        realisations=settings.realisations,
+        sample_size=settings.sample_size,
+        localisation_km=settings.localisation_km,
+        record_lengths=settings.record_lengths,
+    )
+    return lay_out_proxies(settings, search, inputs, notes)
+
+
+def _problems(layout: Layout, model: Model) -> list[Problem]:
+    proxies = anomalies(proxy_series(layout, model))
+    steps, half_width = proxies.shape[1], layout.search.localisation_km
+    parts = []
+    for target in layout.targets:
+        field = model.fields[target.field]
+        tiles = weighted_tiles(field, target)
+        parts.append(
+            scaled(
+                np.concatenate(list(tiles)) if half_width else compress(tiles, steps), field, target
+            )
+        )
+    problem = Problem(
+        np.concatenate(parts) if half_width else compress(parts, steps),
+        proxies,
+        noise_variance(layout.sites, proxies, layout.targets[0]),
+        _localisation(layout, model, half_width) if half_width else None,
+        layout.covered(model.first),
+    )
+    return [problem]
+
+
+def _localisation(layout: Layout, model: Model, half_width_km: float) -> Localisation:
+    sites = sphere.unit_vectors(*model.site_centres)
+
+    def towards(target: Target) -> Floats:
+        if target.mean_over:
+            return np.ones((len(sites), 1))  # an area mean lies nowhere, so it is not tapered
+        field = model.fields[target.field]
+        cells = sphere.unit_vectors(field.lat[field.valid], field.lon[field.valid])
+        return sphere.taper(sites, cells, half_width_km)
+
+    to_target = np.concatenate([towards(target) for target in layout.targets], axis=1)
+    return Localisation(to_target, sphere.taper(sites, sites, half_width_km))

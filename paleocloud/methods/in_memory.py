@@ -1,0 +1,161 @@
+"""What the methods' public functions share: xarray objects in and out, with no store or cluster."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import pandas as pd
+import xarray as xr
+
+from paleocloud import urls
+from paleocloud.analysis.job import Fields, Inputs, Job, field_named
+from paleocloud.analysis.output import Output
+from paleocloud.analysis.provenance import provenance
+from paleocloud.cluster.runner import Runner
+from paleocloud.messages import Notes
+from paleocloud.methods import Method, method_named
+from paleocloud.methods.jobs import job_of
+from paleocloud.methods.studies import choices
+from paleocloud.prepare.fields.climatology import climatology_on
+from paleocloud.prepare.fields.describing import field_from_array, members_of
+from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
+from paleocloud.prepare.records.pollen import Pollen, read_pollen
+from paleocloud.readers.sites import read_sites, sites_from_frame
+from paleocloud.study.load import checked
+from paleocloud.study.pollen import PollenSpec
+from paleocloud.study.proxies import ProxiesSpec
+
+FieldsLike: TypeAlias = (
+    xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | Sequence[xr.DataArray]]
+)
+TableLike: TypeAlias = pd.DataFrame | xr.Dataset | str | os.PathLike[str]
+
+
+Keys: TypeAlias = Mapping[str, Any]
+RegionLike: TypeAlias = str | Keys
+
+
+def design(
+    name: str,
+    /,
+    *,
+    fields: FieldsLike,
+    sites: TableLike | None,
+    max_distance_km: float | None,
+    validate: Keys | None,
+    seed: int,
+    others: Keys,
+    **keys: Any,
+) -> xr.Dataset:
+    """The design `name`, from the arguments of its public function."""
+    method, notes, keys = method_named("design", name), Notes(), keys | dict(others)
+    function = keys.pop("proxy_model") if callable(keys.get("proxy_model")) else None
+    sections = _sections(method, keys, validate)
+    inputs = Inputs(
+        _fields(fields),
+        seed,
+        sites=None if sites is None else _sites(sites, notes),
+        site_limit_km=max_distance_km,
+        proxy_function=function,
+    )
+    return _result(job_of(method, *sections, inputs, notes), seed, notes)[""]
+
+
+def reconstruct(
+    name: str,
+    /,
+    *,
+    fields: FieldsLike,
+    proxies: TableLike,
+    climatology: xr.DataArray | None,
+    validate: Keys | None,
+    seed: int,
+    others: Keys,
+    pollen: Keys | None = None,
+    **keys: Any,
+) -> dict[str, xr.Dataset]:
+    """The groups of the reconstruction `name`, from the arguments of its public function."""
+    method, notes = method_named("reconstruct", name), Notes()
+    settings, checks = _sections(method, keys | dict(others), validate)
+    inputs, table = Inputs(_fields(fields), seed), _table(proxies)
+    if climatology is not None:
+        observed = (settings.field or list(inputs.fields))[0]
+        field = field_named(inputs.fields, observed, "field")[0]
+        dataset = climatology.to_dataset(name="value")
+        cycle = climatology_on(field, dataset, "value", "climatology", notes)
+        inputs = replace(inputs, cycles={observed: cycle})
+    if pollen is not None:
+        inputs = replace(inputs, pollen=_pollen(table, pollen, notes))
+    elif isinstance(table, str):
+        inputs = replace(inputs, proxies=read_proxies(ProxiesSpec(path=[table]), notes))
+    else:
+        inputs = replace(inputs, proxies=proxies_from_frame(table, notes))
+    return _result(job_of(method, settings, checks, inputs, notes), seed, notes)
+
+
+def _sections(method: Method, keys: Keys, validate: Keys | None) -> tuple[Any, Any]:
+    """A key that is None takes its default."""
+    known = choices()
+    settings, checks = known[method.section, method.name]
+    given = {key: value for key, value in keys.items() if value is not None}
+    return (
+        checked(settings, given | {"method": method.name}, method.section, known),
+        None if validate is None else checked(checks, dict(validate), "validate", known),
+    )
+
+
+def _pollen(fossil: pd.DataFrame | str, keys: Keys, notes: Notes) -> Pollen:
+    tables = {"fossil": fossil, "modern": _table(keys.get("modern", ""))}
+    paths = {key: value if isinstance(value, str) else key for key, value in tables.items()}
+    frames = (None if isinstance(value, str) else value for value in tables.values())
+    return read_pollen(checked(PollenSpec, {**keys, **paths}, "pollen"), notes, *frames)
+
+
+def _result(job: Job, seed: int, notes: Notes) -> dict[str, xr.Dataset]:
+    output = Output()
+    result = job.work(Runner(), output)
+    notes.announce()
+    return output.gathered(result.assign_attrs(provenance(seed, notes)))
+
+
+def _named(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
+    if isinstance(given, xr.DataArray):
+        return {str(given.name or "field"): given}
+    if isinstance(given, xr.Dataset):
+        return {
+            str(name): array
+            for name, array in given.data_vars.items()
+            if array.ndim >= 2 and "bnds" not in str(name)
+        }
+    return given
+
+
+def by_member(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
+    return {
+        name: members_of(name, a) if isinstance(a, xr.DataArray) else a
+        for name, a in _named(given).items()
+    }
+
+
+def _fields(given: FieldsLike) -> Fields:
+    return {
+        name: [
+            field_from_array(name, each, each.attrs.get("member", str(i + 1)))
+            for i, each in enumerate(arrays)
+        ]
+        if isinstance(arrays, Sequence)
+        else [field_from_array(name, arrays)]
+        for name, arrays in _named(given).items()
+    }
+
+
+def _table(given: TableLike) -> pd.DataFrame | str:
+    if isinstance(given, xr.Dataset):
+        return given.to_dataframe().reset_index()
+    return given if isinstance(given, pd.DataFrame) else urls.absolute(os.fspath(given))
+
+
+def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
+    table = _table(given)
+    return read_sites(table, notes) if isinstance(table, str) else sites_from_frame(table, notes)

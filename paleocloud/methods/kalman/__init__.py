@@ -1,0 +1,1 @@
+"""Offline ensemble Kalman reconstruction. Comboul et al. (2015), §3e."""

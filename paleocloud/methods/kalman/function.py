@@ -1,0 +1,61 @@
+"""The method's public function."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, Never
+
+import xarray as xr
+
+from paleocloud.methods import in_memory
+from paleocloud.methods.in_memory import FieldsLike, Keys, RegionLike, TableLike
+
+
+def reconstruct_kalman(
+    fields: FieldsLike,
+    proxies: TableLike,
+    *,
+    field: str | Sequence[str] = (),
+    years: Sequence[int] | None = None,
+    ages: Sequence[int] | None = None,
+    max_distance_km: float | None = None,
+    check_footing: bool = True,
+    indices: Mapping[str, RegionLike] | None = None,
+    step: int | None = None,
+    bin_errors: Literal["independent", "shared"] | None = None,
+    summer_month: Literal["local", "august"] = "local",
+    realisations: int | None = None,
+    proxy_fraction: float = 1,
+    localisation_km: float | None = None,
+    sample_size: int | None = None,
+    members: int = 0,
+    proxy_model: Literal["direct", "calibrated"] | None = None,
+    calibration: str | None = None,
+    calibration_years: Sequence[int] | None = None,
+    min_overlap: int = 15,
+    seasons: Sequence[str] = (),
+    linear: Mapping[str, Keys] | None = None,
+    climatology: xr.DataArray | None = None,
+    validate: Keys | None = None,
+    seed: int = 0,
+    **others: Never,
+) -> xr.Dataset:
+    """Assimilate proxy records, step by step, into a prior made of the fields' time steps.
+
+    Comboul et al. (2015), §3e. The result has `FIELD_mean` and `FIELD_sd`, and more.
+
+    Args:
+        fields: Time steps on a grid, used as they are; or several fields by name.
+        proxies: A tidy table (`name`, `lat`, `lon`, `value`, `sd`, and `year` or `age`), or the
+            path of proxy files in any format.
+        climatology: The absolute monthly means that a field of anomalies refers to.
+        validate: The keys of `[validate]`; `{}` validates with their defaults.
+        seed: Fixes every random draw.
+        **others: Keys that only other methods have are ignored, with a warning.
+
+    The remaining keywords are the keys of `[reconstruct]` in the study reference.
+
+    Example:
+        >>> sst = xarray.load_dataarray("sst.nc")
+        >>> past = paleocloud.reconstruct_kalman(sst, "proxies.csv", localisation_km=5000)
+        >>> mean, sd = past["sst_area_mean"], past["sst_area_mean_sd"]
+    """
+    return in_memory.reconstruct("kalman", **locals())[""]

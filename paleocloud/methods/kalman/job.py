@@ -1,0 +1,18 @@
+"""Each step as the Kalman update of an ensemble of the field's time steps."""
+
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.linear.job import linear_job
+from paleocloud.analysis.linear.setup import Scheme
+from paleocloud.messages import Notes
+from paleocloud.methods.kalman.settings import Checks, Settings
+
+
+def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    scheme = Scheme(
+        localisation_km=settings.localisation_km,
+        sample_size=settings.sample_size,
+        members=settings.members,
+        models=settings,
+        follows_seasons=True,
+    )
+    return linear_job(settings, scheme, checks, inputs, notes)

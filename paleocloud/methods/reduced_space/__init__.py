@@ -1,0 +1,1 @@
+"""Reduced-space optimal interpolation. Chen (2025)."""

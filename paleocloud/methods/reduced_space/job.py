@@ -1,0 +1,44 @@
+"""Each step as the optimal interpolation of its records in the leading EOFs."""
+
+from functools import partial
+
+import xarray as xr
+
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.linear.job import linear_job
+from paleocloud.analysis.linear.observations import Observations
+from paleocloud.analysis.linear.setup import Scheme, Setup
+from paleocloud.analysis.output import Arrays
+from paleocloud.cluster.runner import Runner
+from paleocloud.messages import Notes, counted
+from paleocloud.methods.reduced_space import eofs
+from paleocloud.methods.reduced_space.settings import Checks, Settings
+
+
+def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    scheme = Scheme(modes=settings.modes)
+    return linear_job(settings, scheme, checks, inputs, notes, partial(_eofs, settings))
+
+
+def _eofs(
+    settings: Settings,
+    setup: Setup,
+    observations: Observations,
+    series: Arrays,
+    runner: Runner,
+    notes: Notes,
+) -> xr.Dataset:
+    result = runner.call("Describe EOFs", eofs.describe, setup, observations, series)
+    field = setup.observed
+    kept, share = result.sizes["mode"], float(result["mode_variance_fraction"].sum())
+    notes.tell(f"{counted(kept, 'EOF')} hold {share:.1%} of the variance of {field.name}.")
+    if kept < settings.modes and "modes" in settings.changed():
+        notes.warn(f"reconstruct.modes is {settings.modes}, but {field.label} has only {kept}.")
+    excess = float(result["mode_variance_reconstructed"].sum() / result["mode_variance"].sum())
+    if excess > 2:
+        notes.warn(
+            f"The reconstructed amplitudes have {excess:,.1f} times the variance that the EOFs have in "
+            f"{field.name}: the prior is too narrow for this period, and the stated "
+            "errors too small."
+        )
+    return result

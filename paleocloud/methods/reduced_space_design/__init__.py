@@ -1,0 +1,1 @@
+"""Reduced-space network design. Evans et al. (1998)."""

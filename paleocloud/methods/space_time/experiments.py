@@ -1,0 +1,125 @@
+"""Pseudo-proxy experiments on a reference field, with the statistics of Weitzel's (2019) table 4.1."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels import scores
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.space_time import sampler
+from paleocloud.kernels.space_time.experiments import pseudo_model
+from paleocloud.messages import InputError
+from paleocloud.methods.space_time.settings import Checks
+from paleocloud.methods.space_time.setup import Evolution
+from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.fields.regrid import regridder
+from paleocloud.prepare.records.time_steps import TimeSteps
+
+_STREAM, _WARM_UP = 2**31, 80
+_THINNING = np.log(140 / 209) / np.log(200 / 500)  # the thesis's networks, as a power of the step
+
+
+@dataclass(frozen=True)
+class Experiments:
+    setup: Evolution
+    reference: Field
+    checks: Checks
+
+    def __post_init__(self) -> None:
+        years, wanted, slack = (
+            self.reference.years,
+            self.setup.steps.years,
+            self.setup.steps.step / 2,
+        )
+        if years.min() > wanted[0] + slack or years.max() < wanted[-1] - slack:
+            raise InputError(
+                f"validate.field: {self.reference.label} runs from {years.min()} to {years.max()} CE, and "
+                f"does not span the period, {self.setup.steps}. Use another, or narrow the period."
+            )
+        if max(self.checks.steps) > np.ptp(wanted) / 2:
+            raise InputError(
+                f"validate.steps: {max(self.checks.steps)} years leave under three steps. Lower it."
+            )
+
+    def run(self, runner: Runner, output: Output) -> xr.Dataset:
+        checks = self.checks
+        settings = list(itertools.product(checks.steps, checks.noise))
+        trials = [
+            (i, *setting, repeat)
+            for i, setting in enumerate(settings)
+            for repeat in range(checks.repeats)
+        ]
+        skill = np.array(
+            [
+                found["skill"]
+                for found in runner.map(
+                    "Pseudo-proxy experiments", _experiment, trials, self, output
+                )
+            ]
+        )
+        variable = labelled(
+            ("experiment", "repeat", "statistic"),
+            skill.reshape(len(settings), checks.repeats, -1),
+            "area-weighted skill over all steps",
+        )
+        names = [f"{step}-year steps, noise {noise:g}" for step, noise in settings]
+        return xr.Dataset(
+            {"experiment_skill": variable},
+            {"experiment": np.array(names, object), "statistic": np.array(scores.SKILL, object)},
+        )
+
+    def truth(self, steps: TimeSteps) -> Floats:
+        """(step, valid cell): the reference's mean in each step, or interpolated if it has no time there."""
+        field, reference, years = (
+            self.setup.field,
+            self.reference,
+            self.reference.years.astype(float),
+        )
+        averaging = (steps.index(years)[:, None] == np.arange(len(steps))).astype(float)
+        for step in np.flatnonzero(~averaging.any(axis=0)):
+            place = np.interp(steps.years[step], years, np.arange(len(years)))
+            averaging[:, step] = np.maximum(1 - abs(np.arange(len(years)) - place), 0)
+        maps = np.full((len(steps), reference.valid.size), np.nan)
+        for cells, series in reference.tiles():
+            maps[:, cells] = (series @ averaging / averaging.sum(axis=0)).T
+        if not reference.shares_grid(field):
+            maps = np.array(
+                [one.ravel() for one in map(regridder(reference.grid, field.grid), maps)]
+            )
+        return maps[:, field.valid]
+
+
+def _experiment(
+    trial: tuple[int, int, float, int], experiments: Experiments, output: Output
+) -> Arrays:
+    return output.remember(
+        f"experiment-{trial[0]}-{trial[3]}", partial(_skill, experiments, *trial)
+    )
+
+
+def _skill(experiments: Experiments, number: int, step: int, noise: float, repeat: int) -> Arrays:
+    setup, checks, own = experiments.setup, experiments.checks, experiments.setup.steps
+    direction = np.sign(own.labels[-1] - own.labels[0])
+    steps = TimeSteps(
+        own.axis, own.labels[0] + direction * np.arange(0, np.ptp(own.labels) + 1, step), step
+    )
+    truth, rng = experiments.truth(steps), generator(setup.seed, _STREAM, number, repeat)
+    known = np.isfinite(truth).all(axis=0) & setup.exposed.all(axis=0)
+    if not known.any():
+        raise InputError(
+            f"validate.field: {experiments.reference.label} has no value in the domain. Check its region."
+        )
+    lattice = replace(
+        setup.lattice, rows=setup.lattice.rows[known], columns=setup.lattice.columns[known]
+    )
+    first, last = (count * (step / 500) ** _THINNING for count in checks.samples)
+    model = pseudo_model(truth[:, known], lattice, (first, last), noise, rng, setup.sds)
+    fields = sampler.lone_chain(model, _WARM_UP, checks.draws, rng)[1]
+    return {"skill": scores.skill(truth[:, known], fields, setup.area_weights()[0, known])}

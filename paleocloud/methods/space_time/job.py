@@ -1,0 +1,142 @@
+"""A space-time reconstruction: its chains, and the summaries that they build up as they go."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis import chains
+from paleocloud.analysis.chains import QUANTILES, Segment, Stretch
+from paleocloud.analysis.job import Inputs, Job, field_named
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.record_table import record_table
+from paleocloud.analysis.result_grid import ResultGrid
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.convergence import rhat_and_ess
+from paleocloud.kernels.space_time import sampler
+from paleocloud.kernels.space_time.model import Model
+from paleocloud.messages import InputError, Notes
+from paleocloud.methods.space_time import summaries
+from paleocloud.methods.space_time.experiments import Experiments
+from paleocloud.methods.space_time.settings import Checks, Settings
+from paleocloud.methods.space_time.setup import Evolution, set_up
+from paleocloud.methods.space_time.stored_ends import completed
+
+DRAWS, WARM_UP, _SEGMENT = 1000, 150, 50
+_LIMITS = (1.05, 100)
+_KEPT_FIELDS, _PROBES = 100, 200
+
+
+__all__ = ["completed", "job"]
+
+
+def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    if checks and not checks.field:
+        raise InputError(
+            "validate.field: missing. Name the field that pseudo-proxy experiments take as the truth."
+        )
+    setup, experiments = set_up(settings, inputs, notes), None
+    if checks and checks.field:
+        truth = field_named(inputs.fields, checks.field, "validate.field")[0]
+        experiments = Experiments(setup, truth, checks)
+    field, (time,) = setup.field, setup.steps.dims
+    count = settings.draws or DRAWS
+    every = max(n for n in (1, 2, 5, 10, 25, 50) if n == 1 or count // n >= _KEPT_FIELDS)
+    name = f"posterior_fields/{field.name}"
+
+    def work(runner: Runner, output: Output) -> xr.Dataset:
+        held = runner.hold("Build model", _held, setup, output)
+        kept = range(0, count, every)
+        sizes = {
+            "chain": (settings.chains, 1),
+            "draw": (len(kept), _SEGMENT // every),
+            time: (len(setup.steps), len(setup.steps)),
+        }
+        ResultGrid(field).create(output, name, sizes, f"thinned draws of {field.name}")
+        lengths = (settings.warmup or WARM_UP, count, _SEGMENT)
+        draws, sums = chains.run_chains(
+            _advance, settings.chains, lengths, setup.seed, runner, output, held, name, every
+        )
+        posterior = summaries.posterior_group(setup, draws)
+        output.add_group("posterior", posterior)
+        output.add_group(
+            "posterior_fields",
+            ResultGrid(field)
+            .coords()
+            .assign_coords(chains.draw_coords(settings.chains, kept) | setup.steps.coords()),
+        )
+        tiles, quantiles = (
+            ResultGrid(field).tiles(),
+            np.empty((len(QUANTILES), *setup.exposed.shape)),
+        )
+        for tile, part in zip(
+            tiles, runner.map("Summarise", summaries.quantiles_in, tiles, name, output), strict=True
+        ):
+            quantiles[..., tile.positions] = part
+        verdict = chains.convergence(
+            posterior, {field.name: rhat_and_ess(draws["probes"])}, _LIMITS, notes
+        )
+        parts = [
+            summaries.maps(setup, sums, settings.chains * count, quantiles),
+            record_table(setup.records),
+            verdict,
+            summaries.series(setup, posterior, draws),
+        ]
+        parts.append(
+            chains.traces(
+                {key: draws[key] for key in ("range_deg", "angle_deg", "alpha")}
+                | {"summed step variance": (draws["step_sd"] ** 2).sum(axis=2)}
+            )
+        )
+        if experiments:
+            parts.append(experiments.run(runner, output))
+        result = xr.merge(parts, join="exact", compat="override", combine_attrs="no_conflicts")
+        return result.assign_coords(setup.steps.coords()).assign_attrs(variables=field.name)
+
+    unknowns = len(setup.steps) * int(np.prod(setup.lattice.shape))
+    memory = 8 * (
+        unknowns * (25 + 3 * _SEGMENT // every)
+        + 3
+        * settings.chains
+        * (count // every)
+        * len(setup.steps)
+        * min(unknowns // len(setup.steps), 3000)
+    )
+    return Job(work, memory, "Use a coarser grid or longer steps")
+
+
+def _held(setup: Evolution, output: Output) -> tuple[Evolution, Model, Arrays]:
+    model = setup.model()
+    return setup, model, output.remember("centre", partial(sampler.centred, model))
+
+
+def _advance(
+    segment: Segment, output: Output, held: tuple[Evolution, Model, Arrays], name: str, every: int
+) -> Stretch:
+    (setup, model, centre), rng = held, segment.rng
+    chain = sampler.Chain(
+        model, centre, segment.state or sampler.first_state(model, centre, rng), rng
+    )
+    if segment.warm:
+        for _ in segment.draws:
+            chain.tune()
+        return Stretch(chain.state, {}, {})
+    weights, probes = (
+        setup.area_weights().T,
+        np.arange(_PROBES) * 0.6180339887 % 1 * setup.exposed.size,
+    )
+    draws, kept, sums = [], [], np.zeros((2, *setup.exposed.shape))
+    for number in segment.draws:
+        draw, field = chain.advance(), chain.field()
+        draws.append(draw | {"means": field @ weights, "probes": field.ravel()[probes.astype(int)]})
+        sums += field, field**2
+        if number % every == 0:
+            kept.append(np.where(setup.exposed, field, np.nan))
+    ResultGrid(setup.field).write(
+        output, name, [segment.chain, segment.draws.start // every, 0], np.array(kept)[None]
+    )
+    return Stretch(
+        chain.state,
+        {key: np.array([draw[key] for draw in draws]) for key in draws[0]},
+        {"moments": sums},
+    )

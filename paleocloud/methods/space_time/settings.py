@@ -1,0 +1,54 @@
+"""The space-time reconstruction's keys."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from paleocloud.study.base import Count, KeyProblem, Positive, Whole, as_list
+from paleocloud.study.inputs import AnyMask
+from paleocloud.study.reconstruct import Sampled, Stepped
+from paleocloud.study.validate import Validate
+
+
+class Settings(Sampled, Stepped):
+    NEEDS_FIELDS: ClassVar = False
+
+    start: str
+    """The ensemble field at the oldest step, or the name of a time-slice result in the store."""
+    end: str
+    """The same at the youngest step."""
+    start_sd: Positive | None = None
+    """The field's standard deviation about the start's weighted mean; by default 5, or a result's own."""
+    end_sd: Positive | None = None
+    """The same at the end; by default 2.5."""
+    offsets: bool | list[str] | None = None
+    """Whether records have unknown offsets, or the names of those that do; by default those
+    whose format implies one."""
+    age_uncertainty: bool = True
+    """Whether each sample's step is inferred from its age error or ensemble."""
+    mask: AnyMask | None = None
+    """A file, or `{ path, variable, invert }`, that is zero where cells do not count. It may change
+    in time."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_ends(cls, data: object) -> object:
+        for key in ("start", "end"):
+            if isinstance(data, dict) and data.get(key) is None:
+                raise KeyProblem(key, "missing. Name an ensemble field or a time-slice result")
+        return data
+
+
+class Checks(Validate):
+    field: str | None = None
+    """The truth of the pseudo-proxy experiments."""
+    repeats: Count = 1
+    """How often each experiment is run, with new noise."""
+    steps: Annotated[list[Count], BeforeValidator(as_list), Field(min_length=1)] = [500, 200]
+    """The experiments' steps, in years."""
+    noise: Annotated[list[Positive], BeforeValidator(as_list), Field(min_length=1)] = [1, 2]
+    """Their proxies' errors."""
+    samples: tuple[Count, Count] = (77, 209)
+    """Samples in the first and last step of 500 years; steps of 200 have two thirds as many."""
+    draws: Annotated[Whole, Field(ge=20)] = 200
+    """The length of an experiment's chain."""

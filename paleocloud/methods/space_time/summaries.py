@@ -1,0 +1,163 @@
+"""The summaries of a space-time reconstruction's draws."""
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis import chains
+from paleocloud.analysis.chains import QUANTILES
+from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.result_grid import Tile
+from paleocloud.kernels.arrays import Floats
+from paleocloud.methods.space_time.setup import Evolution
+
+_SCALARS = {
+    "range_deg": ("range of the local changes", "degree"),
+    "angle_deg": ("their anisotropy", "degree"),
+    "alpha": ("shape of the prior on their variances", "1"),
+    "beta": ("its rate", None),
+}
+
+
+def quantiles_in(tile: Tile, name: str, output: Output) -> Floats:
+    return np.quantile(tile.read(output, name), QUANTILES, axis=(0, 1))
+
+
+def maps(setup: Evolution, sums: Arrays, count: int, quantiles: Floats) -> xr.Dataset:
+    field, (time,) = setup.field, setup.steps.dims
+    mean, square = np.where(setup.exposed, sums["moments"] / count, np.nan)
+    sd = np.sqrt(np.maximum(square - mean**2, 0) * count / (count - 1))
+    variables = {
+        f"{field.name}_mean": mapped(field, mean, "posterior mean", field.units, time),
+        f"{field.name}_sd": mapped(field, sd, "posterior standard deviation", field.units, time),
+        f"{field.name}_quantile": mapped(
+            field,
+            quantiles,
+            "posterior quantiles, from the thinned draws",
+            field.units,
+            "quantile",
+            time,
+        ),
+    }
+    return xr.Dataset(variables, {"quantile": list(QUANTILES)})
+
+
+def posterior_group(setup: Evolution, draws: Arrays) -> xr.Dataset:
+    field, (time,), by_draw = setup.field, setup.steps.dims, ("chain", "draw")
+    variables = {key: labelled(by_draw, draws[key], *about) for key, about in _SCALARS.items()} | {
+        "shift": labelled(
+            (*by_draw, "change", "edge"),
+            draws["shift"],
+            "large-scale change at the domain's edge",
+            field.units,
+        ),
+        "step_sd": labelled(
+            (*by_draw, "change"),
+            draws["step_sd"],
+            "standard deviation of the local change",
+            field.units,
+        ),
+        "gamma": labelled(
+            (*by_draw, "edge"), draws["gamma"], "prior mean of the shifts", field.units
+        ),
+        "eta": labelled((*by_draw, "edge"), draws["eta"], "prior variance of the shifts"),
+        "member_weight": labelled(
+            (*by_draw, "member"), draws["member_weight"], "weight of the member within its end", "1"
+        ),
+        f"{field.name}_area_mean": labelled(
+            (*by_draw, time),
+            draws["means"][..., 0],
+            "area mean over the cells that are never masked",
+            field.units,
+        ),
+    }
+    coords = (
+        chains.draw_coords(setup.settings.chains, range(draws["alpha"].shape[1]))
+        | setup.steps.coords()
+    )
+    labels = {
+        "change": labelled("change", setup.steps.labels[1:], "the step that a change leads to"),
+        "edge": np.array(["north", "south"], object),
+        "member": np.array(setup.names, object),
+    }
+    return xr.Dataset(variables, coords | labels)
+
+
+def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset:
+    field, (time,), samples, pooled = setup.field, setup.steps.dims, setup.samples, (0, 1)
+    name, units, means = field.name, field.units, draws["means"]
+    rates, count = (
+        np.diff(means[..., 0], axis=2) * 1000 / setup.steps.step,
+        np.bincount(samples.step, minlength=len(setup.steps)),
+    )
+    pairs = np.unique(np.array([samples.step, samples.record]), axis=1)
+    variables = {
+        f"{name}_area_mean_sd": labelled(
+            time,
+            means[..., 0].std(axis=pooled, ddof=1),
+            "standard deviation of the area mean",
+            units,
+        ),
+        f"{name}_area_mean_quantile": labelled(
+            ("quantile", time),
+            np.quantile(means[..., 0], QUANTILES, axis=pooled),
+            "quantiles of the area mean",
+            units,
+        ),
+        f"{name}_rate": labelled(
+            ("quantile", "change"),
+            np.quantile(rates, QUANTILES, axis=pooled),
+            "quantiles of the area mean's rate of change",
+            f"{units or 1}/kyr",
+        ),
+        "member_weight_quantile": labelled(
+            ("quantile", "member"),
+            np.quantile(draws["member_weight"], QUANTILES, axis=pooled),
+            "its quantiles",
+            "1",
+        ),
+        "sample_count": labelled(time, count, "samples in the step, at their given ages", "1"),
+        "record_count": labelled(
+            time,
+            np.bincount(pairs[0], minlength=len(count)),
+            "records with a sample in the step",
+            "1",
+        ),
+        "record_error": labelled(
+            time,
+            np.sqrt(
+                np.bincount(samples.step, 1 / samples.precision, len(count))
+                / np.where(count, count, np.nan)
+            ),
+            "root-mean-square error of those samples",
+            units,
+        ),
+    }
+    if setup.records["offset"].any():
+        for key, values in (
+            ("offset", draws["offset"].mean(axis=pooled)),
+            ("offset_sd", draws["offset"].std(axis=pooled)),
+        ):
+            variables[f"record_{key}"] = labelled(
+                "record",
+                setup.records.spread(values),
+                "the record less the field: posterior " + ("sd" if "_" in key else "mean"),
+                units,
+            )
+    result = posterior.mean(["chain", "draw"], keep_attrs=True).assign(variables)
+    if not setup.settings.indices:
+        return result
+    regions = {
+        f"{name}_index": labelled(
+            (time, "index"), means[..., 1:].mean(axis=pooled), "area mean in a region", units
+        ),
+        f"{name}_index_sd": labelled(
+            (time, "index"),
+            means[..., 1:].std(axis=pooled, ddof=1),
+            "its standard deviation",
+            units,
+        ),
+    }
+    return result.assign(regions).assign_coords(
+        index=np.array(list(setup.settings.indices), object)
+    )

@@ -1,0 +1,1 @@
+"""Station network design. Mauger et al. (2013)."""

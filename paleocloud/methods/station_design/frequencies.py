@@ -1,0 +1,218 @@
+"""Every realisation's own picks, and how often each candidate is among them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.design.layout import Layout, bootstrap_for
+from paleocloud.analysis.design.result import QUANTILES
+from paleocloud.analysis.design.search import Trial
+from paleocloud.analysis.design.solve import Solved, trials_of
+from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import Bootstrap, blocks
+from paleocloud.kernels.design import tally
+from paleocloud.kernels.design.greedy import Rules
+from paleocloud.kernels.design.problem import Problem
+from paleocloud.kernels.design.stations import BLOCK, Candidates, own_picks
+from paleocloud.messages import Notes, counted
+from paleocloud.methods.station_design.settings import Settings
+
+_A_TASK = 5 * BLOCK
+_BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
+
+
+@dataclass(frozen=True)
+class Votes:
+    """`frequency`, (variable, candidate), counts the first `counted` picks of each realisation."""
+
+    frequency: Floats
+    counted: int
+    explained: tally.Fractions
+    gain: tally.Fractions
+
+
+def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
+    layout = solved.layout
+    votes, boxes = (
+        vote(design.explain, layout, solved.trials, runner, solved.output),
+        _Boxes(layout, design.coarsen_deg),
+    )
+    reached = votes.explained.mean[:, votes.counted - 1].min()
+    notes.tell(
+        f"Frequencies count each realisation's first {counted(votes.counted, 'pick')}, which "
+        f"explain {reached:.1%} on average."
+    )
+    if reached < design.explain:
+        notes.warn(
+            f"All the picks explain {reached:.1%} on average, short of {design.explain:.0%}. "
+            "Raise design.count to reach it."
+        )
+    for v, target in enumerate(layout.targets):
+        yield _variable(layout, target.field, v, votes, boxes)
+    yield xr.Dataset(
+        attrs={
+            "picks_counted": votes.counted,
+            "variables": " ".join(t.field for t in layout.targets),
+        }
+    )
+    if varied := [layout.varied(*trial) for trial in design.sweep.trials()]:
+        others = [
+            vote(
+                design.explain,
+                each,
+                trials_of(each, runner),
+                runner,
+                solved.output.within(f"sweep{i}"),
+            )
+            for i, each in enumerate(varied)
+        ]
+        for v, target in enumerate(layout.targets):
+            yield _sweep(
+                target.field, boxes, votes.frequency[v], [other.frequency[v] for other in others]
+            )
+
+
+def vote(
+    explain: float, layout: Layout, trials: list[Trial], runner: Runner, output: Output
+) -> Votes:
+    rules, turns = layout.rules, len(layout.targets)
+    count = min(
+        rules.most_picks, rules.most_picks if rules.replicates else int(rules.allowed(()).sum())
+    )
+    counts = np.zeros((count, len(rules.cost)), np.int32)
+    explained, gain, total = tally.Fractions((turns, count)), tally.Fractions((turns, count)), 0
+    for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
+        bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
+        shared = runner.hold("Prepare", _standardised, trial.problems, rules)
+        shares = blocks(bootstrap.count, _A_TASK)
+        for found in runner.map(
+            "Pick stations", _realise, shares, shared, bootstrap, count, output.within(f"model{i}")
+        ):
+            tally.count_first_picks(counts, found["picks"], turns)
+            explained.add(found["explained"][..., 1:])
+            gain.add(np.diff(found["explained"]))
+        total += bootstrap.count
+    enough = np.flatnonzero((explained.mean >= explain).all(axis=0))
+    first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
+    frequency = np.array([counts[turn:first:turns].sum(axis=0) / total for turn in range(turns)])
+    return Votes(frequency, first, explained, gain)
+
+
+def _standardised(problems: list[Problem], rules: Rules) -> tuple[list[Candidates], Rules]:
+    return [Candidates.of(problem) for problem in problems], rules
+
+
+def _realise(
+    share: range,
+    shared: tuple[list[Candidates], Rules],
+    bootstrap: Bootstrap,
+    count: int,
+    output: Output,
+) -> Arrays:
+    def compute() -> Arrays:
+        variables, rules = shared
+        samples = bootstrap.samples(share, len(variables[0].index))
+        picks, explained = zip(
+            *(
+                own_picks(variables, samples[b.start : b.stop], rules, count)
+                for b in blocks(len(share), BLOCK)
+            ),
+            strict=True,
+        )
+        return {"picks": np.concatenate(picks), "explained": np.concatenate(explained)}
+
+    return output.remember(f"stations-{share.start}", compute)
+
+
+class _Boxes:
+    """The coarse grid over a layout's candidates."""
+
+    def __init__(self, layout: Layout, size_deg: float | None) -> None:
+        lat, lon = layout.sites["lat"].values, layout.sites["lon"].values
+        lon = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda x: np.ptp(x).round(6))
+        fitting = (size for size in _BOXES_DEG if 20 * size >= max(np.ptp(lat), np.ptp(lon)))
+        size = size_deg or next(fitting, _BOXES_DEG[-1])
+        rows, columns = (np.floor(x / size + 1e-9).astype(int) for x in (lat, lon))
+        self._shape = (np.ptp(rows) + 1, np.ptp(columns) + 1)
+        self._box = np.ravel_multi_index((rows - rows.min(), columns - columns.min()), self._shape)
+        self.coords = {
+            name: labelled(
+                name, (np.arange(i.min(), i.max() + 1) + 0.5) * size, "centre of the box", units
+            )
+            for name, i, units in (("lat_coarse", rows, NORTH), ("lon_coarse", columns, EAST))
+        }
+
+    def mean(self, values: Floats) -> Floats:
+        sums, counts = (np.bincount(self._box, w, np.prod(self._shape)) for w in (values, None))
+        return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(self._shape)
+
+
+def _variable(layout: Layout, name: str, v: int, votes: Votes, boxes: _Boxes) -> xr.Dataset:
+    frequency, by_pick = votes.frequency[v], ("quantile", "pick")
+    what = f"share of realisations with the candidate among their first {votes.counted} picks"
+    variables = {
+        "frequency": _over_candidates(layout, frequency, what, "1"),
+        "percentile": _over_candidates(
+            layout, tally.percentile(frequency), "percentile of the frequency", "percent"
+        ),
+        "frequency_coarse": labelled(
+            tuple(boxes.coords), boxes.mean(frequency), "mean frequency in the box", "1"
+        ),
+        "explained_mean": labelled(
+            "pick",
+            votes.explained.mean[v],
+            "variance explained by realisations' own picks so far",
+            "1",
+        ),
+        "explained_quantile": labelled(
+            by_pick, votes.explained.quantiles(QUANTILES)[:, v], "its quantiles", "1"
+        ),
+        "gain_quantile": labelled(
+            by_pick,
+            votes.gain.quantiles(QUANTILES)[:, v],
+            "variance explained by this pick alone",
+            "1",
+        ),
+    }
+    return xr.Dataset({f"{name}_{key}": value for key, value in variables.items()}, boxes.coords)
+
+
+def _over_candidates(
+    layout: Layout, values: Floats, long_name: str, units: str
+) -> xr.DataArray | xr.Variable:
+    """On the field's grid if its cells are the candidates, and else along the site table."""
+    if not layout.table.attrs.get("cells"):
+        listed = np.full(layout.table.sizes["site"], np.nan)
+        listed[layout.table["used"].values] = values
+        return labelled("candidate", listed, long_name, units)
+    field = layout.lead
+    on_grid = np.full(field.valid.size, np.nan)
+    np.fmax.at(on_grid, layout.models[0].cells[field.name], values)
+    return mapped(field, on_grid[field.valid], long_name, units)
+
+
+def _sweep(name: str, boxes: _Boxes, usual: Floats, others: list[Floats]) -> xr.Dataset:
+    """Compared on the coarse grid, since neighbouring candidates are all but interchangeable."""
+    from scipy.stats import rankdata
+
+    maps = np.array([boxes.mean(frequency) for frequency in (usual, *others)])
+    ranks = rankdata(maps[:, ~np.isnan(maps[0])], axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = (
+            np.corrcoef(ranks)[0, 1:] if ranks.shape[1] > 1 else np.full(len(others), np.nan)
+        )
+    return xr.Dataset(
+        {
+            f"{name}_sweep_frequency_coarse": labelled(
+                ("sweep", *boxes.coords), maps[1:], "mean frequency in the box", "1"
+            ),
+            f"{name}_sweep_rank_correlation": labelled(
+                "sweep", correlation, "Spearman correlation with the main coarse map", "1"
+            ),
+        }
+    )

@@ -1,0 +1,122 @@
+"""A time slice: its chains and what is made of them."""
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis import chains
+from paleocloud.analysis.chains import Segment, Stretch
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.output import Output
+from paleocloud.analysis.record_table import record_table
+from paleocloud.analysis.result_grid import ResultGrid
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.time_slice import sampler, tuning
+from paleocloud.kernels.time_slice.fields import fields
+from paleocloud.kernels.time_slice.model import Model
+from paleocloud.messages import Notes
+from paleocloud.methods.time_slice import models, summaries, taxa, validation
+from paleocloud.methods.time_slice.settings import Checks, Settings
+from paleocloud.methods.time_slice.setup import Slice, set_up
+
+DRAWS, WARM_UP, _SEGMENT = 1000, 200, 250
+_LIMITS = (1.01, 200)
+
+
+def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    setup = set_up(settings, inputs, bool(checks and checks.compare), notes)
+    count = settings.draws or DRAWS
+    size = int(np.clip(2**22 // setup.members[0].size, 10, _SEGMENT))
+    notes.tell(
+        f"The {settings.process} process with a {settings.covariance} covariance, "
+        f"{'' if settings.calibrate else 'not '}calibrated."
+    )
+
+    def work(runner: Runner, output: Output) -> xr.Dataset:
+        fitted = models.fit(setup, runner, output)
+        held = runner.hold("Hold inputs", tuple, [setup, fitted])
+        model = runner.hold("Build model", _model, held)
+        taus = range(len(fitted.sets) if settings.covariance == "shrinkage" else 1)
+        proposal = tuning.Proposal(list(runner.map("Tune", tuning.find_peak, taus, model)))
+        for field in setup.fields:
+            ResultGrid(field).create(
+                output,
+                f"posterior/{field.name}",
+                {"chain": (settings.chains, 1), "draw": (count, size)},
+                field.name,
+            )
+        lengths = (settings.warmup or WARM_UP, count, size)
+        draws, _ = chains.run_chains(
+            _advance, settings.chains, lengths, setup.seed, runner, output, held, model, proposal
+        )
+        posterior = summaries.posterior_group(setup, draws)
+        output.add_group("posterior", posterior.merge(ResultGrid(setup.fields[0]).coords()))
+        maps = summaries.maps(setup, draws, model, runner, output)
+        diagnosed = {
+            f.name: (maps[f"{f.name}_r_hat"].values, maps[f"{f.name}_ess"].values)
+            for f in setup.fields
+        }
+        parts = [
+            maps,
+            record_table(setup.records),
+            chains.convergence(posterior, diagnosed, _LIMITS, notes),
+            *summaries.scalars_and_weights(setup, fitted, posterior, draws),
+        ]
+        if setup.pollen:
+            taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
+            parts.append(runner.call("Local estimates", taxa.describe, held, checks is not None))
+        if checks:
+            parts += validation.validate(setup, checks, held, model, draws, runner, output, notes)
+        return xr.merge(
+            parts, join="exact", compat="override", combine_attrs="no_conflicts"
+        ).assign_attrs(variables=" ".join(f.name for f in setup.fields))
+
+    state = len(set(setup.cell)) * len(setup.fields)
+    memory = 8 * state**2 * (len(setup.members) + 8) + 32 * settings.chains * count * min(
+        setup.members.shape[1], 3000
+    )
+    return Job(work, memory, "Use a coarser grid or fewer draws")
+
+
+def _model(held: tuple[Slice, models.Fitted]) -> Model:
+    return models.model_of(*held, held[0].settings.process, held[0].settings.covariance)
+
+
+def _advance(
+    segment: Segment,
+    output: Output,
+    held: tuple[Slice, models.Fitted],
+    model: Model,
+    proposal: tuning.Proposal,
+) -> Stretch:
+    setup, rng = held[0], segment.rng
+    chain = sampler.Chain(
+        model, proposal, segment.state or sampler.first_state(model, proposal, rng), rng
+    )
+    draws = chain.run(len(segment.draws), tune=segment.warm)
+    if segment.warm:
+        return Stretch(chain.state, {}, {})
+    climate = np.maximum(fields(model, draws, rng), setup.floor)
+    for v, field in enumerate(setup.fields):
+        ResultGrid(field).write(
+            output,
+            f"posterior/{field.name}",
+            [segment.chain, segment.draws.start],
+            climate[None, ..., v],
+        )
+    lead, weights = setup.fields[0], draws["weights"]
+    regions = np.array(
+        [lead.weights(region)[lead.valid] for region in (None, *setup.settings.indices.values())]
+    )
+    unpacked = map(np.array, zip(*map(model.unpack, draws["theta"]), strict=True))
+    draws |= dict(zip(("factor", "error", "correlation"), unpacked, strict=True))
+    draws["member_weight"] = (
+        np.array([rng.dirichlet(0.5 + z) for z in weights])
+        if model.prior.process == "kernel"
+        else weights
+    )
+    del draws["climate"]
+    return Stretch(
+        chain.state,
+        draws | {"means": regions @ climate, "roughness": summaries.roughness(setup, climate)},
+        {},
+    )

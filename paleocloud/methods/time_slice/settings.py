@@ -1,0 +1,48 @@
+"""The time slice's keys."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from paleocloud.study.base import Count, Each, Number, Positive, Section, Whole
+from paleocloud.study.reconstruct import Reconstruct, Sampled
+from paleocloud.study.validate import Validate
+
+
+class Shrinkage(Section):
+    """Fixed parameters of the shrinkage covariance."""
+
+    alpha: Annotated[Number, Field(ge=0, le=0.999)]
+    """The weight of the ensemble's own correlation, against the Matérn one."""
+    range_deg: Annotated[list[Annotated[Number, Field(gt=0, le=360)]], Each]
+    """The Matérn range: one, or one for each field."""
+    angle_deg: Annotated[list[Annotated[Number, Field(ge=0, le=90)]], Each] = [45]
+    """Its anisotropy; under 45 correlations reach further east than north."""
+
+
+class Settings(Sampled, Reconstruct):
+    SEVERAL_FIELDS: ClassVar = True
+    TAKES_POLLEN: ClassVar = True
+
+    process: Literal["regression", "gaussian", "kernel"] = "regression"
+    """The prior's mean: a weighted mean of the members, their plain mean, or one of them."""
+    covariance: Literal["shrinkage", "glasso"] = "shrinkage"
+    """How the ensemble's covariance is regularised."""
+    shrinkage: Shrinkage | None = None
+    """Fixed parameters; by default a set is fitted to each member, and the choice is sampled."""
+    penalty: Positive = 0.3
+    """The glasso penalty, in the field's units squared."""
+    calibrate: bool = True
+    """Whether to infer a factor on the prior's spread and an extra error; `false` is the thesis's model."""
+    observes: dict[str, str] = {}
+    """For several fields, a pattern for the file, proxy type or name of each one's records, such as
+    `{ mtwa = "warm*" }`; by default a proxy type that is the field's name."""
+
+
+class Checks(Validate):
+    twins: Annotated[Whole, Field(ge=0)] | None = None
+    """How many members serve in turn as the truth; by default all."""
+    compare: bool = False
+    """Whether to test all six process models."""
+    repeats: Count = 1
+    """How often each twin is run, with new noise."""

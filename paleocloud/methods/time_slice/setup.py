@@ -1,0 +1,280 @@
+"""The inputs of a time slice, put together and checked."""
+
+import fnmatch
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleocloud.analysis.chains import lattice_of
+from paleocloud.analysis.job import Inputs, field_named
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.time_slice.covariances import spread
+from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.methods.time_slice.settings import Settings
+from paleocloud.prepare.fields.ensembles import pooled
+from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.records import records as checks
+from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.prepare.records.records import Records
+from paleocloud.prepare.records.seasons import level_of
+from paleocloud.prepare.records.time_steps import TimeSteps
+from paleocloud.readers.fields.time_axis import PRESENT
+
+MOST_GLASSO_DIMENSIONS = 3000
+
+
+@dataclass(frozen=True)
+class Slice:
+    """`members` is (member, valid cell, variable) on the proxies' footing, and `reference`, (cell,
+    variable), what an anomaly is counted from. All `fields` have the same valid cells."""
+
+    settings: Settings
+    fields: list[Field]
+    names: list[str]
+    members: Floats
+    reference: Floats
+    lattice: Lattice | None
+    records: Records
+    pollen: Pollen | None
+    seed: int
+
+    @property
+    def cell(self) -> Ints:
+        """The position among the valid cells of each record in use."""
+        return (np.cumsum(self.fields[0].valid) - 1)[self.records["cell"][self.records.used]]
+
+    @property
+    def floor(self) -> Floats:
+        """Precipitation cannot fall by more than all of it."""
+        absolute = self.members.min(axis=(0, 1)) >= 0
+        lowest = [
+            -100 if f.units == "%" else 0 if f.units == "mm/yr" and a else -np.inf
+            for f, a in zip(self.fields, absolute, strict=True)
+        ]
+        return np.array(lowest, float)
+
+
+def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> Slice:
+    fields, cycles, pollen = inputs.fields, inputs.cycles, inputs.pollen
+    ensembles = [
+        field_named(fields, name, "reconstruct.field")
+        for name in settings.field or [next(iter(fields))]
+    ]
+    pools = _on_shared_cells(
+        [pooled(members, notes, climatological=True) for members in ensembles], ensembles, notes
+    )
+    valid = pools[0].valid
+    levels = np.transpose([level_of(members[0], cycles)[valid] for members in ensembles])
+    members = (
+        np.transpose(
+            [[member.flat("mean")[valid] for member in each] for each in ensembles], (1, 2, 0)
+        )
+        + levels
+    )
+    _check_ensemble(settings, members, pools, compare, notes)
+    records = checks.placed(
+        pollen.records if pollen else inputs.proxies,
+        pools[0],
+        settings.max_distance_km,
+        notes,
+    )
+    prior_mean = np.full((len(valid), len(pools)), np.nan)
+    prior_mean[valid] = members.mean(axis=0)
+    if pollen:
+        records = _with_taxa(settings, records, pollen, pools, prior_mean, notes)
+    else:
+        records = _with_values(settings, records, pools, prior_mean, cycles, notes)
+    absolute = ~levels.any(axis=0) & (
+        bool(pollen) | (np.median(members, axis=(0, 1)) > 5) & [f.units != "%" for f in pools]
+    )
+    reference = np.where(absolute, members.mean(axis=0), levels)
+    lattice = lattice_of(pools[0]) if settings.covariance == "shrinkage" or compare else None
+    return Slice(
+        settings,
+        pools,
+        [m.member for m in ensembles[0]],
+        members,
+        reference,
+        lattice,
+        records,
+        pollen,
+        inputs.seed,
+    )
+
+
+def _on_shared_cells(
+    pools: list[Field], ensembles: Sequence[Sequence[Field]], notes: Notes
+) -> list[Field]:
+    for pool in pools[1:]:
+        if not pool.shares_grid(pools[0]) or len(pool.steps) != len(pools[0].steps):
+            raise InputError(
+                f"{pool.label} and {pools[0].label}: a joint reconstruction needs one grid and "
+                "the same members. Check `grid`, `region` and `members`."
+            )
+    names = [[member.member for member in each] for each in ensembles]
+    if any(own != names[0] and sorted(own) == sorted(names[0]) for own in names):
+        raise InputError(
+            "reconstruct.field: the fields list their members in different orders. Put them in one order."
+        )
+    if any(own != names[0] for own in names):
+        notes.warn(
+            "The fields' members are paired in order: "
+            f"{listing(map('+'.join, zip(*names, strict=True)), 40)}."
+        )
+    valid = np.all([pool.valid for pool in pools], axis=0)
+    if lost := int((pools[0].valid & ~valid).sum()):
+        notes.warn(f"Left out {counted(lost, 'cell')} that only some of the fields have.")
+    return [pool.restricted(valid) for pool in pools]
+
+
+def _check_ensemble(
+    settings: Settings, members: Floats, pools: list[Field], compare: bool, notes: Notes
+) -> None:
+    label, count = pools[0].label, len(members)
+    if count < 2:
+        raise InputError(
+            f"{label}: one member has no spread to make a prior from. Give at least two, and set `members`."
+        )
+    if count < 3 and settings.shrinkage is None and (settings.covariance == "shrinkage" or compare):
+        raise InputError(
+            f"{label}: fitting the shrinkage needs three members. Set reconstruct.shrinkage."
+        )
+    for v, pool in enumerate(pools):
+        if not np.ptp(members[..., v], axis=0).any():
+            raise InputError(
+                f"{pool.label}: the members do not differ anywhere. Check that they are different runs."
+            )
+    if alike := int((spread(members) != members.std(axis=0, ddof=1)).any(axis=1).sum()):
+        notes.warn(
+            f"{label}: the members do not differ at {counted(alike, 'cell')}, which take the "
+            "median spread of the others."
+        )
+    if (settings.covariance == "glasso" or compare) and members[0].size > MOST_GLASSO_DIMENSIONS:
+        raise InputError(
+            f"reconstruct.covariance: glasso takes at most {MOST_GLASSO_DIMENSIONS:,} cells × "
+            "fields, and there are "
+            f"{members[0].size:,}. Use shrinkage, a smaller region or a coarser `grid`."
+        )
+    if settings.shrinkage and {
+        len(settings.shrinkage.range_deg),
+        len(settings.shrinkage.angle_deg),
+    } - {1, len(pools)}:
+        raise InputError("reconstruct.shrinkage: give one range and angle, or one for each field.")
+
+
+def _with_taxa(
+    settings: Settings,
+    records: Records,
+    pollen: Pollen,
+    pools: list[Field],
+    prior_mean: Floats,
+    notes: Notes,
+) -> Records:
+    if len(pools) != 2:
+        raise InputError(
+            "reconstruct.field: pollen needs two fields, one for each of pollen.climate. Give a list of two."
+        )
+    records = checks.in_period(records, TimeSteps("none", np.zeros(1, int)), notes)
+    empty = records.per_record(pollen.found.sum(axis=1)) == 0
+    records = records.dropping(
+        empty, "no calibrated taxon is present", notes, "Lower pollen.threshold."
+    )
+    typical, modern = np.median(prior_mean[records["cell"][records.used]], axis=0), pollen.modern
+    low, high = np.quantile(modern.climate, [0.005, 0.995], axis=0)
+    for pool, column, value, a, b in zip(pools, modern.columns, typical, low, high, strict=True):
+        if settings.check_footing and not a <= value <= b:
+            raise InputError(
+                f"{pool.label} is typically {value:.3g} at the records, but the modern {column} "
+                f"runs from {a:.3g} to {b:.3g}. "
+                "Pollen needs absolute climate in the same units: check their order, or add a `climatology`."
+            )
+    return records
+
+
+def _with_values(
+    settings: Settings,
+    records: Records,
+    pools: list[Field],
+    prior_mean: Floats,
+    cycles: Mapping[str, Floats],
+    notes: Notes,
+) -> Records:
+    records = _in_window(settings, records, notes)
+    records = records.with_columns(
+        variable=_variables(settings, records, [pool.name for pool in pools], notes)
+    )
+    for v, pool in enumerate(pools):
+        own = records["variable"] == v
+        records, direct = checks.in_units_of(records, pool, notes)
+        checks.require_direct(
+            records, direct | ~own, pool, "Convert them, or leave them out with proxies.exclude."
+        )
+        records = checks.with_errors(records, own, notes)
+        if settings.check_footing:
+            checks.check_footing(
+                records, own, prior_mean[records["cell"], v], pool, pool.name in cycles
+            )
+    checks.note_seasons_ignored(records, notes)
+    return records
+
+
+def _in_window(settings: Settings, records: Records, notes: Notes) -> Records:
+    """Samples with a time count if they lie within `years` or `ages`."""
+    years = records["year"]
+    window = settings.years or (settings.ages and [PRESENT - age for age in settings.ages])
+    inside = (window[0] <= years) & (years <= window[1]) if window else np.ones(len(years), bool)
+    if window and not inside.all():
+        notes.warn(
+            f"{(~inside).sum():,} of {counted(len(inside), 'sample')} lie outside the period."
+        )
+    elif not window and records.data.attrs["time_axis"] != "none" and np.ptp(years):
+        notes.warn(
+            f"The samples span {np.ptp(years):,.0f} years and all count as one slice; "
+            "reconstruct.ages narrows it."
+        )
+    records = records.with_columns(samples=records.per_record(inside).astype(int))
+    records = records.dropping(
+        records["samples"] == 0,
+        "no sample in the period",
+        notes,
+        "Change or remove reconstruct.years or ages.",
+    )
+    return Records(records.data.isel(sample=inside))
+
+
+def _variables(settings: Settings, records: Records, names: list[str], notes: Notes) -> Ints:
+    """Which field each record measures."""
+    for name in settings.observes.keys() - set(names):
+        raise InputError(
+            f"reconstruct.observes: '{name}' is not reconstructed. {suggestion(name, names)}"
+        )
+    words = list(zip(records["record"], records["proxy_type"], records["source"], strict=True))
+    patterns = settings.observes or {name: name for name in names}
+    matches = np.array(
+        [
+            [
+                name in patterns and any(fnmatch.fnmatchcase(word, patterns[name]) for word in own)
+                for name in names
+            ]
+            for own in words
+        ]
+    )
+    if len(names) == 1 or not (settings.observes or matches.any()):
+        if len(names) > 1:
+            notes.warn(
+                f"Every record is taken to measure {names[0]}; reconstruct.observes says otherwise."
+            )
+        return np.zeros(len(words), int)
+    if (unclear := records.used & (matches.sum(axis=1) != 1)).any():
+        raise InputError(
+            f"{listing(records['record'][unclear], 5)}: they match no field or several. In "
+            "reconstruct.observes give "
+            "each field a pattern for its records' file, proxy type or name."
+        )
+    notes.tell(
+        "Records of each field: "
+        f"{listing(f'{n} {c}' for n, c in zip(names, matches[records.used].sum(axis=0), strict=True))}."
+    )
+    return matches.argmax(axis=1)

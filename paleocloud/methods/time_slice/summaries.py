@@ -1,0 +1,224 @@
+"""The summaries of a time slice's draws."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis import chains
+from paleocloud.analysis.chains import QUANTILES
+from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.result_grid import ResultGrid, Tile
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.convergence import rhat_and_ess
+from paleocloud.kernels.scores import mean_present
+from paleocloud.kernels.time_slice.model import Model
+from paleocloud.methods.time_slice import models
+from paleocloud.methods.time_slice.setup import Slice
+
+_PRIOR_STREAM = 2**31
+
+
+_MAPS = {
+    "mean": "posterior mean",
+    "sd": "posterior standard deviation",
+    "prior_mean": "ensemble mean",
+    "anomaly": "posterior mean less the reference: the climatology, zero or the ensemble mean",
+    "probability_above": "probability of lying above the reference",
+    "uncertainty_reduction": "1 − the width of the 90% interval over that of the prior",
+    "r_hat": "rank-normalised R-hat",
+    "ess": "bulk effective sample size",
+}
+
+
+def roughness(setup: Slice, climate: Floats) -> Floats:
+    """Eq. 3.31, (draw, variable): half the mean square gradient, from cell to cell."""
+    lead = setup.fields[0]
+    if len(lead.shape) < 2:
+        return np.full(climate.shape[::2], np.nan)
+    grids = np.full((len(climate), climate.shape[2], lead.valid.size), np.nan)
+    grids[..., lead.valid] = climate.mT
+    grids = grids.reshape(*grids.shape[:2], *lead.shape)
+    total: Floats = np.zeros(grids.shape)
+    for axis, along in (
+        (2, lead.lat.reshape(lead.shape)[:, 0]),
+        (3, lead.lon.reshape(lead.shape)[0]),
+    ):
+        apart = abs((np.diff(along, append=along[0]) + 180) % 360 - 180)
+        steps = np.moveaxis(abs(np.roll(grids, -1, axis) - grids), axis, -1)
+        steps[..., (apart > 1.5 * np.median(apart)) | (apart == 0)] = np.nan  # not neighbours
+        total = (
+            total
+            + np.moveaxis(
+                np.nan_to_num(mean_present(np.array([steps, np.roll(steps, 1, -1)]))), -1, axis
+            )
+            ** 2
+        )
+    return total.reshape(*grids.shape[:2], -1)[..., lead.valid] @ lead.weights()[lead.valid] / 2
+
+
+def posterior_group(setup: Slice, draws: Arrays) -> xr.Dataset:
+    by_draw, settings = ("chain", "draw"), setup.settings
+    variables = {
+        "member_weight": labelled(
+            (*by_draw, "member"), draws["member_weight"], "weight of the member", "1"
+        )
+    }
+    for v, field in enumerate(setup.fields):
+        variables[f"{field.name}_area_mean"] = labelled(
+            by_draw, draws["means"][:, :, 0, v], "area mean", field.units
+        )
+        if settings.calibrate:
+            variables[f"{field.name}_spread_factor"] = labelled(
+                by_draw, draws["factor"][..., v], "factor on the prior's standard deviation", "1"
+            )
+            variables[f"{field.name}_extra_error"] = labelled(
+                by_draw, draws["error"][..., v], "extra error of a record", field.units
+            )
+    if draws["correlation"].any():
+        variables["sample_correlation"] = labelled(
+            by_draw, draws["correlation"], "correlation of errors within a record", "1"
+        )
+    if settings.covariance == "shrinkage" and settings.shrinkage is None:
+        variables["shrinkage_set"] = labelled(
+            by_draw, draws["tau"], "number of the member whose shrinkage set is used"
+        )
+    coords = chains.draw_coords(settings.chains, range(draws["tau"].shape[1])) | {
+        "member": np.array(setup.names, object)
+    }
+    return xr.Dataset(variables, coords)
+
+
+def scalars_and_weights(
+    setup: Slice, fitted: models.Fitted, posterior: xr.Dataset, draws: Arrays
+) -> Iterator[xr.Dataset]:
+    scalars = {str(name): v.values for name, v in posterior.data_vars.items() if v.ndim == 2}
+    yield chains.traces(scalars)
+    yield (
+        posterior[["member_weight", *scalars]]
+        .mean(["chain", "draw"], keep_attrs=True)
+        .drop_vars("shrinkage_set", errors="ignore")
+    )
+    variables = {
+        "member_weight_quantile": labelled(
+            ("quantile", "member"),
+            np.quantile(draws["member_weight"], QUANTILES, axis=(0, 1)),
+            "its quantiles",
+            "1",
+        )
+    }
+    if setup.settings.process == "kernel":
+        variables["kernel_probability"] = labelled(
+            "member", draws["weights"].mean(axis=(0, 1)), "probability of the member's kernel", "1"
+        )
+    of_members = roughness(setup, setup.members)
+    for v, field in enumerate(setup.fields):
+        name, means = field.name, draws["means"][..., v]
+        variables[f"{name}_area_mean_sd"] = labelled(
+            (), means[..., 0].std(ddof=1), "standard deviation of the area mean", field.units
+        )
+        variables[f"{name}_roughness"] = labelled(
+            "quantile",
+            np.quantile(draws["roughness"][..., v], QUANTILES),
+            "half the mean square change from cell to cell",
+        )
+        variables[f"{name}_roughness_member"] = labelled(
+            "member", of_members[:, v], "the same in each member"
+        )
+        if setup.settings.indices:
+            variables[f"{name}_index"] = labelled(
+                "index", means[..., 1:].mean(axis=(0, 1)), "area mean in a region", field.units
+            )
+            variables[f"{name}_index_sd"] = labelled(
+                "index",
+                means[..., 1:].std(axis=(0, 1), ddof=1),
+                "its standard deviation",
+                field.units,
+            )
+    if "shrinkage_set" in posterior:
+        variables["shrinkage_alpha"] = labelled(
+            "member", [s.alpha for s in fitted.sets], "α fitted to the member", "1"
+        )
+        variables["shrinkage_probability"] = labelled(
+            "member",
+            np.bincount(draws["tau"].ravel(), minlength=len(fitted.sets)) / draws["tau"].size,
+            "probability of that set",
+            "1",
+        )
+        for v, field in enumerate(setup.fields):
+            variables[f"{field.name}_shrinkage_range"] = labelled(
+                "member", [s.ranges[v] for s in fitted.sets], "range fitted to the member", "degree"
+            )
+            variables[f"{field.name}_shrinkage_angle"] = labelled(
+                "member", [s.angles[v] for s in fitted.sets], "angle fitted to the member", "degree"
+            )
+    indices = (
+        {"index": np.array(list(setup.settings.indices), object)} if setup.settings.indices else {}
+    )
+    yield xr.Dataset(variables, {"quantile": list(QUANTILES)} | indices)
+
+
+def maps(setup: Slice, draws: Arrays, model: Model, runner: Runner, output: Output) -> xr.Dataset:
+    variables, tiles = {}, ResultGrid(setup.fields[0]).tiles()
+    for v, field in enumerate(setup.fields):
+        shared = (
+            field.name,
+            v,
+            setup.reference[:, v],
+            draws["factor"][..., v].ravel(),
+            model,
+            output,
+        )
+        values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
+        for tile, part in zip(
+            tiles, runner.map(f"Summarise {field.name}", _summarise, tiles, *shared), strict=True
+        ):
+            values[:, tile.positions] = part
+        for i, (key, what) in enumerate(_MAPS.items()):
+            variables[f"{field.name}_{key}"] = mapped(
+                field, values[i], what, field.units if i < 4 else "1"
+            )
+        variables[f"{field.name}_quantile"] = mapped(
+            field, values[len(_MAPS) :], "posterior quantiles", field.units, "quantile"
+        )
+    return xr.Dataset(variables)
+
+
+def _summarise(
+    tile: Tile, name: str, v: int, reference: Floats, factors: Floats, model: Model, output: Output
+) -> Floats:
+    by_chain = tile.read(output, f"posterior/{name}").astype(float)
+    draws, members = (
+        by_chain.reshape(-1, len(tile.positions)),
+        model.prior.members[:, tile.positions, v],
+    )
+    rng, mean, quantiles = (
+        generator(0, _PRIOR_STREAM),
+        draws.mean(axis=0),
+        np.quantile(draws, QUANTILES, axis=0),
+    )
+    noise = np.resize(factors, 4000) * rng.standard_normal(4000)
+    prior = model.prior.draw_weights(rng, 4000) @ members + np.outer(
+        noise, model.prior.covariances[0].sd[tile.positions, v]
+    )
+    reduction = (
+        1
+        - (quantiles[-1] - quantiles[0])
+        / np.diff(np.quantile(prior, [0.05, 0.95], axis=0), axis=0)[0]
+    )
+    own = reference[tile.positions]
+    return np.array(
+        [
+            mean,
+            draws.std(axis=0, ddof=1),
+            members.mean(axis=0),
+            mean - own,
+            (draws > own).mean(axis=0),
+            reduction,
+            *rhat_and_ess(by_chain),
+            *quantiles,
+        ]
+    )

@@ -1,0 +1,123 @@
+"""What a pollen reconstruction says of its taxa: their responses, and local estimates from them."""
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.labels import labelled
+from paleocloud.kernels import scores
+from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.time_slice import pitm
+from paleocloud.messages import Notes
+from paleocloud.methods.time_slice.models import Fitted
+from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.prepare.records.pollen import Modern
+from paleocloud.study.pollen import PollenSpec
+
+_WITHHELD, _STREAM = 0.1, 2**31 + 1
+_LEVELS = (np.arange(200) + 0.5) / 200
+
+
+def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
+    (setup, fitted), pollen = held, held[0].pollen
+    assert pollen
+    assert fitted.responses is not None
+    modern, beta = pollen.modern, fitted.responses.mean(axis=0)
+    counts = np.transpose([setup.records.per_record(own) for own in pollen.found.T])
+    local = local_quantiles(counts[setup.records.used], beta, modern)
+    pair = ("climate_variable",)
+    variables = {
+        "taxon_response": labelled(
+            ("taxon", "term"),
+            beta,
+            "posterior mean of the response's coefficients, for standardised climate",
+        ),
+        "taxon_response_sd": labelled(
+            ("taxon", "term"), fitted.responses.std(axis=0), "their standard deviations"
+        ),
+        "taxon_modern_count": labelled(
+            "taxon", modern.present.sum(axis=0), "modern samples with the taxon", "1"
+        ),
+        "taxon_fossil_count": labelled(
+            "taxon",
+            counts[setup.records.used, : len(beta)].sum(axis=0),
+            "fossil samples with it, after thinning",
+            "1",
+        ),
+        "climate_centre": labelled(
+            pair, modern.centre, "modern mean, which standardising subtracts"
+        ),
+        "climate_scale": labelled(
+            pair, modern.scale, "modern standard deviation, which it divides by"
+        ),
+        "climate_limits": labelled(
+            ("limit", *pair),
+            np.quantile(modern.climate, [0.001, 0.999], axis=0),
+            "range of the modern samples",
+        ),
+    }
+    for v, field in enumerate(setup.fields):
+        for key, values in (("mean", local.mean(axis=0)), ("sd", local.std(axis=0))):
+            variables[f"{field.name}_local_{key}"] = labelled(
+                "record",
+                setup.records.spread(values[:, v]),
+                f"{key} from the record alone, under a flat prior",
+                field.units,
+            )
+    words = {
+        "taxon": pollen.taxa,
+        "term": ["1", "a", "b", "a·b", "a²", "b²"],
+        "climate_variable": modern.columns,
+    }
+    if score:
+        variables["local_skill"] = labelled(
+            ("scored", "statistic"),
+            withheld_skill(pollen.scored, pollen.spec, setup.seed),
+            "skill of local estimates on withheld modern samples",
+        )
+        words |= {"scored": pollen.scored.columns, "statistic": scores.SKILL}
+    return xr.Dataset(variables, {key: np.array(values, object) for key, values in words.items()})
+
+
+def local_quantiles(found: Bools, beta: Floats, modern: Modern) -> Floats:
+    """Evenly spaced quantiles of each sample's climate: (level, sample, variable)."""
+    axes, marginals = pitm.local_posteriors(found, beta, modern.standardised(modern.climate))
+    below = marginals.cumsum(axis=1) - marginals / 2
+    standard = [[np.interp(_LEVELS, own[:, v], axes[:, v]) for v in (0, 1)] for own in below]
+    return modern.centre + modern.scale * np.moveaxis(np.array(standard), 2, 0)
+
+
+def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
+    """(variable, statistic) for a tenth of the samples, from the likeliest responses in the rest."""
+    hidden = generator(seed, _STREAM).permutation(len(modern.climate)) < _WITHHELD * len(
+        modern.climate
+    )
+    seen = Modern(modern.columns, modern.climate[~hidden], modern.present[~hidden])
+    x, present = seen.training()
+    beta = np.array([pitm.most_probable(x, own)[0] for own in present.T])
+    draws = local_quantiles(seen.counted(modern.present[hidden], spec), beta, seen)
+    return np.array(
+        [scores.skill(modern.climate[hidden, v], draws[..., v], np.ones(1)) for v in (0, 1)]
+    )
+
+
+def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:
+    """`means` are each field's posterior area mean. A bias of the transfer function adds up over records."""
+    assert setup.pollen
+    lead = setup.fields[0]
+    of_members = lead.weights()[lead.valid] @ setup.members
+    for field, distance in zip(
+        setup.fields,
+        abs(means - of_members.mean(axis=0)) / of_members.std(axis=0, ddof=1),
+        strict=True,
+    ):
+        if distance > 3:
+            cause = (
+                "Check the taxa's names"
+                if setup.pollen.spec.absences
+                else "Presences alone favour climates rich in taxa; try pollen.absences = true"
+            )
+            notes.warn(
+                f"The area mean of {field.name} lies {distance:.0f} ensemble standard deviations "
+                f"from the ensemble's, which suggests a biased transfer function. {cause}."
+            )

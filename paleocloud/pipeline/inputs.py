@@ -1,0 +1,81 @@
+"""From a study to the fields that it needs staged, and to the job that answers it."""
+
+import contextlib
+from dataclasses import replace
+
+from paleocloud.analysis.job import CONTROL, MONTHLY, Fields, Inputs, Job
+from paleocloud.messages import InputError, Notes, listing
+from paleocloud.methods.jobs import job_of
+from paleocloud.methods.studies import method_of
+from paleocloud.pipeline.tables import Table
+from paleocloud.prepare.fields.climatology import read_climatology
+from paleocloud.prepare.fields.ensembles import less_controls
+from paleocloud.prepare.fields.sources import sources
+from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.model import Study
+
+_NOT_STAGED = {"control", "relative", "climatology"}
+
+
+def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
+    """The study's fields, their controls, and their monthly values where records sense a season."""
+    specs = {}
+    for name, given in study.fields.items():
+        spec = given.without(_NOT_STAGED)[0]
+        if study.reconstruct and spec.members == "files" and spec.grid is None:
+            spec = spec.model_copy(update={"grid": "coarsest"})
+        specs[name] = spec
+        if given.control:
+            specs[name + CONTROL] = spec.model_copy(update={"path": given.control, "years": None})
+    for name in _seen_by_season(study, table):
+        years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
+        monthly = specs[name].model_copy(update={"average": "monthly", "years": years})
+        with contextlib.suppress(InputError):  # it has no monthly values
+            sources(name, monthly)
+            specs[name + MONTHLY] = monthly
+    return specs
+
+
+def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
+    """Check the study's table against its fields. No field's values are read."""
+    fields = {name: members for name, members in staged.items() if not name.endswith(CONTROL)}
+    for name, members in staged.items():
+        for i, field in enumerate(members if not name.endswith(MONTHLY) else ()):
+            notes.extend(Notes([], field.notes.warnings) if i else field.notes)
+        if len(members) > 1:
+            notes.tell(
+                f"{name}: {len(members)} members in all: {listing((m.member for m in members), 40)}."
+            )
+    for name, spec in study.fields.items():
+        if spec.control:
+            fields[name] = less_controls(staged[name], staged[name + CONTROL], spec.relative, notes)
+            notes.tell(
+                f"{name}: taken as the change from its control{', in percent' * spec.relative}."
+            )
+    notes.extend(table.notes)
+    cycles = {
+        name: read_climatology(spec.climatology, spec.variable, fields[name][0], notes)
+        for name, spec in study.fields.items()
+        if spec.climatology and study.reconstruct
+    }
+    inputs = Inputs(fields, study.seed, cycles)
+    if study.sites:
+        inputs = replace(inputs, sites=table.data, site_limit_km=study.sites.max_distance_km)
+    elif study.pollen:
+        inputs = replace(inputs, pollen=Pollen.of(study.pollen, table.data))
+    elif study.proxies:
+        inputs = replace(inputs, proxies=table.data)
+    return job_of(method_of(study), study.settings, study.validation, inputs, notes)
+
+
+def _seen_by_season(study: Study, table: Table) -> list[str]:
+    if not (study.reconstruct and study.proxies):
+        return []
+    seasonal = bool((table.data["season"] != "annual").any())
+    names = study.reconstruct.by_month(list(study.fields), seasonal)
+    return [
+        name
+        for name, spec in study.fields.items()
+        if name in names and not (spec.members or spec.control)
+    ]

@@ -1,0 +1,244 @@
+"""A run as plain steps that pass URLs: stage, analyse, publish, report."""
+
+import datetime
+import json
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from paleocloud import urls
+from paleocloud.analysis.job import Job
+from paleocloud.analysis.output import StoredOutput
+from paleocloud.analysis.provenance import provenance
+from paleocloud.cluster import checks
+from paleocloud.cluster.connect import LOCAL_MEMORY, connect
+from paleocloud.cluster.runner import Runner
+from paleocloud.faults import retrying, without_credentials
+from paleocloud.messages import InputError, Notes, counted, log, redact
+from paleocloud.methods import method_of_result
+from paleocloud.methods.studies import completed, load_study
+from paleocloud.pipeline.fingerprint import fingerprint
+from paleocloud.pipeline.inputs import field_specs, job_for
+from paleocloud.pipeline.staging import Staged, stage
+from paleocloud.pipeline.tables import Table, find_table
+from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.fields.sources import outline, sources
+from paleocloud.prepare.fields.station_field import is_table
+from paleocloud.store import checkpoints, results, zarr_io
+from paleocloud.store.results import Run
+from paleocloud.store.staged import digest
+from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.model import Study
+from paleocloud.version import code_version
+
+Step = Callable[[str, Callable[[], Any]], Any]
+"""Does a named step and returns its result. The flow's version makes each a Prefect task."""
+
+
+_PATIENCE_AT_FIRST = (
+    2.0  # seconds: a server that is down from the start is more likely a wrong address
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Where and how to run; nothing here changes the answer."""
+
+    store: str
+    scheduler: str | None = None
+    workers: int | None = None
+    report: bool = True
+    skip_unchanged: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        store: Any,
+        scheduler: str | None,
+        workers: int | None,
+        report: bool,
+        skip_unchanged: bool,
+    ) -> "Options":
+        """With the environment's store and scheduler where none is given."""
+        if scheduler and workers:
+            raise InputError(
+                "--workers sizes a local cluster, and --scheduler names another. Keep one."
+            )
+        usual = None if workers else os.environ.get("PALEOCLOUD_SCHEDULER")
+        return cls(
+            results.store_url(store), scheduler or usual or None, workers, report, skip_unchanged
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one study of a batch."""
+
+    study: str
+    run: Run | None = None
+    error: Exception | None = None
+
+
+def inspect(study: Study, table: Table, *, whole: bool) -> tuple[Job, Notes]:
+    """Check a study against its inputs, here and without writing anything.
+
+    Unless `whole`, only each field's first block of steps is read. Later steps can only lose valid cells, so
+    what is refused then would be refused in any case.
+    """
+    fields = {
+        name: [Field.of(name, outline(source, whole=whole)) for source in sources(name, spec)]
+        for name, spec in field_specs(study, table).items()
+    }
+    notes = Notes()
+    return job_for(study, fields, table, notes), notes
+
+
+def preflight(study: Study, options: Options) -> None:
+    """Refuse what can be refused before any server or cluster starts."""
+
+    def check() -> None:
+        results.require_writable(options.store)
+        table = find_table(study, options.store)
+        job, _ = inspect(completed(study, options.store), table, whole=False)
+        if not options.scheduler:
+            job.require(LOCAL_MEMORY)
+        table.stage()  # so that the run need not read its files again
+
+    retrying(check, _PATIENCE_AT_FIRST)
+
+
+def execute(
+    study: Study,
+    options: Options,
+    as_step: Step = lambda name, work: work(),
+    on_dashboard: Callable[[str], None] = lambda link: None,
+) -> Run:
+    """Every step is safe to repeat, and is repeated while the store's faults may pass."""
+
+    def step(name: str, work: Callable[..., Any], *args: Any) -> Any:
+        return as_step(name, partial(retrying, partial(work, *args)))
+
+    study, table, specs, hashes = step("read inputs", _read_inputs, study, options.store)
+    key, run = study_key(study, hashes), Run.new(options.store, study.name)
+    if options.skip_unchanged and (latest := retrying(partial(_unchanged, run, key))):
+        log.info("%s and its inputs are unchanged, so nothing is published.", study.name)
+        return latest
+    output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
+    with checkpoints.lease(output.folder, run.id) as mark:
+        with connect(options.scheduler, options.workers) as runner:
+            on_dashboard(runner.client.dashboard_link)
+            if options.scheduler:
+                files = [
+                    url
+                    for spec in specs.values()
+                    for url in urls.expand(spec.path)
+                    if not is_table(url)
+                ]
+                checks.require_same_code(runner.client)
+                checks.require_seen(runner.client, mark, files)
+            staged = {
+                name: step(f"stage {name}", stage, name, spec, run.store, runner, hashes)
+                for name, spec in specs.items()
+            }
+            attrs = {"inputs": json.dumps(hashes, ensure_ascii=False), "study_key": key}
+            step("analyse", _analyse, study, table, staged, run, runner, output, attrs)
+        step("publish", _publish, run, output.folder)
+    if options.report:
+        step("report", write_report, run)
+    return run
+
+
+def execute_many(
+    studies: Sequence[str],
+    overrides: Sequence[str],
+    options: Options,
+    execute_one: Callable[[Study, Options], Run] = execute,
+) -> list[Outcome]:
+    """Several studies on one cluster. One that fails does not stop the rest."""
+    outcomes = []
+    with connect(options.scheduler, options.workers) as runner:
+        shared = replace(
+            options, scheduler=options.scheduler or runner.client.scheduler.address, workers=None
+        )
+        for file in studies:
+            try:
+                with without_credentials():
+                    study = load_study(file, overrides)
+                    preflight(study, shared)
+                    outcomes.append(Outcome(redact(file), execute_one(study, shared)))
+            except Exception as error:  # noqa: BLE001  (it is reported with the batch)
+                outcomes.append(Outcome(redact(file), error=error))
+    return outcomes
+
+
+def _read_inputs(
+    study: Study, store: str
+) -> tuple[Study, Table, dict[str, FieldSpec], dict[str, str]]:
+    study = completed(study, store)
+    hashes = {redact(url): fingerprint(url) for url in study.inputs()}
+    table = find_table(study, store, hashes)
+    return study, table, field_specs(study, table), hashes
+
+
+def _unchanged(run: Run, key: str) -> Run | None:
+    latest = results.find(run.store, run.name) if run.name in results.names(run.store) else None
+    return latest if latest and latest.open().attrs["study_key"] == key else None
+
+
+def study_key(study: Study, hashes: dict[str, str]) -> str:
+    """The same for two runs only if they must give the same result."""
+    return digest([study.public(), hashes, code_version()])[:32]
+
+
+def write_report(run: Run) -> None:
+    from paleocloud.report.page import render
+
+    result = run.open()
+    page = render(result, method_of_result(result.attrs).part("report"))
+    zarr_io.replace_file(run.report, page.encode())
+
+
+def _analyse(
+    study: Study,
+    table: Table,
+    staged: dict[str, Staged],
+    run: Run,
+    runner: Runner,
+    output: StoredOutput,
+    attrs: dict[str, str],
+) -> None:
+    notes = Notes()
+    job = job_for(
+        study, {name: members.open(name) for name, members in staged.items()}, table, notes
+    )
+    notes.announce()
+    job.require(runner.memory)
+    if done := checkpoints.finished(output.folder):
+        log.info("Resuming after %s", counted(done, "finished block"))
+    result = job.work(runner, output)
+    notes.announce()
+    used = [*(url for field in staged.values() for url in field.urls), table.url, *output.reused]
+    result = result.assign_attrs(
+        provenance(study.seed, notes) | attrs,
+        title=study.name,
+        format_version=results.FORMAT_VERSION,
+        run_id=run.id,
+        created=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}",
+        study=json.dumps(study.public(), ensure_ascii=False),
+        staged=json.dumps([urls.file_name(url) for url in used if url]),
+    )
+    checkpoints.remove(run.draft)  # of an earlier try
+    zarr_io.copy_tree(output.url, run.draft)
+    zarr_io.write_dataset(result, run.draft)
+
+
+def _publish(run: Run, folder: str) -> None:
+    try:
+        results.publish(run)
+    except results.IncompleteError:
+        checkpoints.remove(f"{folder}/done")  # they speak of chunks that are gone
+        raise
+    if checkpoints.live_runs(folder) == [run.id]:
+        checkpoints.remove(folder)

@@ -1,0 +1,1 @@
+"""From gridded files to a field: averaging, masks, regions and regridding."""

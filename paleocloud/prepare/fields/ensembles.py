@@ -1,0 +1,124 @@
+"""Fields made of other fields: anomalies from a control, and an ensemble's members as one."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare.fields.field import Field
+
+
+@dataclass(frozen=True)
+class _Anomalies:
+    field: Field
+    control: Field
+    relative: bool
+
+    def __call__(self, rows: slice) -> Floats:
+        usual = self.control.stored(rows).mean(axis=0, dtype=float)
+        change = self.field.stored(rows) - usual
+        return 100 * change / np.where(usual > 0, usual, np.nan) if self.relative else change
+
+
+@dataclass(frozen=True)
+class _Pool:
+    members: Sequence[Field]
+    climatological: bool
+
+    def __call__(self, rows: slice) -> Floats:
+        parts = [member.in_use(member.stored(rows).T.astype(float)).T for member in self.members]
+        return np.concatenate(
+            [part.mean(axis=0, keepdims=True) for part in parts] if self.climatological else parts
+        )
+
+
+def less_controls(
+    members: Sequence[Field], controls: Sequence[Field], relative: bool, notes: Notes
+) -> list[Field]:
+    """Each member less the time mean of its own control, or as a percentage of that."""
+    if len(controls) not in (1, len(members)):
+        raise InputError(
+            f"fields.{members[0].name}: it has {counted(len(members), 'member')} and "
+            f"{counted(len(controls), 'control')}. Give one control for each member, or one for all."
+        )
+    by_name = {control.member: control for control in controls}
+    if all(member.member in by_name for member in members):
+        controls = [by_name[member.member] for member in members]
+    elif len(controls) > 1:
+        pairs = listing(
+            (f"{m.member} − {c.member}" for m, c in zip(members, controls, strict=True)), 40
+        )
+        notes.warn(
+            f"fields.{members[0].name}: the controls' names differ, so they are paired in order: {pairs}."
+        )
+    return [
+        _less(member, controls[i % len(controls)], relative) for i, member in enumerate(members)
+    ]
+
+
+def _less(field: Field, control: Field, relative: bool) -> Field:
+    if not field.shares_grid(control) or field.units != control.units:
+        raise InputError(
+            f"{field.label} and {control.label}: their grids or units differ. Set `grid` or `units`."
+        )
+    usual, data = control.data["mean"].variable, field.data.drop_vars("value", errors="ignore")
+    valid = data["valid"].variable & control.data["valid"].variable & ((usual > 0) | (not relative))
+    change = data["mean"].variable - usual
+    data = data.assign(valid=valid, mean=100 * change / usual.where(valid) if relative else change)
+    attrs = {"units": "%" if relative else field.units}
+    return Field(
+        field.name,
+        data.assign_attrs(attrs),
+        field.steps,
+        source=_Anomalies(field, control, relative),
+    )
+
+
+def pooled(members: Sequence[Field], notes: Notes, *, climatological: bool) -> Field:
+    """One field whose steps are all the members' steps, or each member's mean."""
+    first = members[0]
+    if len(members) == 1 and not climatological:
+        return first
+    for other in members:
+        if not first.shares_grid(other) or first.units != other.units:
+            raise InputError(
+                f"{other.label} and {first.label}: their grids or units differ. Set `grid` or `units`."
+            )
+    present = np.array([member.valid for member in members])
+    valid, shape = present.all(axis=0), first.data["valid"].shape
+    if not valid.any():
+        raise InputError(
+            f"fields.{first.name}: no cell has a value in every member. Leave out a member, or "
+            "widen the region."
+        )
+    if lost := int((present.any(axis=0) & ~valid).sum()):
+        notes.warn(
+            f"fields.{first.name}: left out {counted(lost, 'cell')} that only some members have."
+        )
+    years = (
+        np.zeros(len(members), int)
+        if climatological
+        else np.concatenate([m.years for m in members])
+    )
+    mean = np.mean([member.flat("mean") for member in members], axis=0)
+    data = first.data.drop_dims("time").assign_coords(
+        year=("time", years), month=("time", 0 * years)
+    )
+    data = data.assign(
+        valid=(data["valid"].dims, valid.reshape(shape)),
+        mean=(data["valid"].dims, mean.reshape(shape)),
+    )
+    attrs = {
+        "label": f"{first.name} ({counted(len(members), 'member')})",
+        "average": "annual" if first.monthly else first.data.attrs["average"],
+        "notes": json.dumps(asdict(Notes())),
+    }
+    return Field(
+        first.name,
+        data.assign_attrs(attrs),
+        np.arange(len(years)),
+        source=_Pool(members, climatological),
+    )

@@ -1,0 +1,57 @@
+"""Masks: a map on any grid, looked up at other places."""
+
+import numpy as np
+
+from paleocloud import urls
+from paleocloud.kernels import sphere
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.readers.fields import gridded, time_axis
+from paleocloud.readers.fields.grid import find_grid
+from paleocloud.study.inputs import Mask
+
+
+def unmasked(mask: Mask, lat: Floats, lon: Floats) -> Bools:
+    """Whether the mask's nearest cell is non-zero. Places beyond the mask are masked."""
+    return unmasked_in_time(mask, lat.ravel(), lon.ravel(), None, Notes())[0].reshape(lat.shape)
+
+
+def unmasked_in_time(
+    mask: Mask, lat: Floats, lon: Floats, years: Ints | None, notes: Notes
+) -> Bools:
+    """The same as (year, place), from the mask's map nearest in time if it has several."""
+    name, nearest = urls.file_name(mask.path), np.zeros(1 if years is None else len(years), int)
+    with gridded.open_source(mask.path) as dataset:
+        variable = gridded.choose_variable(dataset, mask.variable, name)
+        grid, values = find_grid(dataset, variable, name), dataset[variable]
+        others = [str(dim) for dim in values.dims if dim not in grid.dims and values.sizes[dim] > 1]
+        if others and (years is None or others != [time_axis.find_time(values, others)]):
+            raise InputError(
+                f"{name}: the mask '{variable}' has several values of {listing(others)}. Select one."
+            )
+        if others and years is not None:
+            own = time_axis.read_stamps(dataset, others[0], name, notes).year
+            nearest = abs(own - years[:, None]).argmin(axis=1)
+            notes.tell(
+                f"{name}: each step takes the nearest of {counted(len(own), 'mask')}, at most "
+                f"{abs(own[nearest] - years).max():,} years away."
+            )
+            values, nearest = (
+                values.isel({others[0]: np.unique(nearest)}),
+                np.unique(nearest, return_inverse=True)[1],
+            )
+        on = (
+            np.nan_to_num(values.transpose(..., *grid.dims).values.reshape(-1, grid.lat.size)) != 0
+        ) != mask.invert
+    placed = np.flatnonzero(np.isfinite(grid.lat + grid.lon))
+    centres = sphere.unit_vectors(grid.lat.ravel()[placed], grid.lon.ravel()[placed])
+    index, distance = sphere.nearest(np.nan_to_num(sphere.unit_vectors(lat, lon)), centres)
+    kept = on[:, placed[index]][nearest] & (
+        distance <= 0.6 * grid.diagonal_km.ravel()[placed[index]]
+    )
+    if not kept.any():
+        raise InputError(
+            f"{name}: the mask leaves nothing. It should be non-zero where cells count; else set "
+            "invert = true."
+        )
+    return kept

@@ -1,0 +1,76 @@
+"""What a `[fields]` section stands for: a plan for each member, or a station table in memory."""
+
+import operator
+from functools import reduce
+
+import xarray as xr
+
+from paleocloud import urls
+from paleocloud.messages import InputError, listing
+from paleocloud.prepare.fields.describing import describe
+from paleocloud.prepare.fields.plan import Member, Plan, field_label, plan_field
+from paleocloud.prepare.fields.regrid import resolution_deg
+from paleocloud.prepare.fields.station_field import is_table, station_field
+from paleocloud.readers.fields import gridded
+from paleocloud.readers.fields.grid import find_grid
+from paleocloud.readers.tables.header import distinct
+from paleocloud.study.inputs import FieldSpec
+
+_MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
+
+
+def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
+    files = urls.expand(spec.path)
+    if all(map(is_table, files)):
+        if spec.members or spec.select or spec.grid:
+            raise InputError(
+                f"fields.{name}: a station table has no members, levels or grid. Remove the key."
+            )
+        return [station_field(field_label(name, files), files, spec)]
+    if spec.grid == "coarsest":
+        spec = spec.model_copy(
+            update={"grid": _coarsest(files if spec.members == "files" else files[:1], spec)}
+        )
+    if spec.members == "files":
+        labels = distinct([urls.file_name(url).rsplit(".", 1)[0] for url in files])
+        return [
+            plan_field(name, spec.model_copy(update={"path": [url]}), Member(label))
+            for url, label in zip(files, labels, strict=True)
+        ]
+    members = _along(files[0], spec.members) if spec.members else [Member()]
+    return [plan_field(name, spec, member) for member in members]
+
+
+def outline(source: Plan | xr.Dataset, *, whole: bool) -> xr.Dataset:
+    """A field's description, from all its values or only from its first block."""
+    if isinstance(source, xr.Dataset):
+        return source
+    each = (block.read()[1] for block in source.time_blocks()[: None if whole else 1])
+    return describe(source, reduce(operator.add, each))
+
+
+def _coarsest(files: list[str], spec: FieldSpec) -> float | None:
+    """The cell size of the coarsest of the files' grids, or None if they all have the same."""
+    grids = []
+    for url in files:
+        with gridded.open_source(url) as dataset:
+            name = urls.file_name(url)
+            grids.append(
+                find_grid(dataset, gridded.choose_variable(dataset, spec.variable, name), name)
+            )
+    return None if all(map(grids[0].matches, grids)) else float(max(map(resolution_deg, grids)))
+
+
+def _along(url: str, dim: str) -> list[Member]:
+    with gridded.open_source(url) as dataset:
+        if dim not in dataset.sizes:
+            raise InputError(
+                f"{urls.file_name(url)}: members = '{dim}' is none of its dimensions "
+                f'({listing(dataset.sizes)}). Name one, or use members = "files".'
+            )
+        named = [
+            key for key in _MEMBER_NAMES if key in dataset.variables and dataset[key].dims == (dim,)
+        ]
+        values = dataset[named[0] if named else dim].values.tolist()
+    labels = [(v.decode() if isinstance(v, bytes) else str(v)).strip() for v in values]
+    return [Member(label, dim, position) for position, label in enumerate(distinct(labels))]

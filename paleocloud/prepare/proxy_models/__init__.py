@@ -1,0 +1,1 @@
+"""What a record would measure, given the climate at its place."""

@@ -1,0 +1,124 @@
+"""The time steps of a reconstruction, and which of them each sample falls in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.messages import InputError, Notes, counted
+from paleocloud.readers.fields.time_axis import PRESENT
+
+MOST_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class TimeSteps:
+    """Steps `step` years apart, oldest first, centred on `labels`.
+
+    `axis` is "year" (CE), "age" (BP) or "none", for the single step of proxies without time.
+    """
+
+    axis: str
+    labels: Ints
+    step: int = 1
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __str__(self) -> str:
+        return f"{self.labels[0]} to {self.labels[-1]} {'BP' if self.axis == 'age' else 'CE'}"
+
+    def position(self, years: Floats) -> Floats:
+        """Years CE in steps from the first label. On a year axis, all of 1850 counts as 1850."""
+        if self.axis == "none":
+            return np.zeros(np.shape(years))
+        if self.axis == "age":
+            return (self.labels[0] - PRESENT + years) / self.step
+        return (np.floor(years + 1e-6) - self.labels[0]) / self.step
+
+    def index(self, years: Floats) -> Ints:
+        """The step of each year, or −1 outside the period."""
+        index = np.floor(self.position(years) + 0.5)
+        return np.where((index >= 0) & (index < len(self)), index, -1).astype(np.int32)
+
+    @property
+    def years(self) -> Ints:
+        return PRESENT - self.labels if self.axis == "age" else self.labels
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return () if self.axis == "none" else (self.axis,)
+
+    def coords(self) -> dict[str, xr.Variable]:
+        attrs = {
+            "long_name": "years before 1950" if self.axis == "age" else "year CE",
+            "step_years": self.step,
+        }
+        return {dim: xr.Variable(dim, self.labels, attrs) for dim in self.dims}
+
+    def along(self, values: np.ndarray, *others: str) -> tuple[tuple[str, ...], np.ndarray]:
+        """The dimensions and values of a variable whose first axis is these steps."""
+        return (*self.dims, *others), values if self.dims else values[0]
+
+
+def time_steps(
+    proxies: xr.Dataset,
+    years: tuple[int, int] | None,
+    ages: tuple[int, int] | None,
+    step: int | None,
+    notes: Notes,
+) -> TimeSteps:
+    """The study's steps; what it leaves open follows the proxies."""
+    if proxies.attrs["time_axis"] == "none":
+        if years or ages or step:
+            raise InputError(
+                "reconstruct: the proxies have no year or age, so there is no period. Remove "
+                "years, ages and step."
+            )
+        return TimeSteps("none", np.zeros(1, int))
+    axis = "year" if years else "age" if ages else proxies.attrs["time_axis"]
+    sign = -1 if axis == "age" else 1
+    # Counted forwards in time on either axis.
+    times = (
+        np.round(proxies["year"].values - PRESENT)
+        if axis == "age"
+        else np.floor(proxies["year"].values + 1e-6)
+    )
+    given = sorted(sign * end for end in years or ages or ())
+    within = (times >= given[0]) & (times <= given[1]) if given else np.ones(len(times), bool)
+    own = (
+        _own_step(times[within].astype(int), proxies["of_record"].values[within])
+        if within.any()
+        else None
+    )
+    step = step or own or _round_step(times[within], proxies["of_record"].values[within])
+    first, last = given or (times.min(), times.max())
+    if not given and step != own:
+        first, last = (step * np.floor(end / step + 0.5) for end in (first, last))
+    if (last - first) / step >= MOST_STEPS:
+        raise InputError(
+            f"reconstruct: the period has over {MOST_STEPS:,} steps. Raise `step`, or narrow the period."
+        )
+    steps = TimeSteps(axis, sign * np.arange(first, last + step / 2, step).astype(int), step)
+    notes.tell(f"{counted(len(steps), 'step')} of {counted(step, 'year')}, {steps}.")
+    return steps
+
+
+def _typical_gap(times: np.ndarray, records: Ints) -> float:
+    gaps = abs(np.diff(times))[np.diff(records) == 0]
+    return float(np.median(gaps)) if gaps.size else 0
+
+
+def _own_step(times: Ints, records: Ints) -> int | None:
+    """The step that the samples already lie on, if they fill most of it."""
+    distinct = np.unique(times)
+    step = int(np.gcd.reduce(np.diff(distinct))) or 1
+    filled = len(distinct) >= (np.ptp(distinct) / step + 1) / 4
+    return step if filled and _typical_gap(times, records) <= 2 * step else None
+
+
+def _round_step(times: np.ndarray, records: Ints) -> int:
+    """1, 2 or 5 times a power of ten: the first that is no shorter than the usual gap in a record."""
+    gap = max(_typical_gap(times, records) or (np.ptp(times) / 50 if times.size else 1), 1)
+    return next(m * 10**power for power in range(12) for m in (1, 2, 5) if m * 10**power >= gap)

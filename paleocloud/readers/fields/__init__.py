@@ -1,0 +1,1 @@
+"""Gridded files: their variables, grids and time axes."""

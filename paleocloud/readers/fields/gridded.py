@@ -1,0 +1,143 @@
+"""netCDF files and Zarr stores, local or remote, opened lazily with their time axis undecoded."""
+
+import contextlib
+import gzip
+import hashlib
+import os
+import shutil
+import tempfile
+import threading
+import warnings
+import zlib
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import xarray as xr
+from fsspec.implementations.local import LocalFileSystem
+
+from paleocloud import faults, urls
+from paleocloud.messages import InputError, listing, redact, suggestion
+from paleocloud.zarr_urls import is_zarr, zarr_store
+
+_HDF5, _CLASSIC, _GZIP = b"\x89HDF", b"CDF", b"\x1f\x8b"
+_RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+_HELPERS = ("bnds", "bounds", "vertices", "area", "mask")
+_NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe across threads
+
+
+@contextlib.contextmanager
+def open_source(url: str) -> Iterator[xr.Dataset]:
+    """The file's variables, unpacked and masked as they are read."""
+    with contextlib.ExitStack() as stack, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "variable .* has multiple fill values")
+        try:
+            with urls.reading(url):
+                dataset = _open_zarr(url) if is_zarr(url) else _open_netcdf(url, stack)
+        except InputError:
+            raise
+        except (OSError, ValueError, EOFError, zlib.error) as error:
+            if faults.passes(error):
+                raise
+            cause = redact(str(getattr(error, "strerror", None) or error))
+            raise InputError(
+                f"{urls.file_name(url)}: the file is damaged or incomplete ({cause}). "
+                "Fetch or write it again."
+            ) from None
+        yield stack.enter_context(dataset)
+
+
+def _open_zarr(url: str) -> xr.Dataset:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
+        dataset = xr.open_dataset(zarr_store(url, read_only=True), engine="zarr", **_RAW)
+    if not dataset.variables:
+        raise InputError(
+            f"{urls.file_name(url)}: no variables can be seen. Over HTTP a Zarr store needs "
+            "consolidated metadata: write it with consolidated=True."
+        )
+    return dataset
+
+
+def _open_netcdf(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
+    fs, path = urls.locate(url)
+    magic = urls.read_bytes(url, 0, 4) if _readable_in_parts(url) else b""
+    if magic.startswith(_GZIP) or not isinstance(fs, LocalFileSystem):
+        if magic == _HDF5:
+            remote = stack.enter_context(fs.open(path, "rb", cache_type="blockcache"))
+            return xr.open_dataset(remote, engine="h5netcdf", **_RAW)
+        path = _local_copy(url, str(fs.info(path)))
+        with open(path, "rb") as file:
+            magic = file.read(4)
+    if not magic.startswith((_HDF5, _CLASSIC)):
+        raise InputError(
+            f"{urls.file_name(url)}: this is neither netCDF nor Zarr. Check the path; a failed "
+            "download often leaves a web page under the file's name."
+        )
+    stack.enter_context(_NETCDF_LOCK)
+    dataset = xr.open_dataset(path, engine="netcdf4", **_RAW)
+    # The netCDF library reads the missing end of a classic file as zeros.
+    if magic.startswith(_CLASSIC) and os.path.getsize(path) < _stored_bytes(dataset):
+        dataset.close()
+        raise OSError("it is shorter than its header says")
+    return dataset
+
+
+def _readable_in_parts(url: str) -> bool:
+    """Plain web servers send whole files only."""
+    if not url.startswith("http"):
+        return True
+    fs, path = urls.locate(url)
+    with fs.open(path, "rb", cache_type="none") as file:
+        try:
+            file.seek(1)
+            return len(file.read(1)) == 1
+        except ValueError:
+            return False
+
+
+def _stored_bytes(dataset: xr.Dataset) -> int:
+    return sum(
+        v.size * v.encoding.get("dtype", v.dtype).itemsize for v in dataset.variables.values()
+    )
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="paleocloud-")
+
+
+def _local_copy(url: str, version: str) -> str:
+    """An unpacked copy, for a file that cannot be read in parts. Only the last is kept."""
+    folder = _scratch().name
+    copy = os.path.join(folder, hashlib.sha256(f"{url}{version}".encode()).hexdigest())
+    with _NETCDF_LOCK:
+        if not os.path.exists(copy):
+            for old in os.listdir(folder):
+                os.remove(os.path.join(folder, old))
+            fs, path = urls.locate(url)
+            fs.get_file(path, f"{copy}.part")
+            with open(f"{copy}.part", "rb") as file:
+                packed = file.read(2) == _GZIP
+            if packed:
+                with gzip.open(f"{copy}.part") as source, open(f"{copy}.whole", "wb") as target:
+                    shutil.copyfileobj(source, target)
+            os.replace(f"{copy}.whole" if packed else f"{copy}.part", copy)
+    return copy
+
+
+def choose_variable(dataset: xr.Dataset, wanted: str | None, name: str) -> str:
+    """The variable asked for, or the only one that could be a field."""
+    maps = [
+        str(key) for key, v in dataset.data_vars.items() if v.ndim >= 2 and v.dtype.kind in "fiu"
+    ]
+    fields = [key for key in maps if not any(word in key.lower() for word in _HELPERS)] or maps
+    if wanted is None:
+        deepest = [key for key in fields if dataset[key].ndim > 2] or fields
+        if len(deepest) == 1:
+            return deepest[0]
+        held = f"several fields ({listing(deepest)})" if deepest else "no gridded variable"
+        raise InputError(f"{name}: it holds {held}. Set `variable` to the one you want.")
+    if wanted not in dataset.data_vars:
+        raise InputError(f"{name}: there is no variable '{wanted}'. {suggestion(wanted, fields)}")
+    return wanted

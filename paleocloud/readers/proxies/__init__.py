@@ -1,0 +1,1 @@
+"""Proxy records: one module a format, over one choice of columns."""

@@ -1,0 +1,61 @@
+"""Telling a proxy file's format from its content, and handing it to that format's reader."""
+
+from paleocloud import urls
+from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.readers.proxies import hoffman, lipd, noaa, pangaea, shakun
+from paleocloud.readers.proxies.grid import read_proxy_grid
+from paleocloud.readers.proxies.records import Options, Reading
+from paleocloud.readers.proxies.table import read_proxy_table
+from paleocloud.readers.tables import text, workbook
+from paleocloud.zarr_urls import is_zarr
+
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_WORKBOOKS = {"hoffman": hoffman.read_hoffman, "shakun": shakun.read_shakun}
+_TEXTS = {"pangaea": pangaea.read_pangaea, "noaa": noaa.read_noaa}
+
+
+def read_proxy_file(
+    url: str, form: str | None, options: Options, notes: Notes
+) -> tuple[str, Reading]:
+    """The file's format, which is `form` if that is given, and its records."""
+    name = urls.file_name(url)
+    zarr = is_zarr(url)
+    data = b"" if zarr else text.read_file(url)
+    if zarr or data.startswith(_NETCDF):
+        _require(form in (None, "grid"), name, form, "netCDF or Zarr")
+        return "grid", read_proxy_grid(url, options, notes)
+    if form == "lipd" or (form is None and lipd.is_lipd(data, name)):
+        return "lipd", lipd.read_lipd(data, name, options, notes)
+    if workbook.is_workbook(data):
+        _require(form not in _TEXTS, name, form, "a workbook")
+        if form is None or form in _WORKBOOKS:
+            sheets = workbook.read_sheets(data, name)
+            if options.sheet and options.sheet not in sheets:
+                raise InputError(
+                    f"{name}: no sheet is called '{options.sheet}'. {suggestion(options.sheet, sheets)}"
+                )
+            form = form or (
+                "hoffman"
+                if hoffman.is_hoffman(sheets)
+                else "shakun"
+                if shakun.is_shakun(sheets)
+                else None
+            )
+            if form:
+                return form, _WORKBOOKS[form](sheets, name, options, notes)
+    else:
+        _require(form not in _WORKBOOKS, name, form, "no workbook")
+        content = text.decode(data, name, notes, options.encoding)
+        form = form or (
+            "pangaea" if pangaea.is_pangaea(content) else "noaa" if noaa.is_noaa(content) else None
+        )
+        if form in _TEXTS:
+            return form, _TEXTS[form](content, name, options, notes)
+    return "table", read_proxy_table(data, name, options, notes)
+
+
+def _require(fits: bool, name: str, form: str | None, actual: str) -> None:
+    if not fits:
+        raise InputError(
+            f'{name}: format = "{form}" does not fit, as the file is {actual}. Leave `format` out.'
+        )

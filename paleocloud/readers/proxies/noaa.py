@@ -1,0 +1,94 @@
+"""The text template of NOAA's World Data Service for Paleoclimatology."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from paleocloud.messages import InputError, Notes
+from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
+from paleocloud.readers.proxies.table import AXES, blank, group_rows, offer_of, read_samples
+from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.table import table_under
+
+_EDGES = {"NS": ("southernmost_latitude", "northernmost_latitude"),
+          "EW": ("westernmost_longitude", "easternmost_longitude")}  # fmt: skip
+_WIDEST_SITE_DEG = 2
+# A variable's line: what, material, error, units, seasonality, archive, detail, method, format.
+_WHAT, _UNITS, _SEASON = 0, 3, 4
+
+
+def is_noaa(content: str) -> bool:
+    return bool(re.search(r"^\W*#\s*Northernmost_Latitude", content, re.MULTILINE | re.IGNORECASE))
+
+
+def read_noaa(content: str, name: str, options: Options, notes: Notes) -> Reading:
+    lines = [re.sub(r'^[ \xa0"]+(?=#)', "", line) for line in content.split("\n")]
+    pairs = (re.match(r"#\s*([\w ]+?)\s*:(.*)", line) for line in lines)
+    keys = {pair[1].lower().replace(" ", "_"): pair[2].strip(' \t"\xa0') for pair in pairs if pair}
+    table = table_under(_data_rows(lines), name)
+    for marker in filter(
+        None, re.split(r"[,;]\s|\sor\s", keys.get("missing_values", keys.get("missing_value", "")))
+    ):
+        table = blank(table, marker.strip())
+    variables = _variables(lines)
+    described = {heading: variables.get(heading.lower(), [""] * 9) for heading in table.others}
+    units = {heading: _units(heading, parts, keys) for heading, parts in described.items()}
+    offer = offer_of(table, units, archive=True)
+    table, samples = read_samples(table, offer, options, notes)
+    parts = described[table.headings["value"]]
+    units_of_value = offer.units_of(table.headings["value"])
+    whole = Record("", np.nan, np.nan, samples, name, parts[_SEASON], parts[_WHAT], units_of_value)
+    if all(axis in table for axis in AXES):
+        return Reading(group_rows(table, whole))
+    lat, lon = _place(keys, name, notes)
+    return Reading([replace(whole, name=keys.get("site_name") or name, lat=lat, lon=lon)])
+
+
+def _data_rows(lines: list[str]) -> list[tuple[int, list[str]]]:
+    """The table after the variables or, with none, the last: a chronology may come before it."""
+    marks = [i for i, line in enumerate(lines) if re.match(r"##\s*\w|#\s*Data\W*$", line)]
+    rows = [(i, line) for i, line in enumerate(lines, 1) if line.strip() and line[0] != "#"]
+    if marks:
+        rows = [row for row in rows if row[0] > marks[-1]]
+    elif rows:
+        rules = [i for i, line in enumerate(lines[: rows[-1][0]]) if re.match(r"#\s*-{5}", line)]
+        rows = [row for row in rows if row[0] > max(rules, default=0)]
+    split = cells.tabbed if rows and "\t" in rows[0][1].strip() else str.split
+    return [(number, split(line)) for number, line in rows]
+
+
+def _variables(lines: list[str]) -> dict[str, list[str]]:
+    """The nine parts of each variable's description, by its short name."""
+    found = (re.match(r"##\s*(\S+)\s+(.*)", line) for line in lines)
+    return {
+        line[1].lower(): [part.strip(' \t"') for part in [*line[2].split(","), *[""] * 9][:9]]
+        for line in found
+        if line
+    }
+
+
+def _units(heading: str, parts: list[str], keys: dict[str, str]) -> str:
+    """A time with no units of its own has the collection's."""
+    bare_time = heading.lower() in ("age", "time") and not parts[_UNITS]
+    return keys.get("time_unit", "") if bare_time else parts[_UNITS]
+
+
+def _place(keys: dict[str, str], name: str, notes: Notes) -> tuple[float, float]:
+    """The middle of the site's box, if that is small enough to be one place."""
+    middle = []
+    for hemispheres, edges in _EDGES.items():
+        try:
+            first, last = (cells.coordinate(keys.get(edge, ""), hemispheres) for edge in edges)
+        except ValueError as error:
+            raise InputError(f"{name}, Site_Information: {error}.") from None
+        extent = last - first if abs(last - first) >= 360 else (last - first + 180) % 360 - 180
+        if abs(extent) > _WIDEST_SITE_DEG:
+            raise InputError(
+                f"{name}: the site spans {first:g} to {last:g} degrees, a region rather than one "
+                "place. Set `columns.lat` and `columns.lon`, or leave the file out."
+            )
+        if extent and np.isfinite(extent):
+            notes.warn(f"{name}: the site is a box, so the record was put at its middle.")
+        middle.append(first + extent / 2)
+    return checked_place(middle[0], middle[1], f"{name}, Site_Information")

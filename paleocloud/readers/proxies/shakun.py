@@ -1,0 +1,129 @@
+"""The deglacial temperatures of Shakun et al. (2012): a sheet a record, and one of metadata."""
+
+import re
+from dataclasses import replace
+
+from paleocloud.messages import InputError, Notes, listing
+from paleocloud.readers.proxies.records import Implied, Options, Reading, Record, summarise
+from paleocloud.readers.proxies.table import offer_of, read_samples
+from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.table import PLACE, Table, table_from_rows, table_under
+from paleocloud.readers.tables.workbook import Sheets
+
+_METADATA = "METADATA"
+_KNOWN = {
+    "lat": PLACE["lat"],
+    "lon": PLACE["lon"],
+    "core": (),
+    "location": (),
+    "proxy": (),
+    "reference": (),
+}
+_SUFFIX = re.compile(r"(.+?)(?:[_ ](UK'37|TEX86|MgCa|MBTCBT)|_(\w+))?")
+_IMPLIED = Implied(sd=1.5, offset=True, shared_error=True)  # Weitzel (2019), §4.3.1
+_PUBLISHED = "Published age"
+_ANOMALIES = ("Beringia", "EDML", "Dome", "Vostok")
+
+
+def _is_record(rows: list[list[str]]) -> bool:
+    return len(rows) > 2 and _PUBLISHED in rows[0]
+
+
+def is_shakun(sheets: Sheets) -> bool:
+    return _METADATA in sheets and any(map(_is_record, sheets.values()))
+
+
+def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Reading:
+    wanted = [t for t, rows in sheets.items() if _is_record(rows) and options.sheet in (None, t)]
+    if _METADATA not in sheets or not wanted:
+        raise InputError(
+            f"{name}: Shakun's workbook has a sheet {_METADATA} and record sheets with a column "
+            f"'{_PUBLISHED}', which were not found. Check `format` and `sheet`."
+        )
+    rows = list(enumerate(sheets[_METADATA], 1))
+    metadata = table_from_rows(
+        rows, f"{name} ({_METADATA})", _KNOWN, tuple(_KNOWN), point_is_decimal=True
+    )
+    asked = options.columns.get("age")
+    tables = {title: _samples_table(sheets[title], f"{name} ({title})") for title in wanted}
+    if asked and not any(_age(table, asked, "") for table, _ in tables.values()):
+        raise InputError(
+            f"{name}: columns.age = '{asked}' is in no sheet. Choose '{_PUBLISHED}', "
+            "'Marine04 age' or 'Marine09 age'."
+        )
+    each = Notes()
+    records = [_record(title, *tables[title], metadata, name, options, each) for title in wanted]
+    summarise(each, notes)
+    if anomalies := [title for title in wanted if title.startswith(_ANOMALIES)]:
+        notes.warn(f"{name}: {listing(anomalies)} are anomalies; other records are absolute.")
+    return Reading(records)
+
+
+def _samples_table(rows: list[list[str]], where: str) -> tuple[Table, dict[str, str]]:
+    """The columns left of the radiocarbon dates, and their units from the second row."""
+    width = [*rows[0], ""].index("")
+    left = [(number, row[:width]) for number, row in enumerate(rows, 1) if number != 2]
+    table = table_under(left, where, point_is_decimal=True)
+    units = (re.sub("[()]", "", cell).strip() for cell in rows[1])
+    return table, dict(zip(table.others, units, strict=False))
+
+
+def _age(table: Table, wanted: str, otherwise: str) -> str:
+    """Marine and terrestrial calibrations of one year are the same choice."""
+    keys = {heading_key(h).replace("intcal", "marine"): h for h in table.others}
+    return keys.get(heading_key(wanted).replace("intcal", "marine"), otherwise)
+
+
+def _record(
+    title: str,
+    table: Table,
+    units: dict[str, str],
+    metadata: Table,
+    name: str,
+    options: Options,
+    notes: Notes,
+) -> Record:
+    age = _age(table, options.columns.get("age", "Marine04 age"), _PUBLISHED)
+    value = next((h for h in table.others if "temperature" in h.lower()), "Published temperature")
+    options = replace(options, columns={"value": value, **options.columns, "age": age})
+    table, samples = read_samples(table, offer_of(table, units), options, notes)
+    row = _row_of(title, metadata)
+    lat, lon = metadata.places()
+    stated = units[table.headings["value"]]
+    season = "summer" if "warm" in stated else ""
+    proxy = metadata.columns["proxy"][row]
+    return Record(
+        title.strip(),
+        lat[row],
+        lon[row],
+        samples,
+        name,
+        season,
+        proxy,
+        stated.removeprefix("T_warm "),
+        _IMPLIED,
+    )
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.lower())
+
+
+def _row_of(title: str, metadata: Table) -> int:
+    """A sheet's row, found by name: the sheets are not quite in the order of the rows."""
+    parts = _SUFFIX.fullmatch(title.strip())
+    core, hint = (_bare(parts[1]), _bare(parts[2] or parts[3] or "")) if parts else ("", "")
+    column = {key: list(map(_bare, cells)) for key, cells in metadata.columns.items()}
+    names = [
+        given or location
+        for given, location in zip(column["core"], column["location"], strict=True)
+    ]
+    rows = [i for i, known in enumerate(names) if core in known]
+    rows = [i for i in rows if hint in column["proxy"][i] + column["reference"][i]] or rows
+    rows = [i for i in rows if names[i].startswith(core)] or rows
+    if len(rows) != 1:
+        raise InputError(
+            f"{metadata.name}: {len(rows)} rows fit the sheet '{title}', so its place is unknown. "
+            "Name the sheet as its row names the core."
+        )
+    return rows[0]

@@ -1,0 +1,84 @@
+"""Finding a table's header among the rows of a file, and the known columns within it."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from paleocloud.messages import InputError
+from paleocloud.readers.tables import cells
+
+Aliases = Mapping[str, Sequence[str]]
+"""For each column that a reader knows, the other headings it may have, best first."""
+
+Rows = Iterable[tuple[int, Sequence[str]]]
+
+_HEADER_WITHIN = 200
+
+
+def heading_key(heading: str) -> str:
+    """'Latitude (°N)' as 'latitude', and 'First Year' or 'firstYear' as 'firstyear'."""
+    return re.sub(r"[\W_]+", "", re.sub(r"\s*([(\[].*[)\]]|°.*)[\s*:]*$", "", heading).lower())
+
+
+def distinct(labels: Iterable[str]) -> list[str]:
+    """The labels, with repeats numbered: 'sd', 'sd #2'."""
+    counts: Counter[str] = Counter()
+    found: dict[str, None] = {}
+    for label in labels:
+        numbered = label
+        while numbered in found:
+            counts[label] += 1
+            numbered = f"{label} #{counts[label] + 1}"
+        found[numbered] = None
+    return list(found)
+
+
+def find_delimiter(content: str, known: Aliases, required: Sequence[str]) -> str:
+    """Whichever delimiter reveals the header."""
+    head = "\n".join(content.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
+    return max(
+        ",;\t| ", key=lambda d: best_header(split_rows(head, d, "", False), known, required)[0]
+    )
+
+
+def split_rows(
+    content: str, delimiter: str, name: str, strict: bool
+) -> Iterator[tuple[int, list[str]]]:
+    stream = io.StringIO(re.sub(r'"[ \xa0]+(?=[,;\t|]|$)', '"', content, flags=re.MULTILINE))
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for row in reader:
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{name}, row {line}: {error}. Check its quotation marks.") from None
+
+
+def match_columns(header: Sequence[str], known: Aliases) -> dict[str, list[int]]:
+    """For each known column, the positions of its best heading."""
+    keys = [heading_key(cells.tidy(heading)) for heading in header]
+    found: dict[str, list[int]] = {}
+    for column, aliases in known.items():
+        for alias in (column, *aliases) if column[0] != "=" else aliases:
+            exact = [i for i, heading in enumerate(header) if cells.tidy(heading) == alias]
+            loose = [i for i, key in enumerate(keys) if key and key == heading_key(alias)]
+            if exact or loose:
+                found[column.lstrip("=")] = exact or loose
+                break
+    return found
+
+
+def best_header(rows: Rows, known: Aliases, required: Sequence[str]) -> tuple[int, int]:
+    """How many required columns the likeliest header has, and its position among the rows."""
+    best = (0, 0)
+    for position, (_, row) in enumerate(itertools.islice(rows, _HEADER_WITHIN)):
+        count = len(match_columns(row, known).keys() & required)
+        best = (count, position) if count > best[0] else best
+        if count == len(required):
+            break
+    return best

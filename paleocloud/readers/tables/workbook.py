@@ -1,0 +1,60 @@
+"""Excel and OpenDocument workbooks as rows of text."""
+
+import datetime
+import io
+import zipfile
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from paleocloud.messages import InputError, size_text, suggestion
+from paleocloud.readers.tables.text import LARGEST_UNPACKED
+
+Sheets = dict[str, list[list[str]]]
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
+    """A zip archive, refused if it is damaged or would unpack to too much."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile as error:
+        raise InputError(
+            f"{name}: the file is damaged ({error}). Save or fetch it again."
+        ) from None
+    if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED:
+        raise InputError(
+            f"{name}: it unpacks to over {size_text(LARGEST_UNPACKED)}. Keep only the data you need."
+        )
+    return archive
+
+
+def read_sheets(data: bytes, name: str, only: str | None = None) -> Sheets:
+    """Each sheet's rows from A1 on, by title. Numbers are written with a decimal point."""
+    if data.startswith(b"PK"):
+        open_archive(data, name)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if only is not None and only not in book.sheet_names:
+            raise InputError(
+                f"{name}: no sheet is called '{only}'. {suggestion(only, book.sheet_names)}"
+            )
+        return {
+            title: [
+                [_text(cell) for cell in row]
+                for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            ]
+            for title in ([only] if only else book.sheet_names)
+        }
+    except CalamineError as error:
+        raise InputError(
+            f"{name}: this is no readable workbook ({error}). Save it as .xlsx or .csv."
+        ) from None
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

@@ -1,0 +1,169 @@
+"""The sections of a design's report that test it: on held-out years, in each model, with other settings."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from paleocloud.kernels.scores import BAND
+from paleocloud.report import maps
+from paleocloud.report.design import mark_picks, site_names
+from paleocloud.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Picture,
+    Section,
+    Table,
+    charts,
+    name_bars,
+    picture,
+    with_units,
+)
+
+
+def sections(result: xr.Dataset) -> Iterator[Section]:
+    if "ce" in result:
+        yield Section(
+            "Skill on held-out years",
+            [_skill_table(result), _ce_maps(result), _held_out_charts(result)],
+        )
+    if "candidate_worth" in result:
+        yield Section("What the existing records are worth", [_worth(result)])
+    if "variance_explained_member" in result:
+        rows = [
+            (name, f"{v:.1%}")
+            for name, v in zip(
+                result["member"].values,
+                result["variance_explained_member"].values[:, -1],
+                strict=True,
+            )
+        ]
+        yield Section(
+            "In each model",
+            [
+                Table(
+                    ["member", "explained"],
+                    rows,
+                    "The same network, in each member of the ensemble.",
+                )
+            ],
+        )
+    if "sweep_site" in result:
+        yield Section("With other settings", [_sweep(result)])
+
+
+def _skill_table(result: xr.Dataset) -> Table:
+    def row(label: str, ending: str, reduce: Callable[[Any], Any]) -> list[str]:
+        explained, ce, rmse = (
+            float(reduce(result[f"held_out_{k}{ending}"].values))
+            for k in ("variance_explained", "ce", "rmse")
+        )
+        return [label, f"{explained:.1%}", f"{ce:.2f}", f"{rmse:.3g}"]
+
+    first, last = json.loads(result.attrs["held_out_years"])
+    existing = "existing records alone" if result["candidate_existing"].any() else "no records"
+    rows = [
+        row("this design", "", lambda v: v[-1]),
+        row("median random network", "_random", np.median),
+        row(existing, "_existing", float),
+    ]
+    return Table(
+        ["network", "variance explained", "CE", with_units("error", result["held_out_rmse"])],
+        rows,
+        f"Kalman reconstructions of {first} to {last} from pseudo-proxies. Variance explained is measured "
+        "against the mean of the design's years, and CE against the held-out years' own.",
+    )
+
+
+def _ce_maps(result: xr.Dataset) -> Picture:
+    view = maps.View.of(result["ce"])
+    figure, panels = maps.map_figure(view, 2)
+    reach = max(float(np.nanquantile(abs(result["ce_gained"]), 0.98)), 0.01)
+    for axes, key, title, limit in zip(
+        panels, ("ce", "ce_gained"), ("CE", "CE gained by the picks"), (1, reach), strict=True
+    ):
+        shading = maps.shade(axes, view, result[key], cmap="PuOr", vmin=-limit, vmax=limit)
+        maps.colour_bar(axes, shading, "", extend="min" if key == "ce" else "both")
+        mark_picks(axes, view, result, labels=False)
+        axes.set_title(title)
+    return picture(
+        figure,
+        "The coefficient of efficiency: 1 is perfect, and 0 no better than the held-out years' mean.",
+    )
+
+
+def _held_out_charts(result: xr.Dataset) -> Picture:
+    figure, (series, random) = charts(2, widths=(2, 1))
+    years, estimate, band = (
+        result["held_out_year"],
+        result["area_mean_estimate"],
+        BAND * result["area_mean_sd"],
+    )
+    series.fill_between(
+        years,
+        estimate - band,
+        estimate + band,
+        color=BLUE,
+        alpha=0.2,
+        linewidth=0,
+        label="95% band",
+    )
+    series.plot(years, estimate, color=BLUE, linewidth=1, label="estimate")
+    series.plot(years, result["area_mean_true"], color=INK, linewidth=1.2, label="truth")
+    series.set(xlabel="year", ylabel=with_units("area mean", result["area_mean_true"]))
+    series.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), fontsize=9)
+    random.hist(
+        result["held_out_variance_explained_random"], bins=16, color=GREY, alpha=0.6, label="random"
+    )
+    random.axvline(
+        float(result["held_out_variance_explained"][-1]),
+        color=ORANGE,
+        linewidth=2.5,
+        label="this design",
+    )
+    random.set(xlabel="variance explained", ylabel="networks")
+    random.xaxis.set_major_locator(MaxNLocator(4))
+    random.xaxis.set_major_formatter(PercentFormatter(1))
+    random.legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 1), fontsize=9)
+    return picture(
+        figure,
+        f"Left: the area mean from one draw of noise. Over all draws the 95% band holds the truth "
+        f"{float(result['area_mean_coverage']):.0%} of the time. Right: random networks of the same size.",
+    )
+
+
+def _worth(result: xr.Dataset) -> Picture:
+    worth = result["candidate_worth"].dropna("candidate")
+    shown = worth.sortby(worth, ascending=False)[:60]
+    figure, (axes,) = charts(1)
+    axes.bar(range(shown.size), shown, color=BLUE)
+    name_bars(axes, shown["candidate"].values)
+    axes.set(ylabel="variance explained lost")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    cut = " The 60 worth most are shown." if worth.size > 60 else ""
+    return picture(
+        figure,
+        f"What the existing network loses without each record. One with a near twin is worth little.{cut}",
+    )
+
+
+def _sweep(result: xr.Dataset) -> Table:
+    table = {
+        "setting": result["sweep"].values,
+        "picks": [site_names(names, 10) for names in result["sweep_site"].values],
+        "explained": [
+            f"{np.nanmax(values):.1%}" for values in result["sweep_variance_explained"].values
+        ],
+    }
+    for name in result.attrs.get("variables", "").split():
+        table[f"rank correlation, {name}"] = [
+            f"{r:.2f}" for r in result[f"{name}_sweep_rank_correlation"].values
+        ]
+    return Table(
+        list(table), list(zip(*table.values(), strict=True)), "Each row changes one setting."
+    )

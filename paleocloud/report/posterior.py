@@ -1,0 +1,80 @@
+"""What the reports of the Bayesian methods share: members, skill tables and chains."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from paleocloud.report.style import (
+    BLUE,
+    INK,
+    WIDTH,
+    Picture,
+    Section,
+    Table,
+    charts,
+    name_bars,
+    picture,
+)
+
+SKILL_HEADINGS = ["RMSE", "bias", "50% width", "90% width", "in 50%", "in 90%", "CRPS"]
+
+
+def members(result: xr.Dataset) -> Iterator[Section]:
+    if np.ptp(result["member_weight_quantile"].values):
+        yield Section("The members", [_weights(result)])
+
+
+def chains(result: xr.Dataset) -> Section:
+    columns = (result[key].values for key in ("parameter", "r_hat", "ess"))
+    rows = [(name, f"{r:.3f}", f"{e:,.0f}") for name, r, e in zip(*columns, strict=True)]
+    return Section(
+        "The chains", [_traces(result), Table(["parameter", "largest R-hat", "smallest ESS"], rows)]
+    )
+
+
+def _weights(result: xr.Dataset) -> Picture:
+    shown = result[["member_weight", "member_weight_quantile"]].isel(member=slice(60))
+    figure, (axes,) = charts(1, height=3.4)
+    x, quantiles = np.arange(shown.sizes["member"]), shown["member_weight_quantile"].values
+    axes.bar(x, shown["member_weight"], color=BLUE, alpha=0.75)
+    axes.vlines(x, quantiles[0], quantiles[-1], color=INK, linewidth=1)
+    name_bars(axes, shown["member"].values)
+    axes.set(ylabel="weight")
+    return picture(figure, "Each member's posterior mean weight, with its 90% interval.")
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    return [
+        f"{value:.0%}" if heading.startswith("in") else f"{value:.2f}"
+        for heading, value in zip(SKILL_HEADINGS, values, strict=True)
+    ]
+
+
+def skill_table(skill: xr.DataArray, first: str, caption: str) -> Table:
+    return Table(
+        [first, *SKILL_HEADINGS],
+        [
+            [name, *_cells(row)]
+            for name, row in zip(skill[skill.dims[0]].values, skill.values, strict=True)
+        ],
+        caption,
+    )
+
+
+def skill_ranges(label: str, values: np.ndarray) -> list[list[str]]:
+    rows = {"least": values.min(axis=0), "mean": values.mean(axis=0), "most": values.max(axis=0)}
+    shown = rows if len(values) > 1 else {"": values[0]}
+    return [[label * (i == 0), word, *_cells(row)] for i, (word, row) in enumerate(shown.items())]
+
+
+def _traces(result: xr.Dataset) -> Picture:
+    traces = result["trace"][:8]
+    down = -(-len(traces) // 2)
+    figure = Figure(figsize=(WIDTH, 1.7 * down))
+    for i, (name, values) in enumerate(zip(traces["traced"].values, traces.values, strict=True)):
+        axes = figure.add_subplot(down, 2, i + 1)
+        axes.plot(traces["trace_draw"], values.T, linewidth=0.6, alpha=0.8)
+        axes.set_title(name.replace("_", " "), fontsize=9.5)
+    return picture(figure, "Traces, a colour for each chain. They should overlap, with no trend.")
