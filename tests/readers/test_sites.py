@@ -174,7 +174,6 @@ def test_a_pasted_table_keeps_its_numbers(read):
     ("rows", "message"),
     [
         ("a,1,2\nb,3,4\nTotal,4,6", r"row 4 \(Total\): .* summary row"),
-        (",°N,°E\na,1,2", "row 2: .* row of units"),
         ("a\0,1,2\n" + "b,1,2\n" * 3, "line 2 holds a NUL"),
     ],
 )

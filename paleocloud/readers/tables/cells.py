@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "nd", "n.d.", "-", "--", "?"}
 _SENTINELS = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0}
@@ -37,6 +38,8 @@ def is_missing(text: str) -> bool:
 
 def decimal_mark(text: str) -> str | None:
     """The decimal mark that this cell proves, if it proves one."""
+    if text.isdigit():
+        return None
     bare = re.sub(r"[\s']", "", _bare(text))
     marks = re.findall("[.,]", bare)
     if not marks or not re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", bare):
@@ -46,8 +49,20 @@ def decimal_mark(text: str) -> str | None:
     return marks[-1]
 
 
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove."""
+    marks: set[str] = set()
+    for text in texts:
+        nothing_new = "." in marks and _PLAIN.fullmatch(text)
+        if not nothing_new and (mark := decimal_mark(text)):
+            marks.add(mark)
+    return marks
+
+
 def number(text: str, marks: set[str], *, sentinels: bool = True) -> float:
     """The value of a cell, or NaN. `marks` are the decimal marks that its neighbours prove."""
+    if "," not in marks and _PLAIN.fullmatch(text) and math.isfinite(value := float(text)):
+        return math.nan if sentinels and value in _SENTINELS else value
     if is_missing(text):
         return math.nan
     bare = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", _bare(text))

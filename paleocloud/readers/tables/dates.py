@@ -8,6 +8,7 @@ import numpy as np
 
 from paleocloud.messages import InputError
 from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.column import texts_of
 from paleocloud.readers.tables.table import Table
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -27,7 +28,7 @@ def read_dates(table: Table) -> tuple[np.ndarray, ...]:
         )
         has_month, has_day = "month" in table, "day" in table
     elif "date" in table:
-        orders = _orders(table.columns["date"])
+        orders = _orders(texts_of(table.columns["date"]))
         year, month, day = table.parse("date", partial(_date, orders=orders)).T
         has_month, has_day = bool(month.any()), bool(day.any())
     else:
@@ -57,7 +58,7 @@ def _whole(text: str) -> int:
 def _orders(texts: Iterable[str]) -> set[int]:
     """Where the day comes, 0 or 1, in the dates that end in a year and can be read only one way."""
     found = set()
-    for match in filter(None, map(_YEAR_LAST.fullmatch, set(texts))):
+    for match in filter(None, map(_YEAR_LAST.fullmatch, texts)):
         for i, part in enumerate(match.groups()[:2]):
             if part.isalpha() or int(part) > 12:
                 found.add(1 - i if part.isalpha() else i)

@@ -15,7 +15,9 @@ Aliases = Mapping[str, Sequence[str]]
 
 Rows = Iterable[tuple[int, Sequence[str]]]
 
-_HEADER_WITHIN = 200
+HEADER_WITHIN = 200
+DELIMITERS = ",;\t| "
+_PIECE = 2**16
 
 
 def heading_key(heading: str) -> str:
@@ -36,18 +38,36 @@ def distinct(labels: Iterable[str]) -> list[str]:
     return list(found)
 
 
-def find_delimiter(content: str, known: Aliases, required: Sequence[str]) -> str:
+def find_delimiter(content: str | bytes, known: Aliases, required: Sequence[str]) -> str:
     """Whichever delimiter reveals the header."""
-    head = "\n".join(content.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    return max(
-        ",;\t| ", key=lambda d: best_header(split_rows(head, d, "", False), known, required)[0]
-    )
+    head = "".join(itertools.islice(_lines(content), HEADER_WITHIN))
+    best = (0, ",")
+    for delimiter in DELIMITERS:
+        count = best_header(split_rows(head, delimiter, "", False), known, required)[0]
+        if count == len(required):
+            return delimiter
+        best = (count, delimiter) if count > best[0] else best
+    return best[1]
+
+
+def _lines(content: str | bytes) -> Iterator[str]:
+    """Those of text or UTF-8, a piece at a time, without any padding after a closing quote."""
+    start = 0
+    while start < len(content):
+        if isinstance(content, str):
+            end = content.find("\n", start + _PIECE) + 1 or len(content)
+            piece = content[start:end]
+        else:
+            end = content.find(b"\n", start + _PIECE) + 1 or len(content)
+            piece = content[start:end].decode()
+        yield from io.StringIO(re.sub(r'"[ \xa0]+(?=[,;\t|]|$)', '"', piece, flags=re.MULTILINE))
+        start = end
 
 
 def split_rows(
-    content: str, delimiter: str, name: str, strict: bool
+    content: str | bytes, delimiter: str, name: str, strict: bool
 ) -> Iterator[tuple[int, list[str]]]:
-    stream = io.StringIO(re.sub(r'"[ \xa0]+(?=[,;\t|]|$)', '"', content, flags=re.MULTILINE))
+    stream = _lines(content)
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
@@ -61,12 +81,14 @@ def split_rows(
 
 def match_columns(header: Sequence[str], known: Aliases) -> dict[str, list[int]]:
     """For each known column, the positions of its best heading."""
-    keys = [heading_key(cells.tidy(heading)) for heading in header]
+    header = [cells.tidy(heading) for heading in header]
+    keys = [heading_key(heading) for heading in header]
     found: dict[str, list[int]] = {}
     for column, aliases in known.items():
         for alias in (column, *aliases) if column[0] != "=" else aliases:
-            exact = [i for i, heading in enumerate(header) if cells.tidy(heading) == alias]
-            loose = [i for i, key in enumerate(keys) if key and key == heading_key(alias)]
+            exact = [i for i, heading in enumerate(header) if heading == alias]
+            wanted = heading_key(alias)
+            loose = [i for i, key in enumerate(keys) if key and key == wanted]
             if exact or loose:
                 found[column.lstrip("=")] = exact or loose
                 break
@@ -76,7 +98,7 @@ def match_columns(header: Sequence[str], known: Aliases) -> dict[str, list[int]]
 def best_header(rows: Rows, known: Aliases, required: Sequence[str]) -> tuple[int, int]:
     """How many required columns the likeliest header has, and its position among the rows."""
     best = (0, 0)
-    for position, (_, row) in enumerate(itertools.islice(rows, _HEADER_WITHIN)):
+    for position, (_, row) in enumerate(itertools.islice(rows, HEADER_WITHIN)):
         count = len(match_columns(row, known).keys() & required)
         best = (count, position) if count > best[0] else best
         if count == len(required):

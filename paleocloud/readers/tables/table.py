@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +14,10 @@ from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.tables import cells, text, workbook
+from paleocloud.readers.tables.body import doubt_long_rows, read_body
+from paleocloud.readers.tables.column import BLOCK, factorized, texts_of
 from paleocloud.readers.tables.header import (
+    HEADER_WITHIN,
     Aliases,
     Rows,
     best_header,
@@ -24,6 +27,7 @@ from paleocloud.readers.tables.header import (
     match_columns,
     split_rows,
 )
+from paleocloud.readers.tables.units_row import is_units_row, with_units
 
 __all__ = [
     "PLACE",
@@ -57,7 +61,10 @@ _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text under the reader's own column names; `rows` are their numbers in the file."""
+    """Cells as text under the reader's own column names; `rows` are their numbers in the file.
+
+    `doubts` are warnings about its layout, which whoever has the notes passes on.
+    """
 
     name: str
     columns: dict[str, Sequence[str]]
@@ -65,6 +72,7 @@ class Table:
     others: dict[str, Sequence[str]]
     rows: Sequence[int]
     point_is_decimal: bool = False
+    doubts: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -81,8 +89,6 @@ class Table:
         label = self.columns["name"][index] if "name" in self else ""
         place = f"{self.name}, row {self.rows[index]}" + (f" ({label})" if label else "")
         problem += "" if problem[-1] in ".?" else "."
-        if index == 0 and len(self) > 1 and self._starts_with_units():
-            problem += " If this is a row of units, move them into the headings."
         return InputError(f"{place}: {problem}")
 
     def require(self, good: Bools, problem: Callable[[int], str]) -> None:
@@ -102,7 +108,7 @@ class Table:
         """A column's values, NaN where a cell is missing or the column is absent."""
         if column not in self:
             return np.full(len(self), np.nan)
-        marks = _marks(self.columns[column]) or self._marks_anywhere
+        marks = cells.decimal_marks(texts_of(self.columns[column])) or self._marks_anywhere
         return self.parse(column, partial(cells.number, marks=marks, sentinels=sentinels))
 
     def flags(self, column: str) -> Bools:
@@ -123,19 +129,19 @@ class Table:
 
     def parse(self, column: str, read: Callable[[str], Any]) -> np.ndarray:
         """`read` applied to each distinct cell; its ValueError is given the place in the file."""
-        codes, texts = pd.factorize(np.array(self.columns[column], dtype=object))
-        values = []
+        codes, texts = factorized(self.columns[column])
+        parts = []
+        values: list[Any] = []
         for code, cell in enumerate(texts):
+            if len(values) == BLOCK:
+                parts.append(_array(values))
+                values.clear()
             try:
                 values.append(read(cell))
             except ValueError as error:
                 index = int((codes == code).argmax())
                 raise self.error(index, f"{self.headings[column]} {error}") from None
-        return np.array(values)[codes]
-
-    def _starts_with_units(self) -> bool:
-        place = [self.columns[axis][0] for axis in ("lat", "lon") if axis in self]
-        return bool(place) and not re.search(r"\d", "".join(place))
+        return np.concatenate([*parts, _array(values)])[codes]
 
     def _degrees(self, column: str, hemispheres: str) -> Floats:
         values = self.parse(column, partial(cells.coordinate, hemispheres=hemispheres))
@@ -153,11 +159,13 @@ class Table:
     def _marks_anywhere(self) -> set[str]:
         if self.point_is_decimal:
             return {"."}
-        return _marks(itertools.chain(*(v for k, v in self.columns.items() if k != "name")))
+        columns = (texts_of(v) for k, v in self.columns.items() if k != "name")
+        return cells.decimal_marks(itertools.chain.from_iterable(columns))
 
 
-def _marks(texts: Iterable[str]) -> set[str]:
-    return {mark for cell in set(texts) if (mark := cells.decimal_mark(cell))}
+def _array(values: list[Any]) -> np.ndarray:
+    """Words stay objects, which equal cells then share."""
+    return np.array(values, object if values and isinstance(values[0], str) else None)
 
 
 def read_table(
@@ -187,7 +195,9 @@ def table_from_bytes(
 ) -> Table:
     """The same from a file's unpacked content."""
     if not workbook.is_workbook(data):
-        return table_from_text(text.decode(data, name, notes, encoding), name, known, required)
+        table = table_from_text(text.as_utf8(data, name, notes, encoding), name, known, required)
+        notes.extend(Notes(warnings=list(table.doubts)))
+        return table
     sheets = workbook.read_sheets(data, name, sheet)
     fits = [
         title
@@ -197,7 +207,7 @@ def table_from_bytes(
     if len(fits) > 1:
         raise InputError(f"{name}: sheets {listing(fits)} could each be the table. Set `sheet`.")
     title = fits[0] if fits else next(iter(sheets))
-    rows = list(enumerate(sheets[title], 1))
+    rows = enumerate(sheets[title], 1)
     return table_from_rows(rows, f"{name}, sheet {title}", known, required, point_is_decimal=True)
 
 
@@ -205,36 +215,51 @@ def table_from_frame(
     frame: pd.DataFrame, name: str, known: Aliases, required: Sequence[str]
 ) -> Table:
     """A table in memory, to be checked as a file is."""
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    body = [["" if pd.isna(cell) else str(cell) for cell in row] for row in frame.to_numpy(object)]
-    rows = list(enumerate([[str(heading) for heading in frame.columns], *body]))
-    return table_from_rows(rows, name, known, required, point_is_decimal=True)
+    return table_from_rows(frame_rows(frame), name, known, required, point_is_decimal=True)
 
 
-def table_from_text(content: str, name: str, known: Aliases, required: Sequence[str]) -> Table:
-    """Delimited text, split by whichever delimiter reveals the header."""
+def frame_rows(frame: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
+    """Its headings as row 0, a second level of them as their units, and then its rows."""
+    labelled = any(frame.index.names) or frame.index.inferred_type == "string"
+    frame = frame.reset_index(drop=not labelled, allow_duplicates=True)
+    for level in range(frame.columns.nlevels):
+        headings = map(str, frame.columns.get_level_values(level))
+        yield 0, [re.sub(r"^Unnamed: \d+_level_\d+$", "", heading) for heading in headings]
+    step = BLOCK // max(frame.shape[1], 1) + 1
+    for start in range(0, len(frame), step):
+        block = frame.iloc[start : start + step].to_numpy(object)
+        rows = np.where(pd.isna(block), "", block).tolist()
+        yield from enumerate((list(map(str, row)) for row in rows), start + 1)
+
+
+def table_from_text(
+    content: str | bytes, name: str, known: Aliases, required: Sequence[str]
+) -> Table:
+    """Delimited text, or its UTF-8, split by whichever delimiter reveals the header."""
     rows = split_rows(content, find_delimiter(content, known, required), name, True)
-    return table_from_rows(list(rows), name, known, required)
+    return table_from_rows(rows, name, known, required)
 
 
 def table_from_rows(
-    rows: Sequence[tuple[int, Sequence[str]]],
+    rows: Rows,
     name: str,
     known: Aliases,
     required: Sequence[str],
     *,
     point_is_decimal: bool = False,
 ) -> Table:
-    """The table under the first of `rows` that reads as a header.
+    """The table under the first of `rows` that reads as a header. A row of units under that
+    joins the headings, as 'heading (units)'.
 
     A key of `known` written '=value' is matched by its aliases alone, as a user's mapping is.
     """
-    if not any(cell.strip() for _, row in rows for cell in row):
+    rows = iter(rows)
+    if not (head := first_rows(rows)):
         raise InputError(f"{name}: the file is empty. It needs the columns {listing(required)}.")
-    start = best_header(rows, known, required)[1]
-    header = [cells.tidy(cell) for cell in rows[start][1]]
+    start = best_header(head, known, required)[1]
+    (number, header), below = head[start], head[start + 1 :]
     found = match_columns(header, known)
-    place = f"{name}, row {rows[start][0]}"
+    place = f"{name}, row {number}"
     if missing := [column for column in required if column not in found]:
         raise InputError(
             f"{place}: no column is headed {listing(missing)}. The headings are "
@@ -244,47 +269,33 @@ def table_from_rows(
         if len(positions) > 1:
             twins = listing(header[i] for i in positions)
             raise InputError(f"{place}: {twins} could each be {column}. Remove or rename one.")
-    numbers, body = _body(rows[start + 1 :], header, name)
+    units = below[0][1] if below else []
+    has_units = is_units_row(units, [row for _, row in below[1:]])
+    body = read_body(itertools.chain(below[has_units:], rows), header, name)
+    header = with_units(header, units) if has_units else header
     used = {positions[0] for positions in found.values()}
     spare = [i for i, heading in enumerate(header) if heading and i not in used]
     return Table(
         name,
-        {column: body[i] for column, (i,) in found.items()},
+        {column: body.column(i) for column, (i,) in found.items()},
         {column: header[i] for column, (i,) in found.items()},
-        dict(zip(distinct(header[i] for i in spare), (body[i] for i in spare), strict=True)),
-        numbers,
+        dict(zip(distinct(header[i] for i in spare), map(body.column, spare), strict=True)),
+        body.numbers,
         point_is_decimal,
+        doubt_long_rows(body, header, name),
     )
+
+
+def first_rows(rows: Rows) -> list[tuple[int, list[str]]]:
+    """The rows with content among which a header may be, tidied. An iterator keeps the rest."""
+    tidied = ((number, list(map(cells.tidy, row))) for number, row in rows)
+    return list(itertools.islice((each for each in tidied if any(each[1])), HEADER_WITHIN))
 
 
 def table_under(rows: Rows, name: str, *, point_is_decimal: bool = False) -> Table:
     """The table whose header is the first row with content; every column is among its `others`."""
-    filled = [(number, row) for number, row in rows if any(cell.strip() for cell in row)]
-    if not filled:
+    rows = iter(rows)
+    if not (head := first_rows(rows)):
         raise InputError(f"{name}: it holds no table. Fetch or export the file again.")
-    return table_from_rows(filled, name, {}, (), point_is_decimal=point_is_decimal)
-
-
-def _body(rows: Rows, header: list[str], name: str) -> tuple[list[int], list[Sequence[str]]]:
-    """Row numbers and columns, without empty rows, comments and repeats of the header."""
-    width = max(i for i, heading in enumerate(header) if heading) + 1
-    numbers, kept = [], []
-    for number, raw in rows:
-        row = [cells.tidy(cell) for cell in raw]
-        if not any(row) or row == header or (row[0].startswith(("#", "```")) and _is_comment(row)):
-            continue
-        if any(row[len(header) :]):
-            raise InputError(
-                f"{name}, row {number}: it has {len(row)} cells under {len(header)} headings. "
-                "Put quotes around a name or number that holds the delimiter."
-            )
-        numbers.append(number)
-        kept.append(row[:width] + [""] * (width - len(row)))
-    if not kept:
-        raise InputError(f"{name}: there are no rows under the header. Add at least one.")
-    return numbers, list(zip(*kept, strict=True))
-
-
-def _is_comment(row: list[str]) -> bool:
-    """'# a remark' and a pasted code fence are comments; a site called '#12' is not."""
-    return not any(row[1:]) or row[0].startswith("# ")
+    rows = itertools.chain(head, rows)
+    return table_from_rows(rows, name, {}, (), point_is_decimal=point_is_decimal)

@@ -3,12 +3,17 @@
 import codecs
 import gzip
 import io
+import re
+import zipfile
 import zlib
 
 from paleocloud import urls
 from paleocloud.messages import InputError, Notes, size_text
 
 LARGEST_UNPACKED = 2**31
+TABLE_ENDING = re.compile(r"\.(csv|tsv|txt|tab|dat|xls[xmb]?|ods)(\.gz|\.zip)?$", re.IGNORECASE)
+_NO_CONTENT = re.compile(r"/$|^__MACOSX/|\.DS_Store$")
+_PIECE = 2**18
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,23 +38,91 @@ def read_file(url: str) -> bytes:
 
 
 def unpack(data: bytes, name: str) -> bytes:
-    """`data`, decompressed if it is gzip."""
-    if not data.startswith(b"\x1f\x8b"):
-        return data
+    """`data`, decompressed if it is gzip or a zip of one table."""
     try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LARGEST_UNPACKED + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name}: the gzip file is damaged ({error}). Fetch it again.") from None
-    if len(unpacked) > LARGEST_UNPACKED:
+        if data.startswith(b"\x1f\x8b"):
+            return _gunzipped(data, name)
+        if data.startswith(b"PK\x03\x04"):
+            return _only_table(data, name)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(
-            f"{name}: it unpacks to over {size_text(LARGEST_UNPACKED)}. Keep only the rows you need."
+            f"{name}: the compressed file is damaged or locked ({error}). Fetch it again."
+        ) from None
+    except MemoryError:
+        raise InputError(
+            f"{name}: it unpacks to more than the memory here holds. Keep only the rows you need."
+        ) from None
+    return data
+
+
+def _gunzipped(data: bytes, name: str) -> bytes:
+    """Measured before it is held, since a gzip file does not state its size reliably."""
+    stream, size = gzip.GzipFile(fileobj=io.BytesIO(data)), 0
+    while piece := stream.read(_PIECE):
+        size += len(piece)
+        _require_within_limit(size, name)
+    stream.seek(0)
+    return stream.read(size)
+
+
+def _only_table(data: bytes, name: str) -> bytes:
+    archive = open_archive(data, name)
+    files = [path for path in archive.namelist() if not _NO_CONTENT.search(path)]
+    return archive.read(files[0]) if len(files) == 1 and TABLE_ENDING.search(files[0]) else data
+
+
+def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
+    """A zip archive, refused if it is damaged or would unpack to too much."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile as error:
+        raise InputError(
+            f"{name}: the file is damaged ({error}). Save or fetch it again."
+        ) from None
+    _require_within_limit(sum(member.file_size for member in archive.infolist()), name)
+    return archive
+
+
+def _require_within_limit(size: int, name: str) -> None:
+    if size > LARGEST_UNPACKED:
+        raise InputError(
+            f"{name}: it unpacks to over {size_text(LARGEST_UNPACKED)}. Keep only the data you need."
         )
-    return unpacked
 
 
 def decode(data: bytes, name: str, notes: Notes, encoding: str | None = None) -> str:
     """The text of a file, with Unix line ends. Only a file that is not Unicode needs a guess."""
-    declared = encoding or _unicode_form(data)
+    return as_utf8(data, name, notes, encoding).decode()
+
+
+def as_utf8(data: bytes, name: str, notes: Notes, encoding: str | None = None) -> bytes:
+    """The same as UTF-8, which for most files is `data` itself and takes no more memory."""
+    if encoding or _unicode_form(data) not in (None, "utf-8") or not _is_utf8(data):
+        data = _decoded(data, name, notes, encoding).encode(errors="replace")
+    while data.startswith(codecs.BOM_UTF8):
+        data = data.removeprefix(codecs.BOM_UTF8)
+    data = data.rstrip(b"\x1a\x00")
+    if b"\x00" in data:
+        line = data.count(b"\n", 0, data.index(b"\x00")) + 1
+        raise InputError(
+            f"{name}: this is not a text file; line {line} holds a NUL byte. Check the path, or "
+            "export the file again."
+        )
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _is_utf8(data: bytes) -> bool:
+    pieces = (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
+    try:
+        return data.isascii() or all(codecs.iterdecode(pieces, "utf-8"))
+    except UnicodeDecodeError:
+        return False
+
+
+def _decoded(data: bytes, name: str, notes: Notes, encoding: str | None) -> str:
+    # A file's own mark outranks `encoding`, which one key sets for several files.
+    marked = data.startswith(tuple(mark for mark, _ in _MARKS))
+    declared = encoding if encoding and not marked else _unicode_form(data)
     try:
         text = data.decode(declared or "utf-8")
     except LookupError:
@@ -64,16 +137,9 @@ def decode(data: bytes, name: str, notes: Notes, encoding: str | None = None) ->
         text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         notes.warn(
             f"{name}, line {line}: the file is not UTF-8, so it was read as Windows-1252. If names "
-            "look wrong, save it as UTF-8."
+            "look wrong, set `encoding` or save it as UTF-8."
         )
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
-        raise InputError(
-            f"{name}: this is not a text file; line {line} holds a NUL byte. Check the path, or "
-            "export the file again."
-        )
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def _unicode_form(data: bytes) -> str | None:

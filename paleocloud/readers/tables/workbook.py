@@ -1,13 +1,15 @@
 """Excel and OpenDocument workbooks as rows of text."""
 
 import datetime
+import functools
 import io
-import zipfile
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from paleocloud.messages import InputError, size_text, suggestion
-from paleocloud.readers.tables.text import LARGEST_UNPACKED
+from paleocloud.messages import InputError, suggestion
+from paleocloud.readers.tables.text import open_archive
+
+__all__ = ["Sheets", "is_workbook", "open_archive", "read_sheets"]
 
 Sheets = dict[str, list[list[str]]]
 
@@ -16,25 +18,11 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
-    """A zip archive, refused if it is damaged or would unpack to too much."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except zipfile.BadZipFile as error:
-        raise InputError(
-            f"{name}: the file is damaged ({error}). Save or fetch it again."
-        ) from None
-    if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED:
-        raise InputError(
-            f"{name}: it unpacks to over {size_text(LARGEST_UNPACKED)}. Keep only the data you need."
-        )
-    return archive
-
-
 def read_sheets(data: bytes, name: str, only: str | None = None) -> Sheets:
     """Each sheet's rows from A1 on, by title. Numbers are written with a decimal point."""
     if data.startswith(b"PK"):
         open_archive(data, name)
+    text = functools.lru_cache(2**14, typed=True)(_text)  # so that equal cells share one string
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if only is not None and only not in book.sheet_names:
@@ -43,7 +31,7 @@ def read_sheets(data: bytes, name: str, only: str | None = None) -> Sheets:
             )
         return {
             title: [
-                [_text(cell) for cell in row]
+                list(map(text, row))
                 for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             ]
             for title in ([only] if only else book.sheet_names)

@@ -7,7 +7,7 @@ import pytest
 from paleocloud import InputError
 from paleocloud.messages import Notes
 from paleocloud.readers.sites import read_sites
-from paleocloud.readers.tables import text, workbook
+from paleocloud.readers.tables import text
 
 
 def test_a_huge_table_is_refused_unread(tmp_path):
@@ -19,8 +19,7 @@ def test_a_huge_table_is_refused_unread(tmp_path):
 
 @pytest.mark.parametrize("name", ["sites.csv.gz", "sites.xlsx"])
 def test_a_file_that_unpacks_to_too_much_is_refused(name, tmp_path, monkeypatch):
-    for module in (text, workbook):
-        monkeypatch.setattr(module, "LARGEST_UNPACKED", 10_000)
+    monkeypatch.setattr(text, "LARGEST_UNPACKED", 10_000)
     (tmp_path / "sites.csv.gz").write_bytes(gzip.compress(bytes(20_000)))
     with zipfile.ZipFile(tmp_path / "sites.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", bytes(20_000))
