@@ -7,7 +7,8 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes
-from paleocloud.readers.fields.time_axis import PRESENT
+
+PRESENT = 1950
 
 
 @dataclass(frozen=True)
