@@ -17,6 +17,8 @@ _DESCRIPTIONS = {
     "samples": ("samples in the period", "1"),
     "season": ("season that the record senses", None),
     "proxy_type": ("kind of proxy", None),
+    "archive": ("kind of archive", None),
+    "direction": ("sign of the stated response to climate; 0 if none is stated", "1"),
     "units": ("units of the record's values", None),
     "source": ("file of the record", None),
 }

@@ -6,15 +6,19 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paleocloud.messages import suggestion
+from paleocloud.readers.proxies.folders import files_of, is_folder
 from paleocloud.readers.proxies.records import ROLES
 from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, as_list
-from paleocloud.study.inputs import MONTHS, month_range
+from paleocloud.study.inputs import MONTHS, Region, month_range
 
 SEASON_ADVICE = "Write annual, summer, winter, or months such as jun-aug"
+_WARM, _COLD = "(summer|warm|warmest|growing)", "(winter|cold|coldest)"
+_SPAN = r"( ?(season|months?|quarter( yr)?|only|mean|\+))*"
 _SEASONS = {
-    "annual": r"(mean )?(ann|annual|yearly|year|all year|year round)( mean)?|.*sub ?annual.*",
-    "summer": r"(local )?(summer|warm|warm season|warmest|warmest month)",
-    "winter": r"(local )?(winter|cold|cold season|coldest|coldest month)",
+    "annual": r"(mean )?(ann|annual|yearly|year|all year|year round)( mean)?|.*sub ?annual.*"
+    rf"|({_WARM}{_SPAN} ?(\+|and) {_COLD}|{_COLD}{_SPAN} ?(\+|and) {_WARM}){_SPAN}",
+    "summer": rf"(local |mean )?{_WARM}{_SPAN}",
+    "winter": rf"(local |mean )?{_COLD}{_SPAN}",
 }
 
 
@@ -64,18 +68,39 @@ Season = Annotated[str, AfterValidator(_season)]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
+class Keep(Section):
+    """`[proxies.keep]`: only the records that meet all of these are used."""
+
+    archive: Names | None = None
+    """Archives, such as `coral`, `wood` or `lake sediment`, whatever their case or spacing."""
+    proxy: Names | None = None
+    """Kinds of proxy or measured quantities, such as `Sr/Ca`, `ring width` or `temperature`."""
+    season: Annotated[list[Season], BeforeValidator(as_list)] | None = None
+    """Seasons. `summer` and `winter` include the month ranges that centre on them at the site."""
+    resolution: Positive | None = None
+    """The most years that a record's samples may typically (as a median) be apart."""
+    length: Positive | None = None
+    """The fewest years that a record must cover."""
+    region: AnyRegion | None = None
+    """A box, or a named region, as for a field."""
+
+
 class ProxiesSpec(Section):
     """`[proxies]`: the records that a reconstruction is made from."""
 
     path: Paths
-    """A path, URL, glob or list; the files may be of different formats."""
+    """A path, URL, glob or list; the files may be of different formats. A zip or folder stands for
+    the LiPD files in it."""
     format: Literal["table", "grid", "hoffman", "shakun", "lipd", "pangaea", "noaa"] | None = None
     """By default each file's format is told from its content."""
     columns: Annotated[dict[str, Annotated[str, Field(min_length=1)]], AfterValidator(_roles)] = {}
     """The file's heading or variable for any of `name`, `lat`, `lon`, `value`, `sd`, `lower` and
-    `upper` (the ±2σ bounds), `year`, `age`, `age_sd`, `season`, `proxy_type` and `units`."""
-    time_units: Literal["CE", "BP", "ka"] | None = None
-    """How time is counted where a file does not say. BP and ka count back from 1950."""
+    `upper` (the ±2σ bounds), `year`, `age`, `age_sd`, `season`, `proxy_type`, `units`, `archive`,
+    `direction`, `species` and `variable` (what each row of a long table measures)."""
+    compilation: str | None = None
+    """The compilation whose flags choose the records of LiPD files, where they name several."""
+    time_units: Literal["CE", "BP", "ka", "Ma", "b2k", "ka b2k"] | None = None
+    """How time is counted where a file does not say. BP, ka and Ma count back from 1950."""
     sd: Positive | None = None
     """The 1σ error of samples that have none, in the values' units."""
     age_sd: Annotated[Number, Field(ge=0)] | None = None
@@ -91,6 +116,8 @@ class ProxiesSpec(Section):
     """The only records to keep, by name."""
     exclude: Names = []
     """Records to leave out, by name."""
+    keep: Keep = Keep()
+    """Conditions that records must meet."""
     sheet: str | None = None
     """The sheet of a workbook, where several could be the table."""
     encoding: str | None = None
@@ -103,4 +130,4 @@ class ProxiesSpec(Section):
         return self
 
     def inputs(self) -> list[str]:
-        return self.path
+        return [url for path in self.path for url in (files_of(path) if is_folder(path) else [path])]

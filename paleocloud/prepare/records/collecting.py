@@ -9,62 +9,65 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.messages import InputError, Notes, counted, listing, suggestion
-from paleocloud.prepare.units import CELSIUS, temperature_scale
-from paleocloud.readers.proxies.formats import read_proxy_file
-from paleocloud.readers.proxies.records import Options, Reading, Record, summarise
-from paleocloud.readers.proxies.table import AXES, header_names, tidy_records
-from paleocloud.readers.tables import cells
+from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare.records import defaults
+from paleocloud.prepare.records.choosing import chosen
+from paleocloud.prepare.records.repeats import without_repeats
+from paleocloud.readers.proxies.many_files import read_files
+from paleocloud.readers.proxies.records import UNREADABLE, Dropped, Options, Reading, Record, summarise
+from paleocloud.readers.proxies.table import frame_records
 from paleocloud.readers.tables.header import distinct
-from paleocloud.readers.tables.table import table_from_frame
-from paleocloud.study.proxies import SEASON_ADVICE, ProxiesSpec, season_of
+from paleocloud.study.proxies import ProxiesSpec
 
 _IN_MEMORY = "proxies"
+_ALONG_RECORD = {
+    float: ("lat", "lon", "resolution", "cleaning", "water_depth"),
+    object: ("season", "proxy_type", "units", "source", "archive", "species", "quantity"),
+    int: ("direction",),
+}
 
 
 def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     """Every record that `spec` names.
 
-    Along `record`: lat, lon, season, proxy_type, units, source, offset and shared_error.
+    Along `record`: what `Record` says of it, its resolution, offset and shared_error.
     Along `sample`, grouped by record and oldest first: of_record, year (CE), value,
     sd and age_sd (both 1σ, NaN if unknown), and year_ensemble(sample, age_member) if any record has one.
+    The attribute `dropped` has the name and cause of each record that could not be used, and
+    `left_out` a `Dropped` for each of those and of the ones that the study does not want.
     """
-    options = Options(spec.columns, spec.time_units, spec.sheet, spec.encoding)
+    options = Options(spec.columns, spec.time_units, spec.sheet, spec.encoding, spec.compilation)
     each, whole = Notes(), Reading([])
-    for url in urls.expand(spec.path):
-        form, reading = read_proxy_file(url, spec.format, options, each)
-        each.tell(f"{urls.file_name(url)}: read as format {form}.")
-        whole.records.extend(_with_seasons(reading.records, form, spec, each))
+    for form, reading in read_files(spec.path, spec.format, options, each):
+        whole.records.extend(defaults.with_seasons(reading.records, form, spec, each))
         whole.dropped.extend(reading.dropped)
     summarise(each, notes)
     return _staged(whole, spec, notes)
 
 
 def proxies_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:
-    """The same, with the same checks, from a tidy table in memory."""
-    spec, options = ProxiesSpec(path=[_IN_MEMORY]), Options()
-    table = table_from_frame(frame, _IN_MEMORY, header_names(options), AXES)
-    records = tidy_records(table, _IN_MEMORY, options, notes).records
-    return _staged(Reading(_with_seasons(records, "table", spec, notes)), spec, notes)
+    """The same, with the same checks, from a table in memory."""
+    spec = ProxiesSpec(path=[_IN_MEMORY])
+    records = frame_records(frame, _IN_MEMORY, notes).records
+    return _staged(Reading(defaults.with_seasons(records, "table", spec, notes)), spec, notes)
 
 
 def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
-    records, dropped = _selected(
-        Reading(_named_apart(reading.records, notes), reading.dropped), spec, notes
-    )
-    time_axis = _time_axis(records)
-    records, empty = _usable(records, notes)
-    dropped += empty
-    reasons = listing((f"{name} ({reason})" for name, reason in dropped), 5)
+    reading, unwanted = _sifted(reading, spec, notes)
+    records, dropped = reading.records, reading.dropped
     if not records:
         files = listing(map(urls.file_name, spec.path), 3)
-        raise InputError(
-            f"{files}: no record is left: {reasons or 'check the values and `exclude`'}."
-        )
-    if dropped:
-        notes.warn(f"Proxies: {counted(len(dropped), 'record')} left out: {reasons}.")
-    proxies = _dataset(_with_units(_with_implied_errors(records, spec, notes), spec, notes))
-    _fill_errors(proxies, spec, notes)
+        raise InputError(f"{files}: no record is left: {_causes(dropped + unwanted)}.")
+    for entries, noun in (
+        ([entry for entry in dropped if entry.reason == UNREADABLE], "file"),
+        ([entry for entry in dropped if entry.reason != UNREADABLE], "record"),
+    ):
+        if entries:
+            notes.warn(f"Proxies: {counted(len(entries), noun)} left out: {_causes(entries)}.")
+    time_axis = _time_axis(records)
+    records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
+    proxies = _dataset(records)
+    defaults.fill_errors(proxies, spec, notes)
     span = (
         ""
         if time_axis == "none"
@@ -73,35 +76,30 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     notes.tell(
         f"Proxies: {counted(len(records), 'record')}, {counted(proxies.sizes['sample'], 'sample')}{span}."
     )
-    return proxies.assign_attrs(time_axis=time_axis, dropped=json.dumps(dropped))
+    return proxies.assign_attrs(
+        time_axis=time_axis,
+        dropped=json.dumps([(entry.name, entry.cause) for entry in dropped]),
+        left_out=json.dumps(dropped + unwanted),
+    )
 
 
-def _with_seasons(
-    records: list[Record], form: str, spec: ProxiesSpec, notes: Notes
-) -> list[Record]:
-    """A season that is not understood stops a user's own table, but not an archive's file."""
-    default = spec.season or "annual"
-    seasons = {}
-    for text, record in {record.season: record for record in records}.items():
-        seasons[text] = default if cells.is_missing(text) else season_of(text)
-        if seasons[text] is None and form == "table":
-            raise InputError(
-                f"{record.source} ({record.name}): '{text}' is no season. {SEASON_ADVICE}."
-            )
-        if seasons[text] is None:
+def _causes(dropped: list[Dropped]) -> str:
+    return listing((f"{entry.name} ({entry.cause})" for entry in dropped), 5) or "check the values"
+
+
+def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading, list[Dropped]]:
+    """The complete, wanted and distinct records with those dropped, and the unwanted ones."""
+    usable, gaps = _usable(_named_apart(reading.records, notes))
+    wanted, unwanted = chosen(Reading(usable.records, reading.dropped + usable.dropped), spec, notes)
+    single = without_repeats(wanted.records)
+    names = {record.name for record in single.records} | {entry.name for entry in wanted.dropped}
+    for lack, counts in gaps.items():
+        if counts := Counter({name: count for name, count in counts.items() if name in names}):
+            most = listing((f"{name} ({count:,})" for name, count in counts.most_common()), 5)
             notes.warn(
-                f"{record.source}: the season '{text}' is not understood, and was taken as {default}."
+                f"Proxies: {counted(counts.total(), 'sample')} without a {lack} left out, in {most}."
             )
-    summer = {r.name for r in records if r.implied.summer and spec.summer is None}
-    if found := len(summer):
-        notes.tell(
-            f"{records[0].source}: {counted(found, 'summer record')}, as its format implies; "
-            "`summer` replaces the list."
-        )
-    return [
-        replace(r, season="summer" if r.name in summer else seasons[r.season] or default)
-        for r in records
-    ]
+    return Reading(single.records, wanted.dropped + single.dropped), unwanted
 
 
 def _named_apart(records: list[Record], notes: Notes) -> list[Record]:
@@ -115,28 +113,6 @@ def _named_apart(records: list[Record], notes: Notes) -> list[Record]:
     return [replace(record, name=name) for record, name in zip(records, names, strict=True)]
 
 
-def _selected(
-    reading: Reading, spec: ProxiesSpec, notes: Notes
-) -> tuple[list[Record], list[tuple[str, str]]]:
-    """The records that the study wants, and those of them that their files could not supply."""
-    known = {record.name for record in reading.records} | {name for name, _ in reading.dropped}
-    for key in ("records", "exclude", "summer"):
-        for name in getattr(spec, key) or ():
-            if name not in known:
-                raise InputError(
-                    f"proxies.{key}: no record is called '{name}'. {suggestion(name, sorted(known))}"
-                )
-    wanted, summer = set(spec.records or known) - set(spec.exclude), set(spec.summer or ())
-    if wanted != known:
-        notes.tell(f"Proxies: the study leaves out {counted(len(known - wanted), 'record')}.")
-    kept = [
-        replace(r, season="summer") if r.name in summer else r
-        for r in reading.records
-        if r.name in wanted
-    ]
-    return kept, [entry for entry in reading.dropped if entry[0] in wanted]
-
-
 def _time_axis(records: list[Record]) -> str:
     sources = {record.samples.counts: record.source for record in records}
     if "none" in sources and len(sources) > 1:
@@ -147,8 +123,8 @@ def _time_axis(records: list[Record]) -> str:
     return "age" if "age" in sources else next(iter(sources), "none")
 
 
-def _usable(records: list[Record], notes: Notes) -> tuple[list[Record], list[tuple[str, str]]]:
-    """Records with only their complete samples, oldest first; and those that have none."""
+def _usable(records: list[Record]) -> tuple[Reading, dict[str, Counter[str]]]:
+    """Records with only their complete samples, oldest first, and how many lack a value or time."""
     kept, empty = [], []
     lost: dict[str, Counter[str]] = {"value": Counter(), "time": Counter()}
     for record in records:
@@ -166,48 +142,8 @@ def _usable(records: list[Record], notes: Notes) -> tuple[list[Record], list[tup
                 )
             )
         else:
-            empty.append((record.name, f"no sample has a {'time' if valued.any() else 'value'}"))
-    for lack, counts in lost.items():
-        if counts:
-            most = listing((f"{name} ({count:,})" for name, count in counts.most_common()), 5)
-            notes.warn(
-                f"Proxies: {counted(counts.total(), 'sample')} without a {lack} left out, in {most}."
-            )
-    return kept, empty
-
-
-def _with_implied_errors(records: list[Record], spec: ProxiesSpec, notes: Notes) -> list[Record]:
-    def filled(record: Record) -> Record:
-        lacking, usual = np.isnan(record.samples.sd), record.implied.sd
-        if usual is None or spec.sd is not None or not lacking.any():
-            return record
-        notes.warn(
-            f"{record.source} states no errors, so they are {usual}; proxies.sd sets others."
-        )
-        sd = np.where(lacking, usual, record.samples.sd)
-        return replace(record, samples=replace(record.samples, sd=sd))
-
-    return [filled(record) for record in records]
-
-
-def _plain_units(units: str) -> str:
-    scale = temperature_scale(units.replace("℃", "°C"))
-    return {"C": CELSIUS, "K": "K"}.get(
-        scale or "", "" if cells.is_missing(units) else units.strip()
-    )
-
-
-def _with_units(records: list[Record], spec: ProxiesSpec, notes: Notes) -> list[Record]:
-    default = _plain_units(spec.units or "")
-    plain = {units: _plain_units(units) or default for units in {r.units for r in records}}
-    stated = sorted(set(filter(None, plain.values())))
-    if default and (others := [units for units in stated if units != default]):
-        notes.warn(
-            f"Proxies: records that state their units ({listing(others)}) keep them, despite `units`."
-        )
-    elif len(stated) > 1:
-        notes.warn(f"Proxies: the records are in different units: {listing(stated)}.")
-    return [replace(record, units=plain[record.units]) for record in records]
+            empty.append(record.dropped(f"no sample has a {'time' if valued.any() else 'value'}"))
+    return Reading(kept, empty), lost
 
 
 def _dataset(records: list[Record]) -> xr.Dataset:
@@ -215,9 +151,9 @@ def _dataset(records: list[Record]) -> xr.Dataset:
         return "record", np.array([getattr(record, key) for record in records], dtype=kind)
 
     sizes = [len(record.samples.value) for record in records]
-    proxies = xr.Dataset({key: along_record(key, float) for key in AXES})
-    for key in ("season", "proxy_type", "units", "source"):
-        proxies[key] = along_record(key, object)
+    proxies = xr.Dataset(
+        {key: along_record(key, kind) for kind, keys in _ALONG_RECORD.items() for key in keys}
+    )
     for key in ("offset", "shared_error"):
         proxies[key] = "record", np.array([getattr(r.implied, key) for r in records])
     proxies["of_record"] = "sample", np.repeat(np.arange(len(records)), sizes)
@@ -236,12 +172,3 @@ def _dataset(records: list[Record]) -> xr.Dataset:
     return proxies.assign_coords(record=along_record("name", object))
 
 
-def _fill_errors(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) -> None:
-    for key, default in (("sd", spec.sd), ("age_sd", spec.age_sd)):
-        lacking = np.isnan(proxies[key].values)
-        if default is not None and lacking.any():
-            proxies[key].values[lacking] = default
-            notes.tell(
-                f"Proxies: the study's {key}, {default:g}, was given to "
-                f"{counted(lacking.sum(), 'sample')} with none."
-            )

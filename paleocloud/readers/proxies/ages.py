@@ -1,7 +1,8 @@
 """The time scales of proxy records, as years CE with a year zero."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,13 +16,13 @@ PRESENT = 1950
 class Scale:
     """A time t is the year `origin` + `step`·t."""
 
-    name: str
+    name: str = field(compare=False)
     origin: float
     step: float
 
     @property
     def counts(self) -> str:
-        return "year" if self.origin < PRESENT else "age"
+        return "year" if self.origin <= 1 else "age"
 
     def years(self, times: Floats) -> Floats:
         return np.round(self.origin + self.step * times, 6)
@@ -31,40 +32,68 @@ SCALES = {
     "CE": Scale("years CE", 0, 1),
     "BP": Scale("years before 1950", PRESENT, -1),
     "ka": Scale("thousands of years before 1950", PRESENT, -1000),
+    "Ma": Scale("millions of years before 1950", PRESENT, -1e6),
+    "b2k": Scale("years before 2000", 2000, -1),
+    "ka b2k": Scale("thousands of years before 2000", 2000, -1000),
 }
+_YEARS = r"(a|y|yrs?|years?|ann(um|i|a|ees?))"
+_AFTERWORD = r"(cal)?(bp|b2k|ago|a)?"
+_LENGTHS = (
+    (rf"(age|cal)?(m|mega ?){_YEARS}{_AFTERWORD}|millions?|mio|(10 ?[6⁶]|1e6) {_YEARS}", 1e6),
+    (
+        rf"(age|cal)?(k|kilo) ?{_YEARS}{_AFTERWORD}|k ?(cal)? ?(bp|b2k)|thousands?"
+        rf"|(x ?)?(1 ?000 ?s?|10 ?[3³]|1e3) (of )?(cal )?{_YEARS}|x ?(1 ?000|10 ?[3³])",
+        1e3,
+    ),
+    (r"centur(y|ies)", 100.0),
+    (r"decades?", 10.0),
+    (rf"(cal)?{_YEARS}(bp|b2k)?|(cal)?bp|b2k", 1.0),
+)
+_PLURALS = {1e6: "millions of years", 1e3: "thousands of years", 100: "centuries", 10: "decades"}
+_ORIGIN = re.compile(
+    r"(\bbefore|\bprior to|\brel(?:ative)? to|\bsince|\bafter|bp|\bb) ?(?:the )?(?:present )?"
+    r"(?:year )?(?:ad |ce )?(1[89]\d\d|20\d\d)(?!\d)"
+)
+# An abbreviation runs into a word in lower case ('SSTerr') or into one of these ('SSTMedian').
+_CAPITALISED = (
+    "Low|Upp|High|Med|Mean|Err|Unc|St[dD]|Sig|Age|Year|Min|Max|Anom|Sum|Win|Ann|Temp|Ens|Val"
+)
+_JOINT = re.compile(rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?={_CAPITALISED})")
 
 
-def words(heading: str) -> list[str]:
+@lru_cache(4096)
+def words(heading: str) -> tuple[str, ...]:
     """'ageMedian_kaBP' as age, median, ka, bp."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[a-z]{3})", " ", heading)
-    return re.findall(r"[^\W_]+|±", re.sub(r"(?<=\b[A-Za-z])\.", "", spaced).lower())
+    spaced = _JOINT.sub(" ", heading.replace("+/-", "±").replace("×", " x"))
+    spaced = re.sub(r"(?<=[A-Z]{2})(?=[a-z]{3})", " ", spaced)
+    return tuple(re.findall(r"[^\W_]+|±", re.sub(r"(?<=\b[A-Za-z])\.", "", spaced).lower()))
 
 
 def years_per_unit(text: str) -> float | None:
-    """1, 1000 or a million, if `text` names a unit of time."""
+    """The years in the unit of time that `text` names, if it names one."""
     spaced = " ".join(words(text))
-    for pattern, length in (
-        (r"(age|cal)?k ?(a|y|yrs?|years?)(bp)?|thousands?|1000 (yrs?|years?)", 1e3),
-        (r"ma|myrs?|millions?", 1e6),
-        (r"(cal)?(a|y|yrs?|years?)(bp)?|bp|b2k", 1.0),
-    ):
-        if re.search(rf"\b({pattern})\b", spaced):
-            return length
-    return None
+    return next((years for mark, years in _LENGTHS if re.search(rf"\b({mark})\b", spaced)), None)
 
 
+@lru_cache(4096)
 def stated_scale(text: str) -> Scale | None:
     """The scale that a heading or its units spell out; 'age' or 'year' alone spell out none."""
     spaced, length = " ".join(words(text)), years_per_unit(text) or 1
-    if "b2k" in spaced:
-        return Scale(f"{'thousands of ' * (length > 1)}years before 2000", 2000, -length)
-    if length > 1:
-        return SCALES["ka"] if length == 1e3 else Scale("Ma before 1950", PRESENT, -length)
-    if re.search(r"bp\b|before (present|1950)", spaced):
-        return SCALES["BP"]
-    if re.search(r"\b(year|yr|age)?(ce|ad)\b|common era", spaced):
-        return SCALES["CE"]
-    return Scale("years BCE", 1, -1) if re.search(r"\bbce?\b", spaced) else None
+    unit = _PLURALS.get(length, "years")
+    if found := _ORIGIN.search(spaced):
+        forward = found[1] in ("since", "after")
+        name = f"{unit} {'after' if forward else 'before'} {found[2]}"
+        return Scale(name, int(found[2]), length if forward else -length)
+    if re.search(r"b ?2 ?k|before 2 ?k", spaced):
+        return Scale(f"{unit} before 2000", 2000, -length)
+    if not re.search(r"(bp|\bb p|ago)\b|before present", spaced):
+        if re.search(r"\b(year|yr|age)?(ce|ad)\b|(?<!before )(?<!the )common era|anno dom", spaced):
+            return Scale(f"{unit} CE", 0, length)
+        if re.search(r"\bbce?\b|before (the )?(common era|christ)", spaced):
+            return Scale(f"{unit} BCE", 1, -length)
+        if length < 1e3:
+            return None
+    return Scale(f"{unit} before 1950", PRESENT, -length)
 
 
 def find_scale(label: str, role: str, asked: str | None, where: str, notes: Notes) -> Scale:
@@ -76,10 +105,11 @@ def find_scale(label: str, role: str, asked: str | None, where: str, notes: Note
     if asked:
         return SCALES[asked]
     foreign = {"days", "day", "months", "month", "14c", "c14"} & set(words(label))
+    foreign |= {"century", "centuries", "decade", "decades"} & set(words(label))
     if role not in ("year", "age") or foreign:
         raise InputError(
             f"{where}: '{label}' does not say how it counts calendar years. Set `time_units` to "
-            '"CE", "BP" or "ka".'
+            '"CE", "BP", "ka", "b2k" or "Ma".'
         )
     return SCALES["CE" if role == "year" else "BP"]
 

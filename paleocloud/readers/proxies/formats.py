@@ -2,30 +2,37 @@
 
 from paleocloud import urls
 from paleocloud.messages import InputError, Notes, suggestion
-from paleocloud.readers.proxies import hoffman, lipd, noaa, pangaea, shakun
+from paleocloud.readers.proxies import hoffman, noaa, pangaea, shakun
 from paleocloud.readers.proxies.grid import read_proxy_grid
 from paleocloud.readers.proxies.records import Options, Reading
-from paleocloud.readers.proxies.table import read_proxy_table
+from paleocloud.readers.proxies.table import open_table
+from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip, open_lipd
+from paleocloud.readers.tables.table import Table
 from paleocloud.readers.tables import text, workbook
 from paleocloud.zarr_urls import is_zarr
+
+Content = Reading | Table | LipdFile | LipdZip
+"""A file's records or, where those depend on other files, what they will be read from."""
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _WORKBOOKS = {"hoffman": hoffman.read_hoffman, "shakun": shakun.read_shakun}
 _TEXTS = {"pangaea": pangaea.read_pangaea, "noaa": noaa.read_noaa}
 
 
-def read_proxy_file(
+def open_proxy_file(
     url: str, form: str | None, options: Options, notes: Notes
-) -> tuple[str, Reading]:
-    """The file's format, which is `form` if that is given, and its records."""
+) -> tuple[str, Content]:
+    """The file's format, which is `form` if that is given, and its content."""
     name = urls.file_name(url)
     zarr = is_zarr(url)
     data = b"" if zarr else text.read_file(url)
     if zarr or data.startswith(_NETCDF):
         _require(form in (None, "grid"), name, form, "netCDF or Zarr")
         return "grid", read_proxy_grid(url, options, notes)
-    if form == "lipd" or (form is None and lipd.is_lipd(data, name)):
-        return "lipd", lipd.read_lipd(data, name, options, notes)
+    if form in (None, "lipd") and data.startswith(b"PK") and (lipd := open_lipd(data, name, notes)):
+        return "lipd", lipd
+    if form == "lipd" or (form is None and name.lower().endswith(".lpd")):
+        return "lipd", LipdFile.open(data, name, notes)
     if workbook.is_workbook(data):
         _require(form not in _TEXTS, name, form, "a workbook")
         if form is None or form in _WORKBOOKS:
@@ -51,7 +58,7 @@ def read_proxy_file(
         )
         if form in _TEXTS:
             return form, _TEXTS[form](content, name, options, notes)
-    return "table", read_proxy_table(data, name, options, notes)
+    return "table", open_table(data, name, options, notes)
 
 
 def _require(fits: bool, name: str, form: str | None, actual: str) -> None:

@@ -12,9 +12,12 @@ from paleocloud.readers.fields import time_axis
 from paleocloud.readers.fields.grid import find_grid
 from paleocloud.readers.fields.gridded import open_source
 from paleocloud.readers.proxies import ages
-from paleocloud.readers.proxies.columns import Offer, choose, time_role
+from paleocloud.readers.proxies.columns import choose
+from paleocloud.readers.proxies.headings import Offer, time_role
+from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Options, Reading, Record, Samples, place_name
-from paleocloud.readers.proxies.table import AXES, FILL_ABOVE, spread
+from paleocloud.readers.proxies.grouping import AXES
+from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables.header import distinct
 
 _MEASURES = ("value", "sd", "lower", "upper", "age_sd")
@@ -55,7 +58,9 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
     time = _time_variable(dataset, field, extra, options, name)
     counts, year, step = _years(dataset, time, options, name, notes)
     given = {
-        role: _by_cell(dataset[chosen[role]], field, grid.dims, name)
+        role: without_markers(
+            _by_cell(dataset[chosen[role]], field, grid.dims, name), role, chosen[role], offer, notes
+        )
         for role in _MEASURES
         if role in chosen
     }
@@ -93,7 +98,9 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
                 lon[i],
                 whole.take(i * len(year) + steps),
                 name,
+                offer.season_of(chosen["value"]),
                 units=units[chosen["value"]],
+                quantity=offer.quantity_of(chosen["value"]),
             )
             for label, i in zip(names, cells, strict=True)
         ]
@@ -112,7 +119,7 @@ def _by_cell(
     flat = np.array(
         values.transpose(*dims, *(d for d in field.dims if d not in dims)).values, float
     ).ravel()
-    return np.where((abs(flat) > FILL_ABOVE) | np.isin(flat, _MARKERS), np.nan, flat)
+    return np.where(np.isin(flat, _MARKERS), np.nan, flat)
 
 
 def _time_variable(

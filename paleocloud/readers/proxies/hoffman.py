@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.readers.proxies.records import Implied, Options, Reading, Record, summarise
-from paleocloud.readers.proxies.table import offer_of, read_samples
+from paleocloud.readers.proxies.records import TEMPERATURE, Implied, Options, Reading, Record, summarise
+from paleocloud.readers.proxies.samples import offer_of, read_samples
 from paleocloud.readers.tables.table import table_under
 from paleocloud.readers.tables.workbook import Sheets
 
@@ -59,4 +59,5 @@ def _record(title: str, rows: list[list[str]], name: str, options: Options, note
     (lat,), (lon,) = top.places()
     proxy = top.columns.get("proxy_type", [""])[0]
     implied = Implied(summer=title.strip() in SUMMER)
-    return Record(title.strip(), lat, lon, samples, name, "annual", proxy, "degC", implied)
+    record = Record(title.strip(), lat, lon, samples, name, "annual", proxy, "degC", implied)
+    return replace(record, quantity=TEMPERATURE, archive="MarineSediment")

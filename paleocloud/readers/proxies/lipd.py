@@ -1,49 +1,53 @@
-"""LiPD archives (McKay and Emile-Geay 2016): JSON metadata and headless CSV tables in a zip."""
+"""The records of a LiPD file: which of its columns they are, and what it says of each."""
 
-import json
-import posixpath
-import zipfile
-import zlib
+import contextlib
+import re
+import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, listing
-from paleocloud.readers.proxies.age_ensemble import with_ensemble
-from paleocloud.readers.proxies.columns import could_be_value, is_temperature
-from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
-from paleocloud.readers.proxies.table import blank, offer_of, read_samples
-from paleocloud.readers.tables import cells, text
-from paleocloud.readers.tables.header import distinct, split_rows
+from paleocloud.readers.proxies.age_ensemble import Measured, with_ensemble
+from paleocloud.readers.proxies.compilations import PAGES_FLAG, Compilations, flag, listed_in
+from paleocloud.readers.proxies.headings import ERROR, TIMES, Offer, sigmas, stem, time_role
+from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
+from paleocloud.readers.proxies.records import (
+    TEMPERATURE,
+    UNREADABLE,
+    Dropped,
+    Options,
+    Reading,
+    Record,
+    Samples,
+    checked_place,
+    direction_of,
+)
+from paleocloud.readers.proxies.samples import column_numbers, offer_of, read_samples, whole_record
+from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.header import distinct
 from paleocloud.readers.tables.table import Table
-from paleocloud.readers.tables.workbook import open_archive
 
-Json = dict[str, Any]
+_NO_MEASURE = ("depth", "time", "uncertainty", "error", "sampleid")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Column:
-    """A measured column: its table, which paleoData that is in, and every column's metadata."""
+    """A measured column with its table, every column's metadata, and the spread of any ensemble."""
 
     heading: str
     table: Table
-    section: int
+    offer: Offer
     metadata: dict[str, Json]
+    spread: np.ndarray | None
 
     @property
     def about(self) -> Json:
         return self.metadata[self.heading]
 
     @property
-    def units(self) -> dict[str, str]:
-        return _units(self.metadata)
-
-    @property
     def climate(self) -> Json:
-        readings = _several(
-            self.about.get("interpretation") or self.about.get("climateInterpretation")
-        )
+        readings = several(self.about.get("interpretation") or self.about.get("climateInterpretation"))
         return next((r for r in readings if r.get("scope", "climate") == "climate"), {})
 
     @property
@@ -53,194 +57,234 @@ class _Column:
 
     @property
     def proxy(self) -> str:
-        return str(self.about.get("proxy") or self.about.get("proxyObservationType") or "")
+        return _word(self.about, "proxy", "proxyObservationType")
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.offer.is_temperature(self.heading)
+
+    def linked(self, key: str) -> str | None:
+        """The column of this table whose TSid stands under `key`."""
+        wanted = self.about.get(key)
+        return next((h for h, c in self.metadata.items() if wanted and c.get("TSid") == wanted), None)
 
 
-def is_lipd(data: bytes, name: str) -> bool:
-    zipped = data.startswith(b"PK")
-    return zipped and any(path.endswith(".jsonld") for path in open_archive(data, name).namelist())
+def read_lipd(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -> Reading:
+    with as_laid_out(file.name):
+        return _read(file, flags, options, notes)
 
 
-def read_lipd(data: bytes, name: str, options: Options, notes: Notes) -> Reading:
-    archive = open_archive(data, name)
-    paths = [
-        path for path in archive.namelist() if path.endswith(".jsonld") and "__MACOSX" not in path
-    ]
-    if not paths:
-        raise InputError(
-            f"{name}: it holds no .jsonld metadata, so it is not LiPD. Check `format`."
-        )
-    try:
-        metadata = json.loads(_member(archive, paths[0], name, notes), strict=False)
-        return _read(archive, metadata, name, options, notes)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{name}: its metadata is not laid out as LiPD 1.3 asks ({error!r}). Write the file "
-            "again with a current LiPD library."
-        ) from None
-
-
-def _read(
-    archive: zipfile.ZipFile, metadata: Json, name: str, options: Options, notes: Notes
-) -> Reading:
-    title = str(metadata.get("dataSetName") or name.removesuffix(".lpd"))
-    offered = []
-    for section, paleo in enumerate(_several(metadata.get("paleoData"))):
-        for about in _several(paleo.get("measurementTable") or paleo.get("paleoMeasurementTable")):
-            table, columns = _table(archive, about, name, notes)
-            offered += [_Column(heading, table, section, columns) for heading in columns]
-    chosen, rule = _choose(offered, options.columns.get("value"))
+def _read(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -> Reading:
+    name, archive = file.name, _word(file.metadata, "archiveType")
+    title = str(file.metadata["dataSetName"] or name.removesuffix(".lpd"))
+    offered = [c for _, about in file.measurements() for c in _columns(file, about, notes)]
+    chosen, rule = _choose(offered, options.columns.get("value"), flags, file, notes)
     if not chosen:
         held = listing(dict.fromkeys(column.heading for column in offered)) or "none"
-        return Reading([], [(title, f"{rule} (its columns: {held}); set `columns.value`")])
+        detail = f"its columns are {held}; set `columns.value`"
+        return Reading([], [Dropped(title, rule, name, archive, detail)])
     notes.tell(f"{name}: each column {rule} is a record.")
-    lat, lon = _place(metadata.get("geo") or {}, name)
-    names = (
-        [title] if len(chosen) == 1 else distinct(f"{title} {c.proxy or c.heading}" for c in chosen)
-    )
+    lat, lon = _place(file.metadata["geo"] or {}, name)
+    models = [_measured(*file.table(about, notes)) for about in file.ensembles()]
     reading = Reading([])
-    for label, column in zip(names, chosen, strict=True):
-        record = _record(column, label, (lat, lon), name, options, notes)
-        if record.samples.counts == "none":
-            reading.dropped.append((label, "its table has no age or year"))
+    for label, column in zip(_names(title, chosen, file.bundled), chosen, strict=True):
+        try:
+            record = _record(column, name, options, notes)
+        except InputError as error:
+            if len(chosen) == 1 or not file.bundled:
+                raise
+            reading.dropped.append(Dropped(label, UNREADABLE, name, archive, str(error)))
             continue
-        if ensemble := _ensemble(archive, metadata, column.section, name, notes):
-            samples = with_ensemble(record.samples, (column.table, column.units), ensemble, notes)
-            record = replace(record, samples=samples)
+        record = replace(record, name=label, lat=lat, lon=lon, archive=archive or record.archive)
+        if record.samples.counts == "none":
+            reading.dropped.append(record.dropped("its table has no age or year"))
+            continue
+        if models:
+            own = _measured(column.table, column.metadata)
+            record = replace(record, samples=with_ensemble(record.samples, own, models, notes))
         reading.records.append(record)
     return reading
 
 
-def _several(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value] if value else []
+def _word(about: Json, *keys: str) -> str:
+    """The first of these entries that says something."""
+    said = (" ".join(map(str, several(about.get(key)))).strip() for key in keys)
+    return next((word for word in said if word and not cells.is_missing(word)), "")
 
 
-def _units(columns: dict[str, Json]) -> dict[str, str]:
-    return {heading: str(about.get("units") or "") for heading, about in columns.items()}
+def _measured(table: Table, metadata: dict[str, Json]) -> Measured:
+    return table, {heading: _word(about, "units") for heading, about in metadata.items()}
 
 
-def _member(archive: zipfile.ZipFile, wanted: str, name: str, notes: Notes) -> str:
-    paths = [p for p in archive.namelist() if wanted in (p, posixpath.basename(p))]
-    try:
-        return text.decode(archive.read(paths[0]), f"{name} ({wanted})", notes)
-    except (IndexError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
-        raise InputError(
-            f"{name}: '{wanted}' is missing from it or damaged. Fetch the file again."
-        ) from None
+def _columns(file: LipdFile, about: Json, notes: Notes) -> list[_Column]:
+    """The columns of a measurement table, with any ensemble as its median."""
+    table, metadata = file.table(about, notes)
+    others, spreads = dict(table.others), {}
+    for column in about["columns"]:
+        if len(several(column["number"])) > 1:
+            first, *rest = members = [h for h, c in metadata.items() if c is column]
+            values = np.array([column_numbers(table, heading) for heading in members])
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                centre, spread = np.nanmedian(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+            heading = f"{first} median" if set(stem(first)) & {"ens", "ensemble"} else first
+            others = {heading if h == first else h: x for h, x in others.items() if h not in rest}
+            others[heading], spreads[heading] = list(map(repr, centre.tolist())), spread
+            metadata[heading] = column
+    table, metadata = replace(table, others=others), {h: metadata[h] for h in others}
+    roles = {heading: _role(column) for heading, column in metadata.items()}
+    offer = offer_of(*_measured(table, metadata), archive=True, roles=roles)
+    return [_Column(h, table, offer, metadata, spreads.get(h)) for h in metadata]
 
 
-def _table(
-    archive: zipfile.ZipFile, about: Json, name: str, notes: Notes
-) -> tuple[Table, dict[str, Json]]:
-    """A table and each column's metadata. A column with several numbers becomes several."""
-    where = f"{name} ({about['filename']})"
-    rows = split_rows(_member(archive, about["filename"], name, notes), ",", where, True)
-    filled = {number: [cell.strip() for cell in row] for number, row in rows if row}
-    columns = [(int(n), column) for column in about["columns"] for n in _several(column["number"])]
-    for number, row in filled.items():
-        if not all(1 <= n <= len(row) for n, _ in columns):
-            raise InputError(
-                f"{where}, row {number}: it has {len(row)} cells, which do not cover the columns "
-                "that the metadata numbers. Fetch the file again."
-            )
-    headings = distinct(str(column["variableName"]) for _, column in columns)
-    body = {
-        h: [row[n - 1] for row in filled.values()]
-        for h, (n, _) in zip(headings, columns, strict=True)
-    }
-    table = Table(name, {}, {}, dict(body), list(filled), point_is_decimal=True)
-    if not cells.is_missing(marker := str(about.get("missingValue", ""))):
-        table = blank(table, marker)
-    return table, {h: column for h, (_, column) in zip(headings, columns, strict=True)}
+def _role(column: Json) -> str:
+    kind = _word(column, "variableType").lower()
+    level = _level(column) if any(map(ERROR.fullmatch, stem(column["variableName"]))) else ""
+    return f"{kind.replace('sampleid', 'id') if kind in _NO_MEASURE else ''} {level}".strip()
 
 
-def _flagged(about: Json) -> bool:
-    flags = ("useInGlobalTemperatureAnalysis", "isPrimary", "primaryTimeseries")
-    return any(str(about.get(flag)).lower() == "true" for flag in flags)
+def _level(about: Json) -> str:
+    """'2 sigma' or '95%', however a bare number stands for it."""
+    level = _word(about, "uncertaintyLevel", "uncertaintyBound")
+    if not cells.is_number(level):
+        return level
+    number = float(level)
+    return f"{number:g} sigma" if 1 <= number <= 3 else f"{number * (100 if number < 1 else 1):g}% CI"
 
 
-def _choose(offered: list[_Column], asked: str | None) -> tuple[list[_Column], str]:
+def _choose(
+    offered: list[_Column], asked: str | None, flags: Compilations, file: LipdFile, notes: Notes
+) -> tuple[list[_Column], str]:
     """The columns that are records, and the rule that picked them or why there are none."""
     if asked:
-        named = [c for c in offered if asked.lower() in c.names]
-        interpreted = [c for c in named if c.climate]
-        rule = f"called '{asked}'" + " that has a climate interpretation" * (
-            0 < len(interpreted) < len(named)
-        )
-        return interpreted or named, rule if named else f"no column is {rule}"
-    usable = [c for c in offered if could_be_value(offer_of(c.table), c.heading)]
+        return _called(offered, asked, flags)
+    leading = flags.leading
+    if leading and (flags.asked or any(leading in listed_in(c.about) for c in offered)):
+        held = [c for c in offered if leading in flags.accepting(c.about)]
+        found = _values(held) or [c for c in _values(offered) if flag(c.about, PAGES_FLAG) and not flags.asked]
+        if found or flags.asked or file.bundled:
+            rule = f"in {flags.title(leading)}"
+            return found, rule if found else f"no column is {rule}"
+    usable = _values(offered)
+    if accepted := [c for c in usable if flag(c.about, PAGES_FLAG)]:
+        return accepted, "that PAGES 2k accepts"
+    if listed := [c for c in usable if flags.accepting(c.about)]:
+        return _of_compilations(listed, flags, file, notes), "in a compilation"
+    allowed = [c for c in usable if flag(c.about, PAGES_FLAG) is None]
+    if usable and not allowed:
+        return [], "PAGES 2k marks every column as not for use"
+    primary = [c for c in allowed if flag(c.about, "isPrimary") or flag(c.about, "primaryTimeseries")]
+    warm = [c for c in allowed if c.is_temperature]
     for rule, found in (
-        (
-            "of temperatures",
-            [c for c in usable if is_temperature(offer_of(c.table, c.units), c.heading)],
-        ),
-        ("marked as primary or as used in a compilation", [c for c in usable if _flagged(c.about)]),
-        ("with a climate interpretation", [c for c in usable if c.climate]),
-        ("of measurements", usable if len(usable) == 1 else []),
+        ("of temperatures", [c for c in warm if c in primary] or warm),
+        ("marked as primary", primary),
+        ("with a climate interpretation", [c for c in allowed if c.climate]),
+        ("of measurements", allowed if len(allowed) == 1 else []),
     ):
         if found:
             return found, rule
     return [], "no column stands out as the climate record"
 
 
+def _values(columns: list[_Column]) -> list[_Column]:
+    """Those that could be records. An ensemble is none beside the series that it is drawn about."""
+    usable = [c for c in columns if c.offer.could_be_value(c.heading)]
+    single = [c for c in usable if c.spread is None]
+    return [
+        c
+        for c in usable
+        if c.spread is None
+        or not any(o.table is c.table and c.offer.agree_in_units(c.heading, o.heading) for o in single)
+    ]
+
+
+def _called(offered: list[_Column], asked: str, flags: Compilations) -> tuple[list[_Column], str]:
+    named, rule = [c for c in offered if asked.lower() in c.names], f"called '{asked}'"
+    if flags.asked and flags.leading:
+        named = [c for c in named if flags.leading in flags.accepting(c.about)]
+        rule += f" in {flags.title(flags.leading)}"
+    interpreted = [c for c in named if c.climate]
+    rule += " that has a climate interpretation" * (0 < len(interpreted) < len(named))
+    return interpreted or named, rule if named else f"no column is {rule}"
+
+
+def _of_compilations(
+    listed: list[_Column], flags: Compilations, file: LipdFile, notes: Notes
+) -> list[_Column]:
+    """Where compilations differ over a file, its temperatures."""
+    held = [flags.accepting(column.about) for column in listed]
+    if set.intersection(*held) == (names := set.union(*held)):
+        return listed
+    notes.warn(
+        f"{file.name}: the compilations {listing(sorted(names))} choose different columns, of which "
+        "any temperatures were taken, or else all. Set `compilation` to follow one."
+    )
+    return [column for column in listed if column.is_temperature] or listed
+
+
+def _names(title: str, chosen: list[_Column], bundled: bool) -> list[str]:
+    """In a compilation a record is known by its TSid."""
+    if bundled and all(column.about.get("TSid") for column in chosen):
+        return distinct(f"{title}:{column.about['TSid']}" for column in chosen)
+    return [title] if len(chosen) == 1 else distinct(f"{title} {c.proxy or c.heading}" for c in chosen)
+
+
 def _place(geo: Json, name: str) -> tuple[float, float]:
     """GeoJSON puts the longitude first."""
-    point = geo.get("geometry", {}).get("coordinates") or [
-        geo.get("longitude"),
-        geo.get("latitude"),
+    point = (geo.get("geometry") or {}).get("coordinates") or [
+        geo.get("longitude", geo.get("meanLon")),
+        geo.get("latitude", geo.get("meanLat")),
     ]
     lon, lat = (float(x) if cells.is_number(str(x)) else np.nan for x in point[:2])
     return checked_place(lat, lon, f"{name}, geo")
 
 
-def _record(
-    column: _Column,
-    label: str,
-    place: tuple[float, float],
-    name: str,
-    options: Options,
-    notes: Notes,
-) -> Record:
-    options = replace(options, columns={**options.columns, "value": column.heading})
-    levels = {h: str(about.get("uncertaintyLevel") or "") for h, about in column.metadata.items()}
-    units = {h: f"{unit} {levels[h]}".strip() for h, unit in column.units.items()}
-    _, samples = read_samples(
-        column.table, offer_of(column.table, units, archive=True), options, notes
+def _record(column: _Column, name: str, options: Options, notes: Notes) -> Record:
+    about, climate, offer = column.about, column.climate, column.offer
+    named = {**options.columns, "value": column.heading}
+    time, error = column.linked("hasTimeTsid"), column.linked("hasUncertainty")
+    plain = [h for h in column.metadata if h.lower() in TIMES]
+    if time and time not in plain[1:] and offer.is_time(time) and not named.keys() & TIMES:
+        named["year" if time_role(time) == "year" else "age"] = time
+    if error and offer.is_error(error) and not named.keys() & {"sd", "lower", "upper"}:
+        named["sd"] = error
+    _, samples = read_samples(column.table, offer, replace(options, columns=named), notes)
+    record = whole_record(_with_stated_error(samples, column, notes), name, offer, column.heading)
+    seasons = _word(climate, "seasonality") or _word(about, "seasonality")
+    general = _word(climate, "seasonalityGeneral") or _word(about, "seasonalityGeneral")
+    direction = 0
+    with contextlib.suppress(ValueError):
+        direction = direction_of(_word(climate, "direction", "interpDirection"))
+    genus, species = _word(about, "sensorGenus"), _word(about, "sensorSpecies", "archiveSpecies")
+    anomaly = re.match("(?i)anom", _word(about, "datum")) or flag(about, "isAnomaly")
+    return replace(
+        record,
+        season=seasons or general or record.season,
+        proxy_type=column.proxy or ("" if record.quantity == TEMPERATURE else record.quantity),
+        archive=_word(about, "archiveType"),
+        direction=direction,
+        species=species if species.startswith(genus) else f"{genus} {species}".strip(),
+        implied=replace(record.implied, offset=bool(anomaly), may_repeat=True, season=general),
     )
-    about = column.about
-    calibration: Json = next(iter(_several(about.get("calibration"))), {})
-    errors = {key: about.get(key) for key in ("temperature12kUncertainty", "uncertainty")}
-    errors["calibration uncertainty"] = calibration.get("uncertainty")
-    stated = [
-        (key, cells.number(str(x), {"."})) for key, x in errors.items() if cells.is_number(str(x))
-    ]
-    stated = [(key, sd) for key, sd in stated if sd >= 0]
-    if stated and np.isnan(samples.sd).all():
-        notes.tell(f"{name}: the sd of '{column.heading}' is its {stated[0][0]}, taken as 1σ.")
-        samples = replace(samples, sd=np.full(len(samples.sd), stated[0][1]))
-    climate = column.climate
-    seasons = (
-        climate.get("seasonality"),
-        about.get("seasonality"),
-        climate.get("seasonalityGeneral"),
-    )
-    season = " ".join(map(str, _several(next(filter(None, seasons), ""))))
-    return Record(label, *place, samples, name, season, column.proxy, column.units[column.heading])
 
 
-def _ensemble(
-    archive: zipfile.ZipFile, metadata: Json, section: int, name: str, notes: Notes
-) -> tuple[Table, dict[str, str]] | None:
-    """The first age ensemble of the chronology that goes with a paleoData section."""
-    chronologies = _several(metadata.get("chronData"))
-    own = chronologies if len(chronologies) == 1 else chronologies[section : section + 1]
-    models = [model for chronology in own for model in _several(chronology.get("model"))]
-    found = [about for model in models for about in _several(model.get("ensembleTable"))]
-    if not found:
-        return None
-    if len(found) > 1:
-        notes.warn(f"{name}: it has {len(found)} age ensembles; the first was used.")
-    table, columns = _table(archive, found[0], name, notes)
-    return table, _units(columns)
+def _with_stated_error(samples: Samples, column: _Column, notes: Notes) -> Samples:
+    """Without an error column, the metadata's error or an ensemble's spread, if that is larger."""
+    if np.isfinite(samples.sd).any():
+        return samples
+    about, where, sd = column.about, column.table.name, samples.sd
+    calibration: Json = next(iter(several(about.get("calibration"))), {})
+    stated = [("temperature12kUncertainty", about, {}), ("uncertainty", about, about)]
+    # A calibration's error is in degrees, whatever the column holds.
+    stated += [("uncertainty", calibration, calibration)] * column.is_temperature
+    for key, holder, levels in stated:
+        text = _word(holder, key)
+        if cells.is_number(text) and (size := cells.number(text, {"."})) >= 0:
+            level = sigmas(f"{_level(levels)} {_word(levels, 'uncertaintyType')}") or 1
+            what = f"calibration {key}" if holder is calibration else key
+            notes.tell(f"{where}: the sd of '{column.heading}' is its {what}, taken as {level:.3g}σ.")
+            sd = np.full(len(sd), size / level)
+            break
+    if column.spread is not None:
+        notes.tell(f"{where}: '{column.heading}' is an ensemble's median, with at least its spread.")
+        sd = np.fmax(sd, column.spread)
+    return replace(samples, sd=sd)

@@ -7,15 +7,18 @@ import numpy as np
 
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
-from paleocloud.readers.proxies.table import AXES, blank, group_rows, offer_of, read_samples
+from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.markers import blank
+from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.table import table_under
 
 _EDGES = {"NS": ("southernmost_latitude", "northernmost_latitude"),
           "EW": ("westernmost_longitude", "easternmost_longitude")}  # fmt: skip
 _WIDEST_SITE_DEG = 2
+_NO_MEASURE = ("age", "depth", "radiocarbon age", "number of samples", "sample identification")
 # A variable's line: what, material, error, units, seasonality, archive, detail, method, format.
-_WHAT, _UNITS, _SEASON = 0, 3, 4
+_WHAT, _ERROR, _UNITS, _SEASON = 0, 2, 3, 4
 
 
 def is_noaa(content: str) -> bool:
@@ -34,11 +37,17 @@ def read_noaa(content: str, name: str, options: Options, notes: Notes) -> Readin
     variables = _variables(lines)
     described = {heading: variables.get(heading.lower(), [""] * 9) for heading in table.others}
     units = {heading: _units(heading, parts, keys) for heading, parts in described.items()}
-    offer = offer_of(table, units, archive=True)
+    roles = {heading: _role(parts) for heading, parts in described.items()}
+    offer = offer_of(table, units, archive=True, roles=roles)
     table, samples = read_samples(table, offer, options, notes)
     parts = described[table.headings["value"]]
-    units_of_value = offer.units_of(table.headings["value"])
-    whole = Record("", np.nan, np.nan, samples, name, parts[_SEASON], parts[_WHAT], units_of_value)
+    whole = whole_record(samples, name, offer, table.headings["value"])
+    whole = replace(
+        whole,
+        season=parts[_SEASON] or whole.season,
+        proxy_type=parts[_WHAT],
+        archive=keys.get("archive") or keys.get("data_type", ""),
+    )
     if all(axis in table for axis in AXES):
         return Reading(group_rows(table, whole))
     lat, lon = _place(keys, name, notes)
@@ -66,6 +75,12 @@ def _variables(lines: list[str]) -> dict[str, list[str]]:
         for line in found
         if line
     }
+
+
+def _role(parts: list[str]) -> str:
+    """What a variable's description says that it is, unless that is a measurement."""
+    what = parts[_WHAT].lower()
+    return parts[_ERROR] if re.search("[a-z]{3}", parts[_ERROR]) else what * (what in _NO_MEASURE)
 
 
 def _units(heading: str, parts: list[str], keys: dict[str, str]) -> str:

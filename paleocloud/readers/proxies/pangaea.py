@@ -1,18 +1,24 @@
 """PANGAEA's tab-delimited export: a description between /* and */, then one table."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from paleocloud.messages import InputError, Notes, listing
+from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
-from paleocloud.readers.proxies.table import AXES, group_rows, offer_of, read_samples, require_place
+from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
+from paleocloud.readers.proxies.columns import LABELS
 from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.header import match_columns
 from paleocloud.readers.tables.table import Table, table_under
 
 _PROXIES = {"UK37": r"alkenone|uk'?37", "Mg/Ca": r"mg/ca", "TEX86": r"tex86", "d18O": r"δ18o"}
 _SEASON = re.compile(r"\((\d{1,2}-\d{1,2}|\d{1,2})\)|\b(sum|win|summer|winter|warm|cold|spr|aut)\b")
+# Questionable, not valid, unknown, individually defined, and beyond a limit of detection.
+_FLAGGED = re.compile(r"[?/*#<>]\s*[-+]?\.?\d[\d.eE+-]*")
 _ABBREVIATED = {"sum": "summer", "win": "winter", "spr": "spring", "aut": "autumn"}
 
 
@@ -31,16 +37,47 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
     table = table_under(
         ((i, cells.tabbed(line)) for i, line in enumerate(lines[end + 1 :], end + 2)), name
     )
-    offer = offer_of(table, archive=True)
+    parameters = dict(zip(table.others, sections.get("parameter(s)", []), strict=False))
+    table, flagged = _without_flagged(table)
+    long_names = {h: re.split(r"[\[(*]", line)[0] for h, line in parameters.items()}
+    offer = offer_of(table, archive=True, roles=_stated_roles(long_names))
     table, samples = read_samples(table, offer, options, notes)
     heading = table.headings["value"]
-    parameters = dict(zip(table.others, sections.get("parameter(s)", []), strict=False))
+    for used in table.headings.values():
+        if flagged[used]:
+            notes.warn(
+                f"{name}: {counted(flagged[used], 'cell')} of '{used}' with a quality flag "
+                "(? / * # < >) taken as missing."
+            )
     about = parameters.get(heading, "")
     proxy = next((kind for kind, mark in _PROXIES.items() if re.search(mark, about.lower())), "")
     found = _SEASON.search(heading.partition("[")[0])
     season = found[1] or _ABBREVIATED.get(found[2], found[2]) if found else ""
-    whole = Record("", np.nan, np.nan, samples, name, season, proxy, offer.units_of(heading))
+    whole = whole_record(samples, name, offer, heading)
+    whole = replace(whole, season=season or whole.season, proxy_type=proxy)
     return Reading(_placed(table, whole, _events(sections.get("event(s)", []), name)))
+
+
+def _without_flagged(table: Table) -> tuple[Table, dict[str, int]]:
+    """The table with its flagged numbers emptied, and how many each column had."""
+    flagged = {
+        heading: {cell for cell in set(column) if _FLAGGED.fullmatch(cell)}
+        for heading, column in table.others.items()
+        if not match_columns([heading], LABELS)
+    }
+    others, counts = dict(table.others), Counter[str]()
+    for heading, bad in flagged.items():
+        if bad:
+            counts[heading] = sum(cell in bad for cell in others[heading])
+            others[heading] = ["" if cell in bad else cell for cell in others[heading]]
+    return replace(table, others=others), counts
+
+
+def _stated_roles(long_names: dict[str, str]) -> dict[str, str]:
+    """What a parameter's full name adds to its heading: 'Age, 14C AMS' is headed 'Age dated'."""
+    qualifiers = {heading: text.partition(",")[2].strip() for heading, text in long_names.items()}
+    telling = r"(?i)14c|calibrated|error|standard deviation|uncertainty|confidence|lower|upper"
+    return {heading: text for heading, text in qualifiers.items() if re.search(telling, text)}
 
 
 def _sections(lines: list[str]) -> dict[str, list[str]]:
@@ -78,9 +115,13 @@ def _events(lines: list[str], name: str) -> dict[str, tuple[float, float]]:
 
 
 def _placed(table: Table, whole: Record, events: dict[str, tuple[float, float]]) -> list[Record]:
-    if not events or all(axis in table for axis in AXES):
-        require_place(table, "neither an event nor a column gives latitude and longitude")
+    if all(axis in table for axis in AXES):
         return group_rows(table, whole)
+    if not events:
+        raise InputError(
+            f"{table.name}: neither an event nor a column gives latitude and longitude. Add them, "
+            "or set `columns.lat` and `columns.lon`."
+        )
     if len(events) == 1:
         ((label, (lat, lon)),) = events.items()
         return [replace(whole, name=label, lat=lat, lon=lon)]

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing
+from paleocloud.readers.tables import cells
 
 ROLES = ("name", "lat", "lon", "value", "sd", "lower", "upper", "year", "age", "age_sd", "season",
-         "proxy_type", "units")  # fmt: skip
+         "proxy_type", "units", "archive", "direction", "species", "variable")  # fmt: skip
+TEMPERATURE = "temperature"
+UNREADABLE = "it cannot be read"
 _MOST_LINES = 30
 
 
@@ -21,6 +25,7 @@ class Options:
     time_units: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    compilation: str | None = None
 
 
 @dataclass(frozen=True)
@@ -48,18 +53,28 @@ class Implied:
     """What a format implies of a record, unless the study says otherwise.
 
     `sd` is the error of samples without one. With an `offset` it is only good as an anomaly. With
-    a `shared_error`, its samples in one step do not average their errors away.
+    a `shared_error`, its samples in one step do not average their errors away. One that is a
+    `bystander` shares its name with a temperature, and is only used on request. One that
+    `may_repeat` can stand twice in its file. `season` serves if its own is not understood.
     """
 
     sd: float | None = None
     offset: bool = False
     shared_error: bool = False
     summer: bool = False
+    bystander: bool = False
+    may_repeat: bool = False
+    season: str = ""
+    units: str = ""
 
 
 @dataclass(frozen=True)
 class Record:
-    """One series at one place. Its words are the file's own, and empty where the file has none."""
+    """One series at one place. Its words are the file's own, and empty where the file has none.
+
+    `quantity` is TEMPERATURE or the file's name for what was measured. `direction` is the sign of
+    the stated response to climate. `cleaning` is 1 for reductive cleaning of Mg/Ca, 0 for oxidative.
+    """
 
     name: str
     lat: float
@@ -70,14 +85,43 @@ class Record:
     proxy_type: str = ""
     units: str = ""
     implied: Implied = Implied()
+    quantity: str = ""
+    archive: str = ""
+    species: str = ""
+    direction: int = 0
+    cleaning: float = np.nan
+    water_depth: float = np.nan
+
+    @property
+    def resolution(self) -> float:
+        """The median number of years from one sample to the next."""
+        years = np.sort(self.samples.year)
+        return float(np.median(np.diff(years))) if len(years) > 1 else np.nan
+
+    def dropped(self, reason: str, detail: str = "") -> "Dropped":
+        return Dropped(self.name, reason, self.source, self.archive, detail)
+
+
+class Dropped(NamedTuple):
+    """A record or file that is left out. Many may share a `reason`; the `detail` is its own."""
+
+    name: str
+    reason: str
+    source: str
+    archive: str = ""
+    detail: str = ""
+
+    @property
+    def cause(self) -> str:
+        return f"{self.reason}: {self.detail}" if self.detail else self.reason
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file's records, and the name of each that it cannot supply, with the reason."""
+    """A file's records, and those that it cannot supply."""
 
     records: list[Record]
-    dropped: list[tuple[str, str]] = field(default_factory=list)
+    dropped: list[Dropped] = field(default_factory=list)
 
 
 def place_name(lat: float, lon: float) -> str:
@@ -92,7 +136,23 @@ def checked_place(lat: float, lon: float, where: str) -> tuple[float, float]:
             f"{where}: latitude {lat:g}, longitude {lon:g} is no place on Earth. Are they missing, "
             "or swapped?"
         )
+    if lat == lon == 0:
+        raise InputError(
+            f"{where}: latitude 0, longitude 0 stands for an unknown place. Give the site's own."
+        )
     return lat, lon
+
+
+def direction_of(text: str) -> int:
+    """+1 or -1 for a stated sign of response, and 0 for none."""
+    word = text.strip().lower().replace("−", "-").removesuffix(".0")
+    if word in ("positive", "pos", "direct", "+", "+1", "1"):
+        return 1
+    if word in ("negative", "neg", "inverse", "-", "-1"):
+        return -1
+    if word == "0" or cells.is_missing(word):
+        return 0
+    raise ValueError(f"'{text}' is no direction. Write positive or negative")
 
 
 def summarise(many: Notes, notes: Notes) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.proxies.records import Implied, Options, Reading, Record, summarise
-from paleocloud.readers.proxies.table import offer_of, read_samples
+from paleocloud.readers.proxies.samples import offer_of, read_samples
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import PLACE, Table, table_from_rows, table_under
 from paleocloud.readers.tables.workbook import Sheets
@@ -86,7 +86,8 @@ def _record(
     age = _age(table, options.columns.get("age", "Marine04 age"), _PUBLISHED)
     value = next((h for h in table.others if "temperature" in h.lower()), "Published temperature")
     options = replace(options, columns={"value": value, **options.columns, "age": age})
-    table, samples = read_samples(table, offer_of(table, units), options, notes)
+    offer = offer_of(table, units)
+    table, samples = read_samples(table, offer, options, notes)
     row = _row_of(title, metadata)
     lat, lon = metadata.places()
     stated = units[table.headings["value"]]
@@ -102,6 +103,7 @@ def _record(
         proxy,
         stated.removeprefix("T_warm "),
         _IMPLIED,
+        offer.quantity_of(table.headings["value"]),
     )
 
 

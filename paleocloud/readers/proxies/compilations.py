@@ -1,0 +1,89 @@
+"""Which columns of LiPD files their compilations accept."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
+
+Version = tuple[int, ...]
+PAGES_FLAG = "useInGlobalTemperatureAnalysis"
+
+
+def flag(column: Json, key: str) -> bool | None:
+    return {"true": True, "1": True, "false": False, "0": False}.get(str(column.get(key)).lower())
+
+
+def listed_in(column: Json) -> dict[str, Version]:
+    """The compilations that a column names, each with the latest version that had it."""
+    found: dict[str, Version] = {}
+    for entry in several(column.get("inCompilationBeta")) + several(column.get("inCompilation")):
+        about = entry if isinstance(entry, dict) else {"compilationName": entry}
+        versions = [
+            tuple(map(int, re.findall(r"\d+", str(version))))
+            for version in several(about.get("compilationVersion"))
+        ]
+        for name in map(str, several(about.get("compilationName"))):
+            found[name] = max([*versions, found.get(name, ())])
+    return found
+
+
+@dataclass(frozen=True)
+class Compilations:
+    """The latest version of each compilation that some files name, and the one that is to decide."""
+
+    latest: dict[str, Version]
+    leading: str | None
+    asked: bool
+
+    def accepting(self, column: Json) -> set[str]:
+        """The compilations that still hold a column."""
+        refused = flag(column, PAGES_FLAG) is False
+        return {
+            name
+            for name, version in listed_in(column).items()
+            if version in ((), self.latest.get(name))
+            and not (refused and _bare(name).startswith("pages2k"))
+        }
+
+    def title(self, name: str) -> str:
+        return f"{name} {'.'.join(map(str, self.latest[name]))}".strip()
+
+
+def compilations_of(files: Sequence[LipdFile], asked: str | None, notes: Notes) -> Compilations:
+    """`asked` decides; failing that, the one compilation that the files have in common."""
+    latest: dict[str, Version] = {}
+    named = []
+    for file in files:
+        # A file whose metadata is amiss is reported when it is read.
+        with contextlib.suppress(InputError), as_laid_out(file.name):
+            listings = [listed_in(c) for _, about in file.measurements() for c in about["columns"]]
+            for name, version in (entry for listed in listings for entry in listed.items()):
+                latest[name] = max(version, latest.get(name, ()))
+            named.append(set().union(*listings))
+    if asked:
+        return Compilations(latest, _named(asked, list(latest)), True)
+    common = set(latest).intersection(*filter(None, named))
+    found = Compilations(latest, common.pop() if len(common) == 1 else None, False)
+    if found.leading and len(latest) > 1:
+        notes.tell(
+            f"LiPD files: {found.title(found.leading)} chooses the records, as the only "
+            "compilation that they share; `compilation` names another."
+        )
+    return found
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+def _named(asked: str, known: list[str]) -> str:
+    """'PAGES 2k' is enough for Pages2kTemperature."""
+    exact = [name for name in known if _bare(name) == _bare(asked)]
+    found = exact or [name for name in known if _bare(name).startswith(_bare(asked))]
+    if len(found) != 1:
+        advice = suggestion(asked, known) if known else "They name none, so remove the key."
+        raise InputError(f"proxies.compilation: no LiPD file names '{asked}'. {advice}")
+    return found[0]

@@ -1,0 +1,164 @@
+"""The rows of a table gathered into records, with what its columns say of each."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.readers.proxies.headings import Offer
+from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
+from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.header import distinct
+from paleocloud.readers.tables.table import Table
+
+AXES = ("lat", "lon")
+_APART = ("variable", "proxy_type", "species", "season")
+_SHARED = ("units", "archive", "datum")
+
+
+def group_rows(table: Table, whole: Record) -> list[Record]:
+    """Rows of one name, variable, proxy, species and season as one record.
+
+    `whole` has every row's sample, and what no column says.
+    """
+    lat, lon = table.places()
+    timed = whole.samples.counts != "none"
+    if "name" in table:
+        sites = pd.factorize(table.names())[0]
+    elif timed:
+        apart = [lat, lon, *([_words(table, "units")[0]] if "units" in table else [])]
+        sites = pd.MultiIndex.from_arrays(apart).factorize()[0]
+    else:
+        sites = np.arange(len(table))
+    codes, marks = sites, []
+    # Without a time, two studies' estimates for one core are no series.
+    for key in filter(table.__contains__, _APART if timed else (*_APART, "reference")):
+        codes, mark = _split(codes, *_words(table, key))
+        marks.append(mark)
+    groups = rows_of(codes)
+    firsts = np.array([rows[0] for rows in groups])
+    _require_one_place(table, lat, lon, firsts[codes])
+    if "name" in table:
+        names = [
+            " ".join(filter(None, parts))
+            for parts in zip(table.names()[firsts], *(mark(firsts) for mark in marks), strict=True)
+        ]
+    else:
+        names = list(map(place_name, lat[firsts], lon[firsts]))
+    said = _said(table, codes, firsts)
+    records = [
+        _described(
+            replace(whole, name=name, lat=lat[rows[0]], lon=lon[rows[0]], samples=whole.samples.take(rows)),
+            {key: column[code] for key, column in said.items()},
+        )
+        for code, (name, rows) in enumerate(zip(distinct(names), groups, strict=True))
+    ]
+    return _with_bystanders(records, sites[firsts]) if "variable" in table else records
+
+
+def rows_of(codes: Ints) -> list[Ints]:
+    """The rows that have each code, in order."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _words(table: Table, column: str) -> tuple[Ints, np.ndarray]:
+    """A number for each row's word, whatever its case, and the words. Number 0 is no word."""
+    numbers: dict[str, int] = {"": 0}
+    words = [""]
+
+    def number(cell: str) -> int:
+        word = "" if cells.is_missing(cell) else cell
+        if numbers.setdefault(word.casefold(), len(words)) == len(words):
+            words.append(word)
+        return numbers[word.casefold()]
+
+    return table.parse(column, number), np.array(words, dtype=object)
+
+
+def _split(codes: Ints, numbers: Ints, words: np.ndarray) -> tuple[Ints, Callable[[Ints], np.ndarray]]:
+    """Groups with several words divided by them, and the word that tells given rows apart."""
+    pairs = np.unique((codes * len(words) + numbers)[numbers > 0])
+    several = np.bincount(pairs // len(words), minlength=codes.max() + 1) > 1
+    telling = np.where(several[codes], numbers, 0).astype(np.min_scalar_type(len(words)))
+    return pd.factorize(codes * len(words) + telling)[0], lambda rows: words[telling[rows]]
+
+
+def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
+    """What each describing column says of each record."""
+    said = {key: _one_word(table, key, codes) for key in (*_APART, *_SHARED) if key in table}
+    if "direction" in table:
+        total = np.bincount(codes, table.parse("direction", direction_of))
+        said["direction"] = np.sign(total).astype(int)
+    for key in ("cleaning", "water_depth"):
+        if key in table:
+            said[key] = table.parse(key, _cleaning if key == "cleaning" else _number)[firsts]
+    return said
+
+
+def _number(cell: str) -> float:
+    return cells.number(cell, {"."}) if cells.is_number(cell) else np.nan
+
+
+def _cleaning(cell: str) -> float:
+    return {"reductive": 1.0, "oxidative": 0.0}.get(cell.lower(), _number(cell))
+
+
+def _described(record: Record, said: dict[str, Any]) -> Record:
+    if "datum" in said:
+        datum = said.pop("datum").lower()
+        offset = not datum or bool(re.match("anom|rel", datum))
+        record = replace(record, implied=replace(record.implied, offset=offset))
+    variable = said.pop("variable", "")
+    record = replace(record, **{key: x for key, x in said.items() if x != ""})
+    if not variable and not said.get("units"):
+        return record
+    heading = variable or record.quantity
+    offer = Offer("", {heading: record.units}, bool)
+    return replace(
+        record,
+        quantity=offer.quantity_of(heading),
+        units=offer.units_of(heading),
+        season=record.season or offer.season_of(heading),
+    )
+
+
+def _with_bystanders(records: list[Record], sites: Ints) -> list[Record]:
+    warm = {site for site, r in zip(sites, records, strict=True) if r.quantity == TEMPERATURE}
+    return [
+        replace(r, implied=replace(r.implied, bystander=True))
+        if site in warm and r.quantity != TEMPERATURE
+        else r
+        for site, r in zip(sites, records, strict=True)
+    ]
+
+
+def _require_one_place(table: Table, lat: Floats, lon: Floats, first: np.ndarray) -> None:
+    apart = np.maximum(abs(lat - lat[first]), abs((lon - lon[first] + 180) % 360 - 180))
+    table.require(
+        apart < 1e-3,
+        lambda i: (
+            f"row {table.rows[first[i]]} has the same name at another place. Give each record its "
+            "own name, or correct the place"
+        ),
+    )
+
+
+def _one_word(table: Table, key: str, codes: Ints) -> np.ndarray:
+    """For each record, the word that its rows agree on; some may leave it out."""
+    numbers, words = _words(table, key)
+    shared = np.zeros(codes.max() + 1, int)
+    given, first = np.unique(codes[numbers > 0], return_index=True)
+    shared[given] = numbers[numbers > 0][first]
+    table.require(
+        (numbers == 0) | (numbers == shared[codes]),
+        lambda i: (
+            f"its {key} is '{words[numbers[i]]}', but an earlier row of this name has "
+            f"'{words[shared[codes[i]]]}'. Give each record its own name"
+        ),
+    )
+    return words[shared]

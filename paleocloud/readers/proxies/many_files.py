@@ -1,0 +1,89 @@
+"""All the files of a study: those of a zip or folder, and those that only make sense together."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from paleocloud import urls
+from paleocloud.messages import InputError, Notes
+from paleocloud.readers.proxies.compilations import compilations_of
+from paleocloud.readers.proxies.folders import files_of, is_folder
+from paleocloud.readers.proxies.formats import Content, open_proxy_file
+from paleocloud.readers.proxies.lipd import read_lipd
+from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip
+from paleocloud.readers.proxies.records import UNREADABLE, Dropped, Options, Reading
+from paleocloud.readers.proxies.table import tidy_records
+from paleocloud.readers.tables.table import Table
+
+
+@dataclass(frozen=True)
+class _File:
+    """One that the study `named` must be read; one that was found among others may fail."""
+
+    name: str
+    form: str
+    content: Content
+    named: bool
+
+
+@dataclass
+class _Failures:
+    dropped: list[Dropped] = field(default_factory=list)
+
+    @contextlib.contextmanager
+    def noted(self, name: str, named: bool) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if named:
+                raise
+            cause = str(error).removeprefix(name).lstrip(":, ").rstrip(".")
+            self.dropped.append(Dropped(name, UNREADABLE, name, detail=cause))
+
+
+def read_files(
+    paths: Sequence[str], form: str | None, options: Options, notes: Notes
+) -> list[tuple[str, Reading]]:
+    """Each file's format and records; last, the files that could not be read."""
+    failures = _Failures()
+    files = list(_opened(paths, form, options, failures, notes))
+    lipds = [file.content for file in files if isinstance(file.content, LipdFile)]
+    flags = compilations_of(lipds, options.compilation, notes)
+    readings = []
+    for file in files:
+        with failures.noted(file.name, file.named):
+            match file.content:
+                case LipdFile() as lipd:
+                    readings.append((file.form, read_lipd(lipd, flags, options, notes)))
+                case Table() as table:
+                    readings.append((file.form, tidy_records(table, file.name, options, notes)))
+                case Reading() as reading:
+                    readings.append((file.form, reading))
+            notes.tell(f"{file.name}: read as format {file.form}.")
+    return [*readings, ("", Reading([], failures.dropped))]
+
+
+def _opened(
+    paths: Sequence[str], form: str | None, options: Options, failures: _Failures, notes: Notes
+) -> Iterator[_File]:
+    seen = set()
+    for path in paths:
+        found, bundled = files_of(path), is_folder(path)
+        for url in (url for url in found if url not in seen):
+            seen.add(url)
+            name, named = urls.file_name(url), len(found) == 1
+            with failures.noted(name, named):
+                kind, content = open_proxy_file(url, form, options, notes)
+                if isinstance(content, LipdZip):
+                    yield from _unzipped(content, failures, notes)
+                elif isinstance(content, LipdFile):
+                    yield _File(name, kind, replace(content, bundled=bundled), named)
+                else:
+                    yield _File(name, kind, content, named)
+
+
+def _unzipped(bundle: LipdZip, failures: _Failures, notes: Notes) -> Iterator[_File]:
+    for path in bundle.paths:
+        name = urls.file_name(path)
+        with failures.noted(name, named=False):
+            yield _File(name, "lipd", LipdFile.open(bundle.read(path), name, notes, True), False)
