@@ -12,6 +12,7 @@ from paleocloud.messages import InputError, size_text, suggestion
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.prepare.records.records import Records
 
 Fields = Mapping[str, Sequence[Field]]
 """Fields by name, each with one entry for every member of its ensemble."""
@@ -48,11 +49,15 @@ def field_named(fields: Fields, name: str, key: str) -> Sequence[Field]:
 
 @dataclass(frozen=True)
 class Job:
-    """Work that is ready to run, the bytes that it keeps across all workers, and how to need fewer."""
+    """Work that is ready to run, the bytes that it keeps across all workers, and how to need fewer.
+
+    A reconstruction's `records` are all that it was given, with the reasons for any it dropped.
+    """
 
     work: Callable[[Runner, Output], xr.Dataset]
     memory: float
     remedy: str
+    records: Records | None = None
 
     def run(self, runner: Runner) -> xr.Dataset:
         """The result's root group, in memory."""

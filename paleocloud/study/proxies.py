@@ -9,7 +9,7 @@ from paleocloud.messages import suggestion
 from paleocloud.readers.proxies.folders import files_of, is_folder
 from paleocloud.readers.proxies.records import ROLES
 from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, as_list
-from paleocloud.study.inputs import MONTHS, Region, month_range
+from paleocloud.study.inputs import MONTHS, AnyRegion, month_range
 
 SEASON_ADVICE = "Write annual, summer, winter, or months such as jun-aug"
 _WARM, _COLD = "(summer|warm|warmest|growing)", "(winter|cold|coldest)"
@@ -130,4 +130,6 @@ class ProxiesSpec(Section):
         return self
 
     def inputs(self) -> list[str]:
-        return [url for path in self.path for url in (files_of(path) if is_folder(path) else [path])]
+        return [
+            url for path in self.path for url in (files_of(path) if is_folder(path) else [path])
+        ]

@@ -85,7 +85,7 @@ def linear_job(
         3 * records**2 * bool(setup.scheme.localisation_km or checks)
         + (setup.realisations + 1) * (4 * samples + 2 * size * records)
     )
-    return Job(work, memory + 4 * _BLOCK_BYTES, "Use fewer records or realisations")
+    return Job(work, memory + 4 * _BLOCK_BYTES, "Use fewer records or realisations", setup.records)
 
 
 def _steps_a_block(setup: Setup) -> int:

@@ -102,7 +102,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         * len(setup.steps)
         * min(unknowns // len(setup.steps), 3000)
     )
-    return Job(work, memory, "Use a coarser grid or longer steps")
+    return Job(work, memory, "Use a coarser grid or longer steps", setup.records)
 
 
 def _held(setup: Evolution, output: Output) -> tuple[Evolution, Model, Arrays]:

@@ -74,7 +74,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
     memory = 8 * state**2 * (len(setup.members) + 8) + 32 * settings.chains * count * min(
         setup.members.shape[1], 3000
     )
-    return Job(work, memory, "Use a coarser grid or fewer draws")
+    return Job(work, memory, "Use a coarser grid or fewer draws", setup.records)
 
 
 def _model(held: tuple[Slice, models.Fitted]) -> Model:

@@ -51,15 +51,27 @@ def _tests(keep: Keep, records: list[Record]) -> Iterator[tuple[str, Callable[[R
     if keep.archive:
         yield "its archive is not in `keep`", _among(keep.archive, "archive", records, "archive")
     if keep.proxy:
-        yield "its proxy is not in `keep`", _among(keep.proxy, "proxy", records, "proxy_type", "quantity")
+        yield (
+            "its proxy is not in `keep`",
+            _among(keep.proxy, "proxy", records, "proxy_type", "quantity"),
+        )
     if seasons := keep.season:
-        yield "its season is not in `keep`", lambda r: bool({r.season, _part_of_year(r)} & set(seasons))
+        yield (
+            "its season is not in `keep`",
+            lambda r: bool({r.season, _part_of_year(r)} & set(seasons)),
+        )
     if coarsest := keep.resolution:
-        yield f"its samples are over {coarsest:g} years apart", lambda r: round(r.resolution, 6) <= coarsest
+        yield (
+            f"its samples are over {coarsest:g} years apart",
+            lambda r: round(r.resolution, 6) <= coarsest,
+        )
     if shortest := keep.length:
         yield f"it covers under {shortest:g} years", lambda r: _length(r) >= shortest
     if region := keep.region:
-        yield "it lies outside `keep.region`", lambda r: bool(inside(region, np.array(r.lat), np.array(r.lon)))
+        yield (
+            "it lies outside `keep.region`",
+            lambda r: bool(inside(region, np.array(r.lat), np.array(r.lon))),
+        )
 
 
 def _plain(word: str) -> str:
@@ -67,7 +79,9 @@ def _plain(word: str) -> str:
     return _ALIKE.get(bare, bare)
 
 
-def _among(wanted: list[str], key: str, records: list[Record], *words: str) -> Callable[[Record], bool]:
+def _among(
+    wanted: list[str], key: str, records: list[Record], *words: str
+) -> Callable[[Record], bool]:
     offered = sorted({getattr(record, word) for record in records for word in words} - {""})
     for word in wanted:
         if _plain(word) not in map(_plain, offered):

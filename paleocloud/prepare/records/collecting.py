@@ -14,7 +14,14 @@ from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
 from paleocloud.prepare.records.repeats import without_repeats
 from paleocloud.readers.proxies.many_files import read_files
-from paleocloud.readers.proxies.records import UNREADABLE, Dropped, Options, Reading, Record, summarise
+from paleocloud.readers.proxies.records import (
+    UNREADABLE,
+    Dropped,
+    Options,
+    Reading,
+    Record,
+    summarise,
+)
 from paleocloud.readers.proxies.table import frame_records
 from paleocloud.readers.tables.header import distinct
 from paleocloud.study.proxies import ProxiesSpec
@@ -90,7 +97,9 @@ def _causes(dropped: list[Dropped]) -> str:
 def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading, list[Dropped]]:
     """The complete, wanted and distinct records with those dropped, and the unwanted ones."""
     usable, gaps = _usable(_named_apart(reading.records, notes))
-    wanted, unwanted = chosen(Reading(usable.records, reading.dropped + usable.dropped), spec, notes)
+    wanted, unwanted = chosen(
+        Reading(usable.records, reading.dropped + usable.dropped), spec, notes
+    )
     single = without_repeats(wanted.records)
     names = {record.name for record in single.records} | {entry.name for entry in wanted.dropped}
     for lack, counts in gaps.items():
@@ -170,5 +179,3 @@ def _dataset(records: list[Record]) -> xr.Dataset:
             years[proxies.of_record.values == index, : ensemble.shape[1]] = ensemble
         proxies["year_ensemble"] = ("sample", "age_member"), years
     return proxies.assign_coords(record=along_record("name", object))
-
-

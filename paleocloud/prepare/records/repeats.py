@@ -17,7 +17,9 @@ def without_repeats(records: list[Record]) -> Reading:
 
     Rows of one table are what its author meant them to be, and are not compared with each other.
     """
-    if len(records) < 2 or (len({r.source for r in records}) == 1 and not records[0].implied.may_repeat):
+    if len(records) < 2 or (
+        len({r.source for r in records}) == 1 and not records[0].implied.may_repeat
+    ):
         return Reading(records)
     places = np.array([(record.lat + 90, (record.lon + 360) % 360) for record in records])
     pairs = KDTree(places, boxsize=360).query_pairs(_ROUNDED_DEG, p=np.inf)
@@ -30,7 +32,9 @@ def without_repeats(records: list[Record]) -> Reading:
     return Reading(
         [record for i, record in enumerate(records) if i not in repeats],
         [
-            records[i].dropped("it repeats another record", f"{records[j].name} of {records[j].source}")
+            records[i].dropped(
+                "it repeats another record", f"{records[j].name} of {records[j].source}"
+            )
             for i, j in sorted(repeats.items())
         ],
     )
@@ -44,7 +48,10 @@ def _one_series(first: Record, second: Record) -> bool:
     """The same values, allowing for rounding, and for either a new age model or a shorter span."""
     short, long = sorted((first.samples, second.samples), key=lambda samples: len(samples.value))
     if len(np.unique(short.value)) < _TELLING_VALUES:
-        names = {re.sub(r"[\W_]+", "", record.name.removesuffix(f" ({record.source})").casefold()) for record in (first, second)}
+        names = {
+            re.sub(r"[\W_]+", "", record.name.removesuffix(f" ({record.source})").casefold())
+            for record in (first, second)
+        }
         return (
             len(names) == 1
             and (first.season, first.proxy_type) == (second.season, second.proxy_type)

@@ -31,7 +31,9 @@ def with_ensemble(
     best = int(np.argmin(misfits))
     years, offset = offered[best], misfits[best]
     if len(models) > 1:
-        notes.tell(f"{where}: of {len(models)} age ensembles, number {best + 1} fits its ages best.")
+        notes.tell(
+            f"{where}: of {len(models)} age ensembles, number {best + 1} fits its ages best."
+        )
     inside = np.isfinite(years).all(axis=1) & np.isfinite(samples.year)
     if not inside.any():
         notes.warn(

@@ -126,7 +126,9 @@ def _own_times(offer: Offer, dated: list[str], value: str) -> list[str]:
     if named := [h for h in dated if qualifiers(h) and qualifiers(h) <= own]:
         return named
     order = list(offer.units)
-    repeats = [h for h in dated if _key(h).rstrip("0123456789") == _key(dated[0]).rstrip("0123456789")]
+    repeats = [
+        h for h in dated if _key(h).rstrip("0123456789") == _key(dated[0]).rstrip("0123456789")
+    ]
     places = [order.index(h) for h in repeats]
     if len(repeats) < 2 or not all(
         any(map(offer.could_be_value, order[a:b])) for a, b in itertools.pairwise(places)

@@ -4,11 +4,11 @@ from paleocloud import urls
 from paleocloud.messages import InputError, Notes, suggestion
 from paleocloud.readers.proxies import hoffman, noaa, pangaea, shakun
 from paleocloud.readers.proxies.grid import read_proxy_grid
+from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip, open_lipd
 from paleocloud.readers.proxies.records import Options, Reading
 from paleocloud.readers.proxies.table import open_table
-from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip, open_lipd
-from paleocloud.readers.tables.table import Table
 from paleocloud.readers.tables import text, workbook
+from paleocloud.readers.tables.table import Table
 from paleocloud.zarr_urls import is_zarr
 
 Content = Reading | Table | LipdFile | LipdZip

@@ -13,10 +13,10 @@ from paleocloud.readers.fields.grid import find_grid
 from paleocloud.readers.fields.gridded import open_source
 from paleocloud.readers.proxies import ages
 from paleocloud.readers.proxies.columns import choose
+from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.headings import Offer, time_role
 from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Options, Reading, Record, Samples, place_name
-from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables.header import distinct
 
@@ -59,7 +59,11 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
     counts, year, step = _years(dataset, time, options, name, notes)
     given = {
         role: without_markers(
-            _by_cell(dataset[chosen[role]], field, grid.dims, name), role, chosen[role], offer, notes
+            _by_cell(dataset[chosen[role]], field, grid.dims, name),
+            role,
+            chosen[role],
+            offer,
+            notes,
         )
         for role in _MEASURES
         if role in chosen

@@ -52,7 +52,13 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
     said = _said(table, codes, firsts)
     records = [
         _described(
-            replace(whole, name=name, lat=lat[rows[0]], lon=lon[rows[0]], samples=whole.samples.take(rows)),
+            replace(
+                whole,
+                name=name,
+                lat=lat[rows[0]],
+                lon=lon[rows[0]],
+                samples=whole.samples.take(rows),
+            ),
             {key: column[code] for key, column in said.items()},
         )
         for code, (name, rows) in enumerate(zip(distinct(names), groups, strict=True))
@@ -80,7 +86,9 @@ def _words(table: Table, column: str) -> tuple[Ints, np.ndarray]:
     return table.parse(column, number), np.array(words, dtype=object)
 
 
-def _split(codes: Ints, numbers: Ints, words: np.ndarray) -> tuple[Ints, Callable[[Ints], np.ndarray]]:
+def _split(
+    codes: Ints, numbers: Ints, words: np.ndarray
+) -> tuple[Ints, Callable[[Ints], np.ndarray]]:
     """Groups with several words divided by them, and the word that tells given rows apart."""
     pairs = np.unique((codes * len(words) + numbers)[numbers > 0])
     several = np.bincount(pairs // len(words), minlength=codes.max() + 1) > 1

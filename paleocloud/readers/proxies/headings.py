@@ -158,7 +158,9 @@ class Offer:
         """What was measured: TEMPERATURE, the heading without its units, or '' if that is mute."""
         if self.is_temperature(heading):
             return TEMPERATURE
-        return "" if all(map(_UNSAID.fullmatch, stem(heading))) else _before_bracket(heading).strip()
+        return (
+            "" if all(map(_UNSAID.fullmatch, stem(heading))) else _before_bracket(heading).strip()
+        )
 
     def season_of(self, heading: str) -> str:
         """The season that a heading such as 'SST summer' or 'Temperature (Jun-Aug)' names."""

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.readers.proxies.records import TEMPERATURE, Implied, Options, Reading, Record, summarise
+from paleocloud.readers.proxies.records import (
+    TEMPERATURE,
+    Implied,
+    Options,
+    Reading,
+    Record,
+    summarise,
+)
 from paleocloud.readers.proxies.samples import offer_of, read_samples
 from paleocloud.readers.tables.table import table_under
 from paleocloud.readers.tables.workbook import Sheets

@@ -47,7 +47,9 @@ class _Column:
 
     @property
     def climate(self) -> Json:
-        readings = several(self.about.get("interpretation") or self.about.get("climateInterpretation"))
+        readings = several(
+            self.about.get("interpretation") or self.about.get("climateInterpretation")
+        )
         return next((r for r in readings if r.get("scope", "climate") == "climate"), {})
 
     @property
@@ -66,7 +68,9 @@ class _Column:
     def linked(self, key: str) -> str | None:
         """The column of this table whose TSid stands under `key`."""
         wanted = self.about.get(key)
-        return next((h for h, c in self.metadata.items() if wanted and c.get("TSid") == wanted), None)
+        return next(
+            (h for h, c in self.metadata.items() if wanted and c.get("TSid") == wanted), None
+        )
 
 
 def read_lipd(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -> Reading:
@@ -148,7 +152,9 @@ def _level(about: Json) -> str:
     if not cells.is_number(level):
         return level
     number = float(level)
-    return f"{number:g} sigma" if 1 <= number <= 3 else f"{number * (100 if number < 1 else 1):g}% CI"
+    return (
+        f"{number:g} sigma" if 1 <= number <= 3 else f"{number * (100 if number < 1 else 1):g}% CI"
+    )
 
 
 def _choose(
@@ -160,7 +166,9 @@ def _choose(
     leading = flags.leading
     if leading and (flags.asked or any(leading in listed_in(c.about) for c in offered)):
         held = [c for c in offered if leading in flags.accepting(c.about)]
-        found = _values(held) or [c for c in _values(offered) if flag(c.about, PAGES_FLAG) and not flags.asked]
+        found = _values(held) or [
+            c for c in _values(offered) if flag(c.about, PAGES_FLAG) and not flags.asked
+        ]
         if found or flags.asked or file.bundled:
             rule = f"in {flags.title(leading)}"
             return found, rule if found else f"no column is {rule}"
@@ -172,7 +180,9 @@ def _choose(
     allowed = [c for c in usable if flag(c.about, PAGES_FLAG) is None]
     if usable and not allowed:
         return [], "PAGES 2k marks every column as not for use"
-    primary = [c for c in allowed if flag(c.about, "isPrimary") or flag(c.about, "primaryTimeseries")]
+    primary = [
+        c for c in allowed if flag(c.about, "isPrimary") or flag(c.about, "primaryTimeseries")
+    ]
     warm = [c for c in allowed if c.is_temperature]
     for rule, found in (
         ("of temperatures", [c for c in warm if c in primary] or warm),
@@ -193,7 +203,9 @@ def _values(columns: list[_Column]) -> list[_Column]:
         c
         for c in usable
         if c.spread is None
-        or not any(o.table is c.table and c.offer.agree_in_units(c.heading, o.heading) for o in single)
+        or not any(
+            o.table is c.table and c.offer.agree_in_units(c.heading, o.heading) for o in single
+        )
     ]
 
 
@@ -225,7 +237,9 @@ def _names(title: str, chosen: list[_Column], bundled: bool) -> list[str]:
     """In a compilation a record is known by its TSid."""
     if bundled and all(column.about.get("TSid") for column in chosen):
         return distinct(f"{title}:{column.about['TSid']}" for column in chosen)
-    return [title] if len(chosen) == 1 else distinct(f"{title} {c.proxy or c.heading}" for c in chosen)
+    return (
+        [title] if len(chosen) == 1 else distinct(f"{title} {c.proxy or c.heading}" for c in chosen)
+    )
 
 
 def _place(geo: Json, name: str) -> tuple[float, float]:
@@ -281,10 +295,14 @@ def _with_stated_error(samples: Samples, column: _Column, notes: Notes) -> Sampl
         if cells.is_number(text) and (size := cells.number(text, {"."})) >= 0:
             level = sigmas(f"{_level(levels)} {_word(levels, 'uncertaintyType')}") or 1
             what = f"calibration {key}" if holder is calibration else key
-            notes.tell(f"{where}: the sd of '{column.heading}' is its {what}, taken as {level:.3g}σ.")
+            notes.tell(
+                f"{where}: the sd of '{column.heading}' is its {what}, taken as {level:.3g}σ."
+            )
             sd = np.full(len(sd), size / level)
             break
     if column.spread is not None:
-        notes.tell(f"{where}: '{column.heading}' is an ensemble's median, with at least its spread.")
+        notes.tell(
+            f"{where}: '{column.heading}' is an ensemble's median, with at least its spread."
+        )
         sd = np.fmax(sd, column.spread)
     return replace(samples, sd=sd)

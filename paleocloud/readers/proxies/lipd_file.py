@@ -88,7 +88,9 @@ class LipdFile:
         return [
             (section, about)
             for section, paleo in enumerate(several(self.metadata["paleoData"]))
-            for about in several(paleo.get("measurementTable") or paleo.get("paleoMeasurementTable"))
+            for about in several(
+                paleo.get("measurementTable") or paleo.get("paleoMeasurementTable")
+            )
         ]
 
     def ensembles(self) -> list[Json]:
@@ -103,7 +105,9 @@ class LipdFile:
         """A table and each column's metadata. A column with several numbers becomes several."""
         where = f"{self.name} ({about['filename']})"
         columns = [(int(n), c) for c in about["columns"] for n in several(c["number"])]
-        rows, body = _cells(self._text(about["filename"], where, notes), where, [n for n, _ in columns])
+        rows, body = _cells(
+            self._text(about["filename"], where, notes), where, [n for n, _ in columns]
+        )
         headings = distinct(str(column["variableName"]) for _, column in columns)
         others = dict(zip(headings, body, strict=True))
         table = Table(self.name, {}, {}, others, rows, point_is_decimal=True)
@@ -137,12 +141,18 @@ def open_lipd(data: bytes, name: str, notes: Notes) -> LipdFile | LipdZip | None
     return LipdFile.open(data, name, notes) if any(p.endswith(".jsonld") for p in held) else None
 
 
-def _cells(content: str, where: str, numbers: list[int]) -> tuple[Sequence[int], list[Sequence[str]]]:
+def _cells(
+    content: str, where: str, numbers: list[int]
+) -> tuple[Sequence[int], list[Sequence[str]]]:
     """The numbers of the rows that have content, and the cells of each numbered column."""
     lines = content.rstrip("\n").split("\n")
     width = lines[0].count(",") + 1
     plain = '"' not in content and " " not in content
-    if plain and 0 < min(numbers) <= max(numbers) <= width and {line.count(",") for line in lines} == {width - 1}:
+    if (
+        plain
+        and 0 < min(numbers) <= max(numbers) <= width
+        and {line.count(",") for line in lines} == {width - 1}
+    ):
         flat = ",".join(lines).split(",")
         return range(1, len(lines) + 1), [flat[n - 1 :: width] for n in numbers]
     filled = {number: row for number, row in split_rows(content, ",", where, True) if row}

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes
-from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
 from paleocloud.readers.proxies.grouping import AXES, group_rows
 from paleocloud.readers.proxies.markers import blank
+from paleocloud.readers.proxies.records import Options, Reading, checked_place
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.table import table_under

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
-from paleocloud.readers.proxies.grouping import AXES, group_rows
-from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.proxies.columns import LABELS
+from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
+from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.header import match_columns
 from paleocloud.readers.tables.table import Table, table_under

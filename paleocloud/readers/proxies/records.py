@@ -94,8 +94,8 @@ class Record:
 
     @property
     def resolution(self) -> float:
-        """The median number of years from one sample to the next."""
-        years = np.sort(self.samples.year)
+        """The median number of years from one sampled time to the next."""
+        years = np.unique(self.samples.year)
         return float(np.median(np.diff(years))) if len(years) > 1 else np.nan
 
     def dropped(self, reason: str, detail: str = "") -> "Dropped":

@@ -31,7 +31,9 @@ def offer_of(
 ) -> Offer:
     @cache
     def is_numeric(heading: str) -> bool:
-        filled = (cell for cell in dict.fromkeys(table.others[heading]) if not cells.is_missing(cell))
+        filled = (
+            cell for cell in dict.fromkeys(table.others[heading]) if not cells.is_missing(cell)
+        )
         given = list(itertools.islice(filled, _CELLS_TRIED))
         return 2 * sum(map(cells.is_number, given)) > len(given)
 
@@ -51,6 +53,12 @@ def read_samples(
         if role in table
     }
     value = given.pop("value")
+    if offer.archive and "sd" in given and (given["sd"] < 0).any() and "sd" not in asked:
+        notes.warn(
+            f"{table.name}: '{table.headings['sd']}' has negative numbers, so it is no error and "
+            "was not used."
+        )
+        del given["sd"]
     sd, rule = spread(value, given, table.headings, offer, table.require)
     counts, year, age_sd, timing = _times(table, offer, options, notes)
     notes.tell(f"{table.name}: value '{offer.label(table.headings['value'])}'; {rule}; {timing}.")
@@ -169,5 +177,3 @@ def _age_sd(table: Table, offer: Offer, scale: ages.Scale, notes: Notes) -> tupl
     table.require(~(errors < 0), lambda i: f"{label} {errors[i]:g} is negative. Correct it")
     factor = (ages.years_per_unit(label) or abs(scale.step)) / (sigmas(label) or 1)
     return np.round(errors * factor, 6), f"; age_sd '{label}'" + f" × {factor:g}" * (factor != 1)
-
-

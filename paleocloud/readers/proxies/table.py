@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from dataclasses import replace
 
 import pandas as pd
 
@@ -63,8 +62,6 @@ def _note_twins(records: list[Record], where: str, notes: Notes) -> None:
         notes.warn(
             f"{where}: {listing(twins, 3)} are separate records. Spell them alike if they are one."
         )
-
-
 
 
 def frame_records(frame: pd.DataFrame, name: str, notes: Notes) -> Reading:

@@ -18,7 +18,9 @@ _GENERAL = re.compile(
 
 def _subject(heading: str) -> set[str]:
     """What an error or bound says that it is of."""
-    return {word for word in stem(heading) if not (ERROR.fullmatch(word) or _GENERAL.fullmatch(word))}
+    return {
+        word for word in stem(heading) if not (ERROR.fullmatch(word) or _GENERAL.fullmatch(word))
+    }
 
 
 def value_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
@@ -46,7 +48,9 @@ def value_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
     # Of several intervals, each side takes the one nearest to 2σ.
     away = {h: abs((sigmas(offer.described(h)) or 2) - 2) for h in bounds}
     return {
-        side: offer.one(side, [h for h in found if away[h] == min(map(away.__getitem__, found))], Notes())
+        side: offer.one(
+            side, [h for h in found if away[h] == min(map(away.__getitem__, found))], Notes()
+        )
         for side, found in sides.items()
     }
 
@@ -89,7 +93,13 @@ def time_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
     bare = [h for h in errors if not _subject(h) and offer.units_of(h) in ("", "±")]
     beside = [h for time in times for h in offer.after(time) if h in named + bare]
     # An error that follows another time column is that one's.
-    loose = [h for h in named if not offer.is_time(_follows(offer, h) or "") or _follows(offer, h) in times or not offer.archive]
+    loose = [
+        h
+        for h in named
+        if not offer.is_time(_follows(offer, h) or "")
+        or _follows(offer, h) in times
+        or not offer.archive
+    ]
     found = [h for h in beside if h in named] or (loose if len(named) == 1 else []) or beside
     return {"age_sd": found[0]} if times and found else {}
 

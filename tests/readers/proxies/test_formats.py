@@ -189,7 +189,8 @@ def test_every_format_gives_back_what_was_written(read, write, seed, scale):
 
 def test_age_ensembles_are_interpolated_and_padded(read):
     given = (*synthetic(1), "BP")
-    proxies = read(as_lipd(*given, "0,0,1\n4,40,41"), as_lipd(*given, "0,0\n4,40"), TIDY)
+    other = as_lipd(*synthetic(2), "BP", "0,0\n4,40")
+    proxies = read(as_lipd(*given, "0,0,1\n4,40,41"), other, TIDY)
     two, one, none = (proxies.isel(sample=proxies.of_record.values == i) for i in range(3))
     np.testing.assert_allclose(two.year_ensemble.T, [two.year, two.year - 1000])
     np.testing.assert_allclose(two.age_sd, 500)
@@ -208,7 +209,8 @@ def test_the_study_fills_only_what_the_file_leaves_open(read):
 
 def test_a_frame_reads_as_its_file_does(read):
     proxies = proxies_from_frame(pd.read_csv(io.StringIO(TIDY)).set_index("name"), Notes())
-    xr.testing.assert_identical(proxies.drop_vars("source"), read(TIDY).drop_vars("source"))
+    xr.testing.assert_equal(proxies.drop_vars("source"), read(TIDY).drop_vars("source"))
+    assert proxies.dropped == read(TIDY).dropped
     assert proxies.record.dtype == proxies.season.dtype == object
 
 
@@ -217,7 +219,8 @@ def test_records_are_kept_and_left_out_by_name(read):
 
 
 def test_a_name_in_two_files_stays_two_records(read):
-    assert read(TIDY, TIDY).record.values[[0, 2]].tolist() == ["a (file0)", "a (file1)"]
+    other = TIDY.replace("1000,5", "1000,4").replace("1000,7", "1000,8")
+    assert read(TIDY, other).record.values[[0, 2]].tolist() == ["a (file0)", "a (file1)"]
 
 
 def test_names_that_differ_only_in_case_are_pointed_out(read):
