@@ -8,7 +8,7 @@ import numpy as np
 
 from paleocloud.analysis.chains import lattice_of
 from paleocloud.analysis.job import Inputs, field_named
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.time_slice.covariances import spread
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
@@ -19,7 +19,6 @@ from paleocloud.prepare.records import records as checks
 from paleocloud.prepare.records.pollen import Pollen
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of
-from paleocloud.prepare.records.time_steps import TimeSteps
 from paleocloud.readers.fields.time_axis import PRESENT
 
 MOST_GLASSO_DIMENSIONS = 3000
@@ -83,6 +82,7 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
     prior_mean = np.full((len(valid), len(pools)), np.nan)
     prior_mean[valid] = members.mean(axis=0)
     if pollen:
+        records, pollen = _pollen_in_window(settings, records, pollen, notes)
         records = _with_taxa(settings, records, pollen, pools, prior_mean, notes)
     else:
         records = _with_values(settings, records, pools, prior_mean, cycles, notes)
@@ -164,6 +164,22 @@ def _check_ensemble(
         raise InputError("reconstruct.shrinkage: give one range and angle, or one for each field.")
 
 
+def _pollen_in_window(
+    settings: Settings, records: Records, pollen: Pollen, notes: Notes
+) -> tuple[Records, Pollen]:
+    """A table without ages is taken to hold the slice's samples already."""
+    if settings.years or settings.ages:
+        if cause := records.data.attrs["undated"]:
+            raise InputError(cause)
+        if records.data.attrs["time_axis"] == "none":
+            notes.warn("The fossil samples have no ages, so all count as within the period.")
+            settings = settings.model_copy(update={"years": None, "ages": None})
+        elif undated := int(np.isnan(records["year"]).sum()):
+            notes.warn(f"Fossil samples without an age count as outside the period: {undated:,}.")
+    records, inside = _in_window(settings, records, notes)
+    return records, pollen.of_samples(inside)
+
+
 def _with_taxa(
     settings: Settings,
     records: Records,
@@ -176,7 +192,6 @@ def _with_taxa(
         raise InputError(
             "reconstruct.field: pollen needs two fields, one for each of pollen.climate. Give a list of two."
         )
-    records = checks.in_period(records, TimeSteps("none", np.zeros(1, int)), notes)
     empty = records.per_record(pollen.found.sum(axis=1)) == 0
     records = records.dropping(
         empty, "no calibrated taxon is present", notes, "Lower pollen.threshold."
@@ -201,7 +216,7 @@ def _with_values(
     cycles: Mapping[str, Floats],
     notes: Notes,
 ) -> Records:
-    records = _in_window(settings, records, notes)
+    records, _ = _in_window(settings, records, notes)
     records = records.with_columns(
         variable=_variables(settings, records, [pool.name for pool in pools], notes)
     )
@@ -220,8 +235,8 @@ def _with_values(
     return records
 
 
-def _in_window(settings: Settings, records: Records, notes: Notes) -> Records:
-    """Samples with a time count if they lie within `years` or `ages`."""
+def _in_window(settings: Settings, records: Records, notes: Notes) -> tuple[Records, Bools]:
+    """Samples with a time count if they lie within `years` or `ages`. Also gives which do."""
     years = records["year"]
     window = settings.years or (settings.ages and [PRESENT - age for age in settings.ages])
     inside = (window[0] <= years) & (years <= window[1]) if window else np.ones(len(years), bool)
@@ -229,9 +244,13 @@ def _in_window(settings: Settings, records: Records, notes: Notes) -> Records:
         notes.warn(
             f"{(~inside).sum():,} of {counted(len(inside), 'sample')} lie outside the period."
         )
-    elif not window and records.data.attrs["time_axis"] != "none" and np.ptp(years):
+    elif (
+        not window
+        and records.data.attrs["time_axis"] != "none"
+        and (span := np.ptp(years[np.isfinite(years)]))
+    ):
         notes.warn(
-            f"The samples span {np.ptp(years):,.0f} years and all count as one slice; "
+            f"The samples span {span:,.0f} years and all count as one slice; "
             "reconstruct.ages narrows it."
         )
     records = records.with_columns(samples=records.per_record(inside).astype(int))
@@ -241,7 +260,7 @@ def _in_window(settings: Settings, records: Records, notes: Notes) -> Records:
         notes,
         "Change or remove reconstruct.years or ages.",
     )
-    return Records(records.data.isel(sample=inside))
+    return Records(records.data.isel(sample=inside)), inside
 
 
 def _variables(settings: Settings, records: Records, names: list[str], notes: Notes) -> Ints:

@@ -1,16 +1,18 @@
 """Fossil and modern pollen as presences of the taxa that they share."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.time_slice import pitm
 from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.readers.pollen import PollenTable
+from paleocloud.readers.pollen.sample_ages import sample_years
+from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.study.pollen import PollenSpec
 
@@ -67,6 +69,9 @@ class Pollen:
     modern: Modern
     scored: Modern
 
+    def of_samples(self, kept: Bools) -> "Pollen":
+        return replace(self, records=self.records.isel(sample=kept), found=self.found[kept])
+
     def as_dataset(self) -> xr.Dataset:
         """Everything but `spec`, for staging."""
         data = self.records.assign(found=(("sample", "evidence"), self.found))
@@ -93,24 +98,21 @@ def read_pollen(
     fossil: pd.DataFrame | None = None,
     modern: pd.DataFrame | None = None,
 ) -> Pollen:
-    old = PollenTable.read(spec.fossil if fossil is None else fossil, notes)
-    new = PollenTable.read(spec.modern if modern is None else modern, notes, spec.climate)
-    climates = {heading_key(column) for column in (*spec.climate, *(spec.score or ()))}
-    shared = [key for key in old.taxa if key in new.taxa and key not in climates]
-    if unknown := [heading for key, heading in old.taxa.items() if key not in shared]:
-        notes.warn(
-            f"{old.table.name}: {new.table.name} has no such taxa, so they are not used: "
-            f"{listing(unknown, 30)}."
-        )
-    if not shared:
-        raise InputError(
-            f"{old.table.name} and {new.table.name} share no taxon. Give them the same headings."
-        )
-    present = new.amounts([new.taxa[key] for key in shared]) > spec.threshold
-    taxa, common = (
-        np.array([old.taxa[key] for key in shared]),
-        present.sum(axis=0) >= LEAST_PRESENCES,
+    olds = [
+        PollenTable.read(source, notes, sheet=spec.sheet, encoding=spec.encoding)
+        for source in (urls.expand([spec.fossil]) if fossil is None else [fossil])
+    ]
+    new = PollenTable.read(
+        spec.modern if modern is None else modern,
+        notes,
+        spec.climate,
+        sheet=spec.modern_sheet,
+        encoding=spec.encoding,
     )
+    climates = {heading_key(column) for column in (*spec.climate, *(spec.score or ()))}
+    names = _shared_taxa(olds, new, climates, notes)
+    present = new.above(list(names), spec.threshold)
+    taxa, common = np.array(list(names.values())), present.sum(axis=0) >= LEAST_PRESENCES
     if not common.any():
         raise InputError(
             f"{new.table.name}: no taxon is present in {LEAST_PRESENCES} samples. Lower pollen.threshold."
@@ -124,8 +126,9 @@ def read_pollen(
         _modern(new, columns, present[:, common], notes)
         for columns in (spec.climate, spec.score or spec.climate)
     )
-    records, order = _records(old.table.name, old.table.names(), *old.table.places())
-    seen = old.amounts(taxa[common].tolist())[order] > spec.threshold
+    records, order = _records(olds, spec, notes)
+    keys = [key for key, enough in zip(names, common, strict=True) if enough]
+    seen = np.vstack([old.above(keys, spec.threshold) for old in olds])[order]
     found = calibration.counted(seen, spec)
     notes.tell(
         f"Pollen: {counted(len(found), 'fossil sample')}, {len(calibration.climate):,} modern "
@@ -133,6 +136,25 @@ def read_pollen(
         f"thinning keeps {found[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
     )
     return Pollen(spec, taxa[common].tolist(), records, found, calibration, scored)
+
+
+def _shared_taxa(
+    olds: list[PollenTable], new: PollenTable, climates: set[str], notes: Notes
+) -> dict[str, str]:
+    """The fossil tables' name for each taxon that the modern one has too, by its key."""
+    names = {key: headings[0] for old in olds for key, headings in old.taxa.items()}
+    shared = {key: name for key, name in names.items() if key in new.taxa and key not in climates}
+    files = listing((old.table.name for old in olds), 3)
+    if unknown := [name for key, name in names.items() if key not in shared]:
+        notes.warn(
+            f"{files}: {new.table.name} has no such taxa, so they are not used: "
+            f"{listing(unknown, 30)}."
+        )
+    if not shared:
+        raise InputError(
+            f"{files} and {new.table.name} share no taxon. Give them the same headings."
+        )
+    return shared
 
 
 def _modern(table: PollenTable, columns: tuple[str, str], present: Bools, notes: Notes) -> Modern:
@@ -152,22 +174,43 @@ def _modern(table: PollenTable, columns: tuple[str, str], present: Bools, notes:
 
 
 def _records(
-    source: str, names: np.ndarray, lat: Floats, lon: Floats
+    tables: list[PollenTable], spec: PollenSpec, notes: Notes
 ) -> tuple[xr.Dataset, np.ndarray]:
     """Rows of one name and place are one record. Also gives the rows in the order of their records."""
-    of_record, keys = pd.MultiIndex.from_arrays([names, lat, lon]).factorize()
-    order, words = (
-        np.argsort(of_record, kind="stable"),
-        {"season": "annual", "proxy_type": "pollen", "units": "", "source": source},
+    sites = zip(*(table.sites(spec.places) for table in tables), strict=True)
+    names, lat, lon = map(np.concatenate, sites)
+    of_record = (
+        pd.DataFrame({"lat": lat, "lon": lon})
+        .groupby([names, "lat", "lon"], sort=False)
+        .ngroup()
+        .to_numpy()
     )
-    variables = {key: ("record", np.full(len(keys), word, object)) for key, word in words.items()}
+    firsts, order = np.unique(of_record, return_index=True)[1], np.argsort(of_record, kind="stable")
+    sources = np.array([each.table.name for each in tables], object)
+    years, undated = _years(tables, spec, notes)
+    words = {"season": "annual", "proxy_type": "pollen", "units": ""}
+    variables = {key: ("record", np.full(len(firsts), word, object)) for key, word in words.items()}
     variables |= {
-        axis: ("record", keys.get_level_values(i).to_numpy())
-        for i, axis in ((1, "lat"), (2, "lon"))
-    }
-    variables |= {
+        "source": ("record", sources.repeat([len(each.table) for each in tables])[firsts]),
+        "lat": ("record", lat[firsts]),
+        "lon": ("record", lon[firsts]),
         "of_record": ("sample", of_record[order]),
-        "year": ("sample", np.full(len(order), np.nan)),
+        "year": ("sample", years[order]),
     }
-    coords = {"record": np.array(distinct(keys.get_level_values(0)), object)}
-    return xr.Dataset(variables, coords, {"time_axis": "none", "dropped": json.dumps([])}), order
+    axis = "age" if np.isfinite(years).any() else "none"
+    attrs = {"time_axis": axis, "dropped": json.dumps([]), "undated": undated}
+    return xr.Dataset(
+        variables, {"record": np.array(distinct(names[firsts]), object)}, attrs
+    ), order
+
+
+def _years(tables: list[PollenTable], spec: PollenSpec, notes: Notes) -> tuple[Floats, str]:
+    """Also why they could not be read, if so, which stops only a study that selects a period."""
+    try:
+        years = [sample_years(each.table, spec.age, spec.time_units, notes) for each in tables]
+    except InputError as error:
+        if spec.age:
+            raise
+        notes.warn(f"The fossil samples' ages are not used. {error}")
+        return np.full(sum(len(each.table) for each in tables), np.nan), str(error)
+    return np.concatenate(years), ""

@@ -53,6 +53,19 @@ def factorized(column: Sequence[str]) -> tuple[np.ndarray, Sequence[str]]:
     return codes, texts.tolist()
 
 
+def labels(column: Sequence[str]) -> np.ndarray:
+    """A number for each cell, the same for equal cells."""
+    codes, texts = factorized(column)
+    return pd.factorize(np.array(list(texts), object))[0][codes]
+
+
+def as_column(cells: Sequence[str]) -> Column:
+    if isinstance(cells, Column):
+        return cells
+    coder = Coder()
+    return Column(coder.code(np.array(cells, object))[0], coder.texts())
+
+
 def texts_of(column: Sequence[str]) -> Sequence[str]:
     """The column without most of its repeats."""
     return factorized(column)[1]

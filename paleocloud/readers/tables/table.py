@@ -39,6 +39,7 @@ __all__ = [
     "table_from_frame",
     "table_from_rows",
     "table_from_text",
+    "table_of_columns",
     "table_under",
 ]
 
@@ -63,7 +64,8 @@ _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 class Table:
     """Cells as text under the reader's own column names; `rows` are their numbers in the file.
 
-    `doubts` are warnings about its layout, which whoever has the notes passes on.
+    `doubts` are warnings about its layout, which whoever has the notes passes on. `along` is
+    what a row was in the file: a column, if the table was turned.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Table:
     rows: Sequence[int]
     point_is_decimal: bool = False
     doubts: Sequence[str] = ()
+    along: str = "row"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -87,7 +90,7 @@ class Table:
 
     def error(self, index: int, problem: str) -> InputError:
         label = self.columns["name"][index] if "name" in self else ""
-        place = f"{self.name}, row {self.rows[index]}" + (f" ({label})" if label else "")
+        place = f"{self.name}, {self.along} {self.rows[index]}" + (f" ({label})" if label else "")
         problem += "" if problem[-1] in ".?" else "."
         return InputError(f"{place}: {problem}")
 
@@ -198,17 +201,10 @@ def table_from_bytes(
         table = table_from_text(text.as_utf8(data, name, notes, encoding), name, known, required)
         notes.extend(Notes(warnings=list(table.doubts)))
         return table
-    sheets = workbook.read_sheets(data, name, sheet)
-    fits = [
-        title
-        for title, rows in sheets.items()
-        if best_header(enumerate(rows), known, required)[0] == len(required)
-    ]
-    if len(fits) > 1:
-        raise InputError(f"{name}: sheets {listing(fits)} could each be the table. Set `sheet`.")
-    title = fits[0] if fits else next(iter(sheets))
-    rows = enumerate(sheets[title], 1)
-    return table_from_rows(rows, f"{name}, sheet {title}", known, required, point_is_decimal=True)
+    name, rows = workbook.choose_sheet(
+        data, name, sheet, lambda rows: best_header(rows, known, required)[0] == len(required)
+    )
+    return table_from_rows(rows, name, known, required, point_is_decimal=True)
 
 
 def table_from_frame(
@@ -265,24 +261,52 @@ def table_from_rows(
             f"{place}: no column is headed {listing(missing)}. The headings are "
             f"{listing(filter(None, header)) or 'empty'}. Rename a column, or add a header row."
         )
+    _require_single(found, header, place)
+    units = below[0][1] if below else []
+    has_units = is_units_row(units, [row for _, row in below[1:]])
+    body = read_body(itertools.chain(below[has_units:], rows), header, name)
+    columns = list(map(body.column, range(len(header))))
+    headings = with_units(header, units) if has_units else header
+    table = _assembled(name, found, headings, columns, body.numbers)
+    doubts = doubt_long_rows(body, header, name)
+    return replace(table, point_is_decimal=point_is_decimal, doubts=doubts)
+
+
+def table_of_columns(
+    header: Sequence[str],
+    columns: Sequence[Sequence[str]],
+    rows: Sequence[int],
+    name: str,
+    known: Aliases,
+) -> Table:
+    """A table from columns that a reader has gathered itself."""
+    found = match_columns(header, known)
+    _require_single(found, header, name)
+    return _assembled(name, found, header, columns, rows)
+
+
+def _require_single(found: Mapping[str, list[int]], header: Sequence[str], place: str) -> None:
     for column, positions in found.items():
         if len(positions) > 1:
             twins = listing(header[i] for i in positions)
             raise InputError(f"{place}: {twins} could each be {column}. Remove or rename one.")
-    units = below[0][1] if below else []
-    has_units = is_units_row(units, [row for _, row in below[1:]])
-    body = read_body(itertools.chain(below[has_units:], rows), header, name)
-    header = with_units(header, units) if has_units else header
-    used = {positions[0] for positions in found.values()}
+
+
+def _assembled(
+    name: str,
+    found: Mapping[str, list[int]],
+    header: Sequence[str],
+    columns: Sequence[Sequence[str]],
+    rows: Sequence[int],
+) -> Table:
+    used = {i for (i,) in found.values()}
     spare = [i for i, heading in enumerate(header) if heading and i not in used]
     return Table(
         name,
-        {column: body.column(i) for column, (i,) in found.items()},
+        {column: columns[i] for column, (i,) in found.items()},
         {column: header[i] for column, (i,) in found.items()},
-        dict(zip(distinct(header[i] for i in spare), map(body.column, spare), strict=True)),
-        body.numbers,
-        point_is_decimal,
-        doubt_long_rows(body, header, name),
+        dict(zip(distinct(header[i] for i in spare), (columns[i] for i in spare), strict=True)),
+        rows,
     )
 
 

@@ -3,13 +3,15 @@
 import datetime
 import functools
 import io
+from collections.abc import Callable
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from paleocloud.messages import InputError, suggestion
+from paleocloud.messages import InputError, listing, suggestion
+from paleocloud.readers.tables.header import Rows
 from paleocloud.readers.tables.text import open_archive
 
-__all__ = ["Sheets", "is_workbook", "open_archive", "read_sheets"]
+__all__ = ["Sheets", "choose_sheet", "is_workbook", "open_archive", "read_sheets"]
 
 Sheets = dict[str, list[list[str]]]
 
@@ -40,6 +42,18 @@ def read_sheets(data: bytes, name: str, only: str | None = None) -> Sheets:
         raise InputError(
             f"{name}: this is no readable workbook ({error}). Save it as .xlsx or .csv."
         ) from None
+
+
+def choose_sheet(
+    data: bytes, name: str, sheet: str | None, fits: Callable[[Rows], bool]
+) -> tuple[str, Rows]:
+    """The place, for messages, and the rows of the one sheet that could be the table."""
+    sheets = read_sheets(data, name, sheet)
+    titles = [title for title, rows in sheets.items() if fits(enumerate(rows))]
+    if len(titles) > 1:
+        raise InputError(f"{name}: sheets {listing(titles)} could each be the table. Set `sheet`.")
+    title = titles[0] if titles else next(iter(sheets))
+    return f"{name}, sheet {title}", enumerate(sheets[title], 1)
 
 
 def _text(cell: object) -> str:

@@ -1,0 +1,97 @@
+"""When each fossil sample was laid down."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.readers.proxies import ages
+from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.table import Table
+
+_TIME = re.compile(r"(cal)?(ages?|years?|yrs?)(bp|ce|ad|ka|kyr|b2k)?|time|ka|kyr|(cal)?bp")
+_NOT_THE_AGE = re.compile(
+    r"old(er|est)?|young(er|est)?|min|max|lower|upper|low|high|from|to|top|bot(tom)?|type|units?"
+    r"|[12]?(sd|se|sigma|σ)|±|err(or)?|unc\w*|range|publi\w+|collect\w+|id|dep\w*"
+)
+
+
+def time_headings(headings: Sequence[str]) -> list[str]:
+    """Those that give a sample's time, and not its error or bounds."""
+    stems = {h: ages.words(re.split(r"(?<=.)[(\[:]", h)[0]) for h in headings}
+    return [
+        heading
+        for heading, words in stems.items()
+        if any(map(_TIME.fullmatch, words)) and not any(map(_NOT_THE_AGE.fullmatch, words))
+    ]
+
+
+def sample_years(table: Table, asked: str | None, units: str | None, notes: Notes) -> Floats:
+    """Years CE; NaN where a sample has no age in calendar years."""
+    heading = _heading(table, asked)
+    if heading is None:
+        return np.full(len(table), np.nan)
+    role = (
+        "year"
+        if heading.lower().startswith("y")
+        else "time"
+        if "time" in heading.lower()
+        else "age"
+    )
+    # A chronology's name, such as 'Ma et al.', says nothing of its units.
+    label = re.sub(r"^age: .*(?= \()", "age", heading)
+    scale = ages.find_scale(label, role, units, table.name, notes)
+    times = table.using({"time": heading}).numbers("time")
+    years = scale.years(times)
+    if not units:
+        ages.doubt_scale(label, times, scale, table.name, notes)
+    notes.tell(f"{table.name}: time '{heading}', in {scale.name}.")
+    for kinds in (h for h in table.others if heading_key(h) == "agetype"):
+        typed = table.using({"kind": kinds})
+        years = np.where(typed.parse("kind", lambda kind: "AD/BC" in kind.upper()), times, years)
+        if not asked and (uncalibrated := typed.parse("kind", _is_radiocarbon)).any():
+            if uncalibrated.all():
+                raise _uncalibrated(table, heading)
+            years[uncalibrated] = np.nan
+            notes.warn(
+                f"{table.name}: {counted(uncalibrated.sum(), 'sample')} in radiocarbon years count "
+                f'as undated. Calibrate them, or set pollen.age = "{heading}" to take them as they are.'
+            )
+    return years
+
+
+def _heading(table: Table, asked: str | None) -> str | None:
+    found = time_headings(list(table.others))
+    if asked:
+        named = [h for h in table.others if h.lower() == asked.lower()] or [
+            h for h in found if asked.lower() in h.lower()
+        ]
+        if len(named) != 1:
+            raise InputError(
+                f"{table.name}: pollen.age = '{asked}' is no single column. "
+                f"{suggestion(asked, found or table.others)}"
+            )
+        return named[0]
+    calendar = [h for h in found if not _is_radiocarbon(h)]
+    if found and not calendar:
+        raise _uncalibrated(table, found[0])
+    best = [h for h in calendar if heading_key(h) == "age"] or calendar
+    if len(best) > 1:
+        raise InputError(f"{table.name}: {listing(best)} could each be the age. Set pollen.age.")
+    return best[0] if best else None
+
+
+def _uncalibrated(table: Table, heading: str) -> InputError:
+    return InputError(
+        f"{table.name}: '{heading}' is in radiocarbon years. Calibrate it, or name it in "
+        "pollen.age to take it as it is."
+    )
+
+
+def _is_radiocarbon(text: str) -> bool:
+    spaced = " ".join(ages.words(text))
+    return bool(re.search(r"14 ?c|c ?14|radiocarbon|\buncal", spaced)) and not re.search(
+        r"\bcal", spaced
+    )
