@@ -138,6 +138,8 @@ class FieldSpec(Section):
     """Station tables: the days that a month needs."""
     min_months: Annotated[Count, Field(le=12)] = 9
     """Station tables: the months that a year needs; a shorter season needs the same share."""
+    sheet: str | None = None
+    """Station tables: the sheet of a workbook, where several could be the table."""
     encoding: str | None = None
     """Station tables: the code page of a text file that is not Unicode."""
     select: dict[str, Number | str] = {}

@@ -150,6 +150,37 @@ def test_the_roughness_of_a_plane_is_half_its_squared_slope():
     np.testing.assert_allclose(result["t_roughness_member"], (1**2 + 2**2) / 2)
 
 
+def test_only_fossil_samples_within_the_period_count(monkeypatch):
+    monkeypatch.setattr(models, "RESPONSE_DRAWS", 10)
+    modern = pd.DataFrame(
+        np.random.default_rng(0).uniform(-9, 9, (80, 4)), columns=["a", "b", "Quercus", "Picea"]
+    )
+    modern[["Quercus", "Picea"]] = (modern[["Quercus", "Picea"]] > 0).astype(int)
+    fossil = ROWS.loc[[0, 0, 0, 1], ["name", "lat", "lon"]].assign(
+        age=[6000, 12000, np.nan, 9000], Quercus=[3, 0, 0, 5], Picea=[0, 4, 4, 5]
+    )
+
+    def reconstruct(table):
+        return paleocloud.reconstruct_time_slice(
+            {"a": ENSEMBLE, "b": -ENSEMBLE},
+            table,
+            field=["a", "b"],
+            pollen={"modern": modern, "climate": ["a", "b"], "thin": 0},
+            ages=[6500, 5500],
+            check_footing=False,
+            chains=2,
+            draws=10,
+            warmup=10,
+            **FIXED,
+        )
+
+    result = reconstruct(fossil)
+    assert result["taxon_fossil_count"].values.tolist() == [1, 0]
+    assert result["record_used"].values.tolist() == [True, False]
+    with pytest.raises(paleocloud.InputError, match="radiocarbon years"):
+        reconstruct(fossil.rename(columns={"age": "14C age"}))
+
+
 def test_taxa_are_calibrated_once_and_unknown_ones_reported(run, tmp_path, monkeypatch):
     monkeypatch.setattr(models, "RESPONSE_DRAWS", 40)
     study = demo_study("slice-pollen", str(tmp_path))

@@ -109,3 +109,49 @@ def test_a_month_needs_ten_days(read):
 def test_a_bad_station_table_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def yearly(heading, values):
+    rows = (f"Омск,1,2,{1950 + i},{value}\n" for i, value in enumerate(values))
+    return f"name,lat,lon,year,{heading}\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("heading", "low", "high", "odd", "is_marker"),
+    [
+        ("t (°C)", -50, 35, -99.9, True),
+        ("t (°C)", 5, 35, 99.9, True),
+        ("t (°C)", 5, 35, -500, True),
+        ("t (K)", 270, 300, -99, True),
+        ("tmax", -20, 30, -99.99, True),
+        ("precip", 0, 3000, -9.99, True),
+        ("flow", 0, 3000, -99.9, True),
+        ("flow", 0, 3000, 9999, True),
+        ("t (°C)", 5, 15, -9.9, False),
+        ("t (°F)", 20, 60, 99, False),
+        ("precip (mm)", 0, 40, 99.9, False),
+        ("precip (mm)", 0, 900, 999, False),
+        ("tmin", -300, 200, -99, False),
+    ],
+)
+def test_a_marker_is_a_gap_and_a_possible_value_is_not(read, heading, low, high, odd, is_marker):
+    field = read(yearly(heading, [*np.linspace(low, high, 20).round(2), odd]))
+    assert field.sizes["time"] == 21 - is_marker
+    assert (f"{odd:g} can only mark gaps" in field.attrs["notes"]) == is_marker
+
+
+def test_a_station_table_takes_an_encoding_and_a_row_of_units(tmp_path):
+    content = yearly("t (max)", [283.15, 284.15]).replace("\n", "\n,deg,deg,CE,K\n", 1)
+    (path := tmp_path / "t.csv").write_text(content, "cp1251")
+    field = sources("t", FieldSpec(path=str(path), encoding="cp1251"))[0]
+    np.testing.assert_allclose(field.value.sel(station="Омск"), [10, 11])
+
+
+def test_files_are_joined_unless_their_units_differ(tmp_path):
+    spec = FieldSpec(path=str(tmp_path / "*.csv"))
+    (tmp_path / "a.csv").write_text("name,lat,lon,year,t (°C)\nA,1,2,2000,5\nB,3,4,2000,6")
+    (tmp_path / "b.csv").write_text("name,lat,lon,year,t (degC)\nB,3,4,2001,8\nA,1,2,2001,7")
+    np.testing.assert_allclose(sources("t", spec)[0].value, [[5, 6], [7, 8]])
+    (tmp_path / "b.csv").write_text("name,lat,lon,year,t (°F)\nB,3,4,2001,48")
+    with pytest.raises(InputError, match="its files are in °C, °F"):
+        sources("t", spec)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -11,45 +12,33 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
+from paleocloud.kernels.arrays import Ints
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import regions
 from paleocloud.prepare.fields.averaging import season
+from paleocloud.prepare.fields.station_markers import markers
 from paleocloud.readers.fields.grid import points
-from paleocloud.readers.stations import read_stations
+from paleocloud.readers.stations import read_stations, repeats
+from paleocloud.readers.tables.text import TABLE_ENDING
 from paleocloud.study.inputs import FieldSpec
-
-_ENDINGS = re.compile(r"\.(csv|tsv|txt|tab|dat|xlsx?|ods)(\.gz)?$", re.IGNORECASE)
 
 
 def is_table(url: str) -> bool:
-    return bool(_ENDINGS.search(urls.file_name(url)))
+    return bool(TABLE_ENDING.search(urls.file_name(url)))
 
 
 def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
     """Everything that a staged field holds, along `station`."""
     notes = Notes()
-    frames, headings = zip(
-        *(read_stations(url, spec.variable, notes) for url in files), strict=True
-    )
-    rows = pd.concat(frames, ignore_index=True)
-    if len(files) > 1 and (twice := rows.duplicated(["name", "year", "month", "day"])).any():
-        name, year = rows.loc[twice.idxmax(), ["name", "year"]]
-        raise InputError(
-            f"{label}: two files have {name} in {year}. Name files that do not overlap."
-        )
-    in_heading = re.search(r"[(\[](.*)[)\]]", headings[0])
-    values, found = rows["value"].to_numpy(copy=True), Counter[str]()
-    conversion = units.conversion(spec.units or (in_heading[1] if in_heading else ""), "", values)
-    conversion.note(label, notes)
-    rows["value"] = conversion.apply(values, found)
-    units.note_markers(found, label, notes)
-    places = rows.groupby("name", sort=False)[["lat", "lon"]].first()
+    rows, places, heading, in_units = _joined(label, files, spec, notes)
     cut = regions.cut(
         points(places["lat"].to_numpy(), places["lon"].to_numpy()), spec, label, notes
     )
     names = places.index[cut.index[0]]
-    steps = _steps(rows[rows["name"].isin(names)], spec, label, notes).reindex(columns=names)
+    if len(names) < len(places):
+        rows = rows[rows["name"].isin(names)]
+    steps = _steps(rows, spec, label, notes).reindex(columns=names)
     valid = _complete(steps, cut.inside, label, notes)
     years, months = (
         np.divmod(steps.index.to_numpy(), 12)
@@ -57,7 +46,7 @@ def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
         else (steps.index.to_numpy(), -1)
     )
     notes.tell(
-        f"{label}: '{headings[0]}' in {conversion.units or 'unstated units'}; "
+        f"{label}: '{heading}' in {in_units or 'unstated units'}; "
         f"{counted(len(years), spec.average + ' step')}, {years[0]} to {years[-1]}; "
         f"{valid.sum():,} complete of {counted(len(names), 'station')}."
     )
@@ -69,28 +58,77 @@ def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
     dates = {"year": ("time", years), "month": ("time", np.broadcast_to(months + 1, years.shape))}
     attrs = {
         "label": label,
-        "units": conversion.units,
+        "units": in_units,
         "average": spec.average,
         "notes": json.dumps(asdict(notes)),
     }
     return data.assign_coords({"station": names.to_numpy(object), **dates}).assign_attrs(attrs)
 
 
+def _joined(
+    label: str, files: list[str], spec: FieldSpec, notes: Notes
+) -> tuple[pd.DataFrame, pd.DataFrame, str, str]:
+    """All files' rows, without markers and converted; the places; the values' heading and units."""
+    frames, sites, headings = zip(
+        *(
+            read_stations(url, spec.variable, notes, sheet=spec.sheet, encoding=spec.encoding)
+            for url in files
+        ),
+        strict=True,
+    )
+    rows, places = frames[0], pd.concat(sites).groupby(level=0, sort=False).first()
+    if len(files) > 1:
+        for frame in frames:
+            frame["name"] = frame["name"].cat.set_categories(places.index)
+        rows = pd.concat(frames, ignore_index=True)
+        twice = repeats(
+            rows["name"].array, *(rows[key].to_numpy() for key in ("year", "month", "day"))
+        )
+        if twice.any():
+            name, year = rows.loc[twice.argmax(), ["name", "year"]]
+            raise InputError(
+                f"{label}: two files have {name} in {year}. Name files that do not overlap."
+            )
+    stated, values = spec.units or _units(headings, label), rows["value"].to_numpy(copy=True)
+    if (marked := markers(values, headings[0], stated)).any():
+        spelt = listing((f"{x:g}" for x in np.unique(values[marked])), 5)
+        notes.warn(
+            f"{label}: {counted(marked.sum(), 'value')} of {spelt} "
+            f"can only mark gaps, and counted as missing, at {listing(rows['name'][marked].unique(), 6)}."
+        )
+        values[marked] = np.nan
+    conversion, found = units.conversion(stated, "", values), Counter[str]()
+    conversion.note(label, notes)
+    rows["value"] = conversion.apply(values, found)
+    units.note_markers(found, label, notes)
+    return rows, places, headings[0], conversion.units
+
+
+def _units(headings: Sequence[str], label: str) -> str:
+    """Those in the headings' last brackets."""
+    found = (
+        re.search(r"[(\[]((?:[^()\[\]]|\(.*?\))*)[)\]][^(\[]*$", heading) for heading in headings
+    )
+    stated = [match[1] for match in found if match]
+    if len({units.temperature_scale(each) or each.lower() for each in stated}) > 1:
+        raise InputError(
+            f"{label}: its files are in {listing(dict.fromkeys(stated))}. Convert them to one, or "
+            "set `units` if the headings are wrong."
+        )
+    return stated[0] if stated else ""
+
+
 def _steps(rows: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> pd.DataFrame:
     """Steps by stations, NaN where a station has too few days or months."""
-    a_year, a_month = (
-        rows.groupby(["name", *keys]).size().max() for keys in (["year"], ["year", "month"])
-    )
-    if a_year == 1:
+    if _most_in_one(rows, rows["year"].to_numpy()) == 1:
         if spec.average != "annual":
             raise InputError(
                 f"{label}: the table has a value a year, so `average` cannot apply. Remove it."
             )
-        return _within(rows.pivot(index="year", columns="name", values="value"), 1, spec, label)
-    by_month = rows.groupby([12 * rows["year"] + rows["month"] - 1, "name"])["value"]
-    months = (
-        by_month.mean().where(by_month.count() >= (spec.min_days if a_month > 1 else 1)).unstack()
-    )
+        return _within(_means(rows, rows["year"].to_numpy(), 1), 1, spec, label)
+    month = 12 * rows["year"].to_numpy() + rows["month"].to_numpy() - 1
+    a_month = _most_in_one(rows, month)
+    months = _means(rows, month, spec.min_days if a_month > 1 else 1)
     if a_month > 1:
         notes.tell(f"{label}: a month is the mean of its days, if it has at least {spec.min_days}.")
     if spec.average == "monthly":
@@ -115,6 +153,29 @@ def _steps(rows: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> pd.
         departures.mean().where(departures.count() >= needed) + months.groupby(place).mean().mean()
     )
     return _within(means, 1, spec, label)
+
+
+def _slots(rows: pd.DataFrame, step: Ints) -> tuple[Ints, Ints]:
+    """Each row's position in a flat table of steps by stations, and the steps."""
+    steps, name = np.unique(step), rows["name"].cat
+    return np.searchsorted(steps, step) * len(
+        name.categories
+    ) + name.codes.to_numpy(), steps.astype(int)
+
+
+def _most_in_one(rows: pd.DataFrame, step: Ints) -> int:
+    return int(np.bincount(_slots(rows, step)[0]).max())
+
+
+def _means(rows: pd.DataFrame, step: Ints, needed: int) -> pd.DataFrame:
+    """Steps by stations, NaN where there are fewer than `needed` values."""
+    (slots, steps), names = _slots(rows, step), rows["name"].cat.categories
+    values, size = rows["value"].to_numpy(), len(steps) * len(names)
+    counts = np.bincount(slots, ~np.isnan(values), size)
+    means = np.bincount(slots, np.nan_to_num(values), size) / np.where(
+        counts < needed, np.nan, counts
+    )
+    return pd.DataFrame(means.reshape(len(steps), -1), steps, names, copy=False)
 
 
 def _within(steps: pd.DataFrame, a_year: int, spec: FieldSpec, label: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ _SENTINELS = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0}
 _YES, _NO = {"true", "t", "yes", "y", "1", "1.0", "x"}, {"false", "f", "no", "n", "0", "0.0"}
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _TO_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, "−–—‐‑"), "-")
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\ufeff\u200e\u200f")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -20,10 +21,10 @@ _DEGREES = re.compile(
 
 
 def tidy(text: str) -> str:
-    """Without padding and invisible marks, and with accents composed."""
+    """Without padding and invisible marks, with plain spaces, and with accents composed."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", re.sub("[\u200b\ufeff\u200e\u200f]", "", text)).strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def _bare(text: str) -> str:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -54,9 +55,9 @@ def factorized(column: Sequence[str]) -> tuple[np.ndarray, Sequence[str]]:
 
 
 def labels(column: Sequence[str]) -> np.ndarray:
-    """A number for each cell, the same for equal cells."""
+    """A number for each cell, the same for cells that read alike."""
     codes, texts = factorized(column)
-    return pd.factorize(np.array(list(texts), object))[0][codes]
+    return pd.factorize(np.array([normalize("NFKC", text) for text in texts], object))[0][codes]
 
 
 def as_column(cells: Sequence[str]) -> Column:

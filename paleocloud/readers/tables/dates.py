@@ -43,14 +43,14 @@ def read_dates(table: Table) -> tuple[np.ndarray, ...]:
         (day >= has_day) & (day <= _DAYS[month]),
         lambda i: f"its month has no day {day[i]}. Correct it",
     )
-    return year, month, day
+    return year.astype(np.int32), month.astype(np.int8), day.astype(np.int8)
 
 
 def _whole(text: str) -> int:
     if text[:3].lower() in _MONTHS:
         return _MONTHS.index(text[:3].lower()) + 1
     value = cells.number(text, {"."} if "," not in text else set(), sentinels=False)
-    if not value.is_integer():
+    if not value.is_integer() or abs(value) > 1e8:
         raise ValueError(f"'{text}' is not a whole number. Give every row its date")
     return int(value)
 

@@ -137,7 +137,7 @@ def _decoded(data: bytes, name: str, notes: Notes, encoding: str | None) -> str:
         text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         notes.warn(
             f"{name}, line {line}: the file is not UTF-8, so it was read as Windows-1252. If names "
-            "look wrong, set `encoding` or save it as UTF-8."
+            "look wrong, save it as UTF-8, or set the table's `encoding`."
         )
     return text
 

@@ -1,0 +1,43 @@
+"""Values in a station table that mark a gap without saying so."""
+
+import re
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.prepare.units import temperature_scale
+
+_MARKER = re.compile(
+    r"-?(9{2,}(\.9+)?|9\.9+|8{2,}(\.8+)?|7{3,}(\.7+)?|3276[78]|3276\.[78]|327\.6[78])"
+)
+_TEMPERATURE = re.compile(
+    r"(?i)(t|tas|sst|t_?(min|max|mean|avg|air|[mnxg])|.*temp(erature)?)(\b|_)"
+)
+_PRECIPITATION = re.compile(r"(?i)(pr|prcp|ppt|rr|precip\w*|rain\w*|snow\w*)(\b|_)")
+# A little beyond the coldest and the hottest air on record, -89.2 and 56.7 °C. In K, anomalies too.
+_ON_EARTH = {"C": (-95, 70), "F": (-139, 158), "K": (-95, 343)}
+_FEW = 5
+
+
+def markers(values: Floats, heading: str, units: str) -> Bools:
+    """Numbers such as -99.9 or 9999 that the quantity cannot be, or that lie far from all others."""
+    distinct = np.unique(values[np.isfinite(values)])
+    spelt = np.array([bool(_MARKER.fullmatch(f"{x:.10g}")) for x in distinct.tolist()], bool)
+    rest, scale = distinct[~spelt], temperature_scale(units)
+    if not rest.size:
+        return np.zeros(len(values), bool)
+    found = np.zeros(len(distinct), bool)
+    if scale:
+        low, high = _ON_EARTH[scale]
+        impossible = (distinct < low) | (distinct > high)
+        # Many impossible values mean other units, such as tenths of a degree, and not markers.
+        if impossible[~spelt].sum() <= min(_FEW, len(rest) // 10):
+            found, rest = impossible, distinct[~spelt & ~impossible]
+    least, most = rest[0], rest[-1]
+    below = (distinct < -77) & ((least >= 0) | (least - distinct > (most - least) / 4))
+    if _PRECIPITATION.match(heading) and least >= 0:
+        below = distinct < 0
+    # 99.9 mm may well fall, and 99 °F is a summer's day.
+    temperature = scale == "C" or (not scale and _TEMPERATURE.match(heading) and most < 60)
+    above = (distinct > (77 if temperature else 777)) & (distinct - most > (most - least) / 2)
+    return np.isin(values, distinct[found | (spelt & (below | above))])
