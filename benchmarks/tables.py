@@ -40,7 +40,7 @@ def counts(rows: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
 def table(kind: str, rows: int) -> pd.DataFrame:
     rng, row = np.random.default_rng(0), np.arange(rows)
     site = row // 600
-    place = {"name": [f"Site {i:04}" for i in site], "lat": site % 80 + 0.25, "lon": site / 4}
+    place = {"name": [f"Łeba {i:04}" for i in site], "lat": site % 80 + 0.25, "lon": site / 4}
     value = rng.normal(15, 5, rows)
     if kind == "stations":
         dates = {"year": 1950 + row % 600 // 12, "month": row % 12 + 1}
@@ -88,7 +88,9 @@ def main() -> None:
         pd.DataFrame(climate | counts(500, rng)).to_csv(f"{folder}/modern.csv", index=False)
         for kind, rows in ROWS.items():
             for name, count in (("small", 1200), ("large", rows)):
-                table(kind, count).to_csv(f"{folder}/{name}.csv", index=False)
+                table(kind, count).to_csv(
+                    f"{folder}/{name}.csv", index=False, lineterminator="\r\n"
+                )
             line = [sys.executable, "-m", "benchmarks.tables", kind, folder]
             found = json.loads(subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout)
             print(f"| {kind} | " + " | ".join(f"{x:.1f}" for x in found.values()) + " |")

@@ -8,24 +8,29 @@ import numpy as np
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.readers.proxies import ages
+from paleocloud.readers.proxies.headings import Offer, is_radiocarbon, stem, time_role
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import Table
 
-_TIME = re.compile(r"(cal)?(ages?|years?|yrs?)(bp|ce|ad|ka|kyr|b2k)?|time|ka|kyr|(cal)?bp")
 _NOT_THE_AGE = re.compile(
-    r"old(er|est)?|young(er|est)?|min|max|lower|upper|low|high|from|to|top|bot(tom)?|type|units?"
-    r"|[12]?(sd|se|sigma|σ)|±|err(or)?|unc\w*|range|publi\w+|collect\w+|id|dep\w*"
+    r"old(er|est)?|young(er|est)?|min|max|from|to|top|bot(tom)?|type|units?|range|id|dep\w*"
 )
 
 
 def time_headings(headings: Sequence[str]) -> list[str]:
     """Those that give a sample's time, and not its error or bounds."""
-    stems = {h: ages.words(re.split(r"(?<=.)[(\[:]", h)[0]) for h in headings}
+    labels = {heading: _label(heading) for heading in headings}
+    offer = Offer("", dict.fromkeys(labels.values(), ""), bool)
     return [
         heading
-        for heading, words in stems.items()
-        if any(map(_TIME.fullmatch, words)) and not any(map(_NOT_THE_AGE.fullmatch, words))
+        for heading, label in labels.items()
+        if offer.is_time(label) and not any(map(_NOT_THE_AGE.fullmatch, stem(label)))
     ]
+
+
+def _label(heading: str) -> str:
+    """Without a chronology's name, such as 'Ma et al.', which says nothing of its units."""
+    return re.sub(r"^age: .*?(?= \([^(]*$)", "age", heading)
 
 
 def sample_years(table: Table, asked: str | None, units: str | None, notes: Notes) -> Floats:
@@ -33,16 +38,8 @@ def sample_years(table: Table, asked: str | None, units: str | None, notes: Note
     heading = _heading(table, asked)
     if heading is None:
         return np.full(len(table), np.nan)
-    role = (
-        "year"
-        if heading.lower().startswith("y")
-        else "time"
-        if "time" in heading.lower()
-        else "age"
-    )
-    # A chronology's name, such as 'Ma et al.', says nothing of its units.
-    label = re.sub(r"^age: .*(?= \()", "age", heading)
-    scale = ages.find_scale(label, role, units, table.name, notes)
+    label = _label(heading)
+    scale = ages.find_scale(label, time_role(label), units, table.name, notes)
     times = table.using({"time": heading}).numbers("time")
     years = scale.years(times)
     if not units:
@@ -51,7 +48,7 @@ def sample_years(table: Table, asked: str | None, units: str | None, notes: Note
     for kinds in (h for h in table.others if heading_key(h) == "agetype"):
         typed = table.using({"kind": kinds})
         years = np.where(typed.parse("kind", lambda kind: "AD/BC" in kind.upper()), times, years)
-        if not asked and (uncalibrated := typed.parse("kind", _is_radiocarbon)).any():
+        if not asked and (uncalibrated := typed.parse("kind", is_radiocarbon)).any():
             if uncalibrated.all():
                 raise _uncalibrated(table, heading)
             years[uncalibrated] = np.nan
@@ -74,7 +71,7 @@ def _heading(table: Table, asked: str | None) -> str | None:
                 f"{suggestion(asked, found or table.others)}"
             )
         return named[0]
-    calendar = [h for h in found if not _is_radiocarbon(h)]
+    calendar = [h for h in found if not is_radiocarbon(h)]
     if found and not calendar:
         raise _uncalibrated(table, found[0])
     best = [h for h in calendar if heading_key(h) == "age"] or calendar
@@ -87,11 +84,4 @@ def _uncalibrated(table: Table, heading: str) -> InputError:
     return InputError(
         f"{table.name}: '{heading}' is in radiocarbon years. Calibrate it, or name it in "
         "pollen.age to take it as it is."
-    )
-
-
-def _is_radiocarbon(text: str) -> bool:
-    spaced = " ".join(ages.words(text))
-    return bool(re.search(r"14 ?c|c ?14|radiocarbon|\buncal", spaced)) and not re.search(
-        r"\bcal", spaced
     )

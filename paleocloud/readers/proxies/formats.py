@@ -1,5 +1,7 @@
 """Telling a proxy file's format from its content, and handing it to that format's reader."""
 
+from dataclasses import replace
+
 from paleocloud import urls
 from paleocloud.messages import InputError, Notes, suggestion
 from paleocloud.readers.proxies import hoffman, noaa, pangaea, shakun
@@ -14,6 +16,7 @@ from paleocloud.zarr_urls import is_zarr
 Content = Reading | Table | LipdFile | LipdZip
 """A file's records or, where those depend on other files, what they will be read from."""
 
+_TOLD_WITHIN = 2**18
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _WORKBOOKS = {"hoffman": hoffman.read_hoffman, "shakun": shakun.read_shakun}
 _TEXTS = {"pangaea": pangaea.read_pangaea, "noaa": noaa.read_noaa}
@@ -52,12 +55,16 @@ def open_proxy_file(
                 return form, _WORKBOOKS[form](sheets, name, options, notes)
     else:
         _require(form not in _WORKBOOKS, name, form, "no workbook")
-        content = text.decode(data, name, notes, options.encoding)
+        data, options = (
+            text.as_utf8(data, name, notes, options.encoding),
+            replace(options, encoding=None),
+        )
+        head = data[:_TOLD_WITHIN].decode(errors="ignore")
         form = form or (
-            "pangaea" if pangaea.is_pangaea(content) else "noaa" if noaa.is_noaa(content) else None
+            "pangaea" if pangaea.is_pangaea(head) else "noaa" if noaa.is_noaa(head) else None
         )
         if form in _TEXTS:
-            return form, _TEXTS[form](content, name, options, notes)
+            return form, _TEXTS[form](data.decode(), name, options, notes)
     return "table", open_table(data, name, options, notes)
 
 

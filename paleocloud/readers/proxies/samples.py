@@ -16,6 +16,7 @@ from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Implied, Options, Record, Samples
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.column import texts_of
 from paleocloud.readers.tables.table import Table
 
 _CELLS_TRIED = 25
@@ -31,9 +32,7 @@ def offer_of(
 ) -> Offer:
     @cache
     def is_numeric(heading: str) -> bool:
-        filled = (
-            cell for cell in dict.fromkeys(table.others[heading]) if not cells.is_missing(cell)
-        )
+        filled = (cell for cell in texts_of(table.others[heading]) if not cells.is_missing(cell))
         given = list(itertools.islice(filled, _CELLS_TRIED))
         return 2 * sum(map(cells.is_number, given)) > len(given)
 

@@ -69,7 +69,7 @@ def as_column(cells: Sequence[str]) -> Column:
 
 def texts_of(column: Sequence[str]) -> Sequence[str]:
     """The column without most of its repeats."""
-    return factorized(column)[1]
+    return factorized(column)[1] if isinstance(column, Column) else list(dict.fromkeys(column))
 
 
 class Coder:
