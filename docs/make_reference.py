@@ -43,6 +43,7 @@ SECTIONS: dict[str, dict[str, type[BaseModel]]] = {
     "A table in `design.target`": {"": design.Target},
     "`[design.sweep]`": {"": design.Sweep},
     "`[proxies]`": {"": proxies.ProxiesSpec},
+    "`[proxies.keep]`": {"": proxies.Keep},
     "`[pollen]`": {"": pollen.PollenSpec},
     "`[reconstruct]`": of_methods("reconstruct"),
     "`[reconstruct.linear.NAME]`": {"": proxy_models.LinearModel},

@@ -20,7 +20,7 @@ from paleocloud.cli.options import (
     Workers,
 )
 from paleocloud.cli.results import places
-from paleocloud.messages import InputError, size_text, suggestion
+from paleocloud.messages import InputError, redact, size_text, suggestion
 from paleocloud.methods import METHODS
 
 DEMOS = {name: study for method in METHODS for name, study in method.demos.items()}
@@ -56,17 +56,43 @@ def demo(
     )
 
 
-def check(study: StudyFile, store: Store = None, overrides: Overrides = None) -> None:
+def check(
+    study: StudyFile,
+    store: Store = None,
+    overrides: Overrides = None,
+    records: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.csv", help="Write every record, used or not, with the reason."),
+    ] = None,
+) -> None:
     """Read a study's inputs; print what was understood and dropped, and the memory needed."""
     from paleocloud.methods.studies import completed, load_study
 
     loaded = load_study(study, overrides or ())
+    from paleocloud import urls
+    from paleocloud.pipeline.record_list import record_counts, record_list
     from paleocloud.pipeline.steps import inspect
     from paleocloud.pipeline.tables import read_table
+    from paleocloud.store.export import write_csv
     from paleocloud.store.results import store_url
 
+    if records:
+        if not (loaded.proxies or loaded.pollen):
+            raise InputError("--records lists proxy or pollen records, and this study has none.")
+        if not records.lower().endswith(".csv"):
+            raise InputError(f"--records {redact(records)}: end the file's name in .csv.")
+        if urls.absolute(records) in map(urls.absolute, loaded.inputs()):
+            raise InputError(
+                f"--records {redact(records)}: the study reads this file. Name another."
+            )
     job, notes = inspect(completed(loaded, store_url(store)), read_table(loaded), whole=True)
     print(*notes.read, *(f"Warning: {warning}" for warning in notes.warnings), sep="\n")
+    if job.records:
+        listed = record_list(job.records)
+        print(*record_counts(listed), sep="\n")
+        if records:
+            write_csv(listed, records)
+            print(f"All the records are listed in {redact(records)}.")
     print(
         f"Memory needed: about {size_text(job.memory)} across all workers, beside their own 300 MB each."
     )

@@ -24,17 +24,21 @@ def export(
     if suffix == ".nc":
         _write_netcdf({"": result, **(groups or {})}, destination)
     elif suffix == ".csv":
-        table = as_table(result)
-        for column in table.select_dtypes(exclude=["number", "bool"]):
-            table[column] = table[column].map(_not_a_formula)
-        # With the mark, spreadsheets read accented names rightly.
-        replace_file(destination, table.to_csv(index=False).encode("utf-8-sig"))
+        write_csv(as_table(result), destination)
     elif suffix == ".geojson":
         replace_file(
             destination, json.dumps(_features(as_table(result)), ensure_ascii=False).encode()
         )
     else:
         raise InputError(f"{redact(destination)}: end the file's name in .nc, .csv or .geojson.")
+
+
+def write_csv(table: pd.DataFrame, destination: str) -> None:
+    """With text that a spreadsheet keeps as text."""
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    table = table.assign(**{str(key): texts[key].map(_not_a_formula) for key in texts})
+    # With the mark, spreadsheets read accented names rightly.
+    replace_file(destination, table.to_csv(index=False).encode("utf-8-sig"))
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:

@@ -91,7 +91,9 @@ class ProxiesSpec(Section):
     path: Paths
     """A path, URL, glob or list; the files may be of different formats. A zip or folder stands for
     the LiPD files in it."""
-    format: Literal["table", "grid", "hoffman", "shakun", "lipd", "pangaea", "noaa"] | None = None
+    format: (
+        Literal["table", "grid", "hoffman", "shakun", "marcott", "lipd", "pangaea", "noaa"] | None
+    ) = None
     """By default each file's format is told from its content."""
     columns: Annotated[dict[str, Annotated[str, Field(min_length=1)]], AfterValidator(_roles)] = {}
     """The file's heading or variable for any of `name`, `lat`, `lon`, `value`, `sd`, `lower` and

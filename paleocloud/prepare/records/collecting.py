@@ -13,7 +13,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
 from paleocloud.prepare.records.repeats import without_repeats
-from paleocloud.readers.proxies.many_files import read_files
+from paleocloud.readers.proxies.many_files import frame_records, read_files
 from paleocloud.readers.proxies.records import (
     UNREADABLE,
     Dropped,
@@ -22,7 +22,6 @@ from paleocloud.readers.proxies.records import (
     Record,
     summarise,
 )
-from paleocloud.readers.proxies.table import frame_records
 from paleocloud.readers.tables.header import distinct
 from paleocloud.study.proxies import ProxiesSpec
 

@@ -4,21 +4,26 @@ from dataclasses import replace
 
 from paleocloud import urls
 from paleocloud.messages import InputError, Notes, suggestion
-from paleocloud.readers.proxies import hoffman, noaa, pangaea, shakun
+from paleocloud.readers.proxies import hoffman, marcott, noaa, pangaea, shakun
 from paleocloud.readers.proxies.grid import read_proxy_grid
+from paleocloud.readers.proxies.layouts import Unplaced, open_table
 from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip, open_lipd
 from paleocloud.readers.proxies.records import Options, Reading
-from paleocloud.readers.proxies.table import open_table
 from paleocloud.readers.tables import text, workbook
 from paleocloud.readers.tables.table import Table
 from paleocloud.zarr_urls import is_zarr
 
-Content = Reading | Table | LipdFile | LipdZip
+Content = Reading | Table | Unplaced | LipdFile | LipdZip
 """A file's records or, where those depend on other files, what they will be read from."""
 
 _TOLD_WITHIN = 2**18
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_WORKBOOKS = {"hoffman": hoffman.read_hoffman, "shakun": shakun.read_shakun}
+_WORKBOOKS = {
+    "hoffman": hoffman.read_hoffman,
+    "marcott": marcott.read_marcott,
+    "shakun": shakun.read_shakun,
+}
+_SIGNS = {"hoffman": hoffman.is_hoffman, "marcott": marcott.is_marcott, "shakun": shakun.is_shakun}
 _TEXTS = {"pangaea": pangaea.read_pangaea, "noaa": noaa.read_noaa}
 
 
@@ -44,13 +49,7 @@ def open_proxy_file(
                 raise InputError(
                     f"{name}: no sheet is called '{options.sheet}'. {suggestion(options.sheet, sheets)}"
                 )
-            form = form or (
-                "hoffman"
-                if hoffman.is_hoffman(sheets)
-                else "shakun"
-                if shakun.is_shakun(sheets)
-                else None
-            )
+            form = form or next((kind for kind, fits in _SIGNS.items() if fits(sheets)), None)
             if form:
                 return form, _WORKBOOKS[form](sheets, name, options, notes)
     else:

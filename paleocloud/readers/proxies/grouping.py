@@ -35,11 +35,12 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
     else:
         sites = np.arange(len(table))
     codes, marks = sites, []
-    # Without a time, two studies' estimates for one core are no series.
-    for key in filter(table.__contains__, _APART if timed else (*_APART, "reference")):
+    for key in filter(table.__contains__, _APART):
         codes, mark = _split(codes, *_words(table, key))
         marks.append(mark)
-    groups = rows_of(codes)
+    if "reference" in table and not timed:  # a list of published estimates, several for some cores
+        codes = np.arange(len(table))
+    groups = _rows_of(codes)
     firsts = np.array([rows[0] for rows in groups])
     _require_one_place(table, lat, lon, firsts[codes])
     if "name" in table:
@@ -66,7 +67,7 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
     return _with_bystanders(records, sites[firsts]) if "variable" in table else records
 
 
-def rows_of(codes: Ints) -> list[Ints]:
+def _rows_of(codes: Ints) -> list[Ints]:
     """The rows that have each code, in order."""
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)

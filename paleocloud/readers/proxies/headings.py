@@ -41,7 +41,7 @@ _COVERAGE = re.compile(
     r"|(?:ci|lower|low|upper|high|hi|lo|uncertainty|error|err|unc)[ _]?(68|90|95|99)(?!\d)"
 )
 _NO_VALUE = re.compile(
-    r"depth\w*|elev\w*|altitude|index|id|samples?|label|no|n|npts|count|unnamed|notes?|flag"
+    r"depth\w*|elev\w*|altitude|index|id|samples?|label|no|n|npts|count|unnamed|notes?|flag|number|resolution"
     r"|(ens|ensemble|member|reali[sz]ation|draw|iteration)s?\d*"
 )
 _UNSAID = re.compile(r"values?|mean|median|anomaly|anom|anm|estimate|data|obs|delta|\d+")
@@ -196,6 +196,7 @@ class Offer:
         """An ensemble's centre is a value, and so is a ring-width index."""
         said = set(stem(heading))
         central = {"ens", "ensemble"} if said & {"mean", "median"} else set()
+        central |= {"resolution"} if self.is_temperature(heading) else set()
         return central | ({"index"} if said & {"ring", "width", "trw", "tree"} else set())
 
 

@@ -1,7 +1,9 @@
 """LiPD archives (McKay and Emile-Geay 2016): JSON metadata and headless CSV tables in a zip."""
 
 import contextlib
+import itertools
 import json
+import math
 import posixpath
 import unicodedata
 import zipfile
@@ -145,19 +147,19 @@ def _cells(
     content: str, where: str, numbers: list[int]
 ) -> tuple[Sequence[int], list[Sequence[str]]]:
     """The numbers of the rows that have content, and the cells of each numbered column."""
-    lines = content.rstrip("\n").split("\n")
+    # Most files quote every cell, though none holds a comma or quote of its own.
+    bare = content.rstrip("\n").replace('"', "")
+    lines = bare.split("\n")
     width = lines[0].count(",") + 1
-    plain = '"' not in content and " " not in content
-    if (
-        plain
-        and 0 < min(numbers) <= max(numbers) <= width
-        and {line.count(",") for line in lines} == {width - 1}
-    ):
-        flat = ",".join(lines).split(",")
+    flat = bare.replace("\n", ",").split(",")
+    regular = set(map(str.count, lines, itertools.repeat(","))) == {width - 1} and " " not in bare
+    quoted = content.count('"') in (0, 2 * len(flat)) or max(numbers) == width
+    if regular and quoted and 0 < min(numbers) <= max(numbers) <= width:
         return range(1, len(lines) + 1), [flat[n - 1 :: width] for n in numbers]
     filled = {number: row for number, row in split_rows(content, ",", where, True) if row}
+    needed = max(numbers) if min(numbers) > 0 else math.inf
     for number, row in filled.items():
-        if not 0 < min(numbers) <= max(numbers) <= len(row):
+        if len(row) < needed:
             raise InputError(
                 f"{where}, row {number}: it has {len(row)} cells, which do not cover the columns "
                 "that the metadata numbers. Fetch the file again."

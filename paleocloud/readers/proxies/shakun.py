@@ -6,11 +6,11 @@ from dataclasses import replace
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.proxies.records import Implied, Options, Reading, Record, summarise
 from paleocloud.readers.proxies.samples import offer_of, read_samples
-from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.header import best_header, heading_key
 from paleocloud.readers.tables.table import PLACE, Table, table_from_rows, table_under
 from paleocloud.readers.tables.workbook import Sheets
 
-_METADATA = "METADATA"
+METADATA = "METADATA"
 _KNOWN = {
     "lat": PLACE["lat"],
     "lon": PLACE["lon"],
@@ -21,34 +21,43 @@ _KNOWN = {
 }
 _SUFFIX = re.compile(r"(.+?)(?:[_ ](UK'37|TEX86|MgCa|MBTCBT)|_(\w+))?")
 _IMPLIED = Implied(sd=1.5, offset=True, shared_error=True)  # Weitzel (2019), §4.3.1
-_PUBLISHED = "Published age"
+PUBLISHED = "Published age"
 _ANOMALIES = ("Beringia", "EDML", "Dome", "Vostok")
 
 
 def _is_record(rows: list[list[str]]) -> bool:
-    return len(rows) > 2 and _PUBLISHED in rows[0]
+    return len(rows) > 2 and PUBLISHED in rows[0]
 
 
 def is_shakun(sheets: Sheets) -> bool:
-    return _METADATA in sheets and any(map(_is_record, sheets.values()))
+    return METADATA in sheets and any(map(_is_record, sheets.values()))
+
+
+def record_sheets(sheets: Sheets, options: Options) -> list[str]:
+    return [t for t, rows in sheets.items() if _is_record(rows) and options.sheet in (None, t)]
 
 
 def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Reading:
-    wanted = [t for t, rows in sheets.items() if _is_record(rows) and options.sheet in (None, t)]
-    if _METADATA not in sheets or not wanted:
+    wanted = record_sheets(sheets, options)
+    if METADATA not in sheets or not wanted:
         raise InputError(
-            f"{name}: Shakun's workbook has a sheet {_METADATA} and record sheets with a column "
-            f"'{_PUBLISHED}', which were not found. Check `format` and `sheet`."
+            f"{name}: Shakun's workbook has a sheet {METADATA} and record sheets with a column "
+            f"'{PUBLISHED}', which were not found. Check `format` and `sheet`."
         )
-    rows = list(enumerate(sheets[_METADATA], 1))
+    rows = list(enumerate(sheets[METADATA], 1))
+    if best_header(rows, _KNOWN, tuple(_KNOWN))[0] < len(_KNOWN):
+        raise InputError(
+            f"{name}: its sheet {METADATA} has the layout of neither Shakun's workbook nor "
+            f"Marcott's. Head its columns {listing(_KNOWN)}, or save the records as one table."
+        )
     metadata = table_from_rows(
-        rows, f"{name} ({_METADATA})", _KNOWN, tuple(_KNOWN), point_is_decimal=True
+        rows, f"{name} ({METADATA})", _KNOWN, tuple(_KNOWN), point_is_decimal=True
     )
     asked = options.columns.get("age")
-    tables = {title: _samples_table(sheets[title], f"{name} ({title})") for title in wanted}
+    tables = {title: samples_table(sheets[title], f"{name} ({title})") for title in wanted}
     if asked and not any(_age(table, asked, "") for table, _ in tables.values()):
         raise InputError(
-            f"{name}: columns.age = '{asked}' is in no sheet. Choose '{_PUBLISHED}', "
+            f"{name}: columns.age = '{asked}' is in no sheet. Choose '{PUBLISHED}', "
             "'Marine04 age' or 'Marine09 age'."
         )
     each = Notes()
@@ -59,12 +68,14 @@ def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Re
     return Reading(records)
 
 
-def _samples_table(rows: list[list[str]], where: str) -> tuple[Table, dict[str, str]]:
+def samples_table(rows: list[list[str]], where: str) -> tuple[Table, dict[str, str]]:
     """The columns left of the radiocarbon dates, and their units from the second row."""
-    width = [*rows[0], ""].index("")
-    left = [(number, row[:width]) for number, row in enumerate(rows, 1) if number != 2]
+    ages = rows[0].index(PUBLISHED)
+    gaps = [-1, *(i for i, heading in enumerate([*rows[0], ""]) if not heading)]
+    block = slice(max(i for i in gaps if i < ages) + 1, min(i for i in gaps if i > ages))
+    left = [(number, row[block]) for number, row in enumerate(rows, 1) if number != 2]
     table = table_under(left, where, point_is_decimal=True)
-    units = (re.sub("[()]", "", cell).strip() for cell in rows[1])
+    units = (re.sub("[()]", "", cell).strip() for cell in rows[1][block])
     return table, dict(zip(table.others, units, strict=False))
 
 
@@ -83,7 +94,7 @@ def _record(
     options: Options,
     notes: Notes,
 ) -> Record:
-    age = _age(table, options.columns.get("age", "Marine04 age"), _PUBLISHED)
+    age = _age(table, options.columns.get("age", "Marine04 age"), PUBLISHED)
     value = next((h for h in table.others if "temperature" in h.lower()), "Published temperature")
     options = replace(options, columns={"value": value, **options.columns, "age": age})
     offer = offer_of(table, units)

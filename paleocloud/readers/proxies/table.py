@@ -3,32 +3,12 @@
 import re
 import unicodedata
 
-import pandas as pd
-
 from paleocloud.messages import Notes, closest, listing
-from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.grouping import group_rows
 from paleocloud.readers.proxies.records import ROLES, Options, Reading, Record
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
-from paleocloud.readers.tables.header import Aliases, heading_key
-from paleocloud.readers.tables.table import PLACE, Table, table_from_bytes, table_from_frame
-
-
-def header_names(options: Options) -> Aliases:
-    """The headings by which a tidy table's header is found."""
-    mapped = {f"={axis}": (options.columns[axis],) for axis in AXES if axis in options.columns}
-    return {axis: PLACE[axis] for axis in AXES if axis not in options.columns} | mapped
-
-
-def open_table(data: bytes, name: str, options: Options, notes: Notes) -> Table:
-    return table_from_bytes(
-        data,
-        name,
-        header_names(options),
-        AXES,
-        notes,
-        sheet=options.sheet,
-        encoding=options.encoding,
-    )
+from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.table import Table
 
 
 def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> Reading:
@@ -62,8 +42,3 @@ def _note_twins(records: list[Record], where: str, notes: Notes) -> None:
         notes.warn(
             f"{where}: {listing(twins, 3)} are separate records. Spell them alike if they are one."
         )
-
-
-def frame_records(frame: pd.DataFrame, name: str, notes: Notes) -> Reading:
-    table = table_from_frame(frame, name, header_names(Options()), AXES)
-    return tidy_records(table, name, Options(), notes)
