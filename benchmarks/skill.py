@@ -13,7 +13,7 @@ from paleocloud.kernels.anomalies import anomalies
 from paleocloud.messages import Notes, log
 from paleocloud.methods.ensemble_design.job import lay_out
 from paleocloud.methods.ensemble_design.settings import Checks, Settings
-from paleocloud.prepare.fields.describing import field_from_array
+from paleocloud.prepare.fields.arrays import field_from_array
 
 ERROR = 0.5
 

@@ -17,8 +17,9 @@ from paleocloud.messages import Notes
 from paleocloud.methods import Method, method_named
 from paleocloud.methods.jobs import job_of
 from paleocloud.methods.studies import choices
-from paleocloud.prepare.fields.climatology import climatology_on
-from paleocloud.prepare.fields.describing import field_from_array, members_of
+from paleocloud.prepare.fields.arrays import arrays_of, field_from_array, members_of
+from paleocloud.prepare.fields.climatology import climatology_of_array
+from paleocloud.prepare.fields.rainfall import in_rate_of_records
 from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
 from paleocloud.prepare.records.pollen import Pollen, read_pollen
 from paleocloud.readers.sites import read_sites, sites_from_frame
@@ -79,18 +80,19 @@ def reconstruct(
     method, notes = method_named("reconstruct", name), Notes()
     settings, checks = _sections(method, keys | dict(others), validate)
     inputs, table = Inputs(_fields(fields), seed), _table(proxies)
-    if climatology is not None:
-        observed = (settings.field or list(inputs.fields))[0]
-        field = field_named(inputs.fields, observed, "field")[0]
-        dataset = climatology.to_dataset(name="value")
-        cycle = climatology_on(field, dataset, "value", "climatology", notes)
-        inputs = replace(inputs, cycles={observed: cycle})
     if pollen is not None:
         inputs = replace(inputs, pollen=_pollen(table, pollen, notes))
     elif isinstance(table, str):
         inputs = replace(inputs, proxies=read_proxies(ProxiesSpec(path=[table]), notes))
     else:
         inputs = replace(inputs, proxies=proxies_from_frame(table, notes))
+    if inputs.proxies is not None:
+        rates = in_rate_of_records(inputs.fields, inputs.proxies["units"].values, notes)
+        inputs = replace(inputs, fields=rates)
+    if climatology is not None:
+        observed = (settings.field or list(inputs.fields))[0]
+        field = field_named(inputs.fields, observed, "field")[0]
+        inputs = replace(inputs, cycles={observed: climatology_of_array(field, climatology, notes)})
     return _result(job_of(method, settings, checks, inputs, notes), seed, notes)
 
 
@@ -123,11 +125,7 @@ def _named(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArr
     if isinstance(given, xr.DataArray):
         return {str(given.name or "field"): given}
     if isinstance(given, xr.Dataset):
-        return {
-            str(name): array
-            for name, array in given.data_vars.items()
-            if array.ndim >= 2 and "bnds" not in str(name)
-        }
+        return arrays_of(given)
     return given
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from typing import Any
 
 from paleocloud.analysis.job import CONTROL, MONTHLY, Fields, Inputs, Job
 from paleocloud.messages import InputError, Notes, listing
@@ -10,12 +11,15 @@ from paleocloud.methods.studies import method_of
 from paleocloud.pipeline.tables import Table
 from paleocloud.prepare.fields.climatology import read_climatology
 from paleocloud.prepare.fields.ensembles import less_controls
+from paleocloud.prepare.fields.rainfall import in_rate_of_records
+from paleocloud.prepare.fields.regions import widened
 from paleocloud.prepare.fields.sources import sources
 from paleocloud.prepare.records.pollen import Pollen
-from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.inputs import GROUPINGS, ControlSpec, FieldSpec
 from paleocloud.study.model import Study
 
 _NOT_STAGED = {"control", "relative", "climatology"}
+_MARGIN_DEG = 10
 
 
 def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
@@ -23,11 +27,11 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
     specs = {}
     for name, given in study.fields.items():
         spec = given.without(_NOT_STAGED)[0]
-        if study.reconstruct and spec.members == "files" and spec.grid is None:
+        if study.reconstruct and spec.members in GROUPINGS and spec.grid is None:
             spec = spec.model_copy(update={"grid": "coarsest"})
         specs[name] = spec
         if given.control:
-            specs[name + CONTROL] = spec.model_copy(update={"path": given.control, "years": None})
+            specs[name + CONTROL] = _control(spec, given.control)
     for name in _seen_by_season(study, table):
         years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
         monthly = specs[name].model_copy(update={"average": "monthly", "years": years})
@@ -35,6 +39,15 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
             sources(name, monthly)
             specs[name + MONTHLY] = monthly
     return specs
+
+
+def _control(spec: FieldSpec, path: list[str]) -> FieldSpec:
+    """It keeps a margin round the region, to be interpolated from if it is on another grid."""
+    region = spec.region
+    if region and not isinstance(spec.grid, float):
+        region = widened(region, _MARGIN_DEG)
+    keys: dict[str, Any] = dict(spec) | {"path": path, "years": None, "region": region}
+    return ControlSpec.model_construct(**keys)
 
 
 def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
@@ -54,8 +67,10 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
                 f"{name}: taken as the change from its control{', in percent' * spec.relative}."
             )
     notes.extend(table.notes)
+    if study.reconstruct and study.proxies:
+        fields = in_rate_of_records(fields, table.data["units"].values, notes)
     cycles = {
-        name: read_climatology(spec.climatology, spec.variable, fields[name][0], notes)
+        name: read_climatology(spec, fields[name][0], notes)
         for name, spec in study.fields.items()
         if spec.climatology and study.reconstruct
     }

@@ -13,11 +13,12 @@ from paleocloud.messages import log, redact
 from paleocloud.pipeline.fingerprint import fingerprint
 from paleocloud.prepare.fields.describing import describe
 from paleocloud.prepare.fields.field import Field, rows_a_tile
+from paleocloud.prepare.fields.members import folder
 from paleocloud.prepare.fields.plan import Plan
 from paleocloud.prepare.fields.sources import sources
 from paleocloud.prepare.fields.time_blocks import CellCounts, TimeBlock
 from paleocloud.store import staged, zarr_io
-from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.inputs import GROUPINGS, FieldSpec
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,17 @@ def stage(
         for url in urls.expand(spec.inputs())
     }
     settings = spec.model_dump(
-        mode="json", exclude={"path": True, "mask": {"path"}}, exclude_defaults=True
+        mode="json",
+        exclude={"path": True, "mask": {"path"}, "area": {"path"}},
+        exclude_defaults=True,
     )
     named = [(urls.file_name(url), value) for url, value in hashes.items()]
+    if spec.members in GROUPINGS:  # the same files make other members if they lie otherwise
+        groups = [urls.expand([pattern]) for pattern in spec.path]
+        folders = [folder(url) for group in groups for url in group]
+        settings["groups"] = [list(map(len, groups)), list(map(folders.index, folders))]
+        if spec.members == "folders":
+            settings["folders"] = list(map(urls.file_name, folders))
 
     def place(member: int) -> str:
         return staged.place(store, name, named, settings, member)

@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,22 +14,62 @@ from paleocloud.messages import Notes
 CELSIUS = "degC"
 FREEZING_SEA = -1.8
 ICE = "values of -1000, which marks sea ice in HadISST, were counted as -1.8 °C"
-FILL = "values that can only be undeclared fill values were counted as missing"
+FILL = "values that are impossible, or can only be undeclared fill values, were counted as missing"
 _SPELLINGS = (
-    ("mm/yr", "mm", "mm/a", "mm/year", "mm per year", "mm yr-1", "mm a-1"),
+    ("mm/yr", "mm", "mm/a", "mm/year", "mm per year", "mm yr-1", "mm a-1", "mm/y", "mm year-1"),
     ("%", "percent"),
 )
 _PER_YEAR = {
-    "s": 31_557_600,
-    "sec": 31_557_600,
-    "d": 365.25,
-    "day": 365.25,
-    "month": 12,
-    "a": 1,
-    "yr": 1,
-    "year": 1,
+    "s|sec|second": 31_557_600,
+    "h|hr|hour": 8766,
+    "d|day": 365.25,
+    "mo|mon|month": 12,
+    "a|y|yr|year|annum": 1,
 }
+_MM = {"kgm-2": 1, "kg/m2": 1, "mm": 1, "millimeters": 1, "millimetres": 1, "cm": 10, "m": 1000,
+       "in": 25.4, "inches": 25.4}  # fmt: skip
 _DEGREES = r"(deg(ree)?s?|°|º)?"
+_POSSIBLE_C = 120  # no climate, or change in it, is further from 0 °C
+_SEA = r"\b(sst|tos|thetao|sosstsst|votemper)\b|sea.(surface|water)|ocean"
+_TEMPERATURES = ("sst", "tos", "tas", "ts")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a variable measures, as far as its name, description and units tell."""
+
+    name: str
+    units: str
+    description: str = ""
+
+    @classmethod
+    def of(cls, name: str, attrs: Mapping[Any, Any], units: str | None = None) -> "Quantity":
+        words = f"{name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
+        return cls(name, units or str(attrs.get("units", "")), words.lower())
+
+    @property
+    def temperature(self) -> bool:
+        named = not self.units and self.name.lower() in _TEMPERATURES
+        return named or bool(temperature_scale(self.units))
+
+    @property
+    def sea(self) -> bool:
+        return bool(re.search(_SEA, self.description))
+
+    @property
+    def salinity(self) -> bool:
+        named = re.search(r"\b(so|sos|sss|salt|sal)\b|salin", self.description)
+        return bool(named) or self.units.lower() in ("psu", "pss", "pss-78")
+
+    @property
+    def precipitation(self) -> bool:
+        named = re.search(r"^(pr(?!es)|ppt|map|tp\b)|precip|\brain", self.description)
+        return bool(named) and not self.temperature
+
+    @property
+    def total(self) -> bool:
+        """Whether it is the precipitation of a whole time step. ERA5's 'm' may be a day's."""
+        return self.precipitation and _bare(self.units) in set(_MM) - {"m"}
 
 
 @dataclass(frozen=True)
@@ -39,9 +81,14 @@ class Conversion:
     offset: float = 0.0
     temperature: bool = False
     was: str = ""
+    limit: float = 900
 
     def note(self, label: str, notes: Notes) -> None:
-        if self.offset or self.scale != 1:
+        if self.offset and temperature_scale(self.was) == "C":
+            notes.warn(
+                f"{label}: its values can only be kelvin, not '{self.was}', and were converted."
+            )
+        elif self.offset or self.scale != 1:
             notes.tell(
                 f"{label}: converted from {self.was or 'what can only be K'} to {self.units}."
             )
@@ -51,7 +98,8 @@ class Conversion:
         fill = abs(values) > 1e19
         if self.temperature:
             ice = values == -1000
-            fill |= (abs(values) > 900) & ~ice
+            low, high = ((end - self.offset) / self.scale for end in (-self.limit, self.limit))
+            fill |= ((values < low) | (values > high)) & ~ice
         if self.scale != 1:
             values *= self.scale
         if self.offset:
@@ -92,30 +140,56 @@ def note_markers(found: Counter[str], label: str, notes: Notes) -> None:
         notes.warn(f"{label}: {count:,} {what}.")
 
 
-def yearly_precipitation(units: str, variable: str, sample: Floats) -> Conversion | None:
+def _bare(units: str) -> str:
+    return re.sub(r"[\s^*.{}()_]", "", units.lower().replace("²", "2").replace("−", "-"))
+
+
+def mm_a_year(units: str) -> float | None:
+    """One of these units in mm/yr, if they are a rate of precipitation."""
+    for period, count in _PER_YEAR.items():
+        rate = re.fullmatch(f"({'|'.join(_MM)})(?:/|per)?(?:{period})s?(?:-1)?", _bare(units))
+        if rate and _bare(units) not in ("ms", "ma", "my"):
+            return _MM[rate[1]] * count
+    return None
+
+
+def yearly_precipitation(quantity: Quantity, sample: Floats) -> Conversion | None:
     """Rates of precipitation as mm/yr, in which proxies give it."""
-    bare = re.sub(r"[\s^*.]", "", units.lower())
-    if not variable.lower().startswith(("pr", "ppt", "map", "rain")):
+    if not quantity.precipitation:
         return None
     plausible = abs(sample[abs(sample) < 1e19])
-    if not bare and variable.lower() == "pr" and plausible.size and plausible.max() < 0.01:
-        return Conversion("mm/yr", _PER_YEAR["s"], was="what can only be kg m-2 s-1")
-    rate = re.fullmatch(r"(kgm-2|kg/m2|mm|m)(?:/|per)?(s|sec|d|day|month|a|yr|year)(?:-1)?", bare)
-    return (
-        Conversion("mm/yr", _PER_YEAR[rate[2]] * (1000 if rate[1] == "m" else 1), was=units)
-        if rate
-        else None
-    )
+    unstated = not quantity.units and quantity.name.lower() == "pr"
+    if unstated and plausible.size and plausible.max() < 0.01:
+        return Conversion("mm/yr", mm_a_year("mm/s") or 1, was="what can only be kg m-2 s-1")
+    scale = mm_a_year(quantity.units)
+    return Conversion("mm/yr", scale, was=quantity.units) if scale else None
+
+
+def total_as_rate(units: str, months_apart: float, yearly: bool) -> Conversion:
+    """Totals over steps of a season or less, as mm/yr if `yearly`, else by the month or the day."""
+    daily, months = months_apart <= 0.75, max(round(months_apart), 1)
+    scale = 24 / max(round(months_apart * 30.4 * 24), 1) if daily else 1 / months
+    rate = "mm/day" if daily else "mm/month"
+    scale *= _MM[_bare(units)] * ((mm_a_year(rate) or 1) if yearly else 1)
+    return Conversion("mm/yr" if yearly else rate, scale, was=f"{units} a time step")
 
 
 def conversion(units: str, variable: str, sample: Floats) -> Conversion:
     """How to convert a variable; `sample` tells absolute temperatures from anomalies."""
     scale = temperature_scale(units)
-    plausible = sample[abs(sample) < 900]
+    plausible = sample[(abs(sample) < 900) & (sample != 0)]
     typical = float(np.median(plausible)) if plausible.size else 0.0
     if scale == "F":
-        return Conversion(CELSIUS, 5 / 9, -160 / 9 if abs(typical) > 15 else 0.0, True, units)
-    named = not units and variable.lower() in ("sst", "tos", "tas", "ts")
-    if scale == "K" or (named and typical > 150):
-        return Conversion(CELSIUS, 1, -273.15 if typical > 150 else 0.0, True, units)
-    return Conversion(CELSIUS if scale else units, temperature=bool(scale) or named)
+        offset = -160 / 9 if abs(typical) > 15 else 0.0
+        return Conversion(CELSIUS, 5 / 9, offset, True, units, _POSSIBLE_C)
+    named = not units and variable.lower() in _TEMPERATURES
+    if not (scale or named):
+        return Conversion(units)
+    # Degree days are labelled °C too, but do not keep to the range of temperatures in kelvin.
+    like_kelvin = typical > 150 and np.mean((plausible > 170) & (plausible < 340)) > 0.9
+    if like_kelvin or (typical > 150 and scale != "C"):
+        return Conversion(CELSIUS, 1, -273.15, True, units, _POSSIBLE_C)
+    ordinary = np.mean(abs(plausible) < 60) > 0.5 if plausible.size else True
+    return Conversion(
+        CELSIUS if scale else units, 1, 0, True, units, _POSSIBLE_C if ordinary else 900
+    )

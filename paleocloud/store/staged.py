@@ -11,7 +11,7 @@ from paleocloud import urls
 from paleocloud.messages import log
 from paleocloud.store import zarr_io
 
-STAGING_VERSION = 1  # raise it whenever the same source and settings would stage differently
+STAGING_VERSION = 2  # raise it whenever the same source and settings would stage differently
 
 
 def digest(value: Any) -> str:

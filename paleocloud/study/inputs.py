@@ -1,14 +1,16 @@
 """The sections of a study that name its inputs."""
 
 import calendar
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paleocloud.messages import suggestion
-from paleocloud.study.base import Count, KeyProblem, Number, Paths, Positive, Section, Years
+from paleocloud.readers.fields.dates import CALENDARS, calendar_named
+from paleocloud.study.base import Count, Each, KeyProblem, Number, Paths, Positive, Section, Years
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+GROUPINGS = ("files", "folders", "paths")
 AVERAGES = ("annual", "monthly", "warmest-month", "coldest-month")
 NAMED_REGIONS = {
     "global": ((-90, 90), (0, 360)),
@@ -87,6 +89,18 @@ def _one_month(text: str) -> str:
     raise ValueError(f"'{text}' is no month. {suggestion(text, MONTHS)}")
 
 
+def _season(text: str) -> str:
+    if months := month_range(text):
+        return months
+    raise ValueError(f"'{text}' is no month range. Write it as jun-aug or JJA")
+
+
+def _calendar(text: str) -> str:
+    if known := calendar_named(text):
+        return known
+    raise ValueError(f"'{text}' is no calendar. {suggestion(text, CALENDARS)}")
+
+
 AnyRegion = Annotated[Region, BeforeValidator(_named_region)]
 
 
@@ -101,11 +115,23 @@ class Mask(Section):
     """Whether the cells that count are the zeros."""
 
 
-AnyMask = Annotated[Mask, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)]
+class Areas(Section):
+    """The areas of a field's cells, in any units."""
+
+    path: str
+    """A netCDF file or Zarr store on the field's grid."""
+    variable: str | None = None
+    """Optional where it has a usual name, or the file holds just one map."""
+
+
+_PathAlone = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
+AnyMask = Annotated[Mask, _PathAlone]
 
 
 class FieldSpec(Section):
     """`[fields.NAME]`: a climate field."""
+
+    IS_CONTROL: ClassVar[bool] = False
 
     path: Paths
     """netCDF files, Zarr stores or station tables: a path, URL, glob or list, joined along time."""
@@ -123,13 +149,16 @@ class FieldSpec(Section):
     """`{ lat = [south, north], lon = [west, east] }`, or a named region."""
     mask: AnyMask | None = None
     """A file, or `{ path, variable, invert }`, that is zero where cells should be left out."""
+    area: Annotated[Areas, _PathAlone] | None = None
+    """A file, or `{ path, variable }`, of the cells' areas, such as CMIP's `areacello`."""
     members: str | None = None
-    """For an ensemble: the dimension that lists its members, or `files` for one file a member."""
+    """For an ensemble: the dimension that lists its members; `files` for one run a file, or a
+    series of dated files; `folders` for one a folder; or `paths` for one an entry of `path`."""
     grid: Annotated[Number, Field(ge=0.05, le=90)] | Literal["coarsest"] | None = None
     """Regrid to cells of this many degrees, or to the size of the `coarsest` member's. A
     reconstruction does the latter by itself if its members' grids differ."""
     control: Paths | None = None
-    """A run whose time mean is subtracted, member by member."""
+    """A run whose time mean is subtracted, member by member. It may be one map, on any grid."""
     relative: bool = False
     """Whether the change from the control is in percent."""
     climatology: str | None = None
@@ -146,6 +175,18 @@ class FieldSpec(Section):
     """One value of each extra dimension, such as `{ plev = 92500 }`."""
     units: str | None = None
     """The values' units, where the file has none or wrong ones."""
+    missing: Annotated[list[Number], Each] = []
+    """Values that mark missing data, where the file does not declare them."""
+    time_units: str | None = None
+    """The time axis's units, where the file has none or wrong ones: `days since 1850-01-01`,
+    `ka BP` or `yyyymmdd`."""
+    calendar: Annotated[str, AfterValidator(_calendar)] | None = None
+    """The time axis's calendar, where the file has none or a wrong one."""
+    season: Annotated[str, AfterValidator(_season)] | None = None
+    """The months that each value stands for, such as `jun-aug`, in a file of one season a year."""
+    overlap: Literal["first", "last"] | None = None
+    """Which file counts where two hold different values for one time: the one that starts first,
+    or last."""
     time_stamp: Literal["start", "end"] | None = None
     """Whether stamps on the first of a month open or close their interval, if no bounds say."""
 
@@ -157,7 +198,18 @@ class FieldSpec(Section):
 
     def inputs(self) -> list[str]:
         """The paths and patterns of every file that staging reads."""
-        return [*self.path, *([self.mask.path] if self.mask else [])]
+        return [*self.path, *(each.path for each in (self.mask, self.area) if each)]
+
+    @property
+    def means(self) -> bool:
+        """Whether a single map, or the 12 months of a climatology, will do."""
+        return bool(self.members) or self.IS_CONTROL
+
+
+class ControlSpec(FieldSpec):
+    """A field's control, which need not have the field's members, levels, time axis or grid."""
+
+    IS_CONTROL: ClassVar[bool] = True
 
 
 class SitesSpec(Section):

@@ -168,6 +168,8 @@ def test_files_that_differ_by_rounding_and_units_join_in_time_order(stage, tmp_p
     field[:18].to_netcdf(tmp_path / "part_b.nc")
     np.testing.assert_allclose(values(stage(tmp_path / "part_*.nc")), annual(field))
     field[:20].to_netcdf(tmp_path / "part_b.nc")
+    np.testing.assert_allclose(values(stage(tmp_path / "part_*.nc")), annual(field))
+    (field[:20] + 1).to_netcdf(tmp_path / "part_b.nc")
     with pytest.raises(InputError, match="two time steps fall at 1991-07"):
         stage(tmp_path / "part_*.nc")
     field[:18].assign_coords(lat=field.lat + 1).to_netcdf(tmp_path / "part_b.nc")

@@ -1,7 +1,7 @@
 """Which of the files' time steps make up each step of a field, and with what weights."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import cftime
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing
-from paleocloud.readers.fields.time_axis import Stamps
+from paleocloud.prepare.fields.timeline import Timeline, month_text
 from paleocloud.study.inputs import MONTHS, FieldSpec
 
 
@@ -30,25 +30,40 @@ class Step:
     parts: tuple[Part, ...]
 
 
+def months_in_use(spec: FieldSpec) -> tuple[float, float]:
+    """The first and last month, counted from year zero, that the field's years draw on."""
+    if spec.years is None:
+        return -np.inf, np.inf
+    first, length = (0, 12) if spec.average == "monthly" else season(spec)
+    return 12 * spec.years[0] + first, 12 * spec.years[1] + first + length - 1
+
+
 def schedule(
-    stamps: Sequence[Stamps], names: Sequence[str], spec: FieldSpec, label: str, notes: Notes
+    line: Timeline, spec: FieldSpec, label: str, notes: Notes, *, totals: bool = False
 ) -> list[Step]:
-    """The steps of the field that `spec` asks for, oldest first."""
-    times = _in_order(stamps, names)
-    gaps = np.diff(times["month"] + times["day"] / 30.4)
-    months_apart = float(np.median(gaps)) if len(gaps) else 12
-    if months_apart > 0.75 and _stamps_close(times, stamps, spec, label, notes):
-        times["month"] -= 1
+    """The steps of the field that `spec` asks for, oldest first.
+
+    Months count by their days, unless their values are `totals`.
+    """
+    times, months_apart = line.times, line.months_apart
     if months_apart > 11:
-        steps = _yearly(times, names, spec, label)
+        steps = _yearly(times, spec, label, notes)
+    elif spec.season:
+        raise InputError(
+            f"{label}: `season` is for files of one value a year. Choose months with `average`."
+        )
     elif months_apart < 1.5:
-        months = _months(times, names, stamps[0].calendar, daily=months_apart <= 0.75)
+        months = _months(times, line.calendar, daily=months_apart <= 0.75)
         steps = _from_months(months, times, spec, label, notes)
+    elif 2.5 < months_apart < 3.5:
+        steps = _from_seasons(line, spec, label, notes)
     else:
         raise InputError(
             f"{label}: its steps are about {months_apart:.0f} months apart. "
-            "Give daily, monthly or yearly values."
+            "Give daily, monthly, seasonal or yearly values."
         )
+    if totals:
+        steps = [replace(s, parts=tuple(Part(p.sources) for p in s.parts)) for s in steps]
     kept = [step for step in steps if _wanted(step.year, spec)]
     if not kept:
         span = f"{times['month'].min() // 12} to {times['month'].max() // 12}"
@@ -79,11 +94,6 @@ def reduce_step(step: Step, maps: Iterator[Floats], average: str) -> Floats:
     return np.asarray(result)
 
 
-def month_text(index: int) -> str:
-    """A count of months since year zero, as 1850-01."""
-    return f"{index // 12:04d}-{index % 12 + 1:02d}"
-
-
 def season(spec: FieldSpec) -> tuple[int, int]:
     """The first month of a yearly step, from 0, and how many months it has."""
     if spec.average == "annual":
@@ -98,66 +108,65 @@ def _wanted(year: int, spec: FieldSpec) -> bool:
     return spec.years is None or spec.years[0] <= year <= spec.years[1]
 
 
-def _in_order(stamps: Sequence[Stamps], names: Sequence[str]) -> pd.DataFrame:
-    tables = [
-        pd.DataFrame({"month": 12 * s.year + s.month - 1, "day": s.day, "file": file})
-        for file, s in enumerate(stamps)
-    ]
-    times = pd.concat(tables).rename_axis("position").reset_index()
-    times = times.sort_values(["month", "day"], kind="stable", ignore_index=True)
-    _refuse_repeats(times, times[["month", "day"]], names)
-    return times
-
-
-def _refuse_repeats(
-    times: pd.DataFrame, keys: pd.DataFrame | pd.Series, names: Sequence[str]
-) -> None:
-    repeated = times[keys.duplicated(keep=False)]
-    if len(repeated):
-        files = " and ".join(dict.fromkeys(names[file] for file in repeated["file"][:2]))
-        raise InputError(
-            f"{files}: two time steps fall at {month_text(repeated['month'].iloc[0])}. Name files "
-            "of one run that do not overlap, and check the time axis and its calendar."
-        )
-
-
-def _stamps_close(
-    times: pd.DataFrame, stamps: Sequence[Stamps], spec: FieldSpec, label: str, notes: Notes
-) -> bool:
-    """Whether stamps on the first of a month stand for the interval before them."""
-    if not all(s.edge for s in stamps):
-        return False
-    if spec.time_stamp:
-        return spec.time_stamp == "end"
-    first, last = times["month"].iloc[[0, -1]] % 12
-    if (first, last) == (1, 0) or all(s.closing for s in stamps):
-        why = "they run from February to January" if first == 1 else "NCAR's models write them so"
-        notes.warn(
-            f"{label}: stamps on the first of a month were read as the end of the month before, "
-            f'since {why}. If that is wrong, set time_stamp = "start".'
-        )
-        return True
-    notes.tell(f"{label}: stamps on the first of a month were read as the start of their interval.")
-    return False
-
-
-def _yearly(times: pd.DataFrame, names: Sequence[str], spec: FieldSpec, label: str) -> list[Step]:
-    if spec.average != "annual":
+def _yearly(times: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> list[Step]:
+    """A step a year, which is the whole year unless its bounds or `season` say otherwise."""
+    length, middle = times["length"].median(), times["month"] + (times["day"] - 1) / 31
+    held = spec.season
+    if not held and 0.5 < length < 12.5:
+        first = round((middle - times["length"] / 2).iloc[0])
+        held = _range_text(first, round(length))
+    years = times["month"] // 12
+    if held and spec.average == held:
+        first, count = season(spec)
+        years = ((middle - first - count / 2) / 12).round().astype(int)
+    elif spec.average != "annual":
         raise InputError(
             f'{label}: average = "{spec.average}" needs monthly values, but the steps are a year '
-            "or more apart. Remove `average`, or use monthly data."
+            f"or more apart{f', and hold {held}' if held else ''}. Remove `average`, or use monthly "
+            f'data. If each step is already that mean, add season = "{spec.average}".'
         )
-    _refuse_repeats(times, times["month"] // 12, names)
-    rows = times[["month", "file", "position"]].to_numpy().tolist()
-    return [Step(month // 12, 0, (Part(((file, position),)),)) for month, file, position in rows]
+    elif held and (spec.season or length < 11):
+        notes.warn(f'{label}: its steps hold {held} only. Set average = "{held}" to say so.')
+    rows = zip(years.tolist(), times["file"].tolist(), times["position"].tolist(), strict=True)
+    return [Step(year, 0, (Part(((file, position),)),)) for year, file, position in rows]
 
 
-def _months(
-    times: pd.DataFrame, names: Sequence[str], calendar: str, daily: bool
-) -> dict[int, Part]:
+def _range_text(first: int, length: int) -> str:
+    return f"{MONTHS[first % 12]}-{MONTHS[(first + length - 1) % 12]}"
+
+
+def _from_seasons(line: Timeline, spec: FieldSpec, label: str, notes: Notes) -> list[Step]:
+    """Years or longer seasons from means of three months."""
+    times = line.times[~(line.times["length"] < 2.5)]
+    # Without bounds, a stamp on a month's first day opens its season and one on the last closes it.
+    starts = times["month"] - np.select([times["day"] < 2, times["day"] >= 28], [0, 2], 1)
+    phase = int((starts % 3).mode()[0])
+    held = listing(_range_text(phase + 3 * i, 3) for i in range(4))
+    (notes.warn if times["length"].isna().any() else notes.tell)(
+        f"{label}: its steps were read as the seasons {held}."
+    )
+    parts = {
+        start: Part(((file, position),), sum(_days_in(start + i, line.calendar) for i in range(3)))
+        for start, file, position in zip(starts, times["file"], times["position"], strict=True)
+    }
+    first, length = (0, 0) if "month" in spec.average else season(spec)
+    if spec.average == "annual" and phase:
+        first = phase - 3 * (phase == 2)
+        notes.warn(f"{label}: a year is the four seasons of {_range_text(first, 12)}.")
+    if not length or length % 3 or first % 3 != phase:
+        raise InputError(
+            f'{label}: average = "{spec.average}" needs monthly values, but the steps are the '
+            f"seasons {held}. Choose one or several of those."
+        )
+    begin, end = min(parts), max(parts)
+    if spec.means and len(parts) == 4 and end - begin == 9:  # a climatology wraps round
+        wrapped = (begin + (first + i - begin) % 12 for i in range(0, length, 3))
+        return [Step((begin + 1) // 12, 0, tuple(parts[start] for start in wrapped))]
+    return _whole_years(parts, range(first, first + length, 3), (begin, end), spec, label, notes)
+
+
+def _months(times: pd.DataFrame, calendar: str, daily: bool) -> dict[int, Part]:
     """The complete months, by their count since year zero."""
-    if not daily:
-        _refuse_repeats(times, times["month"], names)
     days_apart = times.groupby("month")["day"].diff().median() if daily else 31
     sources: dict[int, list[tuple[int, int]]] = {}
     for month, file, position in times[["month", "file", "position"]].to_numpy().tolist():
@@ -188,15 +197,27 @@ def _from_months(
             )
         return [Step(m // 12, m % 12 + 1, (part,)) for m, part in months.items()]
     first, length = season(spec)
-    if spec.members and len(months) == 12 == end - begin + 1:  # a climatology wraps round
+    if spec.means and len(months) == 12 == end - begin + 1:  # a climatology wraps round
         months |= {month + 12: part for month, part in months.items()}
         start = begin + (first - begin) % 12
         return [
             Step(begin // 12, 0, tuple(months[month] for month in range(start, start + length)))
         ]
-    steps, incomplete = [], []
-    for year in range(begin // 12 - 1, end // 12 + 1):
-        wanted = range(12 * year + first, 12 * year + first + length)
+    return _whole_years(months, range(first, first + length), (begin, end), spec, label, notes)
+
+
+def _whole_years(
+    months: dict[int, Part],
+    within: range,
+    span: tuple[int, int],
+    spec: FieldSpec,
+    label: str,
+    notes: Notes,
+) -> list[Step]:
+    """The years that have a part starting in each of the months `within` them."""
+    (begin, end), steps, incomplete = span, [], []
+    for year in range(begin // 12 - 1, end // 12 + 2):
+        wanted = [12 * year + month for month in within]
         if all(month in months for month in wanted):
             steps.append(Step(year, 0, tuple(months[month] for month in wanted)))
         elif wanted[-1] >= begin and wanted[0] <= end and _wanted(year, spec):

@@ -5,20 +5,28 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
+import xarray as xr
 
+from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare import units
 from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.fields.regrid import regridder
 
 
 @dataclass(frozen=True)
 class _Anomalies:
     field: Field
-    control: Field
+    control: Field | Floats
+    """On the field's grid, or its mean moved there."""
     relative: bool
 
     def __call__(self, rows: slice) -> Floats:
-        usual = self.control.stored(rows).mean(axis=0, dtype=float)
+        if isinstance(self.control, Field):
+            usual = self.control.stored(rows).mean(axis=0, dtype=float)
+        else:
+            usual = self.control[rows].ravel()
         change = self.field.stored(rows) - usual
         return 100 * change / np.where(usual > 0, usual, np.nan) if self.relative else change
 
@@ -55,17 +63,30 @@ def less_controls(
             f"fields.{members[0].name}: the controls' names differ, so they are paired in order: {pairs}."
         )
     return [
-        _less(member, controls[i % len(controls)], relative) for i, member in enumerate(members)
+        _less(member, controls[i % len(controls)], relative, notes)
+        for i, member in enumerate(members)
     ]
 
 
-def _less(field: Field, control: Field, relative: bool) -> Field:
-    if not field.shares_grid(control) or field.units != control.units:
+def _less(field: Field, control: Field, relative: bool, notes: Notes) -> Field:
+    own, other = units.mm_a_year(field.units), units.mm_a_year(control.units)
+    if field.units != control.units and not (own and other):
         raise InputError(
-            f"{field.label} and {control.label}: their grids or units differ. Set `grid` or `units`."
+            f"{field.label} and {control.label}: their units differ ('{field.units}' against "
+            f"'{control.units}'). Convert one, or set `units` if they are really the same."
         )
-    usual, data = control.data["mean"].variable, field.data.drop_vars("value", errors="ignore")
-    valid = data["valid"].variable & control.data["valid"].variable & ((usual > 0) | (not relative))
+    data, alike = field.data.drop_vars("value", errors="ignore"), field.shares_grid(control)
+    mean = np.where(control.valid, control.flat("mean"), np.nan).reshape(control.shape)
+    mean = (mean if alike else _moved(mean, control, field, notes)) * (other or 1) / (own or 1)
+    usual = xr.Variable(data["valid"].dims, mean)
+    valid = data["valid"].variable & usual.notnull()
+    if not valid.any():
+        raise InputError(f"{control.label}: it has no value where {field.label} has. Check both.")
+    if lost := int((data["valid"].variable & ~valid).sum()):
+        notes.warn(
+            f"{field.label}: left out {counted(lost, 'cell')} where its control has no value."
+        )
+    valid &= (usual > 0) | (not relative)
     change = data["mean"].variable - usual
     data = data.assign(valid=valid, mean=100 * change / usual.where(valid) if relative else change)
     attrs = {"units": "%" if relative else field.units}
@@ -73,8 +94,19 @@ def _less(field: Field, control: Field, relative: bool) -> Field:
         field.name,
         data.assign_attrs(attrs),
         field.steps,
-        source=_Anomalies(field, control, relative),
+        source=_Anomalies(field, control if alike and own == other else mean, relative),
     )
+
+
+def _moved(mean: Floats, control: Field, field: Field, notes: Notes) -> Floats:
+    """A control's map at the field's cells: those very cells if it has them all, else regridded."""
+    held, wanted = (np.nan_to_num(sphere.unit_vectors(f.lat, f.lon)) for f in (control, field))
+    index, distance = sphere.nearest(wanted, held)
+    finer = np.nanmedian(control.grid.diagonal_km) < 0.75 * np.nanmedian(field.grid.diagonal_km)
+    if (distance[field.valid] < 0.5).all() and not finer:
+        return mean.ravel()[index].reshape(field.shape)
+    notes.tell(f"{control.label}: its mean was moved to the grid of {field.label}.")
+    return regridder(control.grid, field.grid)(mean)
 
 
 def pooled(members: Sequence[Field], notes: Notes, *, climatological: bool) -> Field:

@@ -6,6 +6,8 @@ from paleocloud import urls
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare.fields.screening import screen_for
+from paleocloud.prepare.units import Quantity
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import find_grid
 from paleocloud.study.inputs import Mask
@@ -40,9 +42,10 @@ def unmasked_in_time(
                 values.isel({others[0]: np.unique(nearest)}),
                 np.unique(nearest, return_inverse=True)[1],
             )
-        on = (
-            np.nan_to_num(values.transpose(..., *grid.dims).values.reshape(-1, grid.lat.size)) != 0
-        ) != mask.invert
+        maps = values.transpose(..., *grid.dims).values.reshape(-1, grid.lat.size).astype(float)
+        quantity, maps[abs(maps) > 1e19] = Quantity(variable, ""), np.nan
+        screen_for(dataset.variables[variable], quantity, maps, (), name, notes)
+        on = (np.nan_to_num(maps) != 0) != mask.invert
     placed = np.flatnonzero(np.isfinite(grid.lat + grid.lon))
     centres = sphere.unit_vectors(grid.lat.ravel()[placed], grid.lon.ravel()[placed])
     index, distance = sphere.nearest(np.nan_to_num(sphere.unit_vectors(lat, lon)), centres)

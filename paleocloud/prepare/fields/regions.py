@@ -40,18 +40,29 @@ def cut(grid: Grid, spec: FieldSpec | None, label: str, notes: Notes) -> Cut:
         )
     if grid.kind == "rectilinear":
         wanted &= ~_repeated(grid.lon[0], label, notes)
+    elif grid.kind == "curvilinear":
+        wanted &= ~(halo := _halo(grid, label, notes))
     axes = range(wanted.ndim)
     index = tuple(np.flatnonzero(wanted.any(axis=tuple(set(axes) - {axis}))) for axis in axes)
     if grid.kind == "curvilinear":
         index = (np.arange(index[0][0], index[0][-1] + 1), index[1])
-    box = np.ix_(*index)
-    part = {key: getattr(grid, key)[box] for key in ("lat", "lon", "area", "diagonal_km")}
-    counts = wanted[box] & (part["area"] >= 0)
+    part, counts = grid.part(index), wanted[np.ix_(*index)]
+    if grid.kind == "curvilinear" and halo.any():
+        part = replace(part, area=np.where(halo[np.ix_(*index)], 0, part.area))
     if spec and spec.mask:
-        kept = unmasked(spec.mask, part["lat"], part["lon"])
+        kept = unmasked(spec.mask, part.lat, part.lon)
         notes.tell(f"{label}: the mask leaves out {counted((counts & ~kept).sum(), 'cell')}.")
         counts &= kept
-    return Cut(index, replace(grid, **part), counts)
+    return Cut(index, part, counts)
+
+
+def widened(region: Region, degrees: float) -> Region:
+    (south, north), (west, east) = region.lat, region.lon
+    whole = abs(east - west) >= 360 or (east - west) % 360 + 2 * degrees >= 360
+    return Region(
+        lat=(max(south - degrees, -90), min(north + degrees, 90)),
+        lon=(0, 360) if whole else ((west - degrees) % 360, (east + degrees) % 360),
+    )
 
 
 def extent(lat: Floats, lon: Floats) -> str:
@@ -59,6 +70,24 @@ def extent(lat: Floats, lon: Floats) -> str:
         f"lat {np.nanmin(lat):.4g} to {np.nanmax(lat):.4g}, "
         f"lon {np.nanmin(lon):.4g} to {np.nanmax(lon):.4g}"
     )
+
+
+def _halo(grid: Grid, label: str, notes: Notes) -> Bools:
+    """Cells at the edges that repeat others, round the globe or across a tripolar grid's fold.
+
+    The outermost copy goes, since that is the one that models leave empty.
+    """
+    rows, columns = np.indices(grid.lat.shape)
+    inward = np.minimum(columns, columns[:, ::-1]), rows[::-1]
+    near = np.flatnonzero(((inward[0] < 6) | (inward[1] < 6)) & np.isfinite(grid.lat + grid.lon))
+    near = near.take(np.lexsort([-np.minimum(each, 3).ravel()[near] for each in inward]))
+    lat, lon = (np.round(1000 * each.ravel()[near]) for each in (grid.lat, grid.lon))
+    first = np.unique(1e6 * lat + lon % 360_000, return_index=True)[1]
+    repeated = np.zeros(grid.lat.shape, bool)
+    repeated.flat[np.delete(near, first)] = True
+    if repeated.any():
+        notes.tell(f"{label}: left out {counted(repeated.sum(), 'halo cell')} that repeat others.")
+    return repeated
 
 
 def _repeated(lon: Floats, label: str, notes: Notes) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.readers.fields.grid import Grid, rectilinear, spacing
 
 _SIZES_DEG = (0.1, 0.125, 0.25, 0.5, 1, 1.25, 1.5, 2, 2.5, 3, 3.75, 4, 5, 6, 7.5, 10, 15, 20, 30)
@@ -27,6 +27,11 @@ class Regridder:
         return np.where(total >= 0.5 - 1e-9, sums / np.maximum(total, 1e-300), np.nan).reshape(
             self.shape
         )
+
+    def without(self, left_out: Bools) -> "Regridder":
+        """A regridder to which these old cells are missing."""
+        kept = sparse.diags_array((~left_out).ravel().astype(float))
+        return Regridder(sparse.csr_array(self.weights @ kept), self.shape)
 
     def cropped(self, shape: tuple[int, ...]) -> tuple[tuple[Ints, ...], "Regridder"]:
         """The rows and columns that it reads of the old grid, and a regridder from those alone."""

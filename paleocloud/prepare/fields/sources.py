@@ -6,15 +6,16 @@ from functools import reduce
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.messages import InputError, listing
+from paleocloud.messages import InputError, Notes, listing
 from paleocloud.prepare.fields.describing import describe
+from paleocloud.prepare.fields.members import member_files
 from paleocloud.prepare.fields.plan import Member, Plan, field_label, plan_field
 from paleocloud.prepare.fields.regrid import resolution_deg
 from paleocloud.prepare.fields.station_field import is_table, station_field
 from paleocloud.readers.fields import gridded
-from paleocloud.readers.fields.grid import find_grid
+from paleocloud.readers.fields.grid import find_grid, labels_of
 from paleocloud.readers.tables.header import distinct
-from paleocloud.study.inputs import FieldSpec
+from paleocloud.study.inputs import GROUPINGS, FieldSpec
 
 _MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
 
@@ -26,18 +27,22 @@ def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
             raise InputError(
                 f"fields.{name}: a station table has no members, levels or grid. Remove the key."
             )
+        gridded_only = {"area", "missing", "time_units", "calendar", "season", "overlap"}
+        if unused := spec.without(gridded_only)[1]:
+            raise InputError(f"fields.{name}: a station table takes no `{unused[0]}`. Remove it.")
         return [station_field(field_label(name, files), files, spec)]
+    notes = Notes()
+    groups = member_files(spec, name, notes) if spec.members in GROUPINGS else []
     if spec.grid == "coarsest":
-        spec = spec.model_copy(
-            update={"grid": _coarsest(files if spec.members == "files" else files[:1], spec)}
-        )
-    if spec.members == "files":
-        labels = distinct([urls.file_name(url).rsplit(".", 1)[0] for url in files])
+        firsts = [group[0] for _, group in groups] or files[:1]
+        spec = spec.model_copy(update={"grid": _coarsest(firsts, spec)})
+    if groups:
+        labels = distinct([label for label, _ in groups])
         return [
-            plan_field(name, spec.model_copy(update={"path": [url]}), Member(label))
-            for url, label in zip(files, labels, strict=True)
+            plan_field(name, spec.model_copy(update={"path": group}), Member(label), notes)
+            for label, (_, group) in zip(labels, groups, strict=True)
         ]
-    members = _along(files[0], spec.members) if spec.members else [Member()]
+    members = _along(files[0], spec.members, spec.IS_CONTROL) if spec.members else [Member()]
     return [plan_field(name, spec, member) for member in members]
 
 
@@ -53,7 +58,7 @@ def _coarsest(files: list[str], spec: FieldSpec) -> float | None:
     """The cell size of the coarsest of the files' grids, or None if they all have the same."""
     grids = []
     for url in files:
-        with gridded.open_source(url) as dataset:
+        with gridded.open_field(url) as dataset:
             name = urls.file_name(url)
             grids.append(
                 find_grid(dataset, gridded.choose_variable(dataset, spec.variable, name), name)
@@ -61,8 +66,10 @@ def _coarsest(files: list[str], spec: FieldSpec) -> float | None:
     return None if all(map(grids[0].matches, grids)) else float(max(map(resolution_deg, grids)))
 
 
-def _along(url: str, dim: str) -> list[Member]:
-    with gridded.open_source(url) as dataset:
+def _along(url: str, dim: str, optional: bool) -> list[Member]:
+    with gridded.open_field(url) as dataset:
+        if dim not in dataset.sizes and optional:
+            return [Member()]
         if dim not in dataset.sizes:
             raise InputError(
                 f"{urls.file_name(url)}: members = '{dim}' is none of its dimensions "
@@ -71,6 +78,5 @@ def _along(url: str, dim: str) -> list[Member]:
         named = [
             key for key in _MEMBER_NAMES if key in dataset.variables and dataset[key].dims == (dim,)
         ]
-        values = dataset[named[0] if named else dim].values.tolist()
-    labels = [(v.decode() if isinstance(v, bytes) else str(v)).strip() for v in values]
+        labels = labels_of(dataset[named[0] if named else dim].values)
     return [Member(label, dim, position) for position, label in enumerate(distinct(labels))]

@@ -1,7 +1,7 @@
 """Reading and averaging a run of a field's time steps: one task of staging."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -16,6 +16,7 @@ from paleocloud.messages import InputError
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import averaging
 from paleocloud.prepare.fields.regrid import Regridder
+from paleocloud.prepare.fields.screening import Screen
 from paleocloud.readers.fields import gridded
 
 SLAB_BYTES = 2**25
@@ -30,6 +31,7 @@ class Source:
     time: str | None
     space: tuple[str, ...]
     fixed: dict[str, int]
+    screen: Screen
     conversion: units.Conversion
 
     def maps(
@@ -38,7 +40,7 @@ class Source:
         """The converted maps at `positions`, read a slab at a time."""
         box = {dim: slice(i[0], i[-1] + 1) for dim, i in zip(self.space, index, strict=True)}
         size = 8 * int(np.prod([i[-1] + 1 - i[0] for i in index]))
-        with gridded.open_source(self.url) as dataset:
+        with gridded.open_field(self.url) as dataset:
             field = dataset.variables[self.variable].isel({**self.fixed, **box})
             time = self.time or "time"
             field = (
@@ -50,7 +52,19 @@ class Source:
                     if len(kept) < slab.shape[axis]:
                         slab = slab.take(kept - kept[0], axis)
                 slab = np.require(slab, np.result_type(slab.dtype, np.float32), "W")
+                self.screen.apply(slab, found, index)
                 yield from self.conversion.apply(slab, found)
+
+
+def maps_at(
+    sources: Mapping[int, Source],
+    places: Sequence[tuple[int, int]],
+    index: tuple[Ints, ...],
+    found: Counter[str],
+) -> Generator[Floats, None, None]:
+    """The map at each (file, position)."""
+    for file, run in groupby(places, lambda place: place[0]):
+        yield from sources[file].maps([position for _, position in run], index, found)
 
 
 def load(variable: xr.Variable, url: str) -> xr.Variable:
@@ -103,11 +117,7 @@ class TimeBlock:
     def read(self) -> tuple[Floats, CellCounts]:
         found: Counter[str] = Counter()
         wanted = [source for step in self.steps for part in step.parts for source in part.sources]
-        maps = (
-            one
-            for file, run in groupby(wanted, lambda source: source[0])
-            for one in self.sources[file].maps([position for _, position in run], self.index, found)
-        )
+        maps = maps_at(self.sources, wanted, self.index, found)
         shape = self.regrid.shape if self.regrid else map(len, self.index)
         values = np.empty((len(self.steps), *shape), self.dtype)
         moved = map(self.regrid, maps) if self.regrid else maps

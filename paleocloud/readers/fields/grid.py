@@ -1,23 +1,20 @@
 """Where a field's cells lie: finding its latitudes and longitudes, and each cell's area and size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Floats
-from paleocloud.messages import InputError, listing
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.messages import InputError, Notes, counted
+from paleocloud.readers.fields import areas
+from paleocloud.readers.fields.coordinates import degrees_per_unit, find_coordinates, placeholders
+from paleocloud.readers.tables.header import distinct
 
 ROUNDING_DEG = 2e-3
-_NAMES = {
-    "lat": ("lat", "latitude", "tlat", "nav_lat", "lats", "geolat", "lat_rho", "xlat", "yt_ocean"),
-    "lon": ("lon", "longitude", "tlong", "tlon", "nav_lon", "lons", "geolon", "lon_rho", "xlong",
-            "long", "xt_ocean"),
-}  # fmt: skip
-_UNITS = {"lat": ("degreesnorth", "degreenorth", "degreesn", "degreen"),
-          "lon": ("degreeseast", "degreeeast", "degreese", "degreee")}  # fmt: skip
-_AREAS = ("tarea", "areacello", "areacella", "cell_area", "area")
+_MESHES = ("ncells", "cell", "cells", "ncol", "nod2", "nodes_2d", "node", "nodes", "elem", "nele")
+_STATION_NAMES = ("station_name", "station", "name", "site", "site_name", "station_id")
 STATION_REACH_KM = 10.0
 
 
@@ -26,7 +23,7 @@ class Grid:
     """Cell centres, relative areas and diagonals, all of one shape, along a file's own `dims`.
 
     `kind` is "rectilinear" (latitude rows, longitude columns), "curvilinear", or "points" for a
-    list of stations or of an unstructured mesh's cells.
+    list of stations or of an unstructured mesh's cells. Stations may have `names`.
     """
 
     kind: str
@@ -35,6 +32,30 @@ class Grid:
     lon: Floats
     area: Floats
     diagonal_km: Floats
+    names: np.ndarray | None = None
+
+    def part(self, index: tuple[Ints, ...]) -> "Grid":
+        """Some rows and columns."""
+        box = np.ix_(*index)
+        lat, lon, area, diagonal = (
+            x[box] for x in (self.lat, self.lon, self.area, self.diagonal_km)
+        )
+        names = None if self.names is None else self.names[box]
+        return Grid(self.kind, self.dims, lat, lon, area, diagonal, names)
+
+    def with_areas(self, given: Floats) -> "Grid":
+        """Where `given` has no area, the grid's own estimate is scaled to it."""
+        known = (given >= 0) & (given < 1e19)
+        both = known & (given > 0) & (self.area > 0)
+        if not both.any():
+            return self
+        estimate = self.area * np.median(given[both] / self.area[both])
+        area = np.where(known, given, estimate)
+        if self.kind == "points":
+            return replace(self, area=area, diagonal_km=_mesh_diagonals(self.lat, self.lon))
+        # Regular and Gaussian grids keep cos(latitude), whether or not a file has their bounds.
+        usual = self.kind == "rectilinear" and abs(area - estimate).max() < 0.02 * area.mean()
+        return self if usual else replace(self, area=area)
 
     def matches(self, other: "Grid") -> bool:
         """Whether the two are the same but for rounding and the longitude convention."""
@@ -54,68 +75,68 @@ class Grid:
             coords = {"lat": ("lat", self.lat[:, 0], north), "lon": ("lon", self.lon[0], east)}
         else:
             coords = {"lat": (dims, self.lat, north), "lon": (dims, self.lon, east)}  # type: ignore[dict-item]
-        return xr.Dataset(
+        data = xr.Dataset(
             {"area": (dims, self.area), "diagonal_km": (dims, self.diagonal_km)}, coords
         )
+        return data if self.names is None else data.assign_coords(station=self.names)
 
 
-def find_grid(dataset: xr.Dataset, variable: str, name: str) -> Grid:
-    lat, lon = (_coordinate(dataset, variable, axis, name) for axis in ("lat", "lon"))
+def find_grid(dataset: xr.Dataset, variable: str, name: str, notes: Notes | None = None) -> Grid:
+    notes = notes or Notes()
+    lat, lon = find_coordinates(dataset, variable, name)
     dims = tuple(dict.fromkeys(map(str, (*lat.dims, *lon.dims))))
     sizes = {dim: dataset.sizes[dim] for dim in dims}
 
-    def spread(values: xr.Variable) -> Floats:
-        full = np.array(values.set_dims(sizes).values, dtype=float)
-        return np.where(abs(full) < 1e30, full, np.nan)
+    def spread(axis: xr.DataArray) -> Floats:
+        full = np.array(axis.variable.set_dims(sizes).values, dtype=float)
+        return np.where(abs(full) < 1e30, full * degrees_per_unit(axis), np.nan)
 
     lats, lons = spread(lat), spread(lon)
+    if lat.dims == lon.dims and 0 < (nowhere := placeholders(lats, lons)).sum() < lats.size:
+        lats[nowhere] = lons[nowhere] = np.nan
+        notes.tell(f"{name}: left out {counted(nowhere.sum(), 'cell')} with no real coordinates.")
     if np.nanmax(abs(lats)) > 90 + ROUNDING_DEG:
         raise InputError(
             f"{name}: latitudes run to {np.nanmax(abs(lats)):g}, outside -90..90. "
             "Are lat and lon swapped, or not in degrees?"
         )
     if len(dims) == 1:
-        grid = points(lats, lons, dims[0])
+        grid = replace(points(lats, lons, dims[0]), names=_station_names(dataset, dims[0]))
     elif lat.ndim == 1:
         grid = rectilinear(lats[:, 0], lons[0], dims)
     else:
         grid = _curvilinear(lats, lons, dims)
-    given = [
-        k
-        for k, v in dataset.variables.items()
-        if str(k).lower() in _AREAS and set(v.dims) == set(dims)
-    ]
-    if given and grid.kind != "rectilinear":
-        grid.area[...] = spread(dataset.variables[given[0]])
-    if given and grid.kind == "points":
-        grid.diagonal_km[...] = _mesh_diagonals(lats, lons)
-    return grid
-
-
-def _coordinate(dataset: xr.Dataset, variable: str, axis: str, name: str) -> xr.Variable:
-    field = dataset[variable]
-    named = str(field.encoding.get("coordinates", "")).split()
-
-    def evidence(key: str) -> tuple[bool, ...]:
-        attrs = dataset[key].attrs
-        standard = attrs.get("standard_name") == {"lat": "latitude", "lon": "longitude"}[axis]
-        units = str(attrs.get("units", "")).lower().replace("_", "").replace(" ", "")
-        by_name = key.lower() in _NAMES[axis]
-        fits = standard or by_name or units in _UNITS[axis]
-        return fits, key in named, standard, key in field.dims, by_name
-
-    within = [
-        str(key)
-        for key, v in dataset.variables.items()
-        if key != variable and 1 <= v.ndim <= 2 and set(v.dims) <= set(field.dims)
-    ]
-    best = max(within, key=evidence, default=None)
-    if best is None or not evidence(best)[0]:
-        raise InputError(
-            f"{name}: '{variable}' has no {axis} coordinate; its dimensions are "
-            f"{listing(field.dims)}. Name the coordinate '{axis}', or give it CF units."
+    given = areas.stated_areas(dataset, variable, dims)
+    if given is None and (given := areas.bounded_areas(dataset, lat, lon, dims)) is not None:
+        if grid.kind != "points":  # the corners at a fold or beside missing land can be anywhere
+            ratio = given / np.maximum(grid.area, 1e-3 * np.median(grid.area))
+            ratio /= np.nanmedian(ratio) or 1
+            given = np.where((ratio > 0.1) & (ratio < 10), given, np.nan)
+        return grid.with_areas(given)
+    if given is None and grid.names is None and dims[0].lower() in _MESHES and lats.size > 7:
+        notes.warn(
+            f"{name}: the mesh has no cell areas or bounds, so they were estimated from its "
+            "spacing. Name a file of them with `area`."
         )
-    return dataset.variables[best]
+        given = (_neighbours_km(lats, lons, 6) ** 2).mean(axis=1) if len(dims) == 1 else None
+    return grid if given is None else grid.with_areas(given)
+
+
+def _station_names(dataset: xr.Dataset, dim: str) -> np.ndarray | None:
+    along = {str(key): v for key, v in dataset.variables.items() if v.dims == (dim,)}
+    stated = [key for key, v in along.items() if v.attrs.get("cf_role") == "timeseries_id"]
+    text = [k for k in (dim, *_STATION_NAMES) if k in along and along[k].dtype.kind in "SUOT"]
+    if not (keys := [*stated, *text]):
+        return None
+    return np.array(distinct(labels_of(along[keys[0]].values)), object)
+
+
+def labels_of(values: np.ndarray) -> list[str]:
+    """A coordinate's values as text; classic netCDF holds text as padded bytes."""
+    texts = (
+        v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()
+    )
+    return [text.strip(" \0") for text in texts]
 
 
 def points(lat: Floats, lon: Floats, dim: str = "station") -> Grid:
@@ -160,16 +181,29 @@ def _relative(sizes: Floats) -> Floats:
 
 def _curvilinear(lat: Floats, lon: Floats, dims: tuple[str, ...]) -> Grid:
     centres = sphere.unit_vectors(lat, lon) * sphere.EARTH_RADIUS_KM
-    down, across = (np.gradient(centres, axis=axis) for axis in (0, 1))
+    down, across = (_steps(centres, axis) for axis in (0, 1))
     area = np.linalg.norm(np.cross(down, across), axis=-1)
     diagonal = np.sqrt((down**2 + across**2).sum(axis=-1))
-    # A cell beside one without coordinates takes the typical size.
+    # A cell between two without coordinates takes the typical size.
     area, diagonal = (np.where(np.isnan(x), np.nanmedian(x), x) for x in (area, diagonal))
     return Grid("curvilinear", dims, lat, lon, area, diagonal)
 
 
+def _steps(centres: Floats, axis: int) -> Floats:
+    """Centred differences, and one-sided ones at an edge or beside a cell without coordinates."""
+    before = np.diff(centres, axis=axis, prepend=np.nan)
+    after = np.diff(centres, axis=axis, append=np.nan)
+    return np.where(
+        np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2)
+    )
+
+
 def _mesh_diagonals(lat: Floats, lon: Floats) -> Floats:
+    return np.sqrt(2) * _neighbours_km(lat, lon, 1)[:, 0]
+
+
+def _neighbours_km(lat: Floats, lon: Floats, count: int) -> Floats:
     from scipy.spatial import KDTree
 
     centres = np.nan_to_num(sphere.unit_vectors(lat, lon))
-    return np.sqrt(2) * sphere.arc_km(KDTree(centres).query(centres, k=[2])[0][:, 0])
+    return sphere.arc_km(KDTree(centres).query(centres, k=list(range(2, count + 2)))[0])

@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import threading
@@ -18,11 +19,13 @@ from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud import faults, urls
 from paleocloud.messages import InputError, listing, redact, suggestion
+from paleocloud.readers.fields import areas, coordinates
+from paleocloud.readers.fields.ragged import on_shared_times
 from paleocloud.zarr_urls import is_zarr, zarr_store
 
 _HDF5, _CLASSIC, _GZIP = b"\x89HDF", b"CDF", b"\x1f\x8b"
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-_HELPERS = ("bnds", "bounds", "vertices", "area", "mask")
+_BOUNDS = re.compile("bnds|bounds?$|^bounds|vertices", re.IGNORECASE)
 _NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe across threads
 
 
@@ -45,6 +48,13 @@ def open_source(url: str) -> Iterator[xr.Dataset]:
                 "Fetch or write it again."
             ) from None
         yield stack.enter_context(dataset)
+
+
+@contextlib.contextmanager
+def open_field(url: str) -> Iterator[xr.Dataset]:
+    """The same, with ragged series of stations on one time axis."""
+    with open_source(url) as dataset:
+        yield on_shared_times(dataset, urls.file_name(url))
 
 
 def _open_zarr(url: str) -> xr.Dataset:
@@ -126,12 +136,29 @@ def _local_copy(url: str, version: str) -> str:
     return copy
 
 
+def maps_in(dataset: xr.Dataset) -> list[str]:
+    """The numeric variables that are not the coordinates, bounds or areas of others."""
+    about = [v.encoding | v.attrs for v in dataset.variables.values()]
+    keys = ("bounds", "climatology", "cell_measures")
+    named = {word for each in about for key in keys for word in str(each.get(key, "")).split()}
+    usual = {*coordinates.NAMES["lat"], *coordinates.NAMES["lon"], *areas.NAMES}
+    numeric = {str(k): v for k, v in dataset.data_vars.items() if v.dtype.kind in "fiu" and v.ndim}
+    maps = [key for key, v in numeric.items() if v.ndim >= 2] or list(numeric)
+    return [
+        key
+        for key in maps
+        if key not in named and key.lower() not in usual and not _BOUNDS.search(key)
+    ] or maps
+
+
+def is_ancillary(variable: str) -> bool:
+    return "area" in variable.lower() or "mask" in variable.lower()
+
+
 def choose_variable(dataset: xr.Dataset, wanted: str | None, name: str) -> str:
     """The variable asked for, or the only one that could be a field."""
-    maps = [
-        str(key) for key, v in dataset.data_vars.items() if v.ndim >= 2 and v.dtype.kind in "fiu"
-    ]
-    fields = [key for key in maps if not any(word in key.lower() for word in _HELPERS)] or maps
+    maps = maps_in(dataset)
+    fields = [key for key in maps if not is_ancillary(key)] or maps
     if wanted is None:
         deepest = [key for key in fields if dataset[key].ndim > 2] or fields
         if len(deepest) == 1:

@@ -1,0 +1,40 @@
+"""Fields of precipitation in the units of the records that they are compared with."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import Notes
+from paleocloud.prepare import units
+from paleocloud.prepare.fields.field import Field
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    field: Field
+    factor: float
+
+    def __call__(self, rows: slice) -> Floats:
+        return self.factor * self.field.stored(rows).astype(float)
+
+
+def in_rate_of_records(
+    fields: Mapping[str, Sequence[Field]], record_units: Iterable[str], notes: Notes
+) -> dict[str, Sequence[Field]]:
+    """A bare 'mm' is taken as a year's, except beside a season, whose total it might be."""
+    given = {str(each) for each in record_units}
+    rates = {each for each in given if units.mm_a_year(each)}
+
+    def converted(field: Field) -> Field:
+        whole_year = field.data.attrs["average"] in ("annual", "given", "monthly")
+        wanted = sorted(rates) or (["mm/yr"] if "mm" in given and whole_year else [])
+        own = units.mm_a_year(field.units)
+        if not own or not wanted or given & {field.units, *units.alike(field.units)}:
+            return field
+        factor = own / (units.mm_a_year(wanted[0]) or 1)
+        notes.tell(f"{field.name}: converted from {field.units} to {wanted[0]}, as in the records.")
+        data = field.data.drop_vars("value", errors="ignore")
+        data = data.assign(mean=factor * data["mean"]).assign_attrs(units=wanted[0])
+        return replace(field, data=data, source=_Scaled(field, factor))
+
+    return {name: list(map(converted, members)) for name, members in fields.items()}
