@@ -31,7 +31,7 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
             spec = spec.model_copy(update={"grid": "coarsest"})
         specs[name] = spec
         if given.control:
-            specs[name + CONTROL] = _control(spec, given.control)
+            specs[name + CONTROL] = control_spec(spec, given.control)
     for name in _seen_by_season(study, table):
         years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
         monthly = specs[name].model_copy(update={"average": "monthly", "years": years})
@@ -41,7 +41,7 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
     return specs
 
 
-def _control(spec: FieldSpec, path: list[str]) -> FieldSpec:
+def control_spec(spec: FieldSpec, path: list[str]) -> FieldSpec:
     """It keeps a margin round the region, to be interpolated from if it is on another grid."""
     region = spec.region
     if region and not isinstance(spec.grid, float):

@@ -13,6 +13,7 @@ from paleocloud.messages import Notes
 
 CELSIUS = "degC"
 FREEZING_SEA = -1.8
+ICE_MARKER = -1000
 ICE = "values of -1000, which marks sea ice in HadISST, were counted as -1.8 °C"
 FILL = "values that are impossible, or can only be undeclared fill values, were counted as missing"
 _SPELLINGS = (
@@ -97,7 +98,7 @@ class Conversion:
         """Convert `values` in place, and count the markers among them in `found`."""
         fill = abs(values) > 1e19
         if self.temperature:
-            ice = values == -1000
+            ice = values == ICE_MARKER
             low, high = ((end - self.offset) / self.scale for end in (-self.limit, self.limit))
             fill |= ((values < low) | (values > high)) & ~ice
         if self.scale != 1:

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 from paleocloud import InputError
 from paleocloud.cluster.runner import Runner
-from paleocloud.pipeline import staging
+from paleocloud.messages import Notes
+from paleocloud.pipeline import inputs, staging
 from paleocloud.prepare.fields import field as field_module
 from paleocloud.prepare.fields import plan, time_blocks
+from paleocloud.prepare.fields.ensembles import less_controls
 from paleocloud.store import zarr_io
 from paleocloud.study.inputs import FieldSpec
 from tests import synthetic
@@ -303,3 +305,19 @@ def test_real_pressure_levels_must_be_chosen_from(data, stage_real, model):
 def test_real_single_maps_are_refused_for_having_no_time(stage_real, name):
     with pytest.raises(InputError, match="no time axis"):
         stage_real(f"awkward/{name}")
+
+
+def test_a_control_is_cut_wider_than_the_region_and_subtracted_cell_by_cell(tmp_path):
+    field = synthetic.yearly_field(land=False)
+    field.to_netcdf(tmp_path / "run.nc")
+    field[0].drop_vars("time").to_netcdf(tmp_path / "control.nc")
+    region = {"lat": [-15, 25], "lon": [150, -130]}
+    spec = FieldSpec(path=str(tmp_path / "run.nc"), region=region)
+    run, control = (
+        staging.stage("sst", each, str(tmp_path / "store"), Runner()).open("sst")
+        for each in (spec, inputs.control_spec(spec, [str(tmp_path / "control.nc")]))
+    )
+    assert control[0].valid.size > run[0].valid.size
+    (change,) = less_controls(run, control, False, Notes())
+    expected = (field - field[0]).sel(lat=slice(-15, 25), lon=slice(150, 230))
+    np.testing.assert_allclose(values(change), expected)

@@ -125,7 +125,7 @@ def _yearly(times: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> l
             f"or more apart{f', and hold {held}' if held else ''}. Remove `average`, or use monthly "
             f'data. If each step is already that mean, add season = "{spec.average}".'
         )
-    elif held and (spec.season or length < 11):
+    elif held and (spec.season or length < 10.5):
         notes.warn(f'{label}: its steps hold {held} only. Set average = "{held}" to say so.')
     rows = zip(years.tolist(), times["file"].tolist(), times["position"].tolist(), strict=True)
     return [Step(year, 0, (Part(((file, position),)),)) for year, file, position in rows]

@@ -77,10 +77,11 @@ def _halo(grid: Grid, label: str, notes: Notes) -> Bools:
 
     The outermost copy goes, since that is the one that models leave empty.
     """
-    rows, columns = np.indices(grid.lat.shape)
+    rows, columns = np.meshgrid(*map(np.arange, grid.lat.shape), indexing="ij")
     inward = np.minimum(columns, columns[:, ::-1]), rows[::-1]
     near = np.flatnonzero(((inward[0] < 6) | (inward[1] < 6)) & np.isfinite(grid.lat + grid.lon))
-    near = near.take(np.lexsort([-np.minimum(each, 3).ravel()[near] for each in inward]))
+    order: Ints = np.lexsort([-np.minimum(each, 3).ravel()[near] for each in inward])
+    near = near[order]
     lat, lon = (np.round(1000 * each.ravel()[near]) for each in (grid.lat, grid.lon))
     first = np.unique(1e6 * lat + lon % 360_000, return_index=True)[1]
     repeated = np.zeros(grid.lat.shape, bool)

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -23,13 +23,16 @@ _SAMPLED_MAPS = 10
 
 @dataclass(frozen=True)
 class Screen:
-    """What is missing, in the file's own units. `land` are cells that hold 0 at every time."""
+    """What is missing, in the file's own units. `land` are cells that hold 0 at every time.
+
+    With `ice`, the marker of sea ice is kept, to be converted.
+    """
 
     markers: tuple[float, ...] = ()
     low: float = -np.inf
     high: float = np.inf
-    beyond: str = "values outside the variable's valid range"
     land: Bools | None = None
+    ice: bool = False
 
     def apply(
         self, values: Floats, found: Counter[str], cells: tuple[np.ndarray, ...] = ()
@@ -45,7 +48,12 @@ class Screen:
             if least - 1e-6 * abs(marker) <= marker <= most + 1e-6 * abs(marker):
                 blank(_equal(values, marker), f"values of {marker:g}")
         if least < self.low or most > self.high:
-            blank((values < self.low) | (values > self.high), self.beyond)
+            beyond = ((values < self.low) | (values > self.high)) & (abs(values) < 1e19)
+            beyond &= (values != units.ICE_MARKER) | (not self.ice)
+            blank(
+                beyond,
+                f"values outside the valid or possible range ({self.low:.4g} to {self.high:.4g})",
+            )
         if self.land is not None:
             blank((values == 0) & self.land[np.ix_(*cells) if cells else ...], "values of 0")
 
@@ -81,38 +89,67 @@ def screen_for(
 ) -> Screen:
     """From the attributes, the `stated` markers and a sample of maps, which is blanked in place."""
     known = declared(variable)
-    screen = Screen((*known.markers, *stated), *_valid_range(known, sample, label, notes))
+    limits = _valid_range(known, sample, label, notes)
+    screen = Screen((*known.markers, *stated), *limits, ice=quantity.temperature)
     screen.apply(sample, Counter())
     markers = (*screen.markers, *_undeclared(sample, quantity, known))
     Screen(markers).apply(sample, Counter())
-    low, beyond, land = screen.low, screen.beyond, None
-    values = sample[(abs(sample) < 900) & (sample != 0)]
-    always = (sample == 0).all(axis=0)
-    if values.size and (quantity.temperature or quantity.salinity):
-        kelvin = quantity.temperature and np.median(values) > 150
-        if (
-            kelvin
-            and quantity.sea
-            and always.any()
-            and np.median(values) > max(low, _COLDEST_SEA_K)
-        ):
-            low = max(low, _COLDEST_SEA_K)
-            beyond = "values below 270 K, where the coast was averaged with land at 0 K,"
-        # Salinity is in parts per thousand, or a fraction; anomalies of it have both signs.
-        if kelvin or (quantity.salinity and values.min() > 0 and np.median(values) > 0.02):
-            markers += (0.0,)
-        elif always.any() and _stand_out(sample, always, values):
-            if quantity.temperature and np.quantile(values, 0.9) > 5:
-                rounded = known.step or np.allclose(values, values.round(3), rtol=2e-7, atol=0)
-                markers, land = (markers, always) if rounded else ((*markers, 0.0), None)
-            else:
-                notes.warn(
-                    f"{label}: {always.sum():,} cells hold exactly 0, and were kept. If they are "
-                    "land or have no data, set missing = 0."
-                )
-    screen = Screen(tuple(dict.fromkeys(markers)), low, screen.high, beyond, land)
+    screen = _with_zeros(replace(screen, markers=markers), quantity, sample, known, label, notes)
     screen.apply(sample, Counter())
+    low, high = _possible(sample, quantity)
+    if low > screen.low or high < screen.high:
+        screen = replace(screen, low=max(low, screen.low), high=min(high, screen.high))
+        screen.apply(sample, Counter())
     return screen
+
+
+def _with_zeros(
+    screen: Screen,
+    quantity: units.Quantity,
+    sample: Floats,
+    known: Declared,
+    label: str,
+    notes: Notes,
+) -> Screen:
+    """Ocean models write 0 over land, which no absolute temperature or salinity stays at."""
+    values, always = sample[(abs(sample) < 900) & (sample != 0)], (sample == 0).all(axis=0)
+    if not values.size or not (quantity.temperature or quantity.salinity):
+        return screen
+    every_zero, typical = replace(screen, markers=(*screen.markers, 0.0)), np.median(values)
+    if quantity.temperature and typical > 150:
+        # Regridding such a file leaves coastal cells that are means of sea and 0 K.
+        blended = quantity.sea and always.any() and typical > _COLDEST_SEA_K
+        return replace(every_zero, low=max(screen.low, _COLDEST_SEA_K)) if blended else every_zero
+    # Salinity is in parts per thousand, or a fraction; anomalies of it have both signs.
+    if quantity.salinity and (typical > 5 or (values.min() > 0 and typical > 0.02)):
+        return every_zero
+    if not always.any() or not _stand_out(sample, always, values):
+        return screen
+    if quantity.temperature and np.quantile(values, 0.9) > 5:
+        rounded = known.step or np.allclose(values, values.round(3), rtol=2e-7, atol=0)
+        return replace(screen, land=always) if rounded else every_zero
+    notes.warn(
+        f"{label}: {always.sum():,} cells hold exactly 0, and were kept. If they are land or have "
+        "no data, set missing = 0."
+    )
+    return screen
+
+
+def _possible(sample: Floats, quantity: units.Quantity) -> tuple[float, float]:
+    """Limits for sea water, if the sample is of absolute values and does not run up to them.
+
+    Anomalies, and a 'sea surface' that includes the top of the ice, are thus left alone.
+    """
+    distinct = np.unique(sample[abs(sample) < 900])
+    sea = quantity.sea and units.temperature_scale(quantity.units) != "F" and quantity.temperature
+    if not distinct.size or not (sea or quantity.salinity):
+        return -np.inf, np.inf
+    zero = 273.15 if sea and np.median(distinct) > 150 else 0
+    (low, high), distinct = (-3, 40) if sea else (0, 60), distinct - zero
+    beyond = np.maximum(low - distinct, distinct - high)
+    if np.median(distinct) < 5 or np.mean(beyond > 0) > 0.2 or ((beyond > 0) & (beyond < 4)).any():
+        return -np.inf, np.inf
+    return zero + low - 4, zero + high + 4
 
 
 def _stand_out(sample: Floats, always: Bools, values: Floats) -> bool:
@@ -145,7 +182,7 @@ def _undeclared(sample: Floats, quantity: units.Quantity, known: Declared) -> li
     positive = quantity.precipitation or quantity.salinity
     usual = (*_USUAL_MARKERS, *(_SMALL_MARKERS if positive else ()))
     matches = np.array([_equal(distinct, marker) for marker in usual])
-    ice = (distinct == -1000) & quantity.temperature
+    ice = (distinct == units.ICE_MARKER) & quantity.temperature
     other = ~matches.any(axis=0) & ~ice
     if not other.any():
         return [marker for marker in usual if marker <= -999]

@@ -97,8 +97,7 @@ def without_repeats(
     ranked = times.sort_values(["start", "file", "position"], ascending=overlap != "last")
     repeats = ranked[ranked.duplicated("key")].sort_index()
     kept = times.drop(repeats.index)
-    margin = 11 if line.months_apart > 11 else 0
-    used = repeats[repeats["month"].between(in_use[0] - margin, in_use[1])]
+    used = repeats[repeats["month"].between(*in_use)]
     if len(used):
         twins = kept.set_index("key").loc[used["key"]]
         places = [list(zip(t["file"], t["position"], strict=True)) for t in (twins, used)]

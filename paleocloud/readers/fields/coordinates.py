@@ -79,13 +79,15 @@ def _coordinate(
         str(key)
         for key, v in dataset.variables.items()
         if key not in (variable, *turned)
-        and 1 <= len(set(v.dims) - {time}) <= 2
+        and 1 <= v.ndim <= 2 + (time in v.dims)
         and set(v.dims) <= set(field.dims)
     ]
     best = max(within, key=evidence, default=None)
     if best is None or not evidence(best)[0]:
         return None
-    return dataset[best].isel({time: 0}, missing_dims="ignore")  # WRF repeats them at every step
+    found = dataset[best]
+    repeated = found.ndim > 1 and time in found.dims and "time" in str(time).lower()
+    return found.isel({time: 0}) if repeated else found  # WRF gives them at every step
 
 
 def _pole(dataset: xr.Dataset, variable: str) -> Mapping[str, Any] | None:

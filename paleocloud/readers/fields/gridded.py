@@ -139,16 +139,15 @@ def _local_copy(url: str, version: str) -> str:
 def maps_in(dataset: xr.Dataset) -> list[str]:
     """The numeric variables that are not the coordinates, bounds or areas of others."""
     about = [v.encoding | v.attrs for v in dataset.variables.values()]
-    keys = ("bounds", "climatology", "cell_measures")
-    named = {word for each in about for key in keys for word in str(each.get(key, "")).split()}
+    links = ("bounds", "climatology", "cell_measures")
+    named = {word for each in about for key in links for word in str(each.get(key, "")).split()}
     usual = {*coordinates.NAMES["lat"], *coordinates.NAMES["lon"], *areas.NAMES}
     numeric = {str(k): v for k, v in dataset.data_vars.items() if v.dtype.kind in "fiu" and v.ndim}
-    maps = [key for key, v in numeric.items() if v.ndim >= 2] or list(numeric)
-    return [
-        key
-        for key in maps
-        if key not in named and key.lower() not in usual and not _BOUNDS.search(key)
-    ] or maps
+    own = [
+        k for k in numeric if k not in named and k.lower() not in usual and not _BOUNDS.search(k)
+    ]
+    keys = own or list(numeric)
+    return [key for key in keys if numeric[key].ndim >= 2] or keys
 
 
 def is_ancillary(variable: str) -> bool:

@@ -51,12 +51,12 @@ class Stamps:
 
 def find_time(field: xr.DataArray, candidates: list[str]) -> str | None:
     """Which of a field's dimensions is time."""
-    for dim in candidates:
-        if any(_is_dated(c.variable) for c in field.coords.values() if c.dims == (dim,)):
-            return dim
-    return next(
-        (d for d in candidates if d.lower() in _NAMES or d.lower().startswith("time")), None
-    )
+    own = [dim for dim in candidates if _is_dated(field[dim].variable)]
+    named = [dim for dim in candidates if dim.lower() in _NAMES or dim.lower().startswith("time")]
+    beside = [
+        str(c.dims[0]) for c in field.coords.values() if c.ndim == 1 and _is_dated(c.variable)
+    ]
+    return next((dim for dim in (*own, *named, *beside) if dim in candidates), None)
 
 
 def _is_dated(axis: xr.Variable) -> bool:
@@ -66,7 +66,7 @@ def _is_dated(axis: xr.Variable) -> bool:
 
 
 def _age_scale(text: str) -> ages.Scale | None:
-    scale = ages.stated_scale(re.sub(r"\bago\b", "BP", text))
+    scale = ages.stated_scale(text)
     return scale if scale and scale.step < 0 else None
 
 
@@ -208,7 +208,7 @@ def _decoder(
 ) -> Callable[[Floats], Stamps]:
     described = f"{axis.name} {axis.attrs.get('long_name', '')}"
     since = _SINCE.match(units)
-    if since and (since[2].lower() != "before" or not _age_scale(units)):
+    if since and not (since[2].lower() == "before" and ages.years_per_unit(since[1])):
         unit, sign = since[1].lower(), -1 if since[2].lower() == "before" else 1
         length = {"month": 1 / 12, "common_year": 1}.get(unit) or ages.years_per_unit(unit)
         if length is None:
