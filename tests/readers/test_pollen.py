@@ -31,7 +31,7 @@ lake,10,20,9,12,0.1,2,25,50,27,4""",
     "long, by age": "site,lat,lon,age,taxon,count\nlake,10,20,6000,Quercus,30\n"
     "lake,10,20,12000,Quercus,2\nlake,10,20,12000,Picea,25",
     "turned": "taxon,top,base\nSite,lake,lake\nLatitude,10,10\nLongitude,20,20\nAge (ka),6,12\nQuercus,30,2\nPicea,0,25",
-    "turned, no place": "age,6000,12000\nQuercus,30,2\nPicea,,25",
+    "turned, no place": "age,6000,12000,Total\nQuercus,30,2,32\nPicea,,25,25",
     "tilia": """,,,,,,,5,9
 Code,Name,Element,Units,Context,Taphonomy,Group,,
 #Chron1,Ma 2019,,Calibrated radiocarbon years BP,,,,6000,12000

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.header import Aliases, heading_key
@@ -32,7 +33,7 @@ _NO_TAXON_GROUPS = {"labo", "char", "unid", "conc", "loi"}
 
 def taxon_key(heading: str) -> str:
     """A form of the name that ignores case, punctuation and units."""
-    return re.sub(r"[\W_]+", "", _AMOUNT.sub("", heading).lower())
+    return re.sub(r"[\W_]+", "", _AMOUNT.sub("", normalize("NFKC", heading)).lower())
 
 
 def is_taxon(heading: str) -> bool:
@@ -44,7 +45,7 @@ def is_taxon(heading: str) -> bool:
 
 def are_counts(variables: Sequence[Mapping[str, str]]) -> list[bool]:
     """By their DESCRIPTORS. Where there is pollen, a taxon's stomata or seeds do not add to it."""
-    elements = [each.get("element", "").lower() for each in variables]
+    elements = [normalize("NFKC", each.get("element", "")).lower() for each in variables]
     pollen = [bool(re.search("pollen|spore", element)) for element in elements]
     has_pollen = any(pollen)
     return [

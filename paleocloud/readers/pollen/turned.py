@@ -23,6 +23,7 @@ _LABELS: Aliases = {
     **DESCRIPTORS,
 }
 _CHRONOLOGY_UNITS = re.compile(r"years? (BP|AD)", re.IGNORECASE)
+_NO_SAMPLE = re.compile("(remark|note|comment|total|sum)s?|mean|average")
 _AGE_IN_RANGE = re.compile(r"[^/]*/([^/]*)/[^/]*")
 
 
@@ -55,6 +56,9 @@ def turned(head: Head, rest: Rows, name: str, known: Aliases, notes: Notes) -> T
     notes.extend(Notes(warnings=doubt_long_rows(body, header, name)))
     samples = np.flatnonzero(body.codes.any(axis=0))
     samples = samples[samples > max(labels.values())]
+    if idle := [i for i in samples if _NO_SAMPLE.fullmatch(heading_key(header[i]))]:
+        notes.tell(f"{name}: columns not used: {listing(header[i] for i in idle)}.")
+        samples = np.setdiff1d(samples, idle)
     if not samples.size:
         raise InputError(f"{name}: no column holds a sample. Add the counts beside the taxa.")
     variables = [
