@@ -26,6 +26,7 @@ from paleocloud.study.proxies import ProxiesSpec
 ROWS = {
     "proxies": 400_000,
     "proxies, all digits": 300_000,
+    "proxies, wide": 600_000,
     "stations": 600_000,
     "pollen": 100_000,
     "pollen, long": 400_000,
@@ -45,6 +46,10 @@ def table(kind: str, rows: int) -> pd.DataFrame:
     if kind == "stations":
         dates = {"year": 1950 + row % 600 // 12, "month": row % 12 + 1}
         return pd.DataFrame({**place, **dates, "t (°C)": value.round(1)})
+    if kind == "proxies, wide":
+        cells = np.vstack([rng.uniform(0, 80, (2, 200)), value.reshape(-1, 200)]).round(2)
+        ages = ["lat", "lon", *range(0, rows // 20, 10)]
+        return pd.DataFrame(cells, pd.Index(ages, name="age")).add_prefix("Core ").reset_index()
     if kind == "pollen":
         return pd.DataFrame({**place, "age": row % 600 * 20, **counts(rows, rng)})
     if kind == "pollen, long":
