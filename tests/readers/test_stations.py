@@ -140,6 +140,11 @@ def test_a_marker_is_a_gap_and_a_possible_value_is_not(read, heading, low, high,
     assert (f"{odd:g} can only mark gaps" in field.attrs["notes"]) == is_marker
 
 
+def test_the_study_names_a_marker_that_could_be_a_value(read):
+    field = read(yearly("precip", [10, 99.9, 30]), missing=99.9)
+    assert field.value.values.ravel().tolist() == [10, 30]
+
+
 def test_a_station_table_takes_an_encoding_and_a_row_of_units(tmp_path):
     content = yearly("t (max)", [283.15, 284.15]).replace("\n", "\n,deg,deg,CE,K\n", 1)
     (path := tmp_path / "t.csv").write_text(content, "cp1251")

@@ -27,7 +27,7 @@ def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
             raise InputError(
                 f"fields.{name}: a station table has no members, levels or grid. Remove the key."
             )
-        gridded_only = {"area", "missing", "time_units", "calendar", "season", "overlap"}
+        gridded_only = {"area", "time_units", "calendar", "season", "overlap"}
         if unused := spec.without(gridded_only)[1]:
             raise InputError(f"fields.{name}: a station table takes no `{unused[0]}`. Remove it.")
         return [station_field(field_label(name, files), files, spec)]

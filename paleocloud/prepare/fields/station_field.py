@@ -90,6 +90,7 @@ def _joined(
                 f"{label}: two files have {name} in {year}. Name files that do not overlap."
             )
     stated, values = spec.units or _units(headings, label), rows["value"].to_numpy(copy=True)
+    values[np.isin(values, spec.missing)] = np.nan
     if (marked := markers(values, headings[0], stated)).any():
         spelt = listing((f"{x:g}" for x in np.unique(values[marked])), 5)
         notes.warn(
