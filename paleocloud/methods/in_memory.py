@@ -86,7 +86,7 @@ def reconstruct(
         inputs = replace(inputs, proxies=read_proxies(ProxiesSpec(path=[table]), notes))
     else:
         inputs = replace(inputs, proxies=proxies_from_frame(table, notes))
-    if inputs.proxies is not None:
+    if inputs.pollen is None:
         rates = in_rate_of_records(inputs.fields, inputs.proxies["units"].values, notes)
         inputs = replace(inputs, fields=rates)
     if climatology is not None:
