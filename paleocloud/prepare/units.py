@@ -55,7 +55,7 @@ class Quantity:
 
     @property
     def sea(self) -> bool:
-        return bool(re.search(_SEA, self.description))
+        return bool(re.search(_SEA, self.description)) and "land" not in self.description
 
     @property
     def salinity(self) -> bool:
@@ -71,6 +71,10 @@ class Quantity:
     def total(self) -> bool:
         """Whether it is the precipitation of a whole time step. ERA5's 'm' may be a day's."""
         return self.precipitation and _bare(self.units) in set(_MM) - {"m"}
+
+    @property
+    def kind_of_precipitation(self) -> str:
+        return "total" if self.total else "rate" if self.precipitation else ""
 
 
 @dataclass(frozen=True)

@@ -69,12 +69,14 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     years, months = _dates(array, time, name, notes)
     by_month = 12 * years + months
     within_year = months.any() and np.median(abs(np.diff(by_month))) <= 1
-    if within_year and units.Quantity.of(variable, array.attrs).total:
+    quantity = units.Quantity.of(variable, array.attrs)
+    if within_year and quantity.total:
         kind += "/month" if len(set(by_month)) == len(by_month) else "/day"
     attrs = {
         "label": name,
         "units": kind,
         "average": "given",
+        "precipitation": quantity.kind_of_precipitation,
         "member": member,
         "notes": json.dumps(asdict(notes)),
     }

@@ -46,12 +46,10 @@ def schedule(
     Months count by their days, unless their values are `totals`.
     """
     times, months_apart = line.times, line.months_apart
+    if spec.season and months_apart <= 11:
+        notes.warn(f"{label}: it has several steps a year, so `season` does not apply to it.")
     if months_apart > 11:
         steps = _yearly(times, spec, label, notes)
-    elif spec.season:
-        raise InputError(
-            f"{label}: `season` is for files of one value a year. Choose months with `average`."
-        )
     elif months_apart < 1.5:
         months = _months(times, line.calendar, daily=months_apart <= 0.75)
         steps = _from_months(months, times, spec, label, notes)
@@ -119,11 +117,12 @@ def _yearly(times: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> l
     if held and spec.average == held:
         first, count = season(spec)
         years = ((middle - first - count / 2) / 12).round().astype(int)
-    elif spec.average != "annual":
+    elif spec.average != "annual" and not (spec.IS_CONTROL and spec.average == "monthly"):
+        ranged = "month" not in spec.average and not held
         raise InputError(
             f'{label}: average = "{spec.average}" needs monthly values, but the steps are a year '
             f"or more apart{f', and hold {held}' if held else ''}. Remove `average`, or use monthly "
-            f'data. If each step is already that mean, add season = "{spec.average}".'
+            "data." + f' If each step is already that mean, add season = "{spec.average}".' * ranged
         )
     elif held and (spec.season or length < 10.5):
         notes.warn(f'{label}: its steps hold {held} only. Set average = "{held}" to say so.')

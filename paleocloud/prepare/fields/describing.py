@@ -45,6 +45,7 @@ def describe(plan: Plan, counts: CellCounts) -> xr.Dataset:
         "label": plan.label,
         "units": converted,
         "average": plan.spec.average,
+        "precipitation": plan.quantity.kind_of_precipitation,
         "member": plan.member,
     }
     return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))

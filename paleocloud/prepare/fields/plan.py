@@ -39,7 +39,8 @@ class Plan:
     notes: Notes
     member: str
     index: tuple[Ints, ...]
-    regrid: Regridder | None = None
+    regrid: Regridder | None
+    quantity: units.Quantity
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -131,7 +132,9 @@ def plan_field(
     )
     copied = not regrid and all(len(s.parts) == 1 == len(s.parts[0].sources) for s in steps)
     dtype = np.result_type(*dtypes, np.float32) if copied else np.dtype(float)
-    return Plan(label, spec, sources, steps, cut, dtype, notes, member.name, index, regrid)
+    return Plan(
+        label, spec, sources, steps, cut, dtype, notes, member.name, index, regrid, quantities[0]
+    )
 
 
 def _with_areas(grid: Grid, spec: FieldSpec, label: str) -> Grid:

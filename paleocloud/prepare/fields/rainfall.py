@@ -21,13 +21,16 @@ class _Scaled:
 def in_rate_of_records(
     fields: Mapping[str, Sequence[Field]], record_units: Iterable[str], notes: Notes
 ) -> dict[str, Sequence[Field]]:
-    """A bare 'mm' is taken as a year's, except beside a season, whose total it might be."""
+    """Beside totals, a record's bare 'mm' is a year's, unless it might be a season's."""
     given = {str(each) for each in record_units}
     rates = {each for each in given if units.mm_a_year(each)}
 
     def converted(field: Field) -> Field:
+        kind = field.data.attrs.get("precipitation", "")
+        if not kind and not field.units.startswith("mm"):  # m/s may be a wind
+            return field
         whole_year = field.data.attrs["average"] in ("annual", "given", "monthly")
-        wanted = sorted(rates) or (["mm/yr"] if "mm" in given and whole_year else [])
+        wanted = sorted(rates) or ["mm/yr"] * ("mm" in given and kind == "total" and whole_year)
         own = units.mm_a_year(field.units)
         if not own or not wanted or given & {field.units, *units.alike(field.units)}:
             return field

@@ -77,6 +77,8 @@ def _halo(grid: Grid, label: str, notes: Notes) -> Bools:
 
     The outermost copy goes, since that is the one that models leave empty.
     """
+    if np.median(grid.diagonal_km) < 0.5:  # places are compared to a thousandth of a degree
+        return np.zeros(grid.lat.shape, bool)
     rows, columns = np.meshgrid(*map(np.arange, grid.lat.shape), indexing="ij")
     inward = np.minimum(columns, columns[:, ::-1]), rows[::-1]
     near = np.flatnonzero(((inward[0] < 6) | (inward[1] < 6)) & np.isfinite(grid.lat + grid.lon))

@@ -92,7 +92,9 @@ def screen_for(
     limits = _valid_range(known, sample, label, notes)
     screen = Screen((*known.markers, *stated), *limits, ice=quantity.temperature)
     screen.apply(sample, Counter())
-    markers = (*screen.markers, *_undeclared(sample, quantity, known))
+    markers = (*screen.markers, *_packed_markers(sample, known))
+    Screen(markers).apply(sample, Counter())
+    markers += tuple(_undeclared(sample, quantity))
     Screen(markers).apply(sample, Counter())
     screen = _with_zeros(replace(screen, markers=markers), quantity, sample, known, label, notes)
     screen.apply(sample, Counter())
@@ -176,7 +178,23 @@ def _valid_range(known: Declared, sample: Floats, label: str, notes: Notes) -> t
     return low, high
 
 
-def _undeclared(sample: Floats, quantity: units.Quantity, known: Declared) -> list[float]:
+def _packed_markers(sample: Floats, known: Declared) -> list[float]:
+    """A usual marker that unpacks to a likely number, but is repeated and apart from the rest."""
+    distinct, counts = np.unique(
+        sample[np.isfinite(sample)] if known.step else [], return_counts=True
+    )
+    if len(distinct) < 4:
+        return []
+    return [
+        float(distinct[end])
+        for end, inner in ((0, 1), (-1, -2))
+        if counts[end] > 1
+        and abs(distinct[end] - distinct[inner]) > 0.1 * np.ptp(distinct[1:-1])
+        and min(abs(distinct[end] - each) for each in known.suspects) < known.step / 2
+    ]
+
+
+def _undeclared(sample: Floats, quantity: units.Quantity) -> list[float]:
     """The usual markers that lie far from the sample's values, or are far commoner than any."""
     distinct, counts = np.unique(sample[abs(sample) < 1e19], return_counts=True)
     positive = quantity.precipitation or quantity.salinity

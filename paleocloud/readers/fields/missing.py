@@ -15,12 +15,14 @@ _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint3
 
 @dataclass(frozen=True)
 class Declared:
-    """In unpacked values. `step` is the distance between packed ones, or 0."""
+    """In unpacked values. `step` is the distance between packed ones, or 0, and
+    `suspects` are the usual markers of packed values."""
 
     markers: tuple[float, ...]
     low: float
     high: float
     step: float
+    suspects: tuple[float, ...]
 
 
 def declared(variable: xr.Variable) -> Declared:
@@ -44,7 +46,9 @@ def declared(variable: xr.Variable) -> Declared:
     if len(limits) != 2:
         ends = (("valid_min", -np.inf), ("valid_max", np.inf))
         limits = np.array([(*unpacked(attrs.get(key, [])), end * scale)[0] for key, end in ends])
-    return Declared(tuple(markers), limits.min(), limits.max(), abs(scale) if packed else 0.0)
+    suspects = tuple(unpacked([-32768, -32767, 32767, -9999, -999]).tolist()) if packed else ()
+    step = abs(scale) if packed else 0.0
+    return Declared(tuple(markers), limits.min(), limits.max(), step, suspects)
 
 
 def _numbers(given: Any) -> Floats:

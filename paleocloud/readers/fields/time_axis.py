@@ -223,7 +223,9 @@ def _decoder(
         scale = _age_scale(described) or (
             ages.SCALES["BP"] if str(axis.name).lower() == "age" else None
         )
-    if scale:
+    elif scale and ages.years_per_unit(units) and not re.search("b2k|2000|1950", units.lower()):
+        scale = replace(scale, origin=(_age_scale(described) or scale).origin)  # 'ka', 'age b2k'
+    if scale and not re.search(r"day|month|hour|14c|c14", units.lower()):
         return _from_ages(values, scale, units or described, name, notes)
     _require_years(values, str(axis.name), units, name, notes)
     return _from_years

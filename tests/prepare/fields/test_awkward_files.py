@@ -227,3 +227,25 @@ def test_real_glacial_oceans_are_all_sea(data):
     for field in fields:
         assert -2.5 < field.flat("mean")[field.valid].min() < -1.5
         assert field.units == "degC"
+
+
+def test_an_undeclared_marker_among_packed_values_is_missing(save):
+    packed = marked(((maps() - 20) * 1000).round(), -32768).astype("i2")
+    field = read(save(packed.assign_attrs(units="m", scale_factor=1e-3, add_offset=20.0)))
+    assert field.valid.sum() == 30
+
+
+def test_a_control_of_one_map_must_be_said_to_hold_the_season(save):
+    path = save(maps()[0].drop_vars("time"))
+    with pytest.raises(InputError, match='season = "jun-aug"'):
+        read(path, kind=ControlSpec, average="jja")
+    control = read(path, kind=ControlSpec, average="jja", season="jja")
+    np.testing.assert_allclose(control.data["mean"], maps()[0])
+
+
+def test_ring_widths_convert_no_rain_and_rain_converts_no_wind():
+    rain, wind = maps(name="pr", units="mm/day"), maps(name="uas", units="m/s")
+    fields = {str(a.name): [field_from_array("f", a)] for a in (rain, wind)}
+    for records, expected in (("mm", ["mm/day", "m/s"]), ("mm/yr", ["mm/yr", "m/s"])):
+        found = in_rate_of_records(fields, [records], Notes())
+        assert [each[0].units for each in found.values()] == expected

@@ -86,3 +86,9 @@ def test_a_study_replaces_units_and_calendar_that_cannot_be_read():
         dated(times, units="days since 850-01-01", calendar="lunar")
     keys = {"units": "days since 850-01-01", "calendar": "360_day"}
     assert dated(times, keys=keys, units="model days") == [(850, 1), (860, 12)]
+
+
+def test_the_long_name_may_give_the_origin_and_days_are_not_years():
+    assert dated([1.0, 2], units="ka", long_name="age b2k") == [(1000, 1), (0, 1)]
+    with pytest.raises(InputError, match="not understood"):
+        dated([365.0, 730], units="days BP")
