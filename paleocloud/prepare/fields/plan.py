@@ -18,7 +18,7 @@ from paleocloud.prepare import units
 from paleocloud.prepare.fields import averaging, regions
 from paleocloud.prepare.fields.cell_areas import with_area_file
 from paleocloud.prepare.fields.regrid import Regridder, regridder, regular_grid, resolution_deg
-from paleocloud.prepare.fields.screening import reading, sample_of, sampled_steps
+from paleocloud.prepare.fields.screening import sample_of, sampled_steps, screen_for
 from paleocloud.prepare.fields.time_blocks import Source, TimeBlock, load, maps_at
 from paleocloud.prepare.fields.timeline import Place, stamps_of, timeline, without_repeats
 from paleocloud.readers.fields import gridded, time_axis
@@ -214,10 +214,9 @@ def _inspect(
         raise InputError(f"{file}: '{time}' is empty. Give each step a time.")
     sample = sample_of(load(one, url).transpose(*grid.dims).values for one in each)
     quantity = units.Quantity.of(variable, field.attrs, spec.units)
-    screen, conversion = reading(field.variable, quantity, sample, spec.missing, label, notes)
-    conversion = (
-        units.yearly_precipitation(quantity, sample) if spec.members else None
-    ) or conversion
+    screen = screen_for(field.variable, quantity, sample, spec.missing, label, notes)
+    rain = units.yearly_precipitation(quantity, sample) if spec.members else None
+    conversion = rain or units.conversion(quantity.units, variable, sample)
     conversion.note(label, notes)
     return Source(url, variable, time, grid.dims, fixed, screen, conversion), grid, quantity
 

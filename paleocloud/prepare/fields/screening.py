@@ -228,19 +228,6 @@ def _undeclared(sample: Floats, quantity: units.Quantity) -> list[float]:
     return markers
 
 
-def reading(
-    variable: xr.Variable,
-    quantity: units.Quantity,
-    sample: Floats,
-    stated: Sequence[float],
-    label: str,
-    notes: Notes,
-) -> tuple[Screen, units.Conversion]:
-    """How to blank a variable's markers, and then to convert the rest."""
-    screen = screen_for(variable, quantity, sample, stated, label, notes)
-    return screen, units.conversion(quantity.units, quantity.name, sample)
-
-
 def cleaned(
     variable: xr.Variable, name: str, label: str, notes: Notes, stated: Sequence[float] = ()
 ) -> tuple[Floats, str]:
@@ -251,7 +238,8 @@ def cleaned(
     values = variable.data
     sample = sample_of(values[step] for step in sampled_steps(len(values)))
     quantity = units.Quantity.of(name, variable.attrs)
-    screen, conversion = reading(variable, quantity, sample, stated, label, notes)
+    screen = screen_for(variable, quantity, sample, stated, label, notes)
+    conversion = units.conversion(quantity.units, name, sample)
     converts = conversion.offset or conversion.scale != 1
     dtype = np.dtype(float) if converts else np.result_type(values.dtype, np.float32)
     found = Counter[str]()
