@@ -20,6 +20,7 @@ from paleocloud.readers.proxies.records import (
     Options,
     Reading,
     Record,
+    place_name,
     summarise,
 )
 from paleocloud.readers.tables.header import distinct
@@ -70,6 +71,11 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     ):
         if entries:
             notes.warn(f"Proxies: {counted(len(entries), noun)} left out: {_causes(entries)}.")
+    if nowhere := [r.name for r in records if r.lat == r.lon == 0 and r.name != place_name(0, 0)]:
+        notes.warn(
+            f"Proxies: latitude 0, longitude 0 often stands for an unknown place. Check "
+            f"{listing(nowhere, 5)}, and correct or `exclude` any that is misplaced."
+        )
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
     proxies = _dataset(records)

@@ -10,6 +10,7 @@ from paleocloud.readers.proxies.records import Reading, Record
 
 _ROUNDED_DEG = 0.51
 _TELLING_VALUES = 3
+_BEYOND_CHANCE = 10
 
 
 def without_repeats(records: list[Record]) -> Reading:
@@ -47,27 +48,38 @@ def _worth(record: Record) -> tuple[int, bool]:
 def _one_series(first: Record, second: Record) -> bool:
     """The same values, allowing for rounding, and for either a new age model or a shorter span."""
     short, long = sorted((first.samples, second.samples), key=lambda samples: len(samples.value))
-    if len(np.unique(short.value)) < _TELLING_VALUES:
-        names = {
-            re.sub(r"[\W_]+", "", record.name.removesuffix(f" ({record.source})").casefold())
-            for record in (first, second)
-        }
+    namesakes = first.source != second.source and _bare_name(first) == _bare_name(second)
+    variety = len(np.unique(short.value))
+    if variety < _TELLING_VALUES:
         return (
-            len(names) == 1
+            namesakes
             and (first.season, first.proxy_type) == (second.season, second.proxy_type)
-            and all(
-                np.array_equal(getattr(short, key), getattr(long, key), equal_nan=True)
-                for key in ("year", "value")
-            )
+            and np.array_equal(short.year, long.year, equal_nan=True)
+            and np.array_equal(short.value, long.value)
         )
-    # Rounding can only be told from a real difference while it is small beside the signal.
+    # Rounding can only be told from a real difference while it is small beside the signal, and
+    # a few values may agree that well by chance.
     rounding = min(max(_rounding(short.value), _rounding(long.value)), short.value.std() / 4)
-    if len(short.value) == len(long.value) and (abs(short.value - long.value) <= rounding).all():
+    rounding = (
+        rounding if variety >= _BEYOND_CHANCE else min(rounding, 0.051 if namesakes else 1e-6)
+    )
+    same_size = len(short.value) == len(long.value)
+    if (
+        same_size
+        and (namesakes or variety >= _BEYOND_CHANCE)
+        and (abs(short.value - long.value) <= rounding).all()
+    ):
         return True
+    if short.counts == "none":
+        return False
     after = np.clip(long.year.searchsorted(short.year), 1, len(long.year) - 1)
     nearest = after - (short.year - long.year[after - 1] < long.year[after] - short.year)
     alike = abs(long.value[nearest] - short.value) <= rounding
     return bool((alike & (abs(long.year[nearest] - short.year) <= 1)).mean() >= 0.9)
+
+
+def _bare_name(record: Record) -> str:
+    return re.sub(r"[\W_]+", "", record.name.removesuffix(f" ({record.source})").casefold())
 
 
 def _rounding(values: Floats) -> float:

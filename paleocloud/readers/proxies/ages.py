@@ -41,7 +41,7 @@ _AFTERWORD = r"(cal)?(bp|b2k|ago|a)?"
 _LENGTHS = (
     (rf"(age|cal)?(m|mega ?){_YEARS}{_AFTERWORD}|millions?|mio|(10 ?[6⁶]|1e6) {_YEARS}", 1e6),
     (
-        rf"(age|cal)?(k|kilo) ?{_YEARS}{_AFTERWORD}|k ?(cal)? ?(bp|b2k)|thousands?"
+        rf"(age|cal)?(k|kilo) ?{_YEARS}{_AFTERWORD}|k ?(cal)? ?(bp|b2k)|thousands?|millenni(a|um)"
         rf"|(x ?)?(1 ?000 ?s?|10 ?[3³]|1e3) (of )?(cal )?{_YEARS}|x ?(1 ?000|10 ?[3³])",
         1e3,
     ),
@@ -64,7 +64,7 @@ _JOINT = re.compile(rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?={_CAPITALISED})")
 @lru_cache(4096)
 def words(heading: str) -> tuple[str, ...]:
     """'ageMedian_kaBP' as age, median, ka, bp."""
-    spaced = _JOINT.sub(" ", heading.replace("+/-", "±").replace("×", " x"))
+    spaced = _JOINT.sub(" ", heading.replace("_", " ").replace("+/-", "±").replace("×", " x"))
     spaced = re.sub(r"(?<=[A-Z]{2})(?=[a-z]{3})", " ", spaced)
     return tuple(re.findall(r"[^\W_]+|±", re.sub(r"(?<=\b[A-Za-z])\.", "", spaced).lower()))
 

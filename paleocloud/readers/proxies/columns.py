@@ -54,7 +54,7 @@ def choose(offer: Offer, asked: Mapping[str, str], notes: Notes) -> dict[str, st
         free = [h for h in offer.units if h not in chosen.values()]
         chosen |= _time(offer, free, chosen["value"], notes)
     if not chosen.keys() & {"sd", "lower", "upper"}:
-        chosen |= value_errors(offer, chosen)
+        chosen |= value_errors(offer, chosen, notes)
     if "age_sd" not in chosen:
         chosen |= time_errors(offer, chosen)
     return chosen
@@ -111,8 +111,11 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
         return {}
     dated = _own_times(offer, dated, value)
     tops, bottoms = ([h for h in dated if end in h.lower()] for end in ("top", "bot"))
+    if not tops:
+        tops, bottoms = ([h for h in dated if end in stem(h)] for end in ("min", "max"))
+    central = [h for h in dated if {"mean", "median"} & set(stem(h))]
     plain = [h for h in dated if _key(h) in TIMES]
-    if not plain and len(tops) == len(bottoms) == 1:
+    if not (plain or central) and len(tops) == len(bottoms) == 1:
         return {time_role(tops[0]): tops[0], "bottom": bottoms[0]}
     if not offer.archive and sorted(map(time_role, plain)) == ["age", "year"]:
         return {time_role(heading): heading for heading in plain}

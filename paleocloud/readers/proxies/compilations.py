@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
 
 Version = tuple[int, ...]
@@ -57,12 +57,10 @@ def compilations_of(files: Sequence[LipdFile], asked: str | None, notes: Notes) 
     latest: dict[str, Version] = {}
     named = []
     for file in files:
-        # A file whose metadata is amiss is reported when it is read.
-        with contextlib.suppress(InputError), as_laid_out(file.name):
-            listings = [listed_in(c) for _, about in file.measurements() for c in about["columns"]]
-            for name, version in (entry for listed in listings for entry in listed.items()):
-                latest[name] = max(version, latest.get(name, ()))
-            named.append(set().union(*listings))
+        listings = list(map(listed_in, _columns(file)))
+        for name, version in (entry for listed in listings for entry in listed.items()):
+            latest[name] = max(version, latest.get(name, ()))
+        named.append(set().union(*listings))
     if asked:
         return Compilations(latest, _named(asked, list(latest)), True)
     common = set(latest).intersection(*filter(None, named))
@@ -72,7 +70,32 @@ def compilations_of(files: Sequence[LipdFile], asked: str | None, notes: Notes) 
             f"LiPD files: {found.title(found.leading)} chooses the records, as the only "
             "compilation that they share; `compilation` names another."
         )
+    if not found.leading and len(latest) > 1:
+        _note_rivals(files, found, notes)
     return found
+
+
+def _note_rivals(files: Sequence[LipdFile], found: Compilations, notes: Notes) -> None:
+    """A zip or folder is taken for one compilation, so it must be clear which."""
+    for file in (file for file in files if file.bundled):
+        held = list(filter(None, map(found.accepting, _columns(file))))
+        if held and set.intersection(*held) != set.union(*held):
+            raise InputError(
+                f"{file.name}: the compilations {listing(sorted(set.union(*held)))} choose "
+                'different columns. Name one, as in compilation = "NAME" under [proxies].'
+            )
+    if len(files) > 1:
+        notes.warn(
+            f"LiPD files: the records of {listing(sorted(found.latest))} were all taken. Set "
+            "`compilation` to keep those of one."
+        )
+
+
+def _columns(file: LipdFile) -> list[Json]:
+    """None, if its metadata is amiss: that is reported when it is read."""
+    with contextlib.suppress(InputError), as_laid_out(file.name):
+        return [dict(column) for _, about in file.measurements() for column in about["columns"]]
+    return []
 
 
 def _bare(name: str) -> str:

@@ -1,6 +1,5 @@
 """The rows of a table gathered into records, with what its columns say of each."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.readers.proxies.headings import Offer
 from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
 from paleocloud.readers.tables import cells
@@ -36,7 +35,10 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
         sites = np.arange(len(table))
     codes, marks = sites, []
     for key in filter(table.__contains__, _APART):
-        codes, mark = _split(codes, *_words(table, key))
+        numbers, words = _words(table, key)
+        if key == "species":  # which changes down many cores, without making them several
+            numbers = numbers * _has_repeats(codes, whole.samples.year)
+        codes, mark = _split(codes, numbers, words)
         marks.append(mark)
     if "reference" in table and not timed:  # a list of published estimates, several for some cores
         codes = np.arange(len(table))
@@ -97,16 +99,34 @@ def _split(
     return pd.factorize(codes * len(words) + telling)[0], lambda rows: words[telling[rows]]
 
 
+def _has_repeats(codes: Ints, years: Floats) -> Bools:
+    """For each row, whether its group has a time twice."""
+    repeats = pd.DataFrame({"group": codes, "year": years}).duplicated().to_numpy()
+    return (np.bincount(codes, repeats) > 0)[codes]
+
+
 def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
     """What each describing column says of each record."""
     said = {key: _one_word(table, key, codes) for key in (*_APART, *_SHARED) if key in table}
-    if "direction" in table:
+    if "datum" in said:
+        kinds = np.array([word.lower()[:3] for word in said.pop("datum")])
+        if set(kinds) <= {"", "abs", "ano", "rel"}:  # and not a geodetic datum
+            said["offset"] = kinds != "abs"
+    if "direction" in table and table.parse("direction", _is_direction).any():
         total = np.bincount(codes, table.parse("direction", direction_of))
         said["direction"] = np.sign(total).astype(int)
     for key in ("cleaning", "water_depth"):
         if key in table:
             said[key] = table.parse(key, _cleaning if key == "cleaning" else _number)[firsts]
     return said
+
+
+def _is_direction(cell: str) -> bool:
+    """Another column of this heading may hold points of the compass."""
+    try:
+        return direction_of(cell) != 0
+    except ValueError:
+        return False
 
 
 def _number(cell: str) -> float:
@@ -118,10 +138,8 @@ def _cleaning(cell: str) -> float:
 
 
 def _described(record: Record, said: dict[str, Any]) -> Record:
-    if "datum" in said:
-        datum = said.pop("datum").lower()
-        offset = not datum or bool(re.match("anom|rel", datum))
-        record = replace(record, implied=replace(record.implied, offset=offset))
+    if "offset" in said:
+        record = replace(record, implied=replace(record.implied, offset=bool(said.pop("offset"))))
     variable = said.pop("variable", "")
     record = replace(record, **{key: x for key, x in said.items() if x != ""})
     if not variable and not said.get("units"):
@@ -158,13 +176,13 @@ def _require_one_place(table: Table, lat: Floats, lon: Floats, first: np.ndarray
 
 
 def _one_word(table: Table, key: str, codes: Ints) -> np.ndarray:
-    """For each record, the word that its rows agree on; some may leave it out."""
+    """For each record, its first word. Its rows must agree on units, though some may leave them out."""
     numbers, words = _words(table, key)
     shared = np.zeros(codes.max() + 1, int)
     given, first = np.unique(codes[numbers > 0], return_index=True)
     shared[given] = numbers[numbers > 0][first]
     table.require(
-        (numbers == 0) | (numbers == shared[codes]),
+        (numbers == 0) | (numbers == shared[codes]) | (key != "units"),
         lambda i: (
             f"its {key} is '{words[numbers[i]]}', but an earlier row of this name has "
             f"'{words[shared[codes[i]]]}'. Give each record its own name"

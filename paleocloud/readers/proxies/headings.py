@@ -13,7 +13,7 @@ from paleocloud.readers.proxies.records import TEMPERATURE
 TIMES = ("year", "age", "time")
 _LEVEL = r"[123] ?(s|sd|se|σ|sig|sigma|std)|68|90|95|99"
 ERROR = re.compile(
-    r"±|[123]?(sd|se|σ|sigma|std|stdev|stddev|stderr|sem)|[123](s|sig)|[sr]?rmsep?|deviation|variance"
+    r"±|[123]?(sd|se|σ|sigma|std|stdev|stddev|stderr|sem)|[123](s|sig)|[sr]?rmsep?|deviations?|variance"
     rf"|(err|errors?|unc|uncert|uncertainty|uncertainties|ci)({_LEVEL})?|confidence|precision"
 )
 _TIME = re.compile(
@@ -25,9 +25,10 @@ _NO_SAMPLE_TIME = re.compile(
     r"\b(publi\w+|reservoir|collect\w+|resolution|duration|first|last|span|length|model name)\b"
 )
 _SIDES = {
-    "lower": r"\b(lower|low|lo|lwr|minus|lcl)(\b|\d)|(?<![+/])[-−–] ?[123] ?(s|σ)|[ _(][-−]\)?$",
-    "upper": r"\b(upper|high|hi|upr|plus|ucl)(\b|\d)|\+ ?[123] ?(s|σ)|[ _(]\+\)?$",
+    "lower": r"\b(lower|low|lo|lwr|minus|lcl)(\b|\d)|(?<![+/])[-−–] ?[123] ?(s|σ)|[-−]\)?$",
+    "upper": r"\b(upper|high|hi|upr|plus|ucl)(\b|\d)|\+ ?[123] ?(s|σ)|\+\)?$",
 }
+_NO_SIDE = re.compile(r"(?i)(upper|lower|high|low)[ _-]?(ocean|water|res|lat|freq|pass)|\+/?-")
 _TAIL = r"(?<![\d.])0?(2[._]5|5|10|16|25|75|84|90|95|97[._]5)(?![\d.])"
 _PERCENTILE = re.compile(
     rf"(?:(?<![a-z])(?:[qp]|pct|percentile|quantile)[ _]?){_TAIL}|{_TAIL}(?:th| ?%|[ _]?p(?:ct|erc))"
@@ -150,6 +151,8 @@ class Offer:
             for h in (first, second)
             for units in [re.sub(r"‰.*|per ?mil.*", "permil", self.units_of(h).lower())]
         ]
+        if "%" in pair and any(map(self.is_temperature, (first, second))):
+            return False
         if any(units in _NO_UNITS or ERROR.fullmatch(units.replace(" ", "")) for units in pair):
             return None
         return pair[0] in pair[1] or pair[1] in pair[0]
@@ -256,6 +259,7 @@ def _percentile(text: str) -> float | None:
 
 @lru_cache(4096)
 def _side(heading: str) -> str | None:
+    heading = _NO_SIDE.sub("±", heading)
     plain = re.sub(r" #\d+$", "", heading).lower()
     bracket = plain if sigmas(plain) or re.search(r"\((lower|upper)", plain) else ""
     for text in (" ".join(stem(heading)), _before_bracket(plain).strip(), bracket):

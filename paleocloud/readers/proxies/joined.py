@@ -45,7 +45,10 @@ def joined(samples: Table, records: Table, options: Options, notes: Notes) -> Ta
     row = pd.Index(names).get_indexer(list(texts))[codes]
     kept = np.flatnonzero(row >= 0)
     others = {h: as_column(column)[kept] for h, column in samples.others.items()}
-    for h in _describing(records, offer_of(samples), options):
+    describing = _describing(records, offer_of(samples), options)
+    if unused := [h for h in records.others if h not in (*describing, records.headings["name"])]:
+        notes.tell(f"{records.name}: not used: {listing(unused)}.")
+    for h in describing:
         others.setdefault(h, as_column(records.others[h])[row[kept]])
     return replace(
         samples,

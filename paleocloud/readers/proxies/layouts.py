@@ -1,6 +1,7 @@
 """Telling a proxy table's layout: a row a sample, a column a record, or samples without places."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -121,6 +122,12 @@ def _is_wide(head: list[tuple[int, list[str]]], known: Aliases) -> bool:
     return len(match_columns([row[0] for _, row in head if any(row[1:])], known)) == len(AXES)
 
 
+def _starts_a_sample(cell: str) -> bool:
+    """A time, even one that is missing or mistyped; '2σ' starts a row of errors."""
+    figure = re.match(r"[-+−'=\"<>~]*[.,]?\d", cell)
+    return cells.is_missing(cell) or bool(figure and not Offer("", {cell: ""}, bool).is_error(cell))
+
+
 def _from_wide(way: _Way, known: Aliases, options: Options, notes: Notes) -> Table:
     """Rows that start with a word describe each column, and those that start with a time are samples."""
     tidied = ((number, list(map(cells.tidy, row))) for number, row in way.rows())
@@ -133,8 +140,8 @@ def _from_wide(way: _Way, known: Aliases, options: Options, notes: Notes) -> Tab
         raise InputError(f"{way.name}: its columns have no names. Add a first row that names them.")
     number, header = rows[top]
     body = [each for i, each in enumerate(rows) if i >= min(top, place) and i != top]
-    data = [each for each in body if cells.is_number(each[1][0]) or not each[1][0]]
-    about = [row for _, row in body if row[0] and not cells.is_number(row[0])]
+    data = [each for each in body if _starts_a_sample(each[1][0])]
+    about = [row for _, row in body if not _starts_a_sample(row[0])]
     time = options.columns.get("year") or options.columns.get("age")
     time = next(filter(_is_time, [header[0], *(row[0] for row in about)]), time or "time")
     below = rows[top + 1][1]

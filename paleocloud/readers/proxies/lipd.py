@@ -151,7 +151,7 @@ def _level(about: Json) -> str:
     level = _word(about, "uncertaintyLevel", "uncertaintyBound")
     if not cells.is_number(level):
         return level
-    number = float(level)
+    number = cells.number(level, {"."})
     return (
         f"{number:g} sigma" if 1 <= number <= 3 else f"{number * (100 if number < 1 else 1):g}% CI"
     )
@@ -188,7 +188,7 @@ def _choose(
         ("of temperatures", [c for c in warm if c in primary] or warm),
         ("marked as primary", primary),
         ("with a climate interpretation", [c for c in allowed if c.climate]),
-        ("of measurements", allowed if len(allowed) == 1 else []),
+        ("of measurements", allowed if len(usable) == 1 else []),
     ):
         if found:
             return found, rule

@@ -50,7 +50,7 @@ def without_markers(values: Floats, role: str, heading: str, offer: Offer, notes
         marked &= (abs(values) > 9000) | ((values < 0) & (role == "age"))
     others = values[~marked & np.isfinite(values)]
     bad = marked & _far_from(others, values)
-    if role in ("sd", "age_sd"):
+    if role in ("sd", "age_sd") or (role == "age" and not (others < -80).any()):
         bad |= marked & (values < 0)
     if role in ("value", "sd", "lower", "upper") and offer.is_celsius(heading):
         impossible = (values < _CELSIUS_RANGE[0]) | (values > _CELSIUS_RANGE[1])

@@ -16,6 +16,11 @@ from paleocloud.readers.tables.table import table_under
 _EDGES = {"NS": ("southernmost_latitude", "northernmost_latitude"),
           "EW": ("westernmost_longitude", "easternmost_longitude")}  # fmt: skip
 _WIDEST_SITE_DEG = 2
+# Some files write the size of a measurement's own error in the same part.
+_KIND_OF_ERROR = re.compile(
+    r"(?i)(\d\d(\.\d)? ?% )?(one |two |[12] )?"
+    r"(standard (dev|err)|sigma|confidence|unspecified|(range )?(lower|upper) bound|root mean)"
+)
 _NO_MEASURE = ("age", "depth", "radiocarbon age", "number of samples", "sample identification")
 # A variable's line: what, material, error, units, seasonality, archive, detail, method, format.
 _WHAT, _ERROR, _UNITS, _SEASON = 0, 2, 3, 4
@@ -80,7 +85,7 @@ def _variables(lines: list[str]) -> dict[str, list[str]]:
 def _role(parts: list[str]) -> str:
     """What a variable's description says that it is, unless that is a measurement."""
     what = parts[_WHAT].lower()
-    return parts[_ERROR] if re.search("[a-z]{3}", parts[_ERROR]) else what * (what in _NO_MEASURE)
+    return parts[_ERROR] if _KIND_OF_ERROR.match(parts[_ERROR]) else what * (what in _NO_MEASURE)
 
 
 def _units(heading: str, parts: list[str], keys: dict[str, str]) -> str:

@@ -40,7 +40,8 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
     parameters = dict(zip(table.others, sections.get("parameter(s)", []), strict=False))
     table, flagged = _without_flagged(table)
     long_names = {h: re.split(r"[\[(*]", line)[0] for h, line in parameters.items()}
-    offer = offer_of(table, archive=True, roles=_stated_roles(long_names))
+    aligned = len(sections.get("parameter(s)", [])) == len(table.others)
+    offer = offer_of(table, archive=True, roles=_stated_roles(long_names) if aligned else {})
     table, samples = read_samples(table, offer, options, notes)
     heading = table.headings["value"]
     for used in table.headings.values():
@@ -76,7 +77,7 @@ def _without_flagged(table: Table) -> tuple[Table, dict[str, int]]:
 def _stated_roles(long_names: dict[str, str]) -> dict[str, str]:
     """What a parameter's full name adds to its heading: 'Age, 14C AMS' is headed 'Age dated'."""
     qualifiers = {heading: text.partition(",")[2].strip() for heading, text in long_names.items()}
-    telling = r"(?i)14c|calibrated|error|standard deviation|uncertainty|confidence|lower|upper"
+    telling = r"(?i)14c|calibrated|error|standard deviation|uncertainty|confidence"
     return {heading: text for heading, text in qualifiers.items() if re.search(telling, text)}
 
 
@@ -110,7 +111,9 @@ def _events(lines: list[str], name: str) -> dict[str, tuple[float, float]]:
                 )
             except ValueError as error:
                 raise InputError(f"{name}, event {label}: {error}.") from None
-            events[label] = checked_place(*place, f"{name}, event {label}")
+            # One event of many at 0, 0 is pointed out later, and costs the others nothing.
+            spared = len(lines) > 1 and place == (0, 0)
+            events[label] = place if spared else checked_place(*place, f"{name}, event {label}")
     return events
 
 

@@ -8,15 +8,15 @@ from functools import cache
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.messages import Notes, counted
+from paleocloud.messages import InputError, Notes, counted
 from paleocloud.readers.proxies import ages
 from paleocloud.readers.proxies.columns import choose
-from paleocloud.readers.proxies.headings import TIMES, Offer, is_radiocarbon, sigmas, stem
+from paleocloud.readers.proxies.headings import TIMES, Offer, is_radiocarbon, quoted, sigmas, stem
 from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Implied, Options, Record, Samples
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables import cells
-from paleocloud.readers.tables.column import texts_of
+from paleocloud.readers.tables.column import factorized, texts_of
 from paleocloud.readers.tables.table import Table
 
 _CELLS_TRIED = 25
@@ -52,13 +52,17 @@ def read_samples(
         if role in table
     }
     value = given.pop("value")
-    if offer.archive and "sd" in given and (given["sd"] < 0).any() and "sd" not in asked:
+    try:
+        sd, rule = spread(value, given, table.headings, offer, table.require)
+    except InputError as error:
+        if not offer.archive or asked.keys() & given.keys():
+            raise
+        # Nobody can be asked to correct a published file.
+        sd, rule = np.full(len(value), np.nan), "no error column"
         notes.warn(
-            f"{table.name}: '{table.headings['sd']}' has negative numbers, so it is no error and "
-            "was not used."
+            f"{table.name}: {quoted([table.headings[role] for role in given])} cannot be its "
+            f"errors, and went unused ({str(error).partition(': ')[2].partition('. ')[0]})."
         )
-        del given["sd"]
-    sd, rule = spread(value, given, table.headings, offer, table.require)
     counts, year, age_sd, timing = _times(table, offer, options, notes)
     notes.tell(f"{table.name}: value '{offer.label(table.headings['value'])}'; {rule}; {timing}.")
     return table, Samples(counts, year, value, sd, age_sd)
@@ -151,21 +155,16 @@ def _on_scales_by_row(
     table: Table, times: Floats, usual: ages.Scale, notes: Notes
 ) -> tuple[ages.Scale, Floats]:
     """Years from times whose units stand in a column of their own."""
-    stated = table.parse("age_units", str)
-    years, scales = np.empty(len(times)), []
-    for units in dict.fromkeys(stated):
-        scales.append(ages.stated_scale(units) or usual)
-        years[stated == units] = scales[-1].years(times[stated == units])
-    note_radiocarbon(table, "sample", notes)
-    return scales[0] if len(set(scales)) == 1 else usual, years
-
-
-def note_radiocarbon(table: Table, noun: str, notes: Notes) -> None:
+    codes, stated = factorized(table.columns["age_units"])
+    years, scales = np.empty(len(times)), [ages.stated_scale(units) or usual for units in stated]
+    for code, scale in enumerate(scales):
+        years[codes == code] = scale.years(times[codes == code])
     if count := table.parse("age_units", is_radiocarbon).sum():
         notes.warn(
             f"{table.name}: '{table.headings['age_units']}' says radiocarbon years for "
-            f"{counted(count, noun)}. They were taken as calendar years; check that they are."
+            f"{counted(count, 'sample')}. They were taken as calendar years; check that they are."
         )
+    return scales[0] if len(set(scales)) == 1 else usual, years
 
 
 def _age_sd(table: Table, offer: Offer, scale: ages.Scale, notes: Notes) -> tuple[Floats, str]:

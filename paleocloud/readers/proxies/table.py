@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 from paleocloud.messages import Notes, closest, listing
 from paleocloud.readers.proxies.grouping import group_rows
+from paleocloud.readers.proxies.headings import Offer
+from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import ROLES, Options, Reading, Record
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables.header import heading_key
@@ -19,13 +22,23 @@ def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> R
         notes.tell(f"{table.name}: records are named by '{table.headings['name']}'.")
     if unused:
         notes.tell(f"{table.name}: columns not used: {listing(unused)}.")
-    for heading in unused:
-        if meant := closest(heading_key(heading), [r for r in ROLES if r not in table], cutoff=0.8):
+    spare = [role for role in ROLES if role not in table]
+    for heading in (h for h in unused if heading_key(h) not in ROLES):
+        if meant := closest(heading_key(heading), spare, cutoff=0.8):
             notes.warn(f"{table.name}: the column '{heading}' is not used. Did you mean '{meant}'?")
     records = group_rows(table, whole_record(samples, source, offer, table.headings["value"]))
+    if "units" in table or "variable" in table:
+        records = [_within_range(record, table.name, notes) for record in records]
     if "name" in table:
         _note_twins(records, table.name, notes)
     return Reading(records)
+
+
+def _within_range(record: Record, where: str, notes: Notes) -> Record:
+    """A column of several quantities hides a marker that is plain within one record."""
+    offer = Offer(where, {record.name: record.units}, bool)
+    value = without_markers(record.samples.value, "value", record.name, offer, notes)
+    return replace(record, samples=replace(record.samples, value=value))
 
 
 def _note_twins(records: list[Record], where: str, notes: Notes) -> None:

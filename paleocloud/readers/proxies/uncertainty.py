@@ -23,7 +23,7 @@ def _subject(heading: str) -> set[str]:
     }
 
 
-def value_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
+def value_errors(offer: Offer, chosen: Mapping[str, str], notes: Notes) -> dict[str, str]:
     """The value's own error column, or failing that its two bounds."""
     value = chosen["value"]
     free = [
@@ -40,7 +40,15 @@ def value_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
     beside = [h for h in offer.after(value) if h in errors]
     plain = [h for h in mine if h == "sd" and "sd #2" not in errors]
     if found := plain or beside or [h for h in mine if _subject(h)] or mine:
-        return {"sd": offer.one("sd", found, Notes())}
+        sd = offer.one("sd", found, Notes())
+        leader = _follows(offer, sd) or value
+        unsure = not (_subject(sd) or plain or offer.agree_in_units(sd, value))
+        if unsure and leader != value and offer.could_be_value(leader):
+            notes.warn(
+                f"{offer.where}: '{sd}' was taken as the error of '{value}', though it follows "
+                f"'{leader}'. Set `columns.sd` to confirm it, or rename it '{leader} {sd}'."
+            )
+        return {"sd": sd}
     bounds = [h for h in free if _belongs(offer, h, value) or _follows(offer, h) == value]
     sides = {side: [h for h in bounds if offer.side(h) == side] for side in _SIDES}
     if not all(sides.values()):

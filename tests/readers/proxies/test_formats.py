@@ -2,7 +2,6 @@
 
 import io
 import json
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -16,21 +15,10 @@ from paleocloud import InputError
 from paleocloud.messages import Notes
 from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
 from paleocloud.study.proxies import ProxiesSpec, season_of
+from tests.readers.proxies.synthetic_files import zipped
 
 TIMES = {"CE": ("year", "AD"), "BP": ("age", "yr BP"), "ka": ("age", "ka BP")}
 TIDY = "name,lat,lon,age,value,sd\na,1,2,1000,5,0.5\na,1,2,2000,6,\nb,3,4,1000,7,0\nc,5,6,1000,,\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(*contents, **keys):
-        paths = [tmp_path / f"file{i}" for i in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        read.notes = Notes()
-        return read_proxies(ProxiesSpec(path=list(map(str, paths)), **keys), read.notes)
-
-    return read
 
 
 def synthetic(seed):
@@ -162,14 +150,6 @@ def as_lipd(place, samples, scale, ensemble=None):
         ]
         members["e.csv"] = ensemble
     return zipped({"metadata.jsonld": json.dumps(metadata), **members})
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, member in members.items():
-            archive.writestr(f"bag/data/{name}", member)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize(

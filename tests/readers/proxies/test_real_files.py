@@ -1,8 +1,11 @@
 """Published files, against values copied from them without the readers."""
 
 import functools
+import json
+from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from paleocloud import InputError
@@ -173,3 +176,80 @@ def test_shakuns_published_ages_can_be_chosen(read):
 def test_files_with_and_without_time_cannot_be_mixed(read):
     with pytest.raises(InputError, match=r"turney.* has no time, but khider"):
         read("noaa/*")
+
+
+def compiled(data, *paths, **keys):
+    return read_proxies(ProxiesSpec(path=[str(data / path) for path in paths], **keys), Notes())
+
+
+def assert_pages_2k(proxies, data):
+    folder = data / "compilations/pages2k"
+    records = pd.read_csv(folder / "pages2k-records.csv", index_col="name")
+    assert sorted(proxies.record.values) == sorted(records.index)
+    records = records.loc[proxies.record.values]
+    values = pd.read_csv(folder / "pages2k-values.csv.gz")
+    values = values.assign(of_record=records.index.get_indexer(values.name))
+    values = values.sort_values(["of_record", "year"], kind="stable")
+    for key in ("of_record", "year", "value"):
+        np.testing.assert_allclose(proxies[key], values[key], atol=1e-5)
+    for key in ("lat", "lon", "resolution"):
+        np.testing.assert_allclose(proxies[key], records[key], atol=0.01)
+    assert proxies.archive.values.tolist() == records.archive.tolist()
+    assert proxies.proxy_type.values.tolist() == records.proxy.tolist()
+    assert (proxies.direction == np.where(records.direction == "negative", -1, 1)).all()
+    assert ((proxies.quantity == "temperature") == (records.variable == "temperature")).all()
+
+
+def test_pages_2k_gives_the_records_and_values_of_an_independent_reading(data):
+    assert_pages_2k(compiled(data, "compilations/pages2k/pages2k-v2.2.0.zip"), data)
+
+
+@pytest.mark.slow
+def test_pages_2k_reads_alike_from_two_tables(data):
+    assert_pages_2k(compiled(data, "compilations/pages2k/pages2k-*.csv*"), data)
+
+
+@pytest.mark.slow
+def test_temp12ks_tables_bring_errors_seasons_and_offsets(data):
+    proxies = compiled(data, "compilations/temp12k-*")
+    assert dict(proxies.sizes) == {"record": 1278, "sample": 215069}
+    assert ((proxies.season == "summer").sum(), proxies.offset.sum()) == (262 + 165, 58 + 54)
+    first = one(proxies, "117_723A.Godad.2011:RL0SCEeYVWU").isel(sample=-1)
+    assert (first.lat, first.year, first.value, first.sd) == (18.0518, 1450, 28.306, 1.3)
+
+
+def test_every_file_of_coralhydro2k_gives_a_record(data):
+    proxies = compiled(data, "compilations/coralhydro2k.zip")
+    assert (len(set(proxies.source.values)), proxies.dropped) == (179, "[]")
+    assert Counter(proxies.quantity.values) == {"d18O": 133, "SrCa": 100, "d18O_sw": 19}
+
+
+def test_marcotts_sheets_meet_their_metadata_by_number(data):
+    proxies = compiled(data, "compilations/marcott-2013.xlsx")
+    assert (proxies.sizes["record"], json.loads(proxies.dropped)[0][0]) == (72, "Agassiz-Renland")
+    last = one(proxies, "GeoB5844-2").isel(sample=-1)
+    assert (last.lat, 1950 - last.year, last.value, last.age_sd) == pytest.approx(
+        (27.7, 840.603176, 26.8, 192.723966)
+    )
+    diatoms = one(proxies, "TN057-17").isel(sample=-1)
+    assert (diatoms.lat, diatoms.value, diatoms.sd) == (-50, 6.59, 0.75)
+    assert (one(proxies, "Vostok").offset, one(proxies, "Moose Lake").season) == (True, "summer")
+
+
+def test_tierneys_rows_are_records_with_calibrated_or_raw_values(data):
+    rows = pd.read_csv(data / (path := "lgm/Tierney2020_LGMProxyData.csv"))
+    sst, raw = compiled(data, path), compiled(data, path, columns={"value": "ProxyValue"})
+    assert sst.sizes["record"] == raw.sizes["record"] == 956
+    np.testing.assert_allclose(
+        [sst.value, sst.sd, raw.value, raw.cleaning, raw.water_depth],
+        [
+            rows.SSTMedian,
+            (rows.SSTUpper2s - rows.SSTLower2s) / 4,
+            rows.ProxyValue,
+            rows.Cleaning,
+            rows.WaterDepth,
+        ],
+    )
+    assert raw.species.values.tolist() == rows.Species.fillna("").tolist()
+    assert (set(sst.units.values), set(raw.units.values)) == ({"degC"}, {""})
+    assert raw.sd.isnull().all()
