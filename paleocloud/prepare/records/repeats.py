@@ -48,6 +48,9 @@ def _worth(record: Record) -> tuple[int, bool]:
 def _one_series(first: Record, second: Record) -> bool:
     """The same values, allowing for rounding, and for either a new age model or a shorter span."""
     short, long = sorted((first.samples, second.samples), key=lambda samples: len(samples.value))
+    reach = short.value.std() / 4 + 1e-6
+    if short.value.max() > long.value.max() + reach or short.value.min() < long.value.min() - reach:
+        return False
     namesakes = first.source != second.source and _bare_name(first) == _bare_name(second)
     variety = len(np.unique(short.value))
     if variety < _TELLING_VALUES:
@@ -59,7 +62,7 @@ def _one_series(first: Record, second: Record) -> bool:
         )
     # Rounding can only be told from a real difference while it is small beside the signal, and
     # a few values may agree that well by chance.
-    rounding = min(max(_rounding(short.value), _rounding(long.value)), short.value.std() / 4)
+    rounding = min(max(_rounding(short.value), _rounding(long.value)), reach)
     rounding = (
         rounding if variety >= _BEYOND_CHANCE else min(rounding, 0.051 if namesakes else 1e-6)
     )
@@ -84,5 +87,6 @@ def _bare_name(record: Record) -> str:
 
 def _rounding(values: Floats) -> float:
     """Half of the last decimal place."""
+    values = values[:: len(values) // 100 + 1]
     places = next((n for n in range(6) if (abs(values - values.round(n)) < 1e-9).all()), 6)
     return 0.5001 * 10.0**-places

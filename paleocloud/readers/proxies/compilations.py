@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
@@ -21,13 +22,15 @@ def listed_in(column: Json) -> dict[str, Version]:
     found: dict[str, Version] = {}
     for entry in several(column.get("inCompilationBeta")) + several(column.get("inCompilation")):
         about = entry if isinstance(entry, dict) else {"compilationName": entry}
-        versions = [
-            tuple(map(int, re.findall(r"\d+", str(version))))
-            for version in several(about.get("compilationVersion"))
-        ]
+        latest = _latest(tuple(map(str, several(about.get("compilationVersion")))))
         for name in map(str, several(about.get("compilationName"))):
-            found[name] = max([*versions, found.get(name, ())])
+            found[name] = max(latest, found.get(name, ()))
     return found
+
+
+@cache
+def _latest(versions: tuple[str, ...]) -> Version:
+    return max((tuple(map(int, re.findall(r"\d+", version))) for version in versions), default=())
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ def _columns(file: LipdFile) -> list[Json]:
     return []
 
 
+@cache
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
 

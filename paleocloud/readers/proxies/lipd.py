@@ -112,7 +112,7 @@ def _read(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -
 
 def _word(about: Json, *keys: str) -> str:
     """The first of these entries that says something."""
-    said = (" ".join(map(str, several(about.get(key)))).strip() for key in keys)
+    said = (" ".join(map(str, several(about[key]))).strip() for key in keys if key in about)
     return next((word for word in said if word and not cells.is_missing(word)), "")
 
 

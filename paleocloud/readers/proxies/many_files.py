@@ -57,17 +57,19 @@ def read_files(
     flags = compilations_of(lipds, options.compilation, notes)
     readings = []
     for file in files:
+        own = Notes()
         with failures.noted(file.name, file.named):
             match file.content:
                 case LipdFile() as lipd:
-                    readings.append((file.form, read_lipd(lipd, flags, options, notes)))
+                    readings.append((file.form, read_lipd(lipd, flags, options, own)))
                 case Table() as table:
-                    readings.append((file.form, tidy_records(table, file.name, options, notes)))
+                    readings.append((file.form, tidy_records(table, file.name, options, own)))
                 case Unplaced(error=error):
                     raise error
                 case Reading() as reading:
                     readings.append((file.form, reading))
-            notes.tell(f"{file.name}: read as format {file.form}.")
+            notes.read += [*own.read, f"{file.name}: read as format {file.form}."]
+            notes.warnings += own.warnings
     return [*readings, ("", Reading([], failures.dropped))]
 
 

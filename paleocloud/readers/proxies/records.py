@@ -158,10 +158,10 @@ def direction_of(text: str) -> int:
 def summarise(many: Notes, notes: Notes) -> None:
     """Pass on notes of the form 'place: remark', each remark once for all its places."""
     for lines, say in ((many.read, notes.tell), (many.warnings, notes.warn)):
-        places: dict[str, list[str]] = {}
+        places: dict[str, dict[str, None]] = {}
         for line in lines:
             place, _, remark = line.partition(": ")
-            places.setdefault(remark, []).append(place)
+            places.setdefault(remark, {})[place] = None
         remarks = list(places.items())
         for remark, where in remarks[:_MOST_LINES]:
             say(f"{listing(where, 3)}: {remark}")

@@ -16,10 +16,10 @@ from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Implied, Options, Record, Samples
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables import cells
-from paleocloud.readers.tables.column import factorized, texts_of
+from paleocloud.readers.tables.column import factorized
 from paleocloud.readers.tables.table import Table
 
-_CELLS_TRIED = 25
+_CELLS_TRIED = 5
 _WARMEST_SEA = 40
 
 
@@ -32,9 +32,12 @@ def offer_of(
 ) -> Offer:
     @cache
     def is_numeric(heading: str) -> bool:
-        filled = (cell for cell in texts_of(table.others[heading]) if not cells.is_missing(cell))
+        filled = itertools.filterfalse(cells.is_missing, filter(None, table.others[heading]))
         given = list(itertools.islice(filled, _CELLS_TRIED))
-        return 2 * sum(map(cells.is_number, given)) > len(given)
+        if given and all(map(cells.is_number, given)):
+            return True
+        given += itertools.islice(filled, _CELLS_TRIED**4)
+        return 2 * sum(map(cells.is_number, set(given))) > len(set(given))
 
     stated = {heading: (units or {}).get(heading, "") for heading in table.others}
     return Offer(table.name, stated, is_numeric, archive, roles or {})
