@@ -22,11 +22,13 @@ _TIME = re.compile(
 )
 _RATE = re.compile(r"(?i)(/|\bper[ _]|_per_) ?(k?yr|k?a|year)\b|\b(k?yr|k?a)\^?[-⁻][1¹]")
 _NO_SAMPLE_TIME = re.compile(
-    r"\b(publi\w+|reservoir|collect\w+|resolution|duration|first|last|span|length|model name)\b"
+    r"\b(publi\w+|first|last) year|year publi|\b(reservoir|resolution|duration)\b"
 )
+# A sign after a space or a word for error; 'Na+' is an ion.
+_BEFORE_SIGN = r"([ _(]|err|error|unc|uncertainty|sd|se|σ|sigma)"
 _SIDES = {
-    "lower": r"\b(lower|low|lo|lwr|minus|lcl)(\b|\d)|(?<![+/])[-−–] ?[123] ?(s|σ)|[-−]\)?$",
-    "upper": r"\b(upper|high|hi|upr|plus|ucl)(\b|\d)|\+ ?[123] ?(s|σ)|\+\)?$",
+    "lower": rf"\b(lower|low|lo|lwr|minus|lcl)(\b|\d)|[-−–] ?[123] ?(s|σ)|{_BEFORE_SIGN}[-−]\)?$",
+    "upper": rf"\b(upper|high|hi|upr|plus|ucl)(\b|\d)|\+ ?[123] ?(s|σ)|{_BEFORE_SIGN}\+\)?$",
 }
 _NO_SIDE = re.compile(r"(?i)(upper|lower|high|low)[ _-]?(ocean|water|res|lat|freq|pass)|\+/?-")
 _TAIL = r"(?<![\d.])0?(2[._]5|5|10|16|25|75|84|90|95|97[._]5)(?![\d.])"
@@ -201,6 +203,10 @@ class Offer:
         central = {"ens", "ensemble"} if said & {"mean", "median"} else set()
         central |= {"resolution"} if self.is_temperature(heading) else set()
         return central | ({"index"} if said & {"ring", "width", "trw", "tree"} else set())
+
+
+def is_time_heading(heading: str) -> bool:
+    return Offer("", {heading: ""}, bool).is_time(heading)
 
 
 def quoted(headings: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from paleocloud.readers.proxies.columns import labels
 from paleocloud.readers.proxies.headings import TIMES, Offer
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.proxies.samples import offer_of
-from paleocloud.readers.tables.column import as_column, factorized, texts_of
+from paleocloud.readers.tables.column import Column, as_column, factorized, texts_of
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import Table
 
@@ -55,7 +56,7 @@ def joined(samples: Table, records: Table, options: Options, notes: Notes) -> Ta
         columns={axis: as_column(records.columns[axis])[row[kept]] for axis in ("lat", "lon")},
         headings={axis: records.headings[axis] for axis in ("lat", "lon")},
         others=dict(others),
-        rows=np.asarray(samples.rows)[kept],  # type: ignore[arg-type]
+        rows=_numbers_of(samples, kept),
     )
 
 
@@ -87,20 +88,20 @@ def _melted(table: Table, names: Sequence[str], notes: Notes) -> Table:
     if unused := [h for h in table.others if h not in {*series, *shared, *errors.values()}]:
         notes.warn(f"{table.name}: columns without a place were not used: {listing(unused)}.")
 
-    def stacked(headings: Sequence[str | None]) -> np.ndarray:
-        return np.array(
-            [list(table.others[h]) if h else [""] * len(table) for h in headings], object
-        )
-
-    values = stacked(series)
-    filled = values != ""
+    filled = np.array([as_column(table.others[h]).codes > 0 for h in series])
     filled[~filled.any(axis=1), 0] = True  # so that an empty column is reported
-    record, row = np.nonzero(filled)
-    others = {
-        "name": as_column(series)[record],
-        **{h: as_column(table.others[h])[row] for h in shared},
+    record, row = (index.astype(np.int32) for index in np.nonzero(filled))
+
+    def stacked(headings: Sequence[str | None]) -> Column:
+        """The columns of a table that was read from rows share their texts."""
+        first = as_column(table.others[series[0]])
+        codes = [as_column(table.others[h]).codes if h else 0 * first.codes for h in headings]
+        return Column(np.array(codes)[filled], first.texts)
+
+    others = {"name": as_column(series)[record]} | {
+        h: as_column(table.others[h])[row] for h in shared
     }
-    others["value"] = as_column(values[filled].tolist())
+    others["value"] = stacked(series)
     if errors:
         kinds = {heading.removeprefix(name).strip(" _") for name, heading in errors.items()}
         if len(kinds) > 1:
@@ -108,8 +109,12 @@ def _melted(table: Table, names: Sequence[str], notes: Notes) -> Table:
                 f"{table.name}: its errors are headed in several ways ({listing(sorted(kinds))}). "
                 "Head them all alike, as in 'NAME sd'."
             )
-        others[kinds.pop()] = as_column(stacked(list(map(errors.get, series)))[filled].tolist())
-    return replace(table, others=dict(others), rows=np.asarray(table.rows)[row].tolist())
+        others[kinds.pop()] = stacked(list(map(errors.get, series)))
+    return replace(table, others=dict(others), rows=_numbers_of(table, row))
+
+
+def _numbers_of(table: Table, rows: np.ndarray) -> Sequence[int]:
+    return cast(Sequence[int], np.asarray(table.rows, np.int32)[rows])
 
 
 def _errors_of(series: list[str], spare: list[str], offer: Offer) -> dict[str, str]:

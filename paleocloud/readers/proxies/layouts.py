@@ -1,26 +1,22 @@
 """Telling a proxy table's layout: a row a sample, a column a record, or samples without places."""
 
-import itertools
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
 from paleocloud.messages import InputError, Notes
-from paleocloud.readers.proxies.columns import LABELS
 from paleocloud.readers.proxies.grouping import AXES
-from paleocloud.readers.proxies.headings import Offer
-from paleocloud.readers.proxies.joined import joined
+from paleocloud.readers.proxies.headings import is_time_heading
 from paleocloud.readers.proxies.records import Options
+from paleocloud.readers.proxies.wide import from_wide, label_column
 from paleocloud.readers.tables import cells, text, workbook
 from paleocloud.readers.tables.header import (
     DELIMITERS,
     Aliases,
     Rows,
     best_header,
-    match_columns,
     split_rows,
 )
 from paleocloud.readers.tables.table import (
@@ -30,10 +26,8 @@ from paleocloud.readers.tables.table import (
     frame_rows,
     table_from_bytes,
     table_from_frame,
-    table_from_rows,
     table_under,
 )
-from paleocloud.readers.tables.units_row import is_units_row, with_units
 
 
 @dataclass(frozen=True)
@@ -58,17 +52,19 @@ def open_table(
         ways = [(way, first_rows(way.rows())) for way in _ways(source, name, options)]
         if any(best_header(head, known, AXES)[0] == len(AXES) for _, head in ways):
             raise
-        wide = [way for way, head in ways if _is_wide(head, known)]
+        wide = [way for way, head in ways if label_column(head, known) is not None]
         if len(wide) > 1:
             raise InputError(
                 f"{name}: several sheets could each be the table. Set `sheet`."
             ) from None
         if wide:
-            return _from_wide(wide[0], known, options, notes)
+            return from_wide(wide[0].rows, wide[0].name, wide[0].typed, known, options, notes)
         for way, head in ways:
             if (start := _samples_header(head)) is not None:
                 rows = (row for row in way.rows() if row[0] >= start)
-                return Unplaced(table_under(rows, way.name, point_is_decimal=way.typed), error)
+                table = table_under(rows, way.name, point_is_decimal=way.typed)
+                notes.extend(Notes(warnings=list(table.doubts)))
+                return Unplaced(table, error)
         raise
 
 
@@ -106,63 +102,11 @@ def _place_headings(options: Options) -> Aliases:
     return {axis: PLACE[axis] for axis in AXES if axis not in options.columns} | mapped
 
 
-def _is_time(heading: str) -> bool:
-    return Offer("", {heading: ""}, bool).is_time(heading)
-
-
 def _samples_header(head: list[tuple[int, list[str]]]) -> int | None:
     """The number of the first row that has a time or a value among several headings."""
     for number, row in head:
-        if sum(map(bool, row)) > 1 and any(_is_time(c) or c.lower() == "value" for c in row if c):
+        if sum(map(bool, row)) > 1 and any(
+            is_time_heading(c) or c.lower() == "value" for c in row if c
+        ):
             return number
     return None
-
-
-def _is_wide(head: list[tuple[int, list[str]]], known: Aliases) -> bool:
-    return len(match_columns([row[0] for _, row in head if any(row[1:])], known)) == len(AXES)
-
-
-def _starts_a_sample(cell: str) -> bool:
-    """A time, even one that is missing or mistyped; '2σ' starts a row of errors."""
-    figure = re.match(r"[-+−'=\"<>~]*[.,]?\d", cell)
-    return cells.is_missing(cell) or bool(figure and not Offer("", {cell: ""}, bool).is_error(cell))
-
-
-def _from_wide(way: _Way, known: Aliases, options: Options, notes: Notes) -> Table:
-    """Rows that start with a word describe each column, and those that start with a time are samples."""
-    tidied = ((number, list(map(cells.tidy, row))) for number, row in way.rows())
-    rows = [(number, row) for number, row in tidied if any(row) and not row[0].startswith("#")]
-    firsts = [row[0] for _, row in rows]
-    place = min(at[0] for at in match_columns(firsts, known).values())
-    named = match_columns(firsts, {"name": LABELS["name"]}).get("name")
-    top = named[0] if named else next(i for i, (_, row) in enumerate(rows) if any(row[1:]))
-    if top == place:
-        raise InputError(f"{way.name}: its columns have no names. Add a first row that names them.")
-    number, header = rows[top]
-    body = [each for i, each in enumerate(rows) if i >= min(top, place) and i != top]
-    data = [each for each in body if _starts_a_sample(each[1][0])]
-    about = [row for _, row in body if not _starts_a_sample(row[0])]
-    time = options.columns.get("year") or options.columns.get("age")
-    time = next(filter(_is_time, [header[0], *(row[0] for row in about)]), time or "time")
-    below = rows[top + 1][1]
-    if is_units_row(below, [row for _, row in data]) and not match_columns(below[:1], LABELS):
-        time, data = (
-            with_units([time], below[:1])[0],
-            [each for each in data if each[1] is not below],
-        )
-        about = [row for row in about if row is not below]
-        about.append(["units", *(cell.strip("()[]") for cell in below[1:])])
-    about = [row for row in about if any(row[1:]) and not (data and _is_time(row[0]))]
-    turned = list(itertools.zip_longest(["name", *header[1:]], *about, fillvalue=""))
-    places = [at[0] for at in match_columns(turned[0], known).values()]
-    placed = [(i, column) for i, column in enumerate(turned, 1) if any(column[at] for at in places)]
-    records = table_from_rows(
-        placed, f"{way.name} (with its columns as rows)", known, AXES, point_is_decimal=way.typed
-    )
-    notes.tell(f"{way.name}: each column is a record.")
-    if not data:
-        return records
-    samples = table_under(
-        [(number, [time, *header[1:]]), *data], way.name, point_is_decimal=way.typed
-    )
-    return joined(samples, records, replace(options, columns={}), notes)

@@ -189,3 +189,9 @@ def test_a_place_of_zeros_is_refused_in_an_archive_and_doubted_in_a_table(read):
         read(lipd([AGE, WARMTH], place=(0, 0)))
     read("name,lat,lon,value\na,0,0,1\n")
     assert "unknown place" in read.notes.warnings[0]
+
+
+@pytest.mark.parametrize(("time", "value"), [("Published age", "Na+"), ("t", "Cl-")])
+def test_an_ion_is_no_bound_and_a_qualified_age_is_a_time(read, time, value):
+    proxies = read(csv([("first year", "", [1] * 3), (time, "yr BP", AGES), (value, "", SST)]))
+    np.testing.assert_array_equal([1950 - proxies.year, proxies.value], [AGES, SST])

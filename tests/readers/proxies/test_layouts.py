@@ -43,11 +43,17 @@ def assert_same(found, expected):
         [
             "age\tA\tA sd\tB\tB sd\n(ka)\t(°C)\t\t(°C)\nlat\t10\t\t20\nlon\t20.5\t\t30\nseason\tsummer\n1\t14\t.5\n2\t15.5\t.5\t16\t1\n"
         ],
+        [
+            "A,age,B,Remarks\n10,lat,20,checked\n20.5,lon,30\nsummer,season\ndegC,units,degC\n.5,sd,1\n14,1000\n15.5,2000,16,ok\n"
+        ],
+        [
+            "depth,age,A,B\nlat,,10,20\nlon,,20.5,30\nseason,,summer\nunits,,degC,degC\nsd,,.5,1\n5,1000,14\n9,2000,15.5,16\n"
+        ],
         [RECORDS, SAMPLES],
         [workbook(SAMPLES), RECORDS],
         [RECORDS, "age,A,B\n1000,14,\n2000,15.5,16\n"],
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_another_layout_reads_as_the_tidy_table(read, files):
     assert_same(read(*files), read(TIDY))
