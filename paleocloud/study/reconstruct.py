@@ -100,3 +100,5 @@ class Sampled(Section):
     """Draws kept from each; by default 1,000."""
     warmup: Count | None = None
     """Draws that each first spends on tuning; by default 200 for `time-slice`, 150 for `space-time`."""
+    errors: Literal["gaussian", "student-t"] = "gaussian"
+    """The records' errors. Student's t, with 4 degrees of freedom, gives a gross error little weight."""

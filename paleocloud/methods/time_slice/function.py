@@ -22,6 +22,7 @@ def reconstruct_time_slice(
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
+    errors: Literal["gaussian", "student-t"] = "gaussian",
     process: Literal["regression", "gaussian", "kernel"] = "regression",
     covariance: Literal["shrinkage", "glasso"] = "shrinkage",
     shrinkage: Keys | None = None,
