@@ -33,7 +33,9 @@ def record_counts(table: pd.DataFrame) -> list[str]:
     """Lines that count the records by archive, and those left out by reason."""
     lines = [f"Records: {np.sum(table['used']):,} of {len(table):,} are used."]
     if "archive" in table and (table["archive"] != "").any():
-        used = table["used"].groupby(table["archive"].replace("", "not stated"))
+        stated = table["archive"].replace("", "not stated")
+        spelling = stated.str.lower().str.replace(" ", "")
+        used = table["used"].groupby(stated.groupby(spelling).transform("first"))
         lines.append("By archive:")
         for archive, count in used.size().sort_values(ascending=False, kind="stable").items():
             lines.append(f"  {archive}: {used.sum()[archive]:,} of {count:,} used")

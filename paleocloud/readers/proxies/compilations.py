@@ -8,6 +8,7 @@ from functools import cache
 
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
+from paleocloud.readers.tables import cells
 
 Version = tuple[int, ...]
 PAGES_FLAG = "useInGlobalTemperatureAnalysis"
@@ -21,10 +22,14 @@ def listed_in(column: Json) -> dict[str, Version]:
     """The compilations that a column names, each with the latest version that had it."""
     found: dict[str, Version] = {}
     for entry in several(column.get("inCompilationBeta")) + several(column.get("inCompilation")):
-        about = entry if isinstance(entry, dict) else {"compilationName": entry}
-        latest = _latest(tuple(map(str, several(about.get("compilationVersion")))))
-        for name in map(str, several(about.get("compilationName"))):
-            found[name] = max(latest, found.get(name, ()))
+        if isinstance(entry, dict):
+            versions = tuple(map(str, several(entry.get("compilationVersion"))))
+            pairs = [(str(name), versions) for name in several(entry.get("compilationName"))]
+        else:  # older files write 'PAGES2k_v2.0.0, Ocean2k_v1.0.0'
+            parts = (re.split(r"_v(?=\d)", part.strip()) for part in str(entry).split(","))
+            pairs = [(name, tuple(rest)) for name, *rest in parts if not cells.is_missing(name)]
+        for name, versions in pairs:
+            found[name] = max(_latest(versions), found.get(name, ()))
     return found
 
 

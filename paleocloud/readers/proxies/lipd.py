@@ -173,9 +173,15 @@ def _choose(
             rule = f"in {flags.title(leading)}"
             return found, rule if found else f"no column is {rule}"
     usable = _values(offered)
+    listed = [c for c in usable if flags.accepting(c.about)]
     if accepted := [c for c in usable if flag(c.about, PAGES_FLAG)]:
+        if rivals := [c.heading for c in listed if flag(c.about, PAGES_FLAG) is None]:
+            notes.warn(
+                f"{file.name}: PAGES 2k's flags were followed. Set `compilation` to use "
+                f"{listing(rivals)} instead."
+            )
         return accepted, "that PAGES 2k accepts"
-    if listed := [c for c in usable if flags.accepting(c.about)]:
+    if listed:
         return _of_compilations(listed, flags, file, notes), "in a compilation"
     allowed = [c for c in usable if flag(c.about, PAGES_FLAG) is None]
     if usable and not allowed:

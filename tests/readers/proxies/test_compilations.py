@@ -167,3 +167,9 @@ def test_a_study_keeps_the_records_that_meet_its_conditions(read, keep, kept):
 def test_a_misspelt_archive_is_refused(read):
     with pytest.raises(InputError, match=r"keep\.archive.*Did you mean 'Coral'"):
         read(MIXED, keep={"archive": "corel"})
+
+
+def test_an_older_file_writes_the_version_in_the_compilations_name(read):
+    kept = ("a", "permil", [1, 2, 3], {"inCompilation": "X_v2.0.0, X_v2.1.0"})
+    former = ("b", "permil", [4, 5, 7], {"inCompilation": "X_v2.0.0"})
+    assert read(lipd([AGE, former, kept])).value.values.tolist() == [1, 2, 3]
