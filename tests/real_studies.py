@@ -119,3 +119,24 @@ def _correlation(ours, workbook, sheet, columns, rows):
         .T
     )
     return ours.to_series().corr(pd.Series(values, (1000 * ka).round().astype(int)))
+
+
+def common_era(data, calibrated=(1925, 2000), scored=(1850, 1924), years=(1, 2000)):
+    runs = [data / "fields/TREFHT*.nc", data / "fields/pcm/*.nc"]
+    return {
+        "name": "common-era",
+        "fields": {
+            "tas": {"path": runs, "members": "files", "grid": 5},
+            "observed": {"path": data / "fields/hadcrut4-infilled-annual.nc"},
+        },
+        "proxies": {"path": data / "compilations/pages2k/pages2k-v2.2.0.zip"},
+        "reconstruct": {
+            "method": "kalman",
+            "field": "tas",
+            "calibration": "observed",
+            "calibration_years": calibrated,
+            "calibrate": True,
+            "years": years,
+        },
+        "validate": {"field": "observed", "years": scored},
+    }

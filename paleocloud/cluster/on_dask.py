@@ -8,6 +8,7 @@ import itertools
 import math
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -72,7 +73,9 @@ class DaskRunner(Runner):
         return self.client.submit(_Call(function, args), *held, key=key, **where)
 
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Future:
-        return self._submit(label, function, args)
+        with warnings.catch_warnings():  # holding is how large arguments are sent only once
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._submit(label, function, args)
 
     def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
         return self._submit(label, function, args).result()

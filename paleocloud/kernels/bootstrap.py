@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:
@@ -50,3 +50,8 @@ def sample_variance(series: Floats, held: Bools) -> Floats:
     weights = held.astype(series.dtype)
     size = int(held[0].sum())
     return (weights @ (series**2).T - (weights @ series.T) ** 2 / size) / (size - 1)
+
+
+def spread_over(count: int, most: int) -> Ints:
+    """At most `most` of `range(count)`, evenly spaced."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -5,7 +5,7 @@ with covariance F·Fᵀ. An ensemble's anomalies over √(n − 1) are one; EOFs
 """
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
 from paleocloud.kernels.arrays import Floats
 
@@ -62,20 +62,31 @@ class TaperedUpdate:
         silent = np.diag(innovation) <= 0  # a record with neither signal nor noise
         self._noise = noise
         self._root = (
-            cholesky(innovation + np.diag(silent), lower=True) if len(noise) else innovation
+            cholesky(innovation + np.diag(silent), lower=True, check_finite=False)
+            if len(noise)
+            else innovation
         )
 
     def solve(self, innovations: Floats) -> Floats:
         """(C + R)⁻¹ d; `cross` times this is the change in the mean."""
-        return cho_solve((self._root, True), innovations) if len(self._noise) else innovations
+        return (
+            cho_solve((self._root, True), innovations, check_finite=False)
+            if len(self._noise)
+            else innovations
+        )
 
     def removed(self, cross: Floats) -> Floats:
         """The variance that each row loses."""
         if not len(self._noise):
             return np.zeros(len(cross))
-        return row_variance(
-            cross @ solve_triangular(self._root, np.eye(len(self._root)), lower=True).T
-        )
+        return row_variance(solve_triangular(self._root, cross.T, lower=True, check_finite=False).T)
+
+    def precision(self) -> Floats:
+        """(C + R)⁻¹."""
+        if not len(self._noise):
+            return self._root
+        lower = np.tril(lapack.dpotri(self._root, lower=True)[0])
+        return lower + np.tril(lower, -1).T
 
     def perturbations(self, observed: Floats) -> Floats:
         """`cross` times this is what the anomalies lose. Andrews (1968); Whitaker and Hamill (2002)."""

@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from paleocloud.kernels.arrays import Floats
 
 BAND = 1.959964  # standard deviations either side of a 95% band
+NINETY = 1.6448536269514722  # and of a 90% interval
 
 
 def mean_present(values: Floats) -> Floats:

@@ -45,4 +45,14 @@ def gaspari_cohn(distance: Floats, half_width: float) -> Floats:
 
 def taper(points: Floats, others: Floats, half_width_km: float) -> Floats:
     """The localisation (point, other) between two sets of unit vectors."""
-    return gaspari_cohn(arc_km(cdist(points, others)), half_width_km)
+    return gaspari_cohn(distances_km(points, others), half_width_km)
+
+
+def distances_km(points: Floats, others: Floats) -> Floats:
+    return arc_km(cdist(points, others))
+
+
+def boxes(lat: Floats, lon: Floats, size_deg: float) -> Ints:
+    """A number for each point, shared by those in one box of latitude and longitude."""
+    corners = np.floor(np.array([lat + 90, lon % 360]) / size_deg)
+    return np.unique(corners, axis=1, return_inverse=True)[1].ravel()

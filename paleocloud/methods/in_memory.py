@@ -78,8 +78,9 @@ def reconstruct(
 ) -> dict[str, xr.Dataset]:
     """The groups of the reconstruction `name`, from the arguments of its public function."""
     method, notes = method_named("reconstruct", name), Notes()
+    function = keys.pop("proxy_model") if callable(keys.get("proxy_model")) else None
     settings, checks = _sections(method, keys | dict(others), validate)
-    inputs, table = Inputs(_fields(fields), seed), _table(proxies)
+    inputs, table = Inputs(_fields(fields), seed, proxy_function=function), _table(proxies)
     if pollen is not None:
         inputs = replace(inputs, pollen=_pollen(table, pollen, notes))
     elif isinstance(table, str):

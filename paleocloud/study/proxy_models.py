@@ -13,6 +13,8 @@ class LinearModel(Section):
 
     slope: Number
     """Proxy units for each of the field's."""
+    moisture_slope: Number = 0
+    """The same for `reconstruct.moisture`."""
     intercept: Number = 0
     """The value where the field is zero."""
     error: Positive | None = None
@@ -24,12 +26,19 @@ class LinearModel(Section):
 class ProxyModels(Section):
     """The keys of a method that calibrates records, or is given their models."""
 
-    proxy_model: Literal["direct", "calibrated"] | None = None
-    """By default a record is calibrated if its units are not the field's."""
+    proxy_model: Literal["direct", "calibrated", "bilinear"] | None = None
+    """By default a record is calibrated unless it states the field's units and an error; `bilinear`
+    calibrates on `moisture` too."""
     calibration: str | None = None
     """The field to calibrate on; by default the one observed."""
     calibration_years: Years | None = None
     """The years to calibrate on; by default all that overlap."""
+    moisture: str | None = None
+    """The prior's field of moisture, for bilinear models."""
+    calibration_moisture: str | None = None
+    """The field of moisture to calibrate on; by default `moisture`."""
+    screen: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """Leave out calibrated records whose correlation has a p-value above this; by default none."""
     min_overlap: Annotated[Whole, Field(ge=4)] = 15
     """The years of overlap that a calibration needs."""
     seasons: list[Season] = []

@@ -18,6 +18,7 @@ from paleocloud.study.base import (
     Years,
 )
 from paleocloud.study.inputs import AnyRegion
+from paleocloud.study.proxy_models import ProxyModels
 
 
 def _oldest_first(pair: tuple[int, int]) -> tuple[int, int]:
@@ -71,24 +72,42 @@ class Stepped(Reconstruct):
     """A reconstruction through time."""
 
     step: Count | None = None
-    """Years between steps; by default the proxies' own spacing."""
+    """Years between steps; by default the spacing of the median record."""
     bin_errors: Literal["independent", "shared"] | None = None
     """Whether a record's samples in one step average their errors away, or share one. By default
     they share it where their format implies that."""
 
 
-class Linear(Stepped):
+class Linear(ProxyModels, Stepped):
     """A reconstruction that updates one Gaussian prior at every step."""
 
+    calibrate: bool = False
+    """Whether to fit the errors and the prior's spread to the data, and to let each sample inform
+    the years that it spans. Use it for real records."""
+    centre_members: bool | None = None
+    """Whether each run of the prior is taken about its own mean; by default with `calibrate`."""
+    reference_years: Years | None = None
+    """Give results as anomalies from their mean over these years CE."""
     summer_month: Literal["local", "august"] = "local"
     """Whether summer records in the south sense their own summer, or August as Chen (2025) has it."""
     realisations: Annotated[Whole, Field(ge=0)] | None = None
-    """Draws of ages, records and prior members; by default 100 if any of them is uncertain."""
+    """Draws of ages, records and prior members; by default 100 if any of them is uncertain.
+    With `calibrate`, by default an age error widens the years that a sample informs instead."""
     proxy_fraction: Annotated[Number, Field(gt=0, le=1)] = 1
     """The share of the records that each realisation uses."""
 
     def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
-        return list((self.field or fields)[:1]) if seasonal_records else []
+        if not (seasonal_records or self.seasons or any(m.season for m in self.linear.values())):
+            return []
+        others = (self.calibration, self.moisture, self.calibration_moisture)
+        return [*(self.field or fields)[:1], *filter(None, others)]
+
+    @model_validator(mode="after")
+    def _has_moisture(self) -> Self:
+        given = any(model.moisture_slope for model in self.linear.values())
+        if (given or self.proxy_model == "bilinear") and not self.moisture:
+            raise KeyProblem("moisture", "missing. A bilinear model needs a field of moisture")
+        return self
 
 
 class Sampled(Section):

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from paleocloud.study.base import Count, MethodSection, Number, Whole, Years
+from paleocloud.study.base import Count, MethodSection, Number, Positive, Whole, Years
 
 
 class Validate(MethodSection):
@@ -31,3 +31,6 @@ class LinearChecks(Validate):
     """The years to compare; by default all."""
     folds: Annotated[Whole, Field(ge=2)] = 5
     """Records are withheld in this many groups, a cell's together."""
+
+    block_deg: Positive = 30
+    """They are also withheld by regions: boxes of this many degrees."""

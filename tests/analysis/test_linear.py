@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import paleocloud
-from paleocloud.analysis.linear import job
+from paleocloud.analysis.linear import maps
 from paleocloud.kernels import scores
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.linear import ages
@@ -52,7 +52,7 @@ def by_the_book(rows, localised=False, x=X, observed=X):
 
 @pytest.fixture(autouse=True)
 def _several_blocks(monkeypatch):
-    monkeypatch.setattr(job, "STEPS_A_CHUNK", 3)
+    monkeypatch.setattr(maps, "STEPS_A_CHUNK", 3)
 
 
 def test_reduced_space_equals_the_textbook_on_merged_records():
@@ -66,9 +66,14 @@ def test_reduced_space_equals_the_textbook_on_merged_records():
         cells, noise = merged.index.to_numpy(), 1 / merged["w"].to_numpy()
         mean, sd = space.reconstruct(cells, noise, merged["total"].to_numpy() * noise)
         np.testing.assert_allclose(
-            [on_cells(result.sst_mean)[i], on_cells(result.sst_sd)[i]], [mean, sd], atol=1e-9
+            [on_cells(result.sst_mean)[i], on_cells(result.sst_sd_modes)[i]], [mean, sd], atol=1e-9
         )
-        assert result.sst_area_mean_sd[i] ** 2 == pytest.approx(space.error(cells, noise, AREA))
+        whole = space.whole_error(cells, noise)
+        np.testing.assert_allclose(on_cells(result.sst_sd)[i] ** 2, np.diag(whole))
+        assert result.sst_area_mean_sd[i] ** 2 == pytest.approx(AREA @ whole @ AREA)
+        assert result.sst_area_mean_sd_modes[i] ** 2 == pytest.approx(
+            space.error(cells, noise, AREA)
+        )
         np.testing.assert_allclose(result.amplitude_sd[i] ** 2, np.diag(space.p(cells, noise)))
     np.testing.assert_allclose(
         on_cells(result.sst_truncation_sd) ** 2, space.e_rest**2 @ space.lam_rest
@@ -168,14 +173,17 @@ def test_a_calibrated_record_equals_one_with_its_regression_given():
         }
     )
     fit = stats.linregress(X[17], raw)
-    error = (raw - fit.intercept - fit.slope * X[17]).std(ddof=2)
+    # The slope's own error adds a part in 40 to the variance.
+    error = (raw - fit.intercept - fit.slope * X[17]).std(ddof=2) * np.sqrt(1 + 1 / 40)
     fitted = paleocloud.reconstruct_kalman(FIELD, rows)
     given = paleocloud.reconstruct_kalman(
         FIELD,
         rows,
         linear={"coral": {"slope": fit.slope, "intercept": fit.intercept, "error": error}},
     )
-    xr.testing.assert_allclose(fitted[["sst_mean", "sst_sd"]], given[["sst_mean", "sst_sd"]])
+    xr.testing.assert_allclose(
+        fitted[["sst_mean", "sst_sd"]], given[["sst_mean", "sst_sd"]], rtol=1e-3
+    )
     shifted = paleocloud.reconstruct_kalman(
         {"sst": FIELD, "obs": FIELD - 25}, rows, calibration="obs"
     )

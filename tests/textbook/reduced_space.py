@@ -47,3 +47,10 @@ class Space:
             p @ self.e[cells].T @ np.linalg.solve(self.r(cells, noise), values - self.mean[cells])
         )
         return self.mean + self.e @ amplitudes, np.sqrt(np.diag(self.e @ p @ self.e.T))
+
+    def whole_error(self, cells, noise):
+        """The covariance of the estimate less the whole field, truncated modes included."""
+        gain = self.e @ self.p(cells, noise) @ self.e[cells].T @ np.linalg.inv(self.r(cells, noise))
+        whole = (self.e * self.lam) @ self.e.T + (self.e_rest * self.lam_rest) @ self.e_rest.T
+        left = np.eye(len(whole)) - gain @ np.eye(len(whole))[cells]
+        return left @ whole @ left.T + (gain * noise) @ gain.T

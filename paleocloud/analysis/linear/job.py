@@ -1,34 +1,31 @@
 """A linear reconstruction: blocks of time steps, each written by its own worker."""
 
-from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.job import Inputs, Job, field_named
-from paleocloud.analysis.labels import labelled
-from paleocloud.analysis.linear import diagnostics, validation
+from paleocloud.analysis.linear import comparison, diagnostics, maps, withholding
+from paleocloud.analysis.linear.error_model import ErrorModel
+from paleocloud.analysis.linear.fit_on_instruments import fit_on_instruments
+from paleocloud.analysis.linear.fit_on_records import fit_on_records
 from paleocloud.analysis.linear.observations import Observations, observe
 from paleocloud.analysis.linear.setup import Scheme, Setup, set_up
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.record_table import record_table
-from paleocloud.analysis.result_grid import STEPS_A_CHUNK, ResultGrid
+from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels import sphere
-from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.kernels.linear.posteriors import Localised, Moments, Unlocalised
-from paleocloud.messages import Notes, counted
-from paleocloud.prepare.records.seasons import level_of
+from paleocloud.messages import InputError, Notes
+from paleocloud.prepare.fields.field import Field
 from paleocloud.study.reconstruct import Linear
 from paleocloud.study.validate import LinearChecks
 
-_BLOCK_BYTES = 2**27
-Part = Callable[[Setup, Observations, Arrays, Runner, Notes], xr.Dataset]
-"""What one method adds to the result, given the area means and the amplitudes of any modes."""
+_WORKING_BYTES = 2**29
+_SMALL_GRID = 5000  # cells: there, reading the prior costs as much as a chunk's update
+Part = Callable[[Field, Observations, Arrays, Runner, Notes], xr.Dataset]
+"""What one method adds to the result, given the observed field and the blocks' series."""
 
 
 def linear_job(
@@ -40,198 +37,75 @@ def linear_job(
     own_part: Part | None = None,
 ) -> Job:
     setup = set_up(settings, scheme, inputs, notes)
-    steps, size = setup.steps, _steps_a_block(setup)
-    comparison = (
-        validation.comparison(
-            setup, checks, field_named(inputs.fields, checks.field, "validate.field")[0], notes
-        )
-        if checks and checks.field
-        else None
-    )
+    steps, size, reference_steps = setup.steps, maps.steps_a_chunk(setup), _reference_steps(setup)
+    if settings.calibrate and setup.observed.valid.size < _SMALL_GRID:
+        size *= 2
+    plan = None
+    if checks and checks.field:
+        instruments = field_named(inputs.fields, checks.field, "validate.field")[0]
+        plan = comparison.planned(setup, checks, instruments, notes)
 
     def work(runner: Runner, output: Output) -> xr.Dataset:
-        observations = runner.hold("Read records", _observe, setup)
-        for grid in ResultGrid.each(setup.fields):
-            _create(grid, setup, output)
-        parts = list(
-            runner.map(
-                "Reconstruct", _remembered, blocks(len(steps), size), setup, observations, output
-            )
-        )
+        observations = runner.hold("Read records", observe, setup)
+        model = runner.hold("Fit errors", _error_model, observations)
+        grids = ResultGrid.each(setup.fields)
+        for grid in grids:
+            maps.create(grid, setup, output)
+        shares = [reference_steps[b.start : b.stop] for b in blocks(len(reference_steps), size)]
+        sums = list(runner.map("Reference period", maps.summed, shares, observations, model))
+        reference = {
+            f.name: sum(part[f.name] for part in sums) / len(reference_steps)
+            for f in setup.fields
+            if sums
+        }
+        shared = (observations, model, reference, output)
+        parts = list(runner.map("Reconstruct", maps.write_block, blocks(len(steps), size), *shared))
         series = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        described = runner.call("Describe", diagnostics.describe, observations, model)
+        diagnostics.note(setup, described, notes)
         sections = [
             record_table(setup.records),
-            *(grid.coords() for grid in ResultGrid.each(setup.fields)),
-            _area_means(setup, series),
-            runner.call("Describe", diagnostics.describe, setup, observations),
+            *(grid.coords() for grid in grids),
+            maps.area_means(setup, series),
+            described,
         ]
         if own_part:
-            sections.append(own_part(setup, observations, series, runner, notes))
+            sections.append(own_part(setup.observed, observations, series, runner, notes))
         if checks:
-            sections.append(validation.withheld(setup, checks, observations, runner))
-        if comparison:
-            sections.append(runner.call("Compare", comparison, output))
+            sections.append(withholding.withheld(setup, checks, observations, model, runner))
+        if plan:
+            sections.append(runner.call("Compare", comparison.compare, plan, series, output))
+        # Later sections know more, such as the records that calibration left out.
         result = xr.merge(
             sections[::-1], join="exact", compat="override", combine_attrs="no_conflicts"
         )
-        if empty := int((result["record_count"] == 0).sum()):
-            notes.warn(f"{counted(empty, 'step')} without a record give the prior.")
-        return result.assign_coords(steps.coords()).assign_attrs(
-            realisations=setup.realisations, variables=" ".join(f.name for f in setup.fields)
-        )
+        diagnostics.note_coverage(setup, result, notes)
+        attrs = {
+            "realisations": setup.realisations,
+            "variables": " ".join(f.name for f in setup.fields),
+        }
+        if settings.reference_years:
+            attrs["reference_years"] = "{} to {}".format(*settings.reference_years)
+        return result.assign_coords(steps.coords()).assign_attrs(attrs)
 
     records, samples = setup.records.data.sizes["record"], setup.records.data.sizes["sample"]
-    memory = 8 * (
-        3 * records**2 * bool(setup.scheme.localisation_km or checks)
-        + (setup.realisations + 1) * (4 * samples + 2 * size * records)
-    )
-    return Job(work, memory + 4 * _BLOCK_BYTES, "Use fewer records or realisations", setup.records)
+    memory = 8 * (6 * records**2 + (setup.realisations + 1) * (4 * samples + 2 * size * records))
+    return Job(work, memory + _WORKING_BYTES, "Use fewer records or realisations", setup.records)
 
 
-def _steps_a_block(setup: Setup) -> int:
-    columns = setup.scheme.modes or len(setup.observed.steps)
-    band = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (setup.scheme.members + 1)
-    return int(
-        np.clip(
-            _BLOCK_BYTES // max(16 * columns**2 * (setup.realisations > 1), band), 1, STEPS_A_CHUNK
+def _error_model(observations: Observations) -> ErrorModel | None:
+    if not observations.setup.settings.calibrate:
+        return None
+    return (fit_on_instruments if observations.calibration else fit_on_records)(observations)
+
+
+def _reference_steps(setup: Setup) -> range:
+    if not (years := setup.settings.reference_years):
+        return range(0)
+    first, last = setup.steps.index(np.array(years, float))
+    if min(first, last) < 0 or setup.steps.axis == "none":
+        raise InputError(
+            f"reconstruct.reference_years: {years[0]} to {years[1]} CE is not within the period, "
+            f"{setup.steps}. Change one of them."
         )
-    )
-
-
-def _observe(setup: Setup) -> Observations:
-    count = setup.scheme.modes
-    return observe(setup, setup.observed.modes().leading(count) if count else None)
-
-
-def _create(grid: ResultGrid, setup: Setup, output: Output) -> None:
-    name, time = (
-        grid.field.name,
-        {dim: (len(setup.steps), _steps_a_block(setup)) for dim in setup.steps.dims},
-    )
-    grid.create(output, f"{name}_mean", time, f"reconstructed {name}")
-    grid.create(output, f"{name}_sd", time, f"standard deviation of {name}")
-    if setup.realisations:
-        grid.create(
-            output,
-            f"{name}_sd_realisations",
-            time,
-            f"the part of {name}_sd that lies between realisations",
-        )
-    if members := setup.scheme.members:
-        grid.create(
-            output,
-            f"{name}_member",
-            {"member": (members, 1)} | time,
-            f"posterior members of {name}",
-        )
-
-
-def _remembered(block: range, setup: Setup, observations: Observations, output: Output) -> Arrays:
-    return output.remember(
-        f"steps-{block.start}", partial(_reconstruct, block, setup, observations, output)
-    )
-
-
-def _reconstruct(block: range, setup: Setup, observations: Observations, output: Output) -> Arrays:
-    """Write the block's maps; give its area means and the amplitudes of any modes."""
-    scheme, modes, root = setup.scheme, observations.modes, observations.root
-    realisations = observations.realisations(block)
-    solver: Localised | Unlocalised
-    if scheme.localisation_km:
-        taper = sphere.taper(observations.places, observations.places, scheme.localisation_km)
-        solver = Localised(root, realisations, taper, scheme.members)
-    else:
-        solver = Unlocalised(
-            root, realisations, len(modes.variances) if modes else root.shape[1], scheme.members
-        )
-    found: Arrays = {}
-    for grid in ResultGrid.each(setup.fields):
-        means = _write_field(grid, block, setup, observations, solver, output)
-        found |= {
-            f"{grid.field.name} mean": means.mean,
-            f"{grid.field.name} variance": means.variance,
-        }
-    if modes and isinstance(solver, Unlocalised):
-        amplitudes = solver.moments(np.diag(np.sqrt(modes.variances)))
-        found |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.variance}
-    return found
-
-
-def _write_field(
-    grid: ResultGrid,
-    block: range,
-    setup: Setup,
-    observations: Observations,
-    solver: Localised | Unlocalised,
-    output: Output,
-) -> Moments:
-    """Write one field a band at a time, adding up its area means on the way."""
-    field, timed = grid.field, bool(setup.steps.dims)
-    weights = np.array(
-        [field.weights(region) for region in (None, *setup.settings.indices.values())]
-    )
-    level, sums = level_of(field, setup.cycles), defaultdict[str, Any](float)
-    for rows, cells, series in field.bands(grid.chunk[0]):
-        prior, share = series.mean(axis=1) + level[cells], weights[:, cells]
-        root = (
-            observations.modes.loadings(anomalies(series))
-            if observations.modes
-            else anomalies(series) / np.sqrt(series.shape[1] - 1)
-        )
-        del series
-        if isinstance(solver, Localised):
-            places = sphere.unit_vectors(field.lat[cells], field.lon[cells])
-            taper = sphere.taper(places, observations.places, setup.scheme.localisation_km or 0)
-            moments = solver.moments(root, solver.crosses(root, taper))
-            sums["crosses"] += np.array([share @ cross for cross in solver.crosses(root, taper)])
-        else:
-            moments = solver.moments(root)
-        sums["prior"] += share @ prior
-        sums["root"] += share @ root
-        maps = {"mean": prior + moments.mean, "sd": np.sqrt(moments.variance)}
-        if setup.realisations:
-            maps["sd_realisations"] = np.sqrt(moments.between)
-        for key, values in maps.items():
-            grid.write(
-                output,
-                f"{field.name}_{key}",
-                [block.start] * timed,
-                values if timed else values[0],
-                rows,
-                cells,
-            )
-        if setup.scheme.members:
-            members = prior + (moments.members if timed else moments.members[:, 0])
-            grid.write(
-                output, f"{field.name}_member", [0, *[block.start] * timed], members, rows, cells
-            )
-    if isinstance(solver, Localised):
-        means = solver.moments(sums["root"], sums["crosses"], of_means=True)
-    else:
-        means = solver.moments(sums["root"])
-    return Moments(sums["prior"] + means.mean, means.variance, means.between, means.members)
-
-
-def _area_means(setup: Setup, series: Arrays) -> xr.Dataset:
-    variables = {}
-    for field in setup.fields:
-        name, mean, sd = (
-            field.name,
-            series[f"{field.name} mean"],
-            np.sqrt(series[f"{field.name} variance"]),
-        )
-        for ending, values, what in (
-            ("", mean, "area mean"),
-            ("_sd", sd, "standard deviation of the area mean"),
-        ):
-            variables[f"{name}_area_mean{ending}"] = labelled(
-                *setup.steps.along(values[:, 0]), f"{what} of {name}", field.units
-            )
-            if setup.settings.indices:
-                variables[f"{name}_index{ending}"] = labelled(
-                    *setup.steps.along(values[:, 1:], "index"),
-                    f"{what} of {name} in a region",
-                    field.units,
-                )
-    names = list(setup.settings.indices)
-    return xr.Dataset(variables, {"index": np.array(names, object)} if names else {})
+    return range(first, last + 1)

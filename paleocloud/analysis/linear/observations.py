@@ -5,198 +5,208 @@ from functools import cached_property
 
 import numpy as np
 
-from paleocloud.analysis.linear.setup import Setup, calibration_years
-from paleocloud.kernels import scores, sphere
+from paleocloud.analysis.linear.calibration import (
+    COARSE_YEARS,
+    Calibration,
+    calibration_of,
+    samples_in_year,
+)
+from paleocloud.analysis.linear.seasonal_field import SeasonalField
+from paleocloud.analysis.linear.setup import Setup
+from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import Bootstrap, generator
 from paleocloud.kernels.eofs import Modes
-from paleocloud.kernels.linear import ages
+from paleocloud.kernels.linear import ages, time_scales
 from paleocloud.kernels.linear.posteriors import Realisation
 from paleocloud.messages import InputError
-from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 from paleocloud.prepare.records.records import Records
-from paleocloud.prepare.records.seasons import MonthlySeries, months_of, seasonal_mean, usual_level
 
 _AGE_STREAM, _RECORD_STREAM = 3, 4
+_SLOPES = ("slope", "moisture_slope")
 
 
 @dataclass(frozen=True)
 class Observations:
-    """`root` is the records' covariance root, (record, column). With `modes`, its first columns are
-    theirs. `step` is each sample's step in each realisation, with the given ages in row 0."""
+    """The records in use, with their fitted models.
 
-    root: Floats
+    `signal`, (record, time), is what each measures in the prior, as anomalies. `step` is each sample's
+    step in each realisation, with the given ages in row 0, and `span`, (2, sample), how many steps
+    before and after that it also stands for.
+    """
+
+    setup: Setup
+    records: Records
+    calibration: Calibration | None
+    signal: Floats
     modes: Modes | None
-    places: Floats
-    of_record: Ints
     departures: Floats
-    variances: Floats
     step: Ints
+    span: Ints
     uses: Bools
     held: Bools | None
-    shared_error: Bools
-    fits: dict[str, np.ndarray]
+
+    @cached_property
+    def places(self) -> Floats:
+        return sphere.unit_vectors(self.records["cell_lat"], self.records["cell_lon"])
+
+    @cached_property
+    def root(self) -> Floats:
+        """The records' covariance root. With `modes`, its first columns are theirs."""
+        root = self.signal / np.sqrt(self.signal.shape[1] - 1)
+        if not self.modes:
+            return root
+        leading = root @ self.modes.amplitudes
+        return np.hstack([leading, root - leading @ self.modes.amplitudes.T])
+
+    @property
+    def rows(self) -> range:
+        """The rows of `step` that the result mixes."""
+        return range(len(self.step) > 1, len(self.step))
 
     def binned(self, block: range, row: int = 0) -> Realisation:
-        shape, step = (len(block), len(self.root)), self.step[row]
-        step = np.where(self.uses[row][self.of_record] & (step >= 0), step - block.start, -1)
+        """A sample that spans n steps counts in each of them with n times its error variance."""
+        records, step = self.records, self.step[row]
+        first = np.maximum(step - self.span[0], max(block.start, 0))
+        last = np.minimum(step + self.span[1], min(block.stop, len(self.setup.steps)) - 1)
+        counts = np.maximum(last - first + 1, 0) * self.uses[row][records["of_record"]]
+        sample = np.repeat(np.arange(len(step)), counts)
+        within = np.arange(len(sample)) - (np.cumsum(counts) - counts)[sample]
         values = ages.binned(
-            step,
-            self.of_record,
-            self.departures,
-            self.variances,
-            shape,
-            shared_error=self.shared_error,
+            first[sample] + within - block.start,
+            records["of_record"][sample],
+            self.departures[sample],
+            records["sd"][sample] ** 2 * (1 + self.span[:, sample].sum(axis=0)),
+            (len(block), len(self.signal)),
+            shared_error=records["shared_error"],
         )
         return Realisation(*values, self.held[row - 1] if row and self.held is not None else None)
 
-    def realisations(self, block: range) -> list[Realisation]:
-        return [self.binned(block, row) for row in range(len(self.step) > 1, len(self.step))]
 
-
-class _SeasonalField:
-    """A field at some cells, in any season and on the proxies' footing."""
-
-    def __init__(self, setup: Setup, field: Field, cells: Ints, lat: Floats) -> None:
-        self.field, self._cells, self._lat, self._setup = field, cells, lat, setup
-        self._own = field.series(cells)
-
-    @cached_property
-    def _monthly(self) -> MonthlySeries | None:
-        field = self._setup.monthly.get(self.field.name)
-        return MonthlySeries(field, self._cells) if field else None
-
-    def series(self, row: int, season: str) -> Floats:
-        """Kalman follows a season from year to year; the reduced space only allows for its usual offset."""
-        settings, average = self._setup.settings, self.field.data.attrs["average"]
-        cycle = self._setup.cycles.get(self.field.name)
-        cycle = np.zeros(1) if cycle is None else cycle[:, self._cells[row]]
-        if season in ("annual", average):
-            return self._own[row] + usual_level(cycle, average)
-        follows = (
-            self._setup.scheme.follows_seasons
-            and self._monthly is not None
-            and not self.field.monthly
-        )
-        months = months_of(
-            season, self._lat[row], peak=not follows, august=settings.summer_month == "august"
-        )
-        level = seasonal_mean(cycle, months)
-        if self._monthly is None or self.field.monthly:
-            return self._own[row] + level
-        if follows:
-            return self._monthly.series(row, months, self.field.years) + level
-        own_cycle = self._monthly.cycle[:, row]
-        return (
-            self._own[row]
-            + level
-            + seasonal_mean(own_cycle, months)
-            - usual_level(own_cycle, average)
-        )
-
-
-def observe(setup: Setup, modes: Modes | None) -> Observations:
-    records, field = setup.records.kept(), setup.observed
-    seasonal = _SeasonalField(setup, field, records["cell"], records["lat"])
-    fits = {key: records[key].copy() for key in ("slope", "intercept", "season")}
-    fits |= {
-        key: np.full(len(records.used), np.nan) for key in ("correlation", "overlap", "residual_sd")
-    }
-    variances, rebase = records["sd"] ** 2, np.zeros(len(records.used))
-    if (fitted := np.flatnonzero(records["model"] == "calibrated")).size:
-        known = _SeasonalField(
-            setup, setup.calibration, records["calibration_cell"], records["lat"]
-        )
-        for row in fitted.tolist():
-            own = records["of_record"] == row
-            variances[own], rebase[row] = _calibrate(setup, records, row, known, seasonal, fits)
-    series = (
-        np.array([seasonal.series(row, season) for row, season in enumerate(fits["season"])])
-        + rebase[:, None]
-    )
-    signal = fits["intercept"][:, None] + fits["slope"][:, None] * series
-    root = anomalies(signal) / np.sqrt(signal.shape[1] - 1)
-    if modes:
-        leading = root @ modes.amplitudes
-        root = np.hstack([leading, root - leading @ modes.amplitudes.T])
-    departures = records["value"] - signal.mean(axis=1)[records["of_record"]]
-    places = sphere.unit_vectors(records["cell_lat"], records["cell_lon"])
+def observe(setup: Setup) -> Observations:
+    records, calibration = setup.records.kept(), None
+    if setup.instrumental:
+        calibration = calibration_of(setup, records)
+        records = _with_fits(setup, records, calibration)
+    signal = _signal(setup, records, calibration)
+    step, uses, held = _draws(setup, records)
+    count = setup.scheme.modes
     return Observations(
-        root,
-        modes,
-        places,
-        records["of_record"],
-        departures,
-        variances,
-        *_draws(setup, records),
-        records["shared_error"],
-        fits,
+        setup,
+        records,
+        calibration,
+        anomalies(signal),
+        setup.observed.modes().leading(count) if count else None,
+        records["value"] - signal.mean(axis=1)[records["of_record"]],
+        step,
+        _spans(setup, records),
+        uses & records.used,
+        held,
     )
 
 
-def _calibrate(
-    setup: Setup,
-    records: Records,
-    row: int,
-    known: _SeasonalField,
-    prior: _SeasonalField,
-    fits: dict[str, np.ndarray],
-) -> tuple[Floats, float]:
-    """Regress a record's yearly means on the field. Gives its samples' error variances, and what
-    puts the prior on the calibration field's baseline."""
-    own = records["of_record"] == row
-    years, which, counts = np.unique(
-        np.floor(records["year"][own] + 1e-6), return_inverse=True, return_counts=True
-    )
-    shared = np.isin(years, calibration_years(setup.models, known.field))
-    y = (np.bincount(which, records["value"][own]) / counts)[shared]
-
-    def yearly(season: str) -> Floats:
-        series = known.series(row, season)
-        return np.array([series[known.field.years == year].mean() for year in years[shared]])
-
-    seasons = list(dict.fromkeys([records["season"][row], *setup.models.seasons]))
-    correlations = scores.correlation(
-        y[:, None], np.transpose([yearly(season) for season in seasons])
-    )
-    if np.isnan(correlations).all():
+def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Records:
+    fit, rows, screen = calibration.fit(), calibration.rows, setup.settings.screen
+    p_value, constant = calibration.p_values(fit), fit.correlations[0].years == 0
+    label = setup.calibration[0].label
+    if constant.all() and len(rows) == len(records.used):
         raise InputError(
-            f"{records['record'][row]}: it or {known.field.label} is constant where they overlap. "
-            "Leave it out with proxies.exclude."
+            f"{records['record'][0]}: it or {label} is constant where they overlap. "
+            "Check the record's values and `calibration_years`."
         )
-    best = int(np.nanargmax(abs(correlations).round(12)))
-    x = yearly(seasons[best])
-    slope, intercept = np.polyfit(x, y, 1)
-    variance = max(((y - intercept - slope * x) ** 2).sum() / (len(y) - 2), 1e-12 * y.var())
-    found = {
-        "slope": slope,
-        "intercept": intercept,
-        "season": seasons[best],
-        "correlation": correlations[best],
-        "overlap": len(y),
-        "residual_sd": np.sqrt(variance),
+    reasons = [f"it or {label} is constant where they overlap", f"its p-value is above {screen}"]
+    found = dict(zip(_SLOPES, fit.slopes, strict=False)) | {
+        "intercept": fit.level - (fit.slopes * fit.centres).sum(axis=0),
+        "season": calibration.seasons,
+        "correlation": fit.correlations[0].r,
+        "p_value": p_value,
+        "overlap": (~np.isnan(calibration.values)).sum(axis=0),
+        "residual_sd": np.sqrt(fit.variance),
+        "reason": np.select([constant, p_value > (screen or 1)], reasons, "").astype(object),
     }
-    for key, value in found.items():
-        fits[key][row] = value
-    both = np.intersect1d(known.field.years, prior.field.years)
-    levels = [
-        s.series(row, seasons[best])[np.isin(s.field.years, both) | (both.size == 0)].mean()
-        for s in (known, prior)
-    ]
+    for key, values in found.items():
+        column = records[key].copy() if key in records.data else np.full(len(records.used), np.nan)
+        column[rows] = values
+        records = records.with_columns(**{key: column})
+    if not records.used.any():
+        raise InputError(f"reconstruct.screen: no record has a p-value under {screen}. Raise it.")
     # The residual is that of a year's mean, which its samples share out among themselves.
-    sharing = np.ones(len(which)) if records["shared_error"][row] else counts[which]
-    return variance * sharing, float(levels[0] - levels[1])
+    of_record = records["of_record"]
+    sharing = np.where(records["shared_error"][of_record], 1, samples_in_year(records))
+    sd = records["residual_sd"][of_record] * np.sqrt(sharing)
+    return records.with_values(sd=np.where(np.isnan(sd), records["sd"], sd))
+
+
+def _signal(setup: Setup, records: Records, calibration: Calibration | None) -> Floats:
+    if setup.function:
+        series = {
+            field.name: (
+                ("site", "time"),
+                SeasonalField(setup, field, records).in_seasons(records["season"]),
+            )
+            for field in setup.fields
+        }
+        labels = records.data.drop_dims(["sample", "age_member"], errors="ignore").rename(
+            record="site"
+        )
+        at_sites = labels.assign(series).assign_coords(year=("time", setup.observed.years))
+        return ProxyModel((), setup.function)(at_sites)
+    signal = records["intercept"][:, None]
+    for p, (key, field) in enumerate(zip(_SLOPES, setup.sensed, strict=False)):
+        prior = SeasonalField(setup, field, records).in_seasons(records["season"])
+        if calibration and p < len(calibration.climate):
+            rows = calibration.rows
+            prior[rows] += _rebasing(setup, records, calibration, p, prior[rows])[:, None]
+        signal = signal + records[key][:, None] * prior
+    return signal
+
+
+def _rebasing(
+    setup: Setup, records: Records, calibration: Calibration, p: int, prior: Floats
+) -> Floats:
+    """What puts the prior of predictor `p` on the instruments' baseline at the calibrated records.
+
+    With `calibrate` its mean stands for the calibration years. Otherwise the two agree over the years
+    that both have, if there are any.
+    """
+    if setup.settings.calibrate:
+        return calibration.climate[p].mean(axis=0) - prior.mean(axis=1)
+    field, years = setup.calibration[p], setup.sensed[p].years
+    known = SeasonalField(setup, field, records).in_seasons(records["season"])[calibration.rows]
+    both = np.intersect1d(field.years, years)
+    ours, theirs = (np.isin(own, both) | (both.size == 0) for own in (years, field.years))
+    return known[:, theirs].mean(axis=1) - prior[:, ours].mean(axis=1)
+
+
+def _spans(setup: Setup, records: Records) -> Ints:
+    """With `calibrate`, a coarse record's samples stand for the years around them. Unless ages are
+    drawn, an age error widens that to a box of the same variance."""
+    years, steps = records["year"], setup.steps
+    if not setup.settings.calibrate or steps.axis == "none":
+        return np.zeros((2, len(years)), np.int32)
+    coarse = records["resolution"] > COARSE_YEARS * steps.step
+    reach = np.array(time_scales.spans(years, records["of_record"], records["resolution"] * coarse))
+    if setup.settings.realisations is None:
+        reach = np.sqrt(reach**2 + 3 * np.nan_to_num(records["age_sd"]) ** 2)
+    # A step midway between two samples goes to the later one.
+    before, after = np.floor(reach[0] / steps.step), np.ceil(reach[1] / steps.step) - 1
+    return np.array([before, np.maximum(after, 0)], np.int32)
 
 
 def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:
     """Each realisation's steps and records, after those as given; and its prior members."""
     count, settings, total = setup.realisations, setup.settings, len(records.used)
     step, uses = (
-        np.tile(setup.steps.index(records["year"]), (count + 1, 1)),
+        np.tile(setup.steps.nearest(records["year"]), (count + 1, 1)),
         np.ones((count + 1, total), bool),
     )
-    if count and setup.steps.axis != "none":
+    if (
+        count
+        and setup.steps.axis != "none"
+        and not (settings.calibrate and settings.realisations is None)
+    ):
         ensemble = records["year_ensemble"] if "year_ensemble" in records.data else None
         streams = [generator(setup.seed, _AGE_STREAM, i) for i in range(count)]
         years = ages.draw_years(
@@ -204,7 +214,7 @@ def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:
         )
         # A sample dated 1850 is from the middle of 1850, so a small error should not move it to 1849.
         whole = records.per_record(records["year"] % 1) == 0
-        step[1:] = setup.steps.index(
+        step[1:] = setup.steps.nearest(
             years + 0.5 * (setup.steps.axis == "year") * whole[records["of_record"]]
         )
     for i in range(count):

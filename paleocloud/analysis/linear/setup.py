@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.analysis.job import MONTHLY, Inputs, field_named
-from paleocloud.kernels.arrays import Bools, Floats
-from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.analysis.linear.proxy_models import with_models
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field, aligned
-from paleocloud.prepare.records import placing
+from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.prepare.records import records as checks
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of, months_of
 from paleocloud.prepare.records.time_steps import TimeSteps, time_steps
-from paleocloud.study.proxy_models import ProxyModels
 from paleocloud.study.reconstruct import Linear
 
 _USUAL_REALISATIONS = 100
@@ -25,8 +25,8 @@ _USUAL_REALISATIONS = 100
 class Scheme:
     """What a method decides about the update.
 
-    With `modes`, the prior is reduced to that many EOFs. Without `models`, records must measure the
-    field itself. With `follows_seasons` a record sees its season from year to year, and otherwise
+    With `modes`, the prior is reduced to that many EOFs. With `direct_only`, records must measure
+    the field itself. With `follows_seasons` a record sees its season from year to year, and otherwise
     only that season's usual offset.
     """
 
@@ -34,7 +34,8 @@ class Scheme:
     localisation_km: float | None = None
     sample_size: int | None = None
     members: int = 0
-    models: ProxyModels | None = None
+    prior_window: int | None = None
+    direct_only: bool = False
     follows_seasons: bool = False
 
 
@@ -43,13 +44,16 @@ class Setup:
     """`fields` are the priors, the observed one first. `monthly` and `cycles` hold, by name, the
     fields' monthly values and their climatologies, (month, cell), where there are any.
 
-    Each record has a `model`: "direct", "given" (with its slope and intercept) or "calibrated".
+    `sensed` are the priors that proxy models read, the observed one and any moisture, and
+    `calibration` the same from instruments. A `function` reads `fields` in their place.
     """
 
     settings: Linear
     scheme: Scheme
     fields: list[Field]
-    calibration: Field
+    sensed: list[Field]
+    calibration: list[Field]
+    function: ProxyFunction | None
     monthly: Mapping[str, Field]
     cycles: Mapping[str, Floats]
     records: Records
@@ -62,37 +66,52 @@ class Setup:
         return self.fields[0]
 
     @property
-    def models(self) -> ProxyModels:
-        return self.scheme.models or ProxyModels()
+    def instrumental(self) -> bool:
+        """Whether any record is calibrated on instruments."""
+        return bool((self.records.used & (self.records["model"] == "calibrated")).any())
 
 
 def set_up(settings: Linear, scheme: Scheme, inputs: Inputs, notes: Notes) -> Setup:
-    fields, proxies, models = inputs.fields, inputs.proxies, scheme.models or ProxyModels()
+    fields, proxies = inputs.fields, inputs.proxies
     names = settings.field or [next(iter(fields))]
+    moisture = [settings.moisture] if settings.moisture else []
+    centred = settings.calibrate if settings.centre_members is None else settings.centre_members
     priors = {
-        name: pooled(field_named(fields, name, "reconstruct.field"), notes, climatological=False)
-        for name in names
+        name: pooled(
+            field_named(fields, name, f"reconstruct.{key}"),
+            notes,
+            climatological=False,
+            centred=centred,
+        )
+        for key, own in (("field", names), ("moisture", moisture))
+        for name in own
     }
-    observed, *_ = ordered = list(aligned(priors, notes).values())
-    _check_prior(scheme, observed)
+    priors = aligned(priors, notes)
+    observed, *_ = sensed = [priors[name] for name in (names[0], *moisture)]
     for region in settings.indices.values():
-        for field in ordered:
-            field.weights(region)
-    calibration = (
-        field_named(fields, models.calibration, "reconstruct.calibration")[0]
-        if models.calibration
-        else observed
-    )
+        for name in names:
+            priors[name].weights(region)
+    calibration = [
+        field_named(fields, name, f"reconstruct.{key}")[0]
+        if (name := getattr(settings, key))
+        else prior
+        for key, prior in zip(("calibration", "calibration_moisture"), sensed, strict=False)
+    ]
     steps = time_steps(proxies, settings.years, settings.ages, settings.step, notes)
+    _check_prior(scheme, observed, steps)
     records = checks.placed(proxies, observed, settings.max_distance_km, notes)
     records = checks.in_period(_in_season_years(records, observed), steps, notes)
     records, direct = checks.in_units_of(records, observed, notes)
-    if scheme.models is None:
-        remedy = 'Leave them out with proxies.exclude, or calibrate them with method = "kalman".'
+    if scheme.direct_only and not inputs.proxy_function:
+        remedy = "Leave them out with proxies.exclude, or set reconstruct.calibrate = true."
         checks.require_direct(records, direct, observed, remedy)
-    records = _with_models(models, records, direct, calibration, settings.max_distance_km, notes)
+        records = checks.with_errors(records, direct, notes)
+    records = with_models(
+        settings, records, direct, calibration, bool(inputs.proxy_function), notes
+    )
+    if settings.proxy_model is None:
+        checks.note_assumed_units(records, records["model"] == "direct", observed, notes)
     records = checks.with_bin_errors(records, settings.bin_errors, notes)
-    records = checks.with_errors(records, records["model"] != "calibrated", notes)
     monthly = {
         name.removesuffix(MONTHLY): members[0]
         for name, members in fields.items()
@@ -101,8 +120,10 @@ def set_up(settings: Linear, scheme: Scheme, inputs: Inputs, notes: Notes) -> Se
     setup = Setup(
         settings,
         scheme,
-        ordered,
+        [priors[name] for name in names],
+        sensed,
         calibration,
+        inputs.proxy_function,
         monthly,
         inputs.cycles,
         records,
@@ -114,8 +135,21 @@ def set_up(settings: Linear, scheme: Scheme, inputs: Inputs, notes: Notes) -> Se
     return setup
 
 
-def _check_prior(scheme: Scheme, field: Field) -> None:
+def _check_prior(scheme: Scheme, field: Field, steps: TimeSteps) -> None:
     count = len(field.steps)
+    if scheme.prior_window and steps.axis == "none":
+        raise InputError("reconstruct.prior_window: the proxies have no time. Remove the key.")
+    if scheme.prior_window:
+        years, reach = np.sort(field.years), scheme.prior_window / 2
+        within = years.searchsorted(steps.years + reach, "right") - years.searchsorted(
+            steps.years - reach
+        )
+        if within.min() < 3:
+            raise InputError(
+                f"reconstruct.prior_window: around {steps.years[within.argmin()]} CE it holds "
+                f"{within.min()} time steps of {field.label} ({years[0]} to {years[-1]} CE), and "
+                "covariances need 3. Widen it, or narrow the period."
+            )
     if count < 3:
         raise InputError(
             f"{field.label}: {counted(count, 'time step')} cannot give covariances. Use a longer record."
@@ -145,84 +179,13 @@ def _in_season_years(records: Records, field: Field) -> Records:
     return Records(data)
 
 
-def _with_models(
-    settings: ProxyModels,
-    records: Records,
-    direct: Bools,
-    calibration: Field,
-    limit_km: float | None,
-    notes: Notes,
-) -> Records:
-    known = {*records["record"], *records["proxy_type"]} - {""}
-    for key in settings.linear.keys() - known:
-        raise InputError(
-            f"reconstruct.linear: no record or proxy type is called '{key}'. {suggestion(key, sorted(known))}"
-        )
-    given = [
-        settings.linear.get(name) or settings.linear.get(kind)
-        for name, kind in zip(records["record"], records["proxy_type"], strict=True)
-    ]
-    fitted = (
-        ~direct
-        if settings.proxy_model is None
-        else np.full(len(direct), settings.proxy_model == "calibrated")
-    )
-    errors = np.array([model and model.error for model in given], float)[records["of_record"]]
-    records = records.with_values(
-        sd=np.where(np.isnan(errors), records["sd"], errors)
-    ).with_columns(
-        model=np.array(
-            [
-                "given" if g else "calibrated" if f else "direct"
-                for g, f in zip(given, fitted, strict=True)
-            ],
-            object,
-        ),
-        slope=np.array([model.slope if model else 1.0 for model in given]),
-        intercept=np.array([model.intercept if model else 0.0 for model in given]),
-        season=np.array(
-            [
-                (model and model.season) or own
-                for model, own in zip(given, records["season"], strict=True)
-            ],
-            object,
-        ),
-    )
-    if not (fitted := records["model"] == "calibrated").any():
-        return records
-    at = placing.place(calibration, records["lat"], records["lon"], limit_km)
-    years = calibration_years(settings, calibration)
-    pairs = np.unique(
-        np.array(
-            [records["of_record"], np.floor(np.nan_to_num(records["year"], nan=np.inf) + 1e-6)]
-        ),
-        axis=1,
-    )
-    overlap = np.bincount(pairs[0].astype(int), np.isin(pairs[1], years), len(fitted))
-    reason = (
-        f"under {settings.min_overlap} years of overlap with {calibration.label} to calibrate on"
-    )
-    remedy = 'Give their models in reconstruct.linear, or set proxy_model = "direct".'
-    records = records.dropping(
-        fitted & ((overlap < settings.min_overlap) | ~at.near), reason, notes, remedy
-    )
-    notes.tell(
-        f"{counted((fitted & records.used).sum(), 'record')} calibrated on {calibration.label}."
-    )
-    return records.with_columns(calibration_cell=at.cell)
-
-
-def calibration_years(settings: ProxyModels, field: Field) -> np.ndarray:
-    first, last = settings.calibration_years or (-np.inf, np.inf)
-    return np.unique(field.years[(first <= field.years) & (field.years <= last)])
-
-
 def _realisations(
     settings: Linear, scheme: Scheme, records: Records, steps: TimeSteps, notes: Notes
 ) -> int:
     kept = records.kept()
     uncertain = {
         "ages": steps.axis != "none"
+        and not (settings.calibrate and settings.realisations is None)
         and ("year_ensemble" in kept.data or bool((kept["age_sd"] > 0).any())),
         "records": settings.proxy_fraction < 1,
         "prior members": scheme.sample_size is not None,
@@ -257,7 +220,7 @@ def _check_footing(setup: Setup, notes: Notes) -> None:
             f"{field.label}: it looks absolute, but `climatology` is for a field of anomalies. "
             "Remove that key."
         )
-    if setup.settings.check_footing:
+    if setup.settings.check_footing and not (setup.settings.calibrate and setup.instrumental):
         expected = (own + level_of(field, setup.cycles))[records["cell"]]
         checks.check_footing(
             records, records["model"] == "direct", expected, field, field.name in setup.cycles
@@ -274,7 +237,7 @@ def _check_footing(setup: Setup, notes: Notes) -> None:
         notes.tell(
             f"{counted(seasonal.sum(), 'seasonal record')} are compared with the field in their own season."
         )
-    if setup.models.seasons and setup.calibration.name not in setup.monthly:
+    if setup.settings.seasons and setup.calibration[0].name not in setup.monthly:
         notes.warn(
-            f"reconstruct.seasons is not used: {setup.calibration.label} has no monthly values."
+            f"reconstruct.seasons is not used: {setup.calibration[0].label} has no monthly values."
         )

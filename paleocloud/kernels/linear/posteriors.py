@@ -4,7 +4,7 @@ Comboul et al. (2015), §3e; Chen (2025), §2. A realisation may have its own ag
 members. The answer is the mean and variance of the mixture of their posteriors.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +25,19 @@ class Realisation:
 
     def patterns(self) -> Iterator[tuple[Bools, Floats, Ints]]:
         """The records present and their noise, with the steps that share them and so one solve."""
-        distinct, which = np.unique(np.nan_to_num(self.noise, nan=-1), axis=0, return_inverse=True)
-        for i, noise in enumerate(distinct):
-            yield noise >= 0, noise[noise >= 0], np.flatnonzero(which.ravel() == i)
+        steps: dict[bytes, list[int]] = {}
+        marked = np.nan_to_num(self.noise, nan=-1)
+        for step, noise in enumerate(marked):
+            steps.setdefault(noise.tobytes(), []).append(step)
+        for at in steps.values():
+            noise = marked[at[0]]
+            yield noise >= 0, noise[noise >= 0], np.array(at)
+
+    def at(self, steps: Ints | slice) -> "Realisation":
+        return Realisation(self.departures[steps], self.noise[steps], self.held)
+
+    def of(self, records: Bools | Ints) -> "Realisation":
+        return Realisation(self.departures[:, records], self.noise[:, records], self.held)
 
     def narrowed(self, root: Floats) -> Floats:
         """A root of the whole ensemble as that of the members held. The map is symmetric."""
@@ -54,12 +64,23 @@ class Realisation:
 @dataclass(frozen=True)
 class Moments:
     """Departures from the prior mean, (step, row); the whole variance, and the part of it that lies
-    between realisations; and posterior members, (member, step, row)."""
+    between realisations; and posterior members, (member, step, row). For a reduced prior, `in_modes`
+    is the variance within the modes alone."""
 
     mean: Floats
     variance: Floats
     between: Floats
     members: Floats
+    in_modes: Floats | None = None
+
+
+def mixture(parts: Sequence[Moments]) -> Moments:
+    """Of equally likely realisations, which supply the members in turn."""
+    means = np.array([part.mean for part in parts])
+    between, within = means.var(axis=0), np.mean([part.variance for part in parts], axis=0)
+    members = [parts[j % len(parts)].members[j] for j in range(len(parts[0].members))]
+    stacked = np.reshape(members, parts[0].members.shape)
+    return Moments(means.mean(axis=0), within + between, between, stacked)
 
 
 class Unlocalised:
@@ -76,6 +97,7 @@ class Unlocalised:
         self._members = np.zeros((members, steps, columns))
         self._learnt: list[tuple[Ints, Floats]] = []
         within = np.zeros((steps, columns, columns) if count > 1 else 0)
+        self._coupling = np.zeros((steps, columns, width - columns))
         for r, realisation in enumerate(realisations):
             own, shift = realisation.narrowed(observed), realisation.shift(width)
             if count > 1:
@@ -87,6 +109,7 @@ class Unlocalised:
                     :, :columns
                 ]
                 learnt = realisation.narrowed(update.learnt.T).T[:columns]
+                self._coupling[at] += learnt @ update.learnt[columns:].T / count
                 if count > 1:
                     within[at] += (prior - learnt @ learnt.T) / count
                 else:
@@ -113,13 +136,30 @@ class Unlocalised:
             mean, np.maximum(variance, 0), np.maximum(between, 0), self._members @ root.T
         )
 
+    def truncation(self, root: Floats, rest: Floats) -> Floats:
+        """What the rows' other columns, which are not estimated, add to their error variance.
+
+        Near a record, the estimate of the leading columns has taken up some of the rest.
+        """
+        taken_up = [np.einsum("gk,gk->g", root, rest @ coupling.T) for coupling in self._coupling]
+        return row_variance(rest) - 2 * np.array(taken_up)
+
 
 class Localised:
-    """Posteriors in the space of the records; `taper` is that between them."""
+    """Posteriors in the space of the records; `taper` is that between them, or 1.
+
+    Members start from the prior's own, or from `draws`, (member, column), of a standard normal.
+    """
 
     def __init__(
-        self, observed: Floats, realisations: Sequence[Realisation], taper: Floats, members: int = 0
+        self,
+        observed: Floats,
+        realisations: Sequence[Realisation],
+        taper: Floats | float,
+        members: int = 0,
+        draws: Floats | None = None,
     ) -> None:
+        self._draws = draws
         self._observed, self._realisations, self._taper, self._members = (
             observed,
             realisations,
@@ -127,7 +167,7 @@ class Localised:
             members,
         )
 
-    def crosses(self, root: Floats, taper: Floats) -> Iterator[Floats]:
+    def crosses(self, root: Floats, taper: Floats | float) -> Iterator[Floats]:
         """Each realisation's tapered covariance of the rows with the records."""
         cross = None
         for realisation in self._realisations:
@@ -136,7 +176,7 @@ class Localised:
             yield cross
 
     def moments(
-        self, root: Floats, crosses: Iterator[Floats] | Floats, *, of_means: bool = False
+        self, root: Floats, crosses: Iterable[Floats], *, of_means: bool = False
     ) -> Moments:
         """The taper between all pairs of cells is out of reach for rows that are area means, so
         their variance is that of the tapered estimate's error under the untapered prior."""
@@ -161,7 +201,11 @@ class Localised:
                 sums[1, at] += mean**2
                 sums[2, at] += variance
                 for j in range(r, self._members, count):
-                    chosen = realisation.member(j, root.shape[1])
+                    chosen = (
+                        realisation.member(j, root.shape[1])
+                        if self._draws is None
+                        else self._draws[j]
+                    )
                     members[j, at] = (
                         mean + own @ chosen - part @ update.perturbations(observed[has] @ chosen)
                     )
@@ -173,15 +217,18 @@ class Localised:
 def withheld_predictions(
     covariance: Floats, realisation: Realisation, folds: Ints
 ) -> tuple[Floats, Floats]:
-    """Each record's signal from the records of the other folds: its mean and variance, (step, record)."""
+    """Each record's signal from the records of the other folds: its mean and variance, (step, record).
+
+    One inverse serves all folds: Rasmussen and Williams (2006), eq. 5.12.
+    """
     mean, variance = np.full((2, *realisation.noise.shape), np.nan)
-    for has, _, at in realisation.patterns():
+    for has, noise, at in realisation.patterns():
+        precision = TaperedUpdate(covariance[np.ix_(has, has)], noise).precision()
+        departures = realisation.departures[np.ix_(at, has)]
+        solved = departures @ precision
         for fold in np.unique(folds[has]):
-            seen, hidden = has & (folds != fold), has & (folds == fold)
-            update = TaperedUpdate(covariance[np.ix_(seen, seen)], realisation.noise[at[0], seen])
-            cross = covariance[np.ix_(hidden, seen)]
-            mean[np.ix_(at, hidden)] = (
-                cross @ update.solve(realisation.departures[np.ix_(at, seen)].T)
-            ).T
-            variance[np.ix_(at, hidden)] = np.diag(covariance)[hidden] - update.removed(cross)
+            own, hidden = folds[has] == fold, np.ix_(at, has & (folds == fold))
+            spread = np.linalg.inv(precision[np.ix_(own, own)])
+            mean[hidden] = departures[:, own] - solved[:, own] @ spread
+            variance[hidden] = np.maximum(np.diag(spread) - noise[own], 0)
     return mean, variance

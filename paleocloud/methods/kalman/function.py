@@ -7,6 +7,7 @@ import xarray as xr
 
 from paleocloud.methods import in_memory
 from paleocloud.methods.in_memory import FieldsLike, Keys, RegionLike, TableLike
+from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 
 
 def reconstruct_kalman(
@@ -27,12 +28,19 @@ def reconstruct_kalman(
     localisation_km: float | None = None,
     sample_size: int | None = None,
     members: int = 0,
-    proxy_model: Literal["direct", "calibrated"] | None = None,
+    calibrate: bool = False,
+    centre_members: bool | None = None,
+    reference_years: Sequence[int] | None = None,
+    proxy_model: Literal["direct", "calibrated", "bilinear"] | ProxyFunction | None = None,
     calibration: str | None = None,
     calibration_years: Sequence[int] | None = None,
+    moisture: str | None = None,
+    calibration_moisture: str | None = None,
+    screen: float | None = None,
     min_overlap: int = 15,
     seasons: Sequence[str] = (),
     linear: Mapping[str, Keys] | None = None,
+    prior_window: int | None = None,
     climatology: xr.DataArray | None = None,
     validate: Keys | None = None,
     seed: int = 0,
@@ -46,6 +54,8 @@ def reconstruct_kalman(
         fields: Time steps on a grid, used as they are; or several fields by name.
         proxies: A tidy table (`name`, `lat`, `lon`, `value`, `sd`, and `year` or `age`), or the
             path of proxy files in any format.
+        proxy_model: May be a function from a Dataset of the reconstructed fields at the records,
+            on (site, time) and with the records' labels, to a DataArray of what each would measure.
         climatology: The absolute monthly means that a field of anomalies refers to.
         validate: The keys of `[validate]`; `{}` validates with their defaults.
         seed: Fixes every random draw.

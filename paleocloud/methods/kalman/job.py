@@ -12,7 +12,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         localisation_km=settings.localisation_km,
         sample_size=settings.sample_size,
         members=settings.members,
-        models=settings,
+        prior_window=settings.prior_window,
         follows_seasons=True,
     )
     return linear_job(settings, scheme, checks, inputs, notes)

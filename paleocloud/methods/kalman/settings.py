@@ -1,20 +1,19 @@
 """The Kalman reconstruction's keys."""
 
-from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from paleocloud.study.base import (
+    KeyProblem,
     Positive,
     Whole,
 )
-from paleocloud.study.proxy_models import ProxyModels
 from paleocloud.study.reconstruct import Linear
 from paleocloud.study.validate import LinearChecks
 
 
-class Settings(ProxyModels, Linear):
+class Settings(Linear):
     SEVERAL_FIELDS: ClassVar = True
 
     localisation_km: Positive | None = None
@@ -23,11 +22,19 @@ class Settings(ProxyModels, Linear):
     """Prior members in each realisation; by default all."""
     members: Annotated[Whole, Field(ge=0)] = 0
     """How many posterior members to store."""
+    prior_window: Annotated[Whole, Field(ge=3)] | None = None
+    """For a transient run: each step's prior is the field within so many years, centred on it."""
 
-    def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
-        asked = bool(self.seasons) or any(model.season for model in self.linear.values())
-        observed = super().by_month(fields, seasonal_records or asked)
-        return [*observed, self.calibration] if observed and self.calibration else observed
+    @model_validator(mode="after")
+    def _one_kind_of_prior(self) -> Self:
+        if self.prior_window and (self.calibrate or self.sample_size):
+            rival = "calibrate" if self.calibrate else "sample_size"
+            raise KeyProblem("prior_window", f"{rival} needs one prior for all steps. Keep one")
+        if self.calibrate and self.sample_size:
+            raise KeyProblem(
+                "sample_size", "calibrate allows for the prior's sampling error. Keep one"
+            )
+        return self
 
 
 Checks = LinearChecks

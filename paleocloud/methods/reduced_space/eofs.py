@@ -18,7 +18,8 @@ SMOOTHING = (1, 3, 5, 10)
 _MAPPED_MODES, _COMPARED_MODES = 6, 3
 
 
-def describe(setup: Setup, observations: Observations, series: Arrays) -> xr.Dataset:
+def describe(observations: Observations, series: Arrays) -> xr.Dataset:
+    setup = observations.setup
     assert observations.modes
     parts = [_of_modes(setup, observations.modes, series), _compared(setup, observations)]
     return xr.merge(parts, compat="override", join="exact")

@@ -19,7 +19,7 @@ from paleocloud.messages import InputError
 from paleocloud.methods.space_time.settings import Checks
 from paleocloud.methods.space_time.setup import Evolution
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.fields.regrid import regridder
+from paleocloud.prepare.fields.moving import maps_on
 from paleocloud.prepare.records.time_steps import TimeSteps
 
 _STREAM, _WARM_UP = 2**31, 80
@@ -86,14 +86,7 @@ class Experiments:
         for step in np.flatnonzero(~averaging.any(axis=0)):
             place = np.interp(steps.years[step], years, np.arange(len(years)))
             averaging[:, step] = np.maximum(1 - abs(np.arange(len(years)) - place), 0)
-        maps = np.full((len(steps), reference.valid.size), np.nan)
-        for cells, series in reference.tiles():
-            maps[:, cells] = (series @ averaging / averaging.sum(axis=0)).T
-        if not reference.shares_grid(field):
-            maps = np.array(
-                [one.ravel() for one in map(regridder(reference.grid, field.grid), maps)]
-            )
-        return maps[:, field.valid]
+        return maps_on(field, reference, averaging / averaging.sum(axis=0))
 
 
 def _experiment(

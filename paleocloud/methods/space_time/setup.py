@@ -167,6 +167,7 @@ def _records(
         records, direct, field, "Convert them, or leave them out with proxies.exclude."
     )
     records = checks.with_errors(records, records.used, notes)
+    checks.note_assumed_units(records, direct, field, notes)
     checks.note_seasons_ignored(records, notes)
     records = checks.with_bin_errors(records, settings.bin_errors, notes)
     wanted = records["offset"] if settings.offsets is None else settings.offsets

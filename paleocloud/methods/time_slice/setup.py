@@ -227,6 +227,7 @@ def _with_values(
             records, direct | ~own, pool, "Convert them, or leave them out with proxies.exclude."
         )
         records = checks.with_errors(records, own, notes)
+        checks.note_assumed_units(records, own, pool, notes)
         if settings.check_footing:
             checks.check_footing(
                 records, own, prior_mean[records["cell"], v], pool, pool.name in cycles

@@ -35,9 +35,13 @@ class _Anomalies:
 class _Pool:
     members: Sequence[Field]
     climatological: bool
+    centred: bool = False
 
     def __call__(self, rows: slice) -> Floats:
         parts = [member.in_use(member.stored(rows).T.astype(float)).T for member in self.members]
+        if self.centred:
+            common = np.mean([part.mean(axis=0) for part in parts], axis=0)
+            parts = [part - part.mean(axis=0) + common for part in parts]
         return np.concatenate(
             [part.mean(axis=0, keepdims=True) for part in parts] if self.climatological else parts
         )
@@ -109,8 +113,13 @@ def _moved(mean: Floats, control: Field, field: Field, notes: Notes) -> Floats:
     return regridder(control.grid, field.grid)(mean)
 
 
-def pooled(members: Sequence[Field], notes: Notes, *, climatological: bool) -> Field:
-    """One field whose steps are all the members' steps, or each member's mean."""
+def pooled(
+    members: Sequence[Field], notes: Notes, *, climatological: bool, centred: bool = False
+) -> Field:
+    """One field whose steps are all the members' steps, or each member's mean.
+
+    If `centred`, members that are runs through time are moved onto their common mean.
+    """
     first = members[0]
     if len(members) == 1 and not climatological:
         return first
@@ -152,5 +161,5 @@ def pooled(members: Sequence[Field], notes: Notes, *, climatological: bool) -> F
         first.name,
         data.assign_attrs(attrs),
         np.arange(len(years)),
-        source=_Pool(members, climatological),
+        source=_Pool(members, climatological, centred and min(len(m.steps) for m in members) > 1),
     )

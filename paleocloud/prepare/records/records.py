@@ -1,5 +1,6 @@
 """Proxy records made ready for a field: on its cells, in its period and units, with their errors."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from paleocloud.prepare.records import placing
 from paleocloud.prepare.records.time_steps import TimeSteps
 
 _MOST_NAMED = 10
+_NEVER_DEGREES = re.compile(r"ring|tree|wood|trw|mxd|density|varve|thickness|index", re.IGNORECASE)
 _FAR_APART = 8.0  # °C between the typical record and the field there
 
 
@@ -43,6 +45,15 @@ class Records:
 
     def per_record(self, weights: np.ndarray) -> np.ndarray:
         return np.bincount(self["of_record"], weights, self.data.sizes["record"])
+
+    def kinds(self) -> Floats:
+        """(record, kind): 1 where a record is of a proxy type and species.
+
+        If all are of one kind there are none, as its bias could not be told from the climate.
+        """
+        names = self["proxy_type"] + self["species"]
+        kinds = np.unique(names[names != ""]) if len(set(names)) > 1 else np.array([], object)
+        return 1.0 * (names[:, None] == kinds)
 
     def dropping(self, bad: Bools, reason: str, notes: Notes, remedy: str) -> "Records":
         """Without the `bad` records; if none is left, an error that ends with `remedy`."""
@@ -137,18 +148,45 @@ def in_units_of(records: Records, field: Field, notes: Notes) -> tuple[Records, 
             conversion.scale * sd[own],
         )
         given[given == name] = units.CELSIUS
-    comparable = {"", field.units, *units.alike(field.units)}
+    comparable = {field.units, *units.alike(field.units)}
     if not units.is_known(field.units):
         comparable |= {units.CELSIUS, *units.alike("mm/yr")}
-    direct = np.array([name in comparable for name in given])
+    direct = np.where(given == "", _could_be(records, field), np.isin(given, list(comparable)))
     return records.with_values(value=values, sd=sd).with_columns(units=given), direct
+
+
+def _could_be(records: Records, field: Field) -> Bools:
+    """Whether all that is said of each record, but for its units, lets it measure the field itself."""
+    quantity = records["quantity"]
+    if field.units != units.CELSIUS and units.is_known(field.units):
+        return np.ones(len(quantity), bool)
+    words = records["proxy_type"] + " " + records["archive"]
+    raw = np.array([bool(_NEVER_DEGREES.search(text)) for text in words])
+    beside_others = np.isin(records["source"], records["source"][records["units"] != ""])
+    named = np.array([name.lower() in ("temperature", field.name.lower()) for name in quantity])
+    return named | ((quantity == "") & ~raw & ~beside_others)
+
+
+def unlabelled(records: Records) -> Bools:
+    """Records that say neither their units nor what they measure."""
+    return (records["units"] == "") & (records["quantity"] == "")
+
+
+def note_assumed_units(records: Records, direct: Bools, field: Field, notes: Notes) -> None:
+    if count := int((direct & records.used & unlabelled(records)).sum()):
+        notes.warn(
+            f"No units are stated for {counted(count, 'record')}. As they have errors, they are taken to "
+            f"measure {field.name} itself. Set proxies.units to confirm, or to have them calibrated."
+        )
 
 
 def require_direct(records: Records, direct: Bools, field: Field, remedy: str) -> None:
     if (other := records.used & ~direct).any():
+        stated = dict.fromkeys(name or "unstated units" for name in records["units"][other])
+        if "unstated units" in stated:
+            remedy += " If they are in the field's units, say so with proxies.units."
         raise InputError(
-            f"{listing(records['record'][other], 5)}: in "
-            f"{listing(dict.fromkeys(records['units'][other]))}, but "
+            f"{listing(records['record'][other], 5)}: in {listing(stated)}, but "
             f"{field.label} is in {field.units or 'unstated units'}. {remedy}"
         )
 

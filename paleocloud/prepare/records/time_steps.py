@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from paleocloud.kernels.arrays import Floats, Ints
@@ -36,6 +37,10 @@ class TimeSteps:
         if self.axis == "age":
             return (self.labels[0] - PRESENT + years) / self.step
         return (np.floor(years + 1e-6) - self.labels[0]) / self.step
+
+    def nearest(self, years: Floats) -> Ints:
+        """The step of each year, counting on beyond the period."""
+        return np.floor(self.position(years) + 0.5).clip(-(2**30), 2**30).astype(np.int32)
 
     def index(self, years: Floats) -> Ints:
         """The step of each year, or −1 outside the period."""
@@ -92,6 +97,11 @@ def time_steps(
         if within.any()
         else None
     )
+    why = (
+        ""
+        if step
+        else " The step follows the typical record's spacing; reconstruct.step sets another."
+    )
     step = step or own or _round_step(times[within], proxies["of_record"].values[within])
     first, last = given or (times.min(), times.max())
     if not given and step != own:
@@ -101,13 +111,15 @@ def time_steps(
             f"reconstruct: the period has over {MOST_STEPS:,} steps. Raise `step`, or narrow the period."
         )
     steps = TimeSteps(axis, sign * np.arange(first, last + step / 2, step).astype(int), step)
-    notes.tell(f"{counted(len(steps), 'step')} of {counted(step, 'year')}, {steps}.")
+    notes.tell(f"{counted(len(steps), 'step')} of {counted(step, 'year')}, {steps}.{why}")
     return steps
 
 
 def _typical_gap(times: np.ndarray, records: Ints) -> float:
-    gaps = abs(np.diff(times))[np.diff(records) == 0]
-    return float(np.median(gaps)) if gaps.size else 0
+    """The median record's median gap, so that no dense record outvotes the others."""
+    within = np.diff(records) == 0
+    gaps = pd.Series(abs(np.diff(times))[within]).groupby(records[1:][within]).median()
+    return float(gaps.median()) if len(gaps) else 0
 
 
 def _own_step(times: Ints, records: Ints) -> int | None:

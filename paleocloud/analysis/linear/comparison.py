@@ -1,0 +1,191 @@
+"""The skill of a linear reconstruction against an instrumental field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.linear.proxy_models import calibration_years
+from paleocloud.analysis.linear.setup import Setup
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.kernels import scores
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.messages import InputError, Notes, counted
+from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.fields.moving import maps_on
+from paleocloud.prepare.records.seasons import level_of
+from paleocloud.prepare.records.time_steps import TimeSteps
+from paleocloud.study.validate import LinearChecks
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which of the instruments' time steps are `scored`, and which give the `baseline` on which the
+    two are aligned. If the reconstruction lacks those years, its prior stands in for it there."""
+
+    field: Field
+    steps: TimeSteps
+    instruments: Field
+    scored: Bools
+    baseline: Bools
+    by_prior: bool
+    footing: Floats
+
+
+def planned(setup: Setup, checks: LinearChecks, instruments: Field, notes: Notes) -> Plan:
+    years, field, settings = instruments.years, setup.observed, setup.settings
+    step, (first, last) = setup.steps.index(years.astype(float)), checks.years or (-np.inf, np.inf)
+    scored = (first <= years) & (years <= last) & (step >= 0)
+    if (count := len(set(step[scored]))) < 3:
+        raise InputError(
+            f"validate.field: {instruments.label} ({years.min()} to {years.max()}) shares under 3 steps "
+            "with the reconstruction. Widen the period or validate.years."
+        )
+    calibrated = np.isin(years, calibration_years(settings, setup.calibration))
+    if setup.instrumental and (both := years[scored & calibrated]).size:
+        notes.warn(
+            f"validate.years and the calibration years overlap, from {both.min()} to {both.max()}, "
+            "so the scores flatter."
+        )
+    if instruments.name == field.name:
+        notes.warn(f"{instruments.label} is also the prior, so the comparison with it flatters.")
+    wanted = calibrated if setup.instrumental or settings.calibration_years else ~scored
+    in_prior = (wanted if setup.instrumental else True) & np.isin(years, field.years)
+    baseline, by_prior = wanted & (step >= 0), False
+    if not baseline.any() and not settings.reference_years:
+        baseline, by_prior = in_prior if in_prior.any() else wanted & setup.instrumental, True
+    if not baseline.any():
+        baseline, by_prior = scored, False
+        notes.warn(
+            f"{instruments.label} shares no other years with the reconstruction or its prior, so they "
+            "are aligned on those that are scored, which hides any bias."
+        )
+    notes.tell(
+        f"Compared with {instruments.label} over {counted(count, 'step')}, aligned on "
+        f"{years[baseline].min()} to {years[baseline].max()}."
+    )
+    footing = level_of(field, setup.cycles)[field.valid]
+    return Plan(field, setup.steps, instruments, scored, baseline, by_prior, footing)
+
+
+def compare(plan: Plan, series: Arrays, output: Output) -> xr.Dataset:
+    """Scores of the stored mean and sd, against the instruments plus `instrumental_offset`."""
+    field, name = plan.field, plan.field.name
+    steps, truth = _by_step(plan, plan.scored)
+    baseline, level = _baselines(plan, output)
+    offset = level - baseline
+    truth, estimate, sd = (
+        truth + offset,
+        *(_stored(plan, key, steps, output) for key in ("mean", "sd")),
+    )
+    weights = field.weights()[field.valid] * ~np.isnan(offset)
+    if not weights.any():
+        raise InputError(
+            f"validate.field: {plan.instruments.label} has no value where {field.label} has. "
+            "Check its region."
+        )
+    weights /= weights.sum()
+
+    def area_mean(values: np.ndarray) -> Floats:
+        return np.nan_to_num(values) @ weights
+
+    error, anomaly = estimate - truth, truth - level
+    squared, spread = (error**2).mean(axis=0), (anomaly**2).mean(axis=0)
+    mean_error, mean_anomaly = area_mean(error), area_mean(anomaly)
+    mean_sd = np.sqrt(series[f"{name} variance"][steps, 0])
+    scalars = {
+        "rmse": (np.sqrt(area_mean(squared)), "root-mean-square error of the cells", field.units),
+        "field_re": (
+            1 - area_mean(squared) / area_mean(spread),
+            "reduction of error of all cells",
+            "1",
+        ),
+        "field_ce": (
+            1 - area_mean(squared) / area_mean(truth.var(axis=0)),
+            "coefficient of efficiency of all cells",
+            "1",
+        ),
+        "coverage": (
+            area_mean(abs(error) <= scores.NINETY * sd).mean(),
+            "share of the cells' values in the 90% interval",
+            "1",
+        ),
+        "bias": (
+            mean_error.mean(),
+            "mean error of the field, and so of its area mean",
+            field.units,
+        ),
+        "area_mean_rmse": (
+            np.sqrt(np.mean(mean_error**2)),
+            "root-mean-square error of the area mean",
+            field.units,
+        ),
+        "area_mean_re": (
+            1 - np.mean(mean_error**2) / np.mean(mean_anomaly**2),
+            "reduction of error of the area mean",
+            "1",
+        ),
+        "area_mean_ce": (
+            scores.efficiency(mean_anomaly, mean_anomaly + mean_error),
+            "coefficient of efficiency of the area mean",
+            "1",
+        ),
+        "area_mean_correlation": (
+            scores.correlation(mean_anomaly, mean_anomaly + mean_error),
+            "correlation of the two area means",
+            "1",
+        ),
+        "area_mean_coverage": (
+            np.mean(abs(mean_error) <= scores.NINETY * mean_sd),
+            "share of the area means in the 90% interval",
+            "1",
+        ),
+    }
+    maps = {
+        "correlation": (
+            scores.correlation(truth, estimate),
+            "correlation with the instruments",
+            "1",
+        ),
+        "ce": (scores.efficiency(truth, estimate), "coefficient of efficiency", "1"),
+        "re": (1 - squared / np.where(spread > 0, spread, np.nan), "reduction of error", "1"),
+        "offset": (offset, "what aligns the instruments with the reconstruction", field.units),
+    }
+    observed = np.full(len(plan.steps), np.nan)
+    observed[steps] = mean_anomaly + field.weights()[field.valid] @ level
+    variables = {f"instrumental_{key}": labelled((), *about) for key, about in scalars.items()}
+    variables["instrumental_area_mean"] = labelled(
+        plan.steps.dims, observed, "area mean of the instruments, aligned", field.units
+    )
+    return xr.Dataset(variables).assign(
+        {f"instrumental_{key}": mapped(field, *about) for key, about in maps.items()}
+    )
+
+
+def _by_step(plan: Plan, chosen: Bools) -> tuple[Ints, Floats]:
+    """The steps that the `chosen` time steps of the instruments fall in, and their maps there."""
+    step = np.where(chosen, plan.steps.index(plan.instruments.years.astype(float)), -1)
+    steps = np.unique(step[step >= 0])
+    within = step[:, None] == steps
+    return steps, maps_on(plan.field, plan.instruments, within / within.sum(axis=0))
+
+
+def _baselines(plan: Plan, output: Output) -> tuple[Floats, Floats]:
+    """The instruments' mean over the baseline, and the reconstruction's."""
+    field = plan.field
+    if not plan.by_prior:
+        steps, maps = _by_step(plan, plan.baseline)
+        return maps.mean(axis=0), _stored(plan, "mean", steps, output).mean(axis=0)
+    within = np.isin(field.years, plan.instruments.years[plan.baseline])
+    within |= not within.any()
+    theirs, ours = (
+        maps_on(field, source, chosen[:, None] / chosen.sum())[0]
+        for source, chosen in ((plan.instruments, plan.baseline), (field, within))
+    )
+    return theirs, ours + plan.footing
+
+
+def _stored(plan: Plan, key: str, steps: Ints, output: Output) -> Floats:
+    values = output.read(f"{plan.field.name}_{key}", slice(steps[0], steps[-1] + 1))
+    return values[steps - steps[0]].reshape(len(steps), -1)[:, plan.field.valid]

@@ -1,0 +1,88 @@
+"""Series as a slow part, their mean over a window of steps, and the fast departures from it.
+
+If the steps of a window are exchangeable the two parts are independent, so each can be updated by
+itself, and the sum is the exact posterior of the step at the window's centre.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.ndimage import correlate1d
+
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.linear.posteriors import Realisation
+
+
+def window_sums(values: Floats, window: int) -> Floats:
+    """Centred sums along the first axis, of whatever lies within the series."""
+    return correlate1d(values, np.ones(window), axis=0, mode="constant")
+
+
+def running_mean(values: Floats, window: int, weights: Floats | None = None) -> Floats:
+    """Of the values present in each window; NaN where there are none."""
+    weights = np.nan_to_num(~np.isnan(values) * (1.0 if weights is None else weights))
+    total = window_sums(weights, window)
+    return window_sums(weights * np.nan_to_num(values), window) / np.where(total > 0, total, np.nan)
+
+
+def slow_and_fast(data: Realisation, window: int, fast_variance: Floats) -> list[Realisation]:
+    """`fast_variance` is that of each record's fast signal, some of which a gappy window keeps."""
+    count = window_sums(1.0 * ~np.isnan(data.noise), window)
+    count = np.where(count > 0, count, np.nan)
+    mean = running_mean(data.departures, window, 1 / data.noise)
+    noise = 1 / (window_sums(np.nan_to_num(1 / data.noise), window) + 0 * count)
+    left_over = fast_variance * window / max(window - 1, 1) * (1 / count - 1 / window)
+    fast_noise = np.where(count > 1, data.noise - noise + left_over, np.nan)
+    return [Realisation(mean, noise + left_over), Realisation(data.departures - mean, fast_noise)]
+
+
+def filters(runs: Sequence[range], step: int, window: int) -> list[sparse.csr_array]:
+    """What turns a prior's anomalies, (row, time), into covariance roots of its slow part and, if
+    `window` is longer than `step`, its fast part. Both are in time steps of the prior's `runs`."""
+
+    def means(starts: Ints, length: int) -> sparse.csr_array:
+        rows = (starts[:, None] + np.arange(length)).ravel()
+        columns = np.repeat(np.arange(len(starts)), length)
+        return sparse.csr_array(
+            (np.full(len(rows), 1 / length), (rows, columns)), (runs[-1].stop, len(starts))
+        )
+
+    def starts(stride: int) -> Ints:
+        return np.concatenate([np.arange(run.start, run.stop - window + 1, stride) for run in runs])
+
+    # Windows that nearly coincide add columns and no information.
+    parts = [means(starts(max(window // 4, 1)), window)]
+    if window > step:
+        parts.append(means(starts(step) + (window - step) // 2, step) - means(starts(step), window))
+    return [part / np.sqrt(max(part.shape[1] - 1, 1)) for part in parts]
+
+
+def offsets(covariance: Floats, data: Realisation, free: Ints) -> tuple[Floats, Floats]:
+    """The generalised least-squares constants of the `free` records, and their variances.
+
+    `covariance` is that of the records' signal, and steps are taken as independent.
+    """
+    precision, linear = np.zeros((len(free), len(free))), np.zeros(len(free))
+    for has, noise, at in data.patterns():
+        if not (seen := has[free]).any():
+            continue
+        columns = np.eye(len(has))[np.ix_(has, free[seen])]
+        solved = cho_solve(cho_factor(covariance[np.ix_(has, has)] + np.diag(noise)), columns)
+        precision[np.ix_(seen, seen)] += len(at) * columns.T @ solved
+        linear[seen] += data.departures[at][:, has].sum(axis=0) @ solved
+    unseen = np.diag(precision) == 0
+    uncertainty = np.linalg.inv(precision + np.diag(unseen))
+    return uncertainty @ linear, np.where(unseen, np.nan, np.diag(uncertainty))
+
+
+def spans(years: Floats, record: Ints, resolution: Floats) -> tuple[Floats, Floats]:
+    """The years before and after each sample that it stands for: half way to its neighbours, but no
+    further than its record's `resolution`, since a longer gap is a hiatus. Samples are in order."""
+    usual = np.nan_to_num(resolution)[record]
+    gaps = np.where(np.diff(record) == 0, np.diff(years), np.nan)
+    before, after = (
+        np.where(np.isnan(g), usual, g) for g in (np.append(np.nan, gaps), np.append(gaps, np.nan))
+    )
+    return np.minimum(before / 2, usual), np.minimum(after / 2, usual)
