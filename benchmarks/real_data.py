@@ -18,7 +18,6 @@ CASES = {
     "lgm": (real_studies.lgm, []),
     "siberia": (real_studies.siberia, []),
     "pollen": (real_studies.pollen, []),
-    "pollen-absences": (real_studies.pollen, ["pollen.absences=true"]),
     "shakun": (real_studies.shakun, []),
 }
 
@@ -35,8 +34,6 @@ def figures(result):
             yield f"{name} {values.weighted(np.cos(np.radians(values.lat))).mean():.3f}"
         elif name.endswith("twin_skill"):
             yield f"{name} {values.mean('twin').to_series().round(2).to_dict()}"
-        elif name == "local_skill":
-            yield values.to_pandas().round(2).to_string()
 
 
 def main(names) -> None:

@@ -66,6 +66,20 @@ def pollen(data):
     }
 
 
+def modern_as_fossils(data, folder, count=800):
+    """The pollen study of European surface samples, which the calibration lacks; and their climate."""
+    modern = pd.read_csv(data / "pollen/modern-smpds.csv.gz")
+    inside = modern["lat"].between(*EUROPE["lat"]) & modern["lon"].between(*EUROPE["lon"])
+    fossil = modern[inside].sample(count, random_state=0).rename(columns={"sample": "name"})
+    places = [table.set_index(["lat", "lon"]).index for table in (modern, fossil)]
+    modern[~places[0].isin(places[1])].to_csv(folder / "modern.csv", index=False)
+    fossil.drop(columns=["mtwa", "mtco", "mat", "map"]).to_csv(folder / "fossil.csv", index=False)
+    tables = {name: folder / f"{name}.csv" for name in ("fossil", "modern")}
+    study = pollen(data) | {"pollen": tables | {"climate": ["mat", "map"]}}
+    del study["validate"]
+    return study, fossil[["name", "lat", "lon", "mat", "map"]]
+
+
 def shakun(data, grid=7.5):
     ends = {
         name: pmip3(data, "tas", period, grid=grid)

@@ -27,7 +27,7 @@ class Inputs:
     """What a method is given, as staged or from memory.
 
     `cycles` are the climatologies of fields of anomalies, (month, cell). `proxy_function` is a
-    caller's own proxy model.
+    caller's own proxy model. Pollen comes as taxa, `pollen`, or as `estimates` of climate.
     """
 
     fields: Fields
@@ -37,6 +37,7 @@ class Inputs:
     site_limit_km: float | None = None
     proxies: xr.Dataset = field(default_factory=xr.Dataset)
     pollen: Pollen | None = None
+    estimates: xr.Dataset = field(default_factory=xr.Dataset)
     proxy_function: ProxyFunction | None = None
 
 

@@ -20,12 +20,14 @@ from paleocloud.methods.studies import choices
 from paleocloud.prepare.fields.arrays import arrays_of, field_from_array, members_of
 from paleocloud.prepare.fields.climatology import climatology_of_array
 from paleocloud.prepare.fields.rainfall import in_rate_of_records
+from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
-from paleocloud.prepare.records.pollen import Pollen, read_pollen
+from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites, sites_from_frame
 from paleocloud.study.load import checked
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
+from paleocloud.study.reconstruct import Reconstruct
 
 FieldsLike: TypeAlias = (
     xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | Sequence[xr.DataArray]]
@@ -82,12 +84,12 @@ def reconstruct(
     settings, checks = _sections(method, keys | dict(others), validate)
     inputs, table = Inputs(_fields(fields), seed, proxy_function=function), _table(proxies)
     if pollen is not None:
-        inputs = replace(inputs, pollen=_pollen(table, pollen, notes))
+        inputs = _with_pollen(inputs, table, pollen, settings, notes)
     elif isinstance(table, str):
         inputs = replace(inputs, proxies=read_proxies(ProxiesSpec(path=[table]), notes))
     else:
         inputs = replace(inputs, proxies=proxies_from_frame(table, notes))
-    if inputs.pollen is None:
+    if pollen is None:
         rates = in_rate_of_records(inputs.fields, inputs.proxies["units"].values, notes)
         inputs = replace(inputs, fields=rates)
     if climatology is not None:
@@ -108,11 +110,16 @@ def _sections(method: Method, keys: Keys, validate: Keys | None) -> tuple[Any, A
     )
 
 
-def _pollen(fossil: pd.DataFrame | str, keys: Keys, notes: Notes) -> Pollen:
+def _with_pollen(
+    inputs: Inputs, fossil: pd.DataFrame | str, keys: Keys, settings: Reconstruct, notes: Notes
+) -> Inputs:
     tables = {"fossil": fossil, "modern": _table(keys.get("modern", ""))}
     paths = {key: value if isinstance(value, str) else key for key, value in tables.items()}
     frames = (None if isinstance(value, str) else value for value in tables.values())
-    return read_pollen(checked(PollenSpec, {**keys, **paths}, "pollen"), notes, *frames)
+    spec = checked(PollenSpec, {**keys, **paths}, "pollen")
+    if spec.as_taxa(settings):
+        return replace(inputs, pollen=read_pollen(spec, notes, *frames))
+    return replace(inputs, estimates=read_estimates(spec, notes, *frames))
 
 
 def _result(job: Job, seed: int, notes: Notes) -> dict[str, xr.Dataset]:

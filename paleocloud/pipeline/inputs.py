@@ -77,8 +77,10 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
     inputs = Inputs(fields, study.seed, cycles)
     if study.sites:
         inputs = replace(inputs, sites=table.data, site_limit_km=study.sites.max_distance_km)
-    elif study.pollen:
+    elif study.pollen and study.pollen.as_taxa(study.reconstruct):
         inputs = replace(inputs, pollen=Pollen.of(study.pollen, table.data))
+    elif study.pollen:
+        inputs = replace(inputs, estimates=table.data)
     elif study.proxies:
         inputs = replace(inputs, proxies=table.data)
     return job_of(method_of(study), study.settings, study.validation, inputs, notes)

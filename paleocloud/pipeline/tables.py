@@ -9,6 +9,7 @@ import xarray as xr
 from paleocloud import urls
 from paleocloud.messages import Notes, redact
 from paleocloud.pipeline.fingerprint import fingerprint
+from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import read_proxies
 from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites
@@ -38,8 +39,10 @@ def read_table(study: Study) -> Table:
         data = read_sites(spec.path, notes, sheet=spec.sheet, encoding=spec.encoding)
     elif study.proxies:
         data = read_proxies(study.proxies, notes)
-    elif study.pollen:
+    elif study.pollen and study.pollen.as_taxa(study.reconstruct):
         data = read_pollen(study.pollen, notes).as_dataset()
+    elif study.pollen:
+        data = read_estimates(study.pollen, notes)
     return Table(data, notes)
 
 
@@ -53,6 +56,8 @@ def find_table(study: Study, store: str, known: Mapping[str, str] | None = None)
         for url in urls.expand(spec.inputs())
     ]
     settings = spec.model_dump(mode="json", exclude={"path", "fossil", "modern"})
+    if study.pollen:
+        settings["as_taxa"] = study.pollen.as_taxa(study.reconstruct)
     url = staged.place(store, "table", hashes, settings, code_version())
     if not staged.members(url):
         table = read_table(study)

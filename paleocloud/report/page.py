@@ -10,6 +10,7 @@ import xarray as xr
 
 from paleocloud.report import (
     design,
+    pollen,
     reconstruction,
     style,
 )
@@ -20,7 +21,7 @@ def render(result: xr.Dataset, method: ModuleType) -> str:
     """`method` is the `report` part of the method that made the result."""
     attrs = result.attrs
     with matplotlib.rc_context(style.STYLE):
-        sections = list(method.sections(result))
+        sections = [*method.sections(result), *pollen.sections(result)]
     listed = (
         design.sites_table(result)
         if attrs["kind"] == "design"
@@ -34,7 +35,7 @@ def render(result: xr.Dataset, method: ModuleType) -> str:
         finding=finding(result),
         sections=sections,
         listed=listed,
-        method=[method.DESCRIPTION, *method.CITATIONS],
+        method=[method.DESCRIPTION, *method.CITATIONS, *pollen.cited(result)],
         study=json.dumps(json.loads(attrs["study"]), indent=2, ensure_ascii=False),
         **{key: json.loads(attrs[key]) for key in ("notes", "warnings", "inputs", "versions")},
     )

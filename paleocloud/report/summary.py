@@ -85,11 +85,23 @@ def _of_reconstruction(result: xr.Dataset) -> Iterator[str]:
         yield f"In pseudo-proxy experiments the 90% intervals hold {float(covered):.0%} of the truth."
     else:
         yield ("These errors hold only as far as the prior does; a [validate] section tests them.")
+    if "transfer_skill" in result:
+        yield transfer_finding(result)
     if "instrumental_area_mean_correlation" in result:
         yield (
             "The area mean correlates at "
             f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."
         )
+
+
+def transfer_finding(result: xr.Dataset) -> str:
+    size, skill = result.attrs["transfer_block_deg"], result["transfer_skill"].to_pandas()
+    each = (
+        f"{name} has an RMSE of {row.rmse:.3g} and a bias of {row.bias:+.2g}"
+        for name, row in skill.iterrows()
+    )
+    how = f"by blocks of {size:g}°" if size else "at random"
+    return f"On modern pollen withheld {how}, {'; '.join(each)}."
 
 
 def columns(header: Sequence[str], rows: Rows) -> str:

@@ -31,7 +31,7 @@ class Study(Section):
     proxies: ProxiesSpec | None = None
     """The proxy records."""
     pollen: PollenSpec | None = None
-    """Taxon presences, in place of `proxies`."""
+    """Pollen samples, in place of `proxies`."""
     reconstruct: SerializeAsAny[Reconstruct] | None = None
     """A reconstruction. A study has either this or `design`."""
     validation: SerializeAsAny[Validate] | None = Field(None, alias="validate")
@@ -80,10 +80,6 @@ class Study(Section):
         ):
             if getattr(self, key) and not getattr(self, needs):
                 raise KeyProblem(key, f"only a study with [{needs}] uses it. Remove it")
-        if self.pollen and self.reconstruct and not self.reconstruct.TAKES_POLLEN:
-            raise KeyProblem(
-                "pollen", 'only method = "time-slice" takes taxa. Use that, or give [proxies]'
-            )
         if self.design and self.sites is None and not self.design.on_cells(None):
             raise KeyProblem("sites", "missing. Add a [sites] section with the table's path")
         return self

@@ -31,7 +31,6 @@ class Reconstruct(MethodSection):
     TITLE: ClassVar = "reconstruct"
     SEVERAL_FIELDS: ClassVar[bool] = False
     NEEDS_FIELDS: ClassVar[bool] = True
-    TAKES_POLLEN: ClassVar[bool] = False
 
     method: str = ""
     """Which method to use."""
@@ -66,6 +65,20 @@ class Reconstruct(MethodSection):
     def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
         """Which of the study's fields the method needs month by month too."""
         return []
+
+    def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
+        """What records may measure, each with the study's field that is on their footing, if any."""
+        return {name: name for name in (self.field or fields)[:1]}
+
+    @property
+    def takes_taxa(self) -> bool:
+        """Whether indicator taxa enter the model themselves, and not as estimates of climate."""
+        return False
+
+    @property
+    def shares_bias(self) -> bool:
+        """Whether the method infers a bias that the records of one type share."""
+        return False
 
 
 class Stepped(Reconstruct):

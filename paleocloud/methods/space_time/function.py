@@ -30,6 +30,7 @@ def reconstruct_space_time(
     offsets: bool | Sequence[str] | None = None,
     age_uncertainty: bool = True,
     mask: str | Keys | None = None,
+    pollen: Keys | None = None,
     reference: xr.DataArray | None = None,
     climatology: xr.DataArray | None = None,
     validate: Keys | None = None,
@@ -46,6 +47,8 @@ def reconstruct_space_time(
         proxies: A tidy table (`name`, `lat`, `lon`, `value`, `sd`, and `year` or `age`), or the
             path of proxy files in any format.
         climatology: The absolute monthly means that a field of anomalies refers to.
+        pollen: The keys of `[pollen]`, whose `modern` may be a DataFrame. `proxies` is then the
+            fossil table.
         reference: A field through time: the truth of pseudo-proxy experiments.
         validate: The keys of `[validate]`; `{}` validates with their defaults.
         seed: Fixes every random draw.

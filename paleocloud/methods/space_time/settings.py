@@ -1,5 +1,6 @@
 """The space-time reconstruction's keys."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -37,6 +38,10 @@ class Settings(Sampled, Stepped):
             if isinstance(data, dict) and data.get(key) is None:
                 raise KeyProblem(key, "missing. Name an ensemble field or a time-slice result")
         return data
+
+    def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
+        absolute = self.end in fields and not self.offsets
+        return {(self.field or ["temperature"])[0]: self.end if absolute else None}
 
 
 class Checks(Validate):

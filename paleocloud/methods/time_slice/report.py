@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from paleocloud.report import citations, maps, pollen, posterior, reconstruction
+from paleocloud.report import citations, maps, posterior, reconstruction
 from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges, skill_table
 from paleocloud.report.reconstruction import at_records, lead_view
 from paleocloud.report.style import (
@@ -33,7 +33,6 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
             f"What the records add to {name}", [_added(result, name), _calibration(result, name)]
         )
     yield from posterior.members(result)
-    yield from pollen.sections(result)
     if skill := list(_skill_parts(result, names)):
         yield Section("Skill", skill)
     yield posterior.chains(result)

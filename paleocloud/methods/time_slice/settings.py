@@ -1,5 +1,6 @@
 """The time slice's keys."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -22,7 +23,6 @@ class Shrinkage(Section):
 
 class Settings(Sampled, Reconstruct):
     SEVERAL_FIELDS: ClassVar = True
-    TAKES_POLLEN: ClassVar = True
 
     process: Literal["regression", "gaussian", "kernel"] = "regression"
     """The prior's mean: a weighted mean of the members, their plain mean, or one of them."""
@@ -37,6 +37,17 @@ class Settings(Sampled, Reconstruct):
     observes: dict[str, str] = {}
     """For several fields, a pattern for the file, proxy type or name of each one's records, such as
     `{ mtwa = "warm*" }`; by default a proxy type that is the field's name."""
+
+    def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
+        return {name: name for name in self.field or fields[:1]}
+
+    @property
+    def takes_taxa(self) -> bool:
+        return not self.calibrate
+
+    @property
+    def shares_bias(self) -> bool:
+        return self.calibrate
 
 
 class Checks(Validate):

@@ -16,7 +16,7 @@ from paleocloud.methods.time_slice.settings import Settings
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.records import records as checks
-from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.prepare.records.pollen import Pollen, dated, require_footing
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of
 from paleocloud.readers.fields.time_axis import PRESENT
@@ -82,12 +82,14 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
     prior_mean = np.full((len(valid), len(pools)), np.nan)
     prior_mean[valid] = members.mean(axis=0)
     if pollen:
-        records, pollen = _pollen_in_window(settings, records, pollen, notes)
+        records, inside = _in_window(dated(settings, records.data, notes), records, notes)
+        pollen = pollen.of_samples(inside)
         records = _with_taxa(settings, records, pollen, pools, prior_mean, notes)
     else:
         records = _with_values(settings, records, pools, prior_mean, cycles, notes)
     absolute = ~levels.any(axis=0) & (
-        bool(pollen) | (np.median(members, axis=(0, 1)) > 5) & [f.units != "%" for f in pools]
+        bool(pollen or inputs.estimates)
+        | (np.median(members, axis=(0, 1)) > 5) & [f.units != "%" for f in pools]
     )
     reference = np.where(absolute, members.mean(axis=0), levels)
     lattice = lattice_of(pools[0]) if settings.covariance == "shrinkage" or compare else None
@@ -164,22 +166,6 @@ def _check_ensemble(
         raise InputError("reconstruct.shrinkage: give one range and angle, or one for each field.")
 
 
-def _pollen_in_window(
-    settings: Settings, records: Records, pollen: Pollen, notes: Notes
-) -> tuple[Records, Pollen]:
-    """A table without ages is taken to hold the slice's samples already."""
-    if settings.years or settings.ages:
-        if cause := records.data.attrs["undated"]:
-            raise InputError(cause)
-        if records.data.attrs["time_axis"] == "none":
-            notes.warn("The fossil samples have no ages, so all count as within the period.")
-            settings = settings.model_copy(update={"years": None, "ages": None})
-        elif undated := int(np.isnan(records["year"]).sum()):
-            notes.warn(f"Fossil samples without an age count as outside the period: {undated:,}.")
-    records, inside = _in_window(settings, records, notes)
-    return records, pollen.of_samples(inside)
-
-
 def _with_taxa(
     settings: Settings,
     records: Records,
@@ -197,14 +183,11 @@ def _with_taxa(
         empty, "no calibrated taxon is present", notes, "Lower pollen.threshold."
     )
     typical, modern = np.median(prior_mean[records["cell"][records.used]], axis=0), pollen.modern
-    low, high = np.quantile(modern.climate, [0.005, 0.995], axis=0)
-    for pool, column, value, a, b in zip(pools, modern.columns, typical, low, high, strict=True):
-        if settings.check_footing and not a <= value <= b:
-            raise InputError(
-                f"{pool.label} is typically {value:.3g} at the records, but the modern {column} "
-                f"runs from {a:.3g} to {b:.3g}. "
-                "Pollen needs absolute climate in the same units: check their order, or add a `climatology`."
-            )
+    if settings.check_footing:
+        for each in zip(
+            [p.label for p in pools], typical, modern.columns, modern.climate.T, strict=True
+        ):
+            require_footing(*each)
     return records
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.pollen_result import described
 from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import generator
@@ -25,37 +26,9 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
     modern, beta = pollen.modern, fitted.responses.mean(axis=0)
     counts = np.transpose([setup.records.per_record(own) for own in pollen.found.T])
     local = local_quantiles(counts[setup.records.used], beta, modern)
-    pair = ("climate_variable",)
-    variables = {
-        "taxon_response": labelled(
-            ("taxon", "term"),
-            beta,
-            "posterior mean of the response's coefficients, for standardised climate",
-        ),
-        "taxon_response_sd": labelled(
-            ("taxon", "term"), fitted.responses.std(axis=0), "their standard deviations"
-        ),
-        "taxon_modern_count": labelled(
-            "taxon", modern.present.sum(axis=0), "modern samples with the taxon", "1"
-        ),
-        "taxon_fossil_count": labelled(
-            "taxon",
-            counts[setup.records.used, : len(beta)].sum(axis=0),
-            "fossil samples with it, after thinning",
-            "1",
-        ),
-        "climate_centre": labelled(
-            pair, modern.centre, "modern mean, which standardising subtracts"
-        ),
-        "climate_scale": labelled(
-            pair, modern.scale, "modern standard deviation, which it divides by"
-        ),
-        "climate_limits": labelled(
-            ("limit", *pair),
-            np.quantile(modern.climate, [0.001, 0.999], axis=0),
-            "range of the modern samples",
-        ),
-    }
+    arrays = modern.responses(beta, fitted.responses.std(axis=0))
+    arrays["taxon_fossil_count"] = ("taxon",), counts[setup.records.used, : len(beta)].sum(axis=0)
+    variables = {}
     for v, field in enumerate(setup.fields):
         for key, values in (("mean", local.mean(axis=0)), ("sd", local.std(axis=0))):
             variables[f"{field.name}_local_{key}"] = labelled(
@@ -64,19 +37,13 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
                 f"{key} from the record alone, under a flat prior",
                 field.units,
             )
-    words = {
-        "taxon": pollen.taxa,
-        "term": ["1", "a", "b", "a·b", "a²", "b²"],
-        "climate_variable": modern.columns,
-    }
+    words = {"taxon": pollen.taxa, "climate_variable": modern.columns}
     if score:
-        variables["local_skill"] = labelled(
-            ("scored", "statistic"),
-            withheld_skill(pollen.scored, pollen.spec, setup.seed),
-            "skill of local estimates on withheld modern samples",
-        )
+        skill = withheld_skill(pollen.scored, pollen.spec, setup.seed)
+        arrays["local_skill"] = ("scored", "statistic"), skill
         words |= {"scored": pollen.scored.columns, "statistic": scores.SKILL}
-    return xr.Dataset(variables, {key: np.array(values, object) for key, values in words.items()})
+    coords = {key: np.array(values, object) for key, values in words.items()}
+    return described(arrays).assign(variables).assign_coords(coords)
 
 
 def local_quantiles(found: Bools, beta: Floats, modern: Modern) -> Floats:
@@ -115,7 +82,7 @@ def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:
             cause = (
                 "Check the taxa's names"
                 if setup.pollen.spec.absences
-                else "Presences alone favour climates rich in taxa; try pollen.absences = true"
+                else "Presences alone favour climates rich in taxa; set reconstruct.calibrate = true"
             )
             notes.warn(
                 f"The area mean of {field.name} lies {distance:.0f} ensemble standard deviations "

@@ -78,7 +78,7 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
         )
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
-    proxies = _dataset(records)
+    proxies = as_dataset(records)
     defaults.fill_errors(proxies, spec, notes)
     span = (
         ""
@@ -160,7 +160,7 @@ def _usable(records: list[Record]) -> tuple[Reading, dict[str, Counter[str]]]:
     return Reading(kept, empty), lost
 
 
-def _dataset(records: list[Record]) -> xr.Dataset:
+def as_dataset(records: list[Record]) -> xr.Dataset:
     def along_record(key: str, kind: type) -> tuple[str, np.ndarray]:
         return "record", np.array([getattr(record, key) for record in records], dtype=kind)
 

@@ -1,7 +1,9 @@
-"""Fossil and modern pollen as presences of the taxa that they share."""
+"""Fossil and modern pollen in the taxa that they share, as amounts or as presences."""
 
+import itertools
 import json
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,10 @@ from paleocloud.readers.pollen.sample_ages import sample_years
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.study.pollen import PollenSpec
+from paleocloud.study.reconstruct import Reconstruct
 
 LEAST_PRESENCES = 10
+Settings = TypeVar("Settings", bound=Reconstruct)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Modern:
 
     @property
     def scale(self) -> Floats:
-        return self.climate.std(axis=0)
+        return np.where(np.ptp(self.climate, axis=0) > 0, self.climate.std(axis=0), 1)
 
     def standardised(self, climate: Floats) -> Floats:
         return (climate - self.centre) / self.scale
@@ -53,6 +57,18 @@ class Modern:
         niches = pitm.niche_distances(self.standardised(self.climate), self.present)
         kept = pitm.thinned(seen | spec.absences, *niches, spec.thin)
         return np.hstack([kept & seen, kept & ~seen])
+
+    def responses(self, beta: Floats, sd: Floats) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """The taxa's responses and what is needed to read them, as dimensions and values."""
+        pair = ("climate_variable",)
+        return {
+            "taxon_response": (("taxon", "term"), beta),
+            "taxon_response_sd": (("taxon", "term"), sd),
+            "taxon_modern_count": (("taxon",), self.present.sum(axis=0)),
+            "climate_centre": (pair, self.centre),
+            "climate_scale": (pair, self.scale),
+            "climate_limits": (("limit", *pair), np.quantile(self.climate, [0.001, 0.999], axis=0)),
+        }
 
 
 @dataclass(frozen=True)
@@ -92,12 +108,67 @@ class Pollen:
         )
 
 
+@dataclass(frozen=True)
+class Assemblages:
+    """`fossil` and `modern` are amounts, (sample, taxon), along `records` and the modern `table`."""
+
+    taxa: list[str]
+    records: xr.Dataset
+    fossil: Floats
+    modern: Floats
+    table: PollenTable
+
+    def climate(
+        self, columns: tuple[str, ...], notes: Notes, usable: Bools | bool = True
+    ) -> tuple[Floats, Bools]:
+        """The climate of the `usable` modern samples that have all of it, and which those are."""
+        name = self.table.table.name
+        climate = np.transpose([self.table.values(column) for column in columns])
+        whole = np.isfinite(climate).all(axis=1)
+        if not whole.all():
+            notes.warn(
+                f"{name}: left out {counted((~whole).sum(), 'sample')} without "
+                f"{' or '.join(columns)}."
+            )
+        whole &= usable
+        if whole.sum() < 3 * LEAST_PRESENCES or not np.ptp(climate[whole], axis=0).all():
+            raise InputError(
+                f"{name}: {' and '.join(columns)} must vary over at least "
+                f"{3 * LEAST_PRESENCES} samples. Check pollen.climate."
+            )
+        return climate[whole], whole
+
+
 def read_pollen(
     spec: PollenSpec,
     notes: Notes,
     fossil: pd.DataFrame | None = None,
     modern: pd.DataFrame | None = None,
 ) -> Pollen:
+    spec.note_unused(True, notes)
+    pollen = read_assemblages(spec, notes, fossil, modern)
+    seen, present = pollen.fossil > spec.threshold, pollen.modern > spec.threshold
+
+    def modern_in(columns: tuple[str, ...]) -> Modern:
+        climate, whole = pollen.climate(columns, notes)
+        return Modern(columns, climate, present[whole])
+
+    calibration, scored = modern_in(spec.climate), modern_in(spec.score or spec.climate)
+    found = calibration.counted(seen, spec)
+    notes.tell(
+        f"Pollen: {counted(len(found), 'fossil sample')}, {len(calibration.climate):,} modern "
+        f"ones and {len(pollen.taxa)} taxa; "
+        f"thinning keeps {found[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
+    )
+    return Pollen(spec, pollen.taxa, pollen.records, found, calibration, scored)
+
+
+def read_assemblages(
+    spec: PollenSpec,
+    notes: Notes,
+    fossil: pd.DataFrame | None = None,
+    modern: pd.DataFrame | None = None,
+) -> Assemblages:
     olds = [
         PollenTable.read(source, notes, sheet=spec.sheet, encoding=spec.encoding)
         for source in (urls.expand([spec.fossil]) if fossil is None else [fossil])
@@ -111,31 +182,52 @@ def read_pollen(
     )
     climates = {heading_key(column) for column in (*spec.climate, *(spec.score or ()))}
     names = _shared_taxa(olds, new, climates, notes)
-    present = new.above(list(names), spec.threshold)
-    taxa, common = np.array(list(names.values())), present.sum(axis=0) >= LEAST_PRESENCES
+    amounts = new.amounts(list(names))
+    if spec.transfer == "pitm":
+        common = _common(amounts > spec.threshold, list(names.values()), new.table.name, notes)
+        names = dict(itertools.compress(names.items(), common))
+        amounts = amounts[:, common]
+    records, order = _records(olds, spec, notes)
+    found = np.vstack([old.amounts(list(names)) for old in olds])[order]
+    return Assemblages(list(names.values()), records, found, amounts, new)
+
+
+def dated(settings: Settings, records: xr.Dataset, notes: Notes) -> Settings:
+    """A time slice's settings. A table without ages is taken to hold the slice's samples already."""
+    if settings.years or settings.ages:
+        if cause := records.attrs["undated"]:
+            raise InputError(cause)
+        if records.attrs["time_axis"] == "none":
+            notes.warn("The fossil samples have no ages, so all count as within the period.")
+            return settings.model_copy(update={"years": None, "ages": None})
+        if undated := int(np.isnan(records["year"]).sum()):
+            notes.warn(f"Fossil samples without an age count as outside the period: {undated:,}.")
+    return settings
+
+
+def require_footing(label: str, typical: float, column: str, modern: Floats) -> None:
+    """Stop if a field, whose value at the records is `typical`, cannot be the modern `column`."""
+    low, high = np.quantile(modern, [0.005, 0.995])
+    if not low <= typical <= high:
+        raise InputError(
+            f"{label} is typically {typical:.3g} at the records, but the modern {column} runs from "
+            f"{low:.3g} to {high:.3g}. Pollen needs absolute climate in the same units: check "
+            "their order, or add a `climatology`. If it is meant, set reconstruct.check_footing = false."
+        )
+
+
+def _common(present: Bools, taxa: list[str], where: str, notes: Notes) -> Bools:
+    common = present.sum(axis=0) >= LEAST_PRESENCES
     if not common.any():
         raise InputError(
-            f"{new.table.name}: no taxon is present in {LEAST_PRESENCES} samples. Lower pollen.threshold."
+            f"{where}: no taxon is present in {LEAST_PRESENCES} samples. Lower pollen.threshold."
         )
     if not common.all():
         notes.warn(
-            f"{new.table.name}: too rare to calibrate (under {LEAST_PRESENCES} presences), and "
-            f"not used: {listing(taxa[~common], 30)}."
+            f"{where}: too rare to calibrate (under {LEAST_PRESENCES} presences), and "
+            f"not used: {listing(itertools.compress(taxa, ~common), 30)}."
         )
-    calibration, scored = (
-        _modern(new, columns, present[:, common], notes)
-        for columns in (spec.climate, spec.score or spec.climate)
-    )
-    records, order = _records(olds, spec, notes)
-    keys = [key for key, enough in zip(names, common, strict=True) if enough]
-    seen = np.vstack([old.above(keys, spec.threshold) for old in olds])[order]
-    found = calibration.counted(seen, spec)
-    notes.tell(
-        f"Pollen: {counted(len(found), 'fossil sample')}, {len(calibration.climate):,} modern "
-        f"ones and {common.sum()} taxa; "
-        f"thinning keeps {found[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
-    )
-    return Pollen(spec, taxa[common].tolist(), records, found, calibration, scored)
+    return common
 
 
 def _shared_taxa(
@@ -155,22 +247,6 @@ def _shared_taxa(
             f"{files} and {new.table.name} share no taxon. Give them the same headings."
         )
     return shared
-
-
-def _modern(table: PollenTable, columns: tuple[str, str], present: Bools, notes: Notes) -> Modern:
-    climate = np.transpose([table.values(column) for column in columns])
-    whole = np.isfinite(climate).all(axis=1)
-    if not whole.all():
-        notes.warn(
-            f"{table.table.name}: left out {counted((~whole).sum(), 'sample')} without "
-            f"{' or '.join(columns)}."
-        )
-    if whole.sum() < 3 * LEAST_PRESENCES or not np.ptp(climate[whole], axis=0).all():
-        raise InputError(
-            f"{table.table.name}: {' and '.join(columns)} must vary over at least "
-            f"{3 * LEAST_PRESENCES} samples. Check pollen.climate."
-        )
-    return Modern(columns, climate[whole], present[whole])
 
 
 def _records(

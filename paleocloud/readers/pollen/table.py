@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from paleocloud import urls
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.pollen.layouts import read_layout
 from paleocloud.readers.pollen.long import is_long, widened
@@ -91,12 +91,12 @@ class PollenTable:
             )
         return self.table.using({"value": same[0]}).numbers("value")
 
-    def above(self, keys: Sequence[str], threshold: float) -> Bools:
+    def amounts(self, keys: Sequence[str]) -> Floats:
         """(sample, taxon); an empty cell is none, and so is a taxon that the table lacks."""
-        present = np.zeros((len(self.table), len(keys)), bool)
+        amounts = np.zeros((len(self.table), len(keys)))
         for i, key in enumerate(keys):
-            present[:, i] = sum(map(self._amounts, self.taxa.get(key, ()))) > threshold
-        return present
+            amounts[:, i] = sum(map(self._amounts, self.taxa.get(key, ())))
+        return amounts
 
     def _amounts(self, heading: str) -> Floats:
         amounts = np.nan_to_num(self.values(heading))

@@ -1,0 +1,169 @@
+"""Estimates from pollen as the proxy records of any method: one for each site and field."""
+
+import fnmatch
+import glob
+import json
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.job import Inputs, field_named
+from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.transfer.blocks import blocks_of
+from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.prepare.records import placing
+from paleocloud.prepare.records.collecting import as_dataset
+from paleocloud.prepare.records.pollen import dated, require_footing
+from paleocloud.prepare.records.seasons import level_of
+from paleocloud.readers.fields.time_axis import PRESENT
+from paleocloud.readers.proxies.records import Implied, Record, Samples
+from paleocloud.readers.tables.header import heading_key
+from paleocloud.study.reconstruct import Reconstruct, Stepped
+
+
+def paired(settings: Reconstruct, inputs: Inputs, notes: Notes) -> dict[str, str]:
+    """The climate column of each field that has one: as `observes` says, else by name, else in order."""
+    columns = inputs.estimates["climate_variable"].values.tolist()
+    fields = list(settings.observed(list(inputs.fields)))
+    pairs: dict[str, str] = {}
+    patterns: dict[str, str] = getattr(settings, "observes", {})
+    for name in patterns.keys() - set(fields):
+        raise InputError(
+            f"reconstruct.observes: '{name}' is not reconstructed. {suggestion(name, fields)}"
+        )
+    for name in fields:
+        free = [column for column in columns if column not in pairs.values()]
+        if name in patterns:
+            if len(own := [c for c in free if fnmatch.fnmatchcase(c, patterns[name])]) != 1:
+                raise InputError(
+                    f"reconstruct.observes: '{patterns[name]}' must match one of pollen.climate "
+                    f"that no other field has. {suggestion(patterns[name], columns)}"
+                )
+            pairs[name] = own[0]
+        elif not patterns and (own := [c for c in free if heading_key(c) == heading_key(name)]):
+            pairs[name] = own[0]
+    if not patterns:
+        free = [column for column in columns if column not in pairs.values()]
+        pairs |= dict(zip([name for name in fields if name not in pairs], free, strict=False))
+    pairs = {name: pairs[name] for name in fields if name in pairs}
+    said = listing(f"{name} from {column}" for name, column in pairs.items())
+    if unused := [column for column in columns if column not in pairs.values()]:
+        notes.warn(
+            f"Pollen: {said}, and no field from {listing(unused)}. To change that, reorder "
+            "pollen.climate or set reconstruct.field."
+        )
+    else:
+        notes.tell(f"Pollen: {said}.")
+    return pairs
+
+
+def with_records(
+    settings: Reconstruct, inputs: Inputs, pairs: dict[str, str], notes: Notes
+) -> tuple[Reconstruct, Inputs]:
+    """As if the estimates had been given as proxies. Each field's records are in the sites' order."""
+    sites = inputs.estimates
+    if settings.check_footing:
+        _check_footing(settings, inputs, pairs)
+    usable = np.isfinite(sites["estimate"].values[:, 0])
+    if isinstance(settings, Stepped):
+        usable &= _placeable(sites, notes)
+    else:
+        settings = dated(settings, sites, notes)
+    if "observes" in type(settings).model_fields:
+        kinds = {name: glob.escape(_kind(column)) for name, column in pairs.items()}
+        settings = settings.model_copy(update={"observes": kinds})
+    rows = np.flatnonzero(usable)
+    rows = rows[np.lexsort([sites["year"].values[rows], sites["of_record"].values[rows]])]
+    sizes = np.bincount(sites["of_record"].values[rows], minlength=sites.sizes["record"])
+    records = [
+        record
+        for column in pairs.values()
+        for record in _records(
+            sites.sel(climate_variable=column),
+            np.split(rows, sizes.cumsum()[:-1]),
+            _errors(settings, sites.sel(climate_variable=column), notes),
+            f" ({column})" * (len(pairs) > 1),
+        )
+    ]
+    attrs = {"time_axis": sites.attrs["time_axis"], "dropped": json.dumps([])}
+    return settings, replace(inputs, proxies=as_dataset(records).assign_attrs(attrs))
+
+
+def in_period(settings: Reconstruct, sites: xr.Dataset) -> Bools:
+    """The samples that have an estimate, and lie within the study's period if it has one."""
+    years, known = sites["year"].values, np.isfinite(sites["estimate"].values.T)
+    window = settings.years or (settings.ages and [PRESENT - age for age in settings.ages])
+    inside = (window[0] <= years) & (years <= window[1]) if window else True
+    return np.atleast_2d(known)[0] & (inside | (sites.attrs["time_axis"] == "none"))
+
+
+def _kind(column: str) -> str:
+    return f"pollen {column}"
+
+
+def _placeable(sites: xr.Dataset, notes: Notes) -> Bools:
+    """A reconstruction through time cannot use undated samples beside dated ones."""
+    if cause := sites.attrs["undated"]:
+        raise InputError(cause)
+    known = np.isfinite(sites["year"].values) | (sites.attrs["time_axis"] == "none")
+    if not known.all():
+        notes.warn(f"Left out {counted((~known).sum(), 'fossil sample')} without an age.")
+    return known
+
+
+def _errors(settings: Reconstruct, sites: xr.Dataset, notes: Notes) -> Floats:
+    """Each site's error. Where the method takes sites as independent, each of the n in a block
+    carries n times the variance that they share, which leaves their mean as uncertain as it is."""
+    floor = 1e-6 * float(sites["modern_climate"].std())
+    sd = np.full(
+        sites.sizes["record"], max(float(sites["transfer_skill"].sel(statistic="rmse")), floor)
+    )
+    if settings.shares_bias or not sites.attrs["block_deg"]:
+        return sd
+    block = blocks_of(sites["lat"].values, sites["lon"].values, sites.attrs["block_deg"])
+    active = np.bincount(sites["of_record"].values, in_period(settings, sites), len(sd)) > 0
+    others = np.maximum(np.bincount(block, active)[block] - 1, 0)
+    wider = np.sqrt(sd**2 + others * float(sites["transfer_shared_error"]) ** 2)
+    if wider.max() > sd[0]:
+        notes.tell(
+            f"Pollen: the sites in a block share errors of {sites['climate_variable'].item()}, so "
+            f"each site's is widened, from {sd[0]:.3g} to at most {wider.max():.3g}."
+        )
+    return wider
+
+
+def _records(sites: xr.Dataset, rows: list[np.ndarray], sd: Floats, ending: str) -> list[Record]:
+    year, value, axis = sites["year"].values, sites["estimate"].values, sites.attrs["time_axis"]
+    about = zip(*(sites[key].values for key in ("record", "lat", "lon", "source")), strict=True)
+    kind, implied = _kind(sites["climate_variable"].item()), Implied(shared_error=True)
+    return [
+        Record(
+            name + ending,
+            lat,
+            lon,
+            Samples(axis, year[own], value[own], np.full(len(own), error), np.nan * own),
+            source,
+            "annual",
+            kind,
+            implied=implied,
+        )
+        for (name, lat, lon, source), own, error in zip(about, rows, sd, strict=True)
+    ]
+
+
+def _check_footing(settings: Reconstruct, inputs: Inputs, pairs: dict[str, str]) -> None:
+    sites, priors = inputs.estimates, settings.observed(list(inputs.fields))
+    for name, column in pairs.items():
+        if (prior := priors[name]) is None:
+            continue
+        members = field_named(inputs.fields, prior, "reconstruct.field")
+        typical = []
+        for field in members:
+            at = placing.place(field, sites["lat"].values, sites["lon"].values, None)
+            if at.near.any():
+                mean = field.flat("mean") + level_of(field, inputs.cycles)
+                typical.append(np.median(mean[at.cell[at.near]]))
+        if typical:
+            modern = sites["modern_climate"].sel(climate_variable=column).values
+            require_footing(members[0].name, float(np.mean(typical)), column, modern)

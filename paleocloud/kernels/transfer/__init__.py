@@ -1,0 +1,1 @@
+"""Transfer functions: climate from an assemblage, learnt from modern samples."""
