@@ -75,19 +75,28 @@ def with_records(
         settings = settings.model_copy(update={"observes": kinds})
     rows = np.flatnonzero(usable)
     rows = rows[np.lexsort([sites["year"].values[rows], sites["of_record"].values[rows]])]
-    sizes = np.bincount(sites["of_record"].values[rows], minlength=sites.sizes["record"])
-    records = [
-        record
-        for column in pairs.values()
-        for record in _records(
-            sites.sel(climate_variable=column),
-            np.split(rows, sizes.cumsum()[:-1]),
-            _errors(settings, sites.sel(climate_variable=column), notes),
-            f" ({column})" * (len(pairs) > 1),
-        )
-    ]
+    ends = np.bincount(sites["of_record"].values[rows], minlength=sites.sizes["record"]).cumsum()
+    priors, records = settings.observed(list(inputs.fields)), []
+    for name, column in pairs.items():
+        own, prior = sites.sel(climate_variable=column), priors[name]
+        units = field_named(inputs.fields, prior, "reconstruct.field")[0].units if prior else ""
+        records += [
+            replace(record, name=record.name + f" ({column})" * (len(pairs) > 1), units=units)
+            for record in _records(own, np.split(rows, ends[:-1]), _errors(settings, own, notes))
+        ]
     attrs = {"time_axis": sites.attrs["time_axis"], "dropped": json.dumps([])}
-    return settings, replace(inputs, proxies=as_dataset(records).assign_attrs(attrs))
+    proxies = as_dataset(records).assign_attrs(attrs)
+    if "present" in sites and len(pairs) == 2:  # so that a validation can predict the taxa too
+        columns = sites.indexes["climate_variable"].get_indexer(list(pairs.values()))
+        proxies = proxies.assign(
+            {
+                key: sites[key].variable
+                for key in ("taxon_response", "climate_centre", "climate_scale")
+            },
+            present=(("sample", "taxon"), np.tile(sites["present"].values[rows], (2, 1))),
+            climate_column=("record", columns.repeat(len(ends))),
+        )
+    return settings, replace(inputs, proxies=proxies)
 
 
 def in_period(settings: Reconstruct, sites: xr.Dataset) -> Bools:
@@ -133,13 +142,13 @@ def _errors(settings: Reconstruct, sites: xr.Dataset, notes: Notes) -> Floats:
     return wider
 
 
-def _records(sites: xr.Dataset, rows: list[np.ndarray], sd: Floats, ending: str) -> list[Record]:
+def _records(sites: xr.Dataset, rows: list[np.ndarray], sd: Floats) -> list[Record]:
     year, value, axis = sites["year"].values, sites["estimate"].values, sites.attrs["time_axis"]
     about = zip(*(sites[key].values for key in ("record", "lat", "lon", "source")), strict=True)
     kind, implied = _kind(sites["climate_variable"].item()), Implied(shared_error=True)
     return [
         Record(
-            name + ending,
+            name,
             lat,
             lon,
             Samples(axis, year[own], value[own], np.full(len(own), error), np.nan * own),

@@ -187,6 +187,7 @@ def test_taxa_are_calibrated_once_and_unknown_ones_reported(run, tmp_path, monke
     fossil = tmp_path / "demos/slice-pollen/synthetic-fossil.csv"
     pd.read_csv(fossil).assign(Wollemia=1).to_csv(fossil, index=False)
     quick = (
+        "reconstruct.calibrate=false",
         "reconstruct.draws=60",
         "reconstruct.warmup=30",
         "reconstruct.chains=2",

@@ -4,15 +4,18 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.output import Arrays
 from paleocloud.analysis.pollen_result import described
 from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.time_slice import pitm
+from paleocloud.kernels.time_slice import leave_out, pitm
+from paleocloud.kernels.time_slice.model import Model
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice.models import Fitted
 from paleocloud.methods.time_slice.setup import Slice
 from paleocloud.prepare.records.pollen import Modern
+from paleocloud.prepare.records.records import Records
 from paleocloud.study.pollen import PollenSpec
 
 _WITHHELD, _STREAM = 0.1, 2**31 + 1
@@ -66,6 +69,29 @@ def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
     return np.array(
         [scores.skill(modern.climate[hidden, v], draws[..., v], np.ones(1)) for v in (0, 1)]
     )
+
+
+def withheld_brier(
+    records: Records, model: Model, cavities: Arrays, seed: int
+) -> dict[str, Floats]:
+    """Each record's Brier scores, where its taxa entered the model as estimates of climate."""
+    kept, rng = records.kept(), generator(seed, _STREAM)
+    sample, taxon = kept["present"].nonzero()
+    taxa = pitm.Presences(
+        kept["of_record"][sample],
+        taxon,
+        kept["taxon_response"][None],
+        kept["climate_centre"],
+        kept["climate_scale"],
+    )
+    fields = [records["variable"][records["climate_column"] == column][0] for column in (0, 1)]
+    return {
+        key: leave_out.brier(taxa, climates[..., fields])
+        for key, climates in (
+            ("brier", leave_out.predictions(model, cavities, rng)),
+            ("brier_prior", leave_out.prior_predictions(model, rng)),
+        )
+    }
 
 
 def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:

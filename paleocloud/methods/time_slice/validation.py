@@ -18,7 +18,7 @@ from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model
 from paleocloud.messages import Notes, counted
-from paleocloud.methods.time_slice import models
+from paleocloud.methods.time_slice import models, taxa
 from paleocloud.methods.time_slice.settings import Checks
 from paleocloud.methods.time_slice.setup import Slice
 
@@ -52,7 +52,12 @@ def validate(
     ]
     cavities = list(runner.map("Leave cells out", _cavities, shares, model))
     joined = {key: np.concatenate([part[key] for part in cavities]) for key in cavities[0]}
-    parts = [_left_out(setup, runner.call("Score", _scores, model, joined, setup.seed))]
+    left_out = runner.call("Score", _scores, model, joined, setup.seed)
+    if "present" in setup.records.data:
+        left_out |= runner.call(
+            "Score taxa", taxa.withheld_brier, setup.records, model, joined, setup.seed
+        )
+    parts = [_left_out(setup, left_out)]
     own = (setup.settings.process, setup.settings.covariance)
     kinds, count = (
         KINDS if checks.compare else [own],
@@ -129,15 +134,15 @@ def _left_out(setup: Slice, found: Arrays) -> xr.Dataset:
         )
         for key, values in found.items()
     }
-    score = "brier" if setup.pollen else "crps"
-    groups = np.zeros(len(found[score]), int) if setup.pollen else setup.records.kept()["variable"]
-    ratios = [
-        found[score][groups == v].mean() / found[f"{score}_prior"][groups == v].mean()
-        for v in np.unique(groups)
-    ]
-    variables[f"withheld_{score}_skill"] = labelled(
-        (), 1 - np.mean(ratios), "skill over the prior", "1"
-    )
+    for score in sorted(found.keys() & {"crps", "brier"}):
+        groups = setup.records.kept()["variable"] if score == "crps" else 0 * found[score]
+        ratios = [
+            found[score][groups == v].mean() / found[f"{score}_prior"][groups == v].mean()
+            for v in np.unique(groups)
+        ]
+        variables[f"withheld_{score}_skill"] = labelled(
+            (), 1 - np.mean(ratios), "skill over the prior", "1"
+        )
     if not setup.pollen:
         variables["withheld_coverage_all"] = labelled(
             (), found["coverage"].mean(), "share of all records in their 90% intervals", "1"
