@@ -88,14 +88,10 @@ def with_records(
     proxies = as_dataset(records).assign_attrs(attrs)
     if "present" in sites and len(pairs) == 2:  # so that a validation can predict the taxa too
         columns = sites.indexes["climate_variable"].get_indexer(list(pairs.values()))
-        proxies = proxies.assign(
-            {
-                key: sites[key].variable
-                for key in ("taxon_response", "climate_centre", "climate_scale")
-            },
-            present=(("sample", "taxon"), np.tile(sites["present"].values[rows], (2, 1))),
-            climate_column=("record", columns.repeat(len(ends))),
-        )
+        proxies["climate_column"] = "record", columns.repeat(len(ends))
+        proxies["present"] = ("sample", "taxon"), np.tile(sites["present"].values[rows], (2, 1))
+        for key in ("taxon_response", "climate_centre", "climate_scale"):
+            proxies[key] = sites[key].variable
     return settings, replace(inputs, proxies=proxies)
 
 

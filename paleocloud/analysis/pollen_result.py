@@ -88,7 +88,7 @@ def by_site(
         joined[key] = joined[key].copy(data=values)
     counts = inside & used[of_site]
     for name, column in pairs.items():
-        units = result[f"{name}_mean"].attrs.get("units")
+        units = result[f"{name}_area_mean"].attrs.get("units")
         joined = joined.assign(_local(sites.sel(climate_variable=column), counts, name, units))
     arrays = {str(key): (variable.dims, variable.values) for key, variable in sites.items()}
     if "present" in sites:

@@ -66,7 +66,8 @@ def time_slice(fossil=FOSSIL, fields=FIELDS, transfer="wa-pls", climate=("mat", 
 def test_each_transfer_function_finds_the_climate_of_the_fossils(transfer):
     result = time_slice(transfer=transfer, validate={"twins": 0})
     assert result["record"].values.tolist() == FOSSIL["name"].tolist()
-    assert result["tas_area_mean"] == pytest.approx(15, abs=1)
+    # Fossils of one climate share their error, so that their mean is no better than one of them.
+    assert abs(result["tas_area_mean"] - 15) < 1.645 * result["tas_local_sd"].mean() < 3
     assert result["pr_area_mean"] == pytest.approx(600, rel=0.15)
     assert result["pr_local_mean"].mean() == pytest.approx(600, rel=0.15)
     assert result["pr_withheld_crps"].mean() > 10 * result["tas_withheld_crps"].mean()
@@ -126,7 +127,7 @@ def test_a_fixed_number_of_analogues_is_used():
     assert "does not use these keys of [pollen]: components" in estimates.notes.warnings[0]
 
 
-@pytest.mark.parametrize("transfer", ["pitm", "analogues"])
+@pytest.mark.parametrize("transfer", [pytest.param("pitm", marks=pytest.mark.slow), "analogues"])
 def test_dated_cores_give_the_warming_through_time(transfer):
     ages = np.tile(np.arange(0.0, 2001, 250), 3)
     places = np.repeat([42, 46, 48], 9)

@@ -41,6 +41,7 @@ def reconstruct_kalman(
     seasons: Sequence[str] = (),
     linear: Mapping[str, Keys] | None = None,
     prior_window: int | None = None,
+    pollen: Keys | None = None,
     climatology: xr.DataArray | None = None,
     validate: Keys | None = None,
     seed: int = 0,
@@ -56,6 +57,8 @@ def reconstruct_kalman(
             path of proxy files in any format.
         proxy_model: May be a function from a Dataset of the reconstructed fields at the records,
             on (site, time) and with the records' labels, to a DataArray of what each would measure.
+        pollen: The keys of `[pollen]`, whose `modern` may be a DataFrame. `proxies` is then the
+            fossil table.
         climatology: The absolute monthly means that a field of anomalies refers to.
         validate: The keys of `[validate]`; `{}` validates with their defaults.
         seed: Fixes every random draw.

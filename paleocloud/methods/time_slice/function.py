@@ -44,7 +44,7 @@ def reconstruct_time_slice(
         proxies: A tidy table (`name`, `lat`, `lon`, `value`, `sd`, and `year` or `age`), or the
             path of proxy files in any format.
         climatology: The absolute monthly means that a field of anomalies refers to.
-        pollen: For taxa, the keys of `[pollen]`, whose `modern` may be a DataFrame. `proxies` is
+        pollen: The keys of `[pollen]`, whose `modern` may be a DataFrame. `proxies` is
             then the fossil table.
         validate: The keys of `[validate]`; `{}` validates with their defaults.
         seed: Fixes every random draw.
