@@ -16,6 +16,8 @@ CASES = {
     "europe": (real_studies.europe, []),
     "europe-uncalibrated": (real_studies.europe, ["reconstruct.calibrate=false"]),
     "lgm": (real_studies.lgm, []),
+    "lgm-sea-and-air": (real_studies.lgm_sea_and_air, []),
+    "lgm-student-t": (real_studies.lgm_sea_and_air, ["reconstruct.errors=student-t"]),
     "siberia": (real_studies.siberia, []),
     "pollen": (real_studies.pollen, []),
     "shakun": (real_studies.shakun, []),
@@ -27,7 +29,7 @@ def figures(result):
         yield f"R-hat {result.attrs['max_r_hat']:.3f}, ESS {result.attrs['min_ess']:.0f}"
     for name, values in result.data_vars.items():
         if name.startswith("withheld") or name.endswith(
-            ("_area_mean", "_extra_error", "_spread_factor")
+            ("_area_mean", "_extra_error", "_spread_factor", "_area_mean_sd", "_small_scale_sd")
         ):
             yield f"{name} {values.mean():.3f}"
         elif name.endswith("_prior_mean"):

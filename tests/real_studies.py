@@ -30,6 +30,21 @@ def lgm(data, grid=4):
     }
 
 
+def lgm_sea_and_air(data, raw=False):
+    fields = {
+        name: {"path": data / f"ensembles/lgm-absolute/*_{name}*.nc", "members": "files"}
+        for name in ("tos", "tas")
+    }
+    columns = {"columns": {"value": "ProxyValue"}} if raw else {}
+    return {
+        "name": "lgm-sea-and-air",
+        "fields": fields,
+        "proxies": {"path": data / "lgm/Tierney2020_LGMProxyData.csv"} | columns,
+        "reconstruct": {"method": "time-slice", "field": ["tos", "tas"]},
+        "validate": {"twins": 0},
+    }
+
+
 def siberia(data):
     region = {"lat": [45, 76], "lon": [70, 180]}
     field = {

@@ -79,6 +79,20 @@ class LocalEstimates:
     def correlated(self) -> bool:
         return len(self.values) > len(self.variable)
 
+    def means(self, correlation: float) -> tuple[Floats, Floats, float]:
+        """Each record's weighted mean and its variance, and the log density of the scatter about them."""
+        if not self.correlated:
+            return *self._single, 0.0
+        own, at = self.quadratic(correlation), (np.arange(len(self.variable)), self.variable)
+        variance = 1 / own.precision[(*at, self.variable)]
+        mean = own.linear[at] * variance
+        return mean, variance, (own.constants + (mean**2 / variance + np.log(variance)) / 2).sum()
+
+    @cached_property
+    def _single(self) -> tuple[Floats, Floats]:
+        order = np.argsort(self.of_record)
+        return self.values[order], self.sd[order] ** 2
+
     @cached_property
     def _sums(self) -> Floats:
         a, z = 1 / self.sd, self.values / self.sd

@@ -6,13 +6,13 @@ cells count by their quadratic approximation (Vehtari et al. 2016).
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.data_stages import (
     LocalEstimates,
     small_determinant,
     small_inverse,
 )
-from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.model import Conditional, Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences, with_absences
 
 PREDICTIONS = 2000
@@ -46,14 +46,17 @@ def cavities(model: Model, draws: dict[str, Floats]) -> dict[str, Floats]:
     )
 
 
-def predictions(model: Model, parts: dict[str, Floats], rng: np.random.Generator) -> Floats:
-    """Draws of each record's climate without its cell's records: (draw, record, variable)."""
-    weights = np.exp(parts["log_weight"] - parts["log_weight"].max(axis=0))
+def resampled(log_weights: Floats) -> Ints:
+    """Components in proportion to their weights, (component, case): (prediction, case)."""
+    weights = np.exp(log_weights - log_weights.max(axis=0))
     weights = np.minimum(weights, np.sqrt(len(weights)) * weights.mean(axis=0))  # Ionides (2008)
     levels = (np.arange(PREDICTIONS) + 0.5) / PREDICTIONS
-    chosen = np.transpose([(own.cumsum() / own.sum()).searchsorted(levels) for own in weights.T])[
-        :, model.place
-    ]
+    return np.transpose([(own.cumsum() / own.sum()).searchsorted(levels) for own in weights.T])
+
+
+def predictions(model: Model, parts: dict[str, Floats], rng: np.random.Generator) -> Floats:
+    """Draws of each record's climate without its cell's records: (draw, record, variable)."""
+    chosen = resampled(parts["log_weight"])[:, model.place]
     root = np.linalg.cholesky(parts["covariance"])[chosen, model.place]
     noise = rng.standard_normal((2, *root.shape[:-1]))
     return (
@@ -63,12 +66,10 @@ def predictions(model: Model, parts: dict[str, Floats], rng: np.random.Generator
     )
 
 
-def prior_predictions(model: Model, rng: np.random.Generator) -> Floats:
+def prior_predictions(prior: Prior, cell: Ints, rng: np.random.Generator) -> Floats:
     """The same from the ensemble alone, as the thesis's prior has it."""
-    mean = np.tensordot(
-        model.prior.draw_weights(rng, PREDICTIONS), model.prior.members[:, model.cell], 1
-    )
-    return mean + model.prior.covariances[0].sd[model.cell] * rng.standard_normal(mean.shape)
+    mean = np.tensordot(prior.draw_weights(rng, PREDICTIONS), prior.members[:, cell], 1)
+    return mean + prior.covariances[0].sd[cell] * rng.standard_normal(mean.shape)
 
 
 def sample_predictions(data: LocalEstimates, climates: Floats, rng: np.random.Generator) -> Floats:

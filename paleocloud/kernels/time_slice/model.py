@@ -16,8 +16,18 @@ from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic, small_inverse
 from paleocloud.kernels.time_slice.pitm import Presences
+from paleocloud.kernels.time_slice.small_scale import SmallScale
 
 LOG_FACTOR_SD = 1.0
+
+
+def correlation_of(logit: float) -> float:
+    return min(float(expit(logit)), 1 - 1e-9)
+
+
+def log_prior_of_correlation(logit: float) -> float:
+    """Beta(½, ½)."""
+    return (log_expit(logit) + log_expit(-logit)) / 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Prior:
     members: Floats
     covariances: Sequence[Covariance]
     error_scale: Floats | None
+    small_scale: SmallScale | None = None
 
     def draw_weights(self, rng: np.random.Generator, count: int) -> Floats:
         """The weights that make the prior's mean, (draw, member)."""
@@ -103,14 +114,14 @@ class Model:
         """The factors, the extra errors and ϱ."""
         count, correlation = (
             self.variables,
-            min(float(expit(theta[-1])), 1 - 1e-9) if self.correlated else 0.0,
+            correlation_of(theta[-1]) if self.correlated else 0.0,
         )
         calibrated = self.prior.error_scale is not None
         errors = np.exp(theta[count : 2 * count]) if calibrated else np.zeros(count)
         return self.factors(theta), errors, correlation
 
     def log_prior(self, theta: Floats) -> float:
-        total = (log_expit(theta[-1]) + log_expit(-theta[-1])) / 2 if self.correlated else 0.0
+        total = log_prior_of_correlation(theta[-1]) if self.correlated else 0.0
         if self.prior.error_scale is not None:
             factor, error = theta[: self.variables], theta[self.variables : 2 * self.variables]
             total += (
@@ -120,12 +131,35 @@ class Model:
             ).sum()
         return float(total)
 
+    def given(self, theta: Floats, tau: int) -> "Conditional":
+        return Conditional(self, theta, tau)
 
-class Conditional:
+
+class Evidence:
+    """θ and τ with their log density, `constant` + ½ λᵀ·gram·λ in the members' weights λ."""
+
+    process: str
+    theta: Floats
+    tau: int
+    gram: Floats
+    constant: float
+
+    def log_density(self, weights: Floats) -> float:
+        """Of θ and τ, given the regression's weights; the kernels are summed over."""
+        if self.process == "kernel":
+            return self.constant + float(logsumexp(np.diag(self.gram) / 2))
+        return self.constant + float(weights @ self.gram @ weights) / 2
+
+    def kernel_probabilities(self) -> Floats:
+        odds = np.exp((np.diag(self.gram) - np.diag(self.gram).max()) / 2)
+        return odds / odds.sum()
+
+
+class Conditional(Evidence):
     """All that follows from θ and τ under the quadratic likelihood: one Cholesky factor."""
 
     def __init__(self, model: Model, theta: Floats, tau: int) -> None:
-        self.model, self.theta, self.tau = model, theta, tau
+        self.model, self.process, self.theta, self.tau = model, model.prior.process, theta, tau
         self.factor, self.error, correlation = model.unpack(theta)
         count, cells = model.variables, len(model.cells)
         records = (
@@ -162,16 +196,6 @@ class Conditional:
             if failed
             else model.log_prior(theta) + self.by_cell.constants.sum() + determinants
         )
-
-    def log_density(self, weights: Floats) -> float:
-        """Of θ and τ, given the regression's weights; the kernels are summed over."""
-        if self.model.prior.process == "kernel":
-            return self.constant + float(logsumexp(np.diag(self.gram) / 2))
-        return self.constant + float(weights @ self.gram @ weights) / 2
-
-    def kernel_probabilities(self) -> Floats:
-        odds = np.exp((np.diag(self.gram) - np.diag(self.gram).max()) / 2)
-        return odds / odds.sum()
 
     def state(self, weights: Floats, white: Floats | float = 0.0) -> Floats:
         """The climate at the cells, (cell, variable): its mean, plus its spread times `white`."""

@@ -7,13 +7,14 @@ likelihood to the quadratic, and the noise moves by Hamiltonian steps. A jump of
 afresh, so the mixture's modes need no tempering.
 """
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import softmax
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.model import Conditional, Evidence, Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.tuning import Proposal
 from paleocloud.kernels.time_slice.weights import move_weights, regression_chain
@@ -23,42 +24,106 @@ _JUMPS = 2
 _FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
 
 
+Given = TypeVar("Given", bound=Evidence)
+
+
+class Walker(ABC, Generic[Given]):
+    """The moves of θ, τ and the members' weights."""
+
+    def __init__(self, proposal: Proposal, state: State, rng: np.random.Generator) -> None:
+        self.proposal, self.rng = proposal, rng
+        self.weights, self.walk = state["weights"], float(state["walk"])
+        self.now = self._conditional(state["theta"], int(state["tau"]))
+
+    @staticmethod
+    def first_state(prior: Prior, proposal: Proposal, rng: np.random.Generator) -> State:
+        """Wider than the posterior: any τ, and weights from their prior."""
+        tau = int(rng.integers(len(proposal.peaks)))
+        peak = proposal.peaks[tau]
+        return {
+            "theta": peak.theta + 2 * peak.root @ rng.standard_normal(len(peak.theta)),
+            "tau": tau,
+            "weights": prior.draw_weights(rng, 1)[0],
+            "walk": 1.0,
+        }
+
+    @property
+    def state(self) -> State:
+        now = self.now
+        return {"theta": now.theta, "tau": now.tau, "weights": self.weights, "walk": self.walk}
+
+    @abstractmethod
+    def _conditional(self, theta: Floats, tau: int) -> Given: ...
+
+    def _consider(self, given: Given, weights: Floats, log_ratio: float) -> bool:
+        if accepted := bool(np.isfinite(log_ratio) and -self.rng.exponential() < log_ratio):
+            self.now, self.weights = given, weights
+        return accepted
+
+    def _try(self, theta: Floats, tau: int, log_ratio: float) -> bool:
+        if (abs(theta) > _FARTHEST).any():
+            return False
+        given = self._conditional(theta, tau)
+        log_ratio += given.log_density(self.weights) - self.now.log_density(self.weights)
+        kernel = self.now.process == "kernel" and np.isfinite(log_ratio)
+        return self._consider(given, self._a_kernel(given) if kernel else self.weights, log_ratio)
+
+    def _jump(self) -> None:
+        if len(self.now.theta) or len(self.proposal.peaks) > 1:
+            theta, tau = self.proposal.draw(self.rng)
+            self._try(
+                theta,
+                tau,
+                self.proposal.log_density(self.now.theta, self.now.tau)
+                - self.proposal.log_density(theta, tau),
+            )
+
+    def _wander(self, tune: bool) -> None:
+        if size := len(self.now.theta):
+            step = (
+                self.walk * self.proposal.peaks[self.now.tau].root @ self.rng.standard_normal(size)
+            )
+            accepted = self._try(self.now.theta + step, self.now.tau, 0)
+            self.walk *= np.exp(0.05 * tune * (accepted - 0.35))
+
+    def _a_kernel(self, given: Given) -> Floats:
+        return self.rng.multinomial(1, given.kernel_probabilities()).astype(float)
+
+    def _reweigh(self) -> None:
+        if self.now.process == "kernel":
+            self._consider(self.now, self._a_kernel(self.now), 0)
+        elif self.now.process == "regression":
+            moves = min(3 * len(self.weights) ** 2, 60 * len(self.weights))
+            self._consider(self.now, move_weights(self.weights, self.now.gram, moves, self.rng), 0)
+
+
 def first_state(model: Model, proposal: Proposal, rng: np.random.Generator) -> State:
-    """Wider than the posterior: any τ, and weights from their prior."""
-    tau = int(rng.integers(len(proposal.peaks)))
-    peak = proposal.peaks[tau]
     offsets = (
         len(model.cell)
         if isinstance(model.data, Presences) and model.prior.error_scale is not None
         else 0
     )
-    return {
-        "theta": peak.theta + 2 * peak.root @ rng.standard_normal(len(peak.theta)),
-        "tau": tau,
-        "weights": model.prior.draw_weights(rng, 1)[0],
+    return Walker.first_state(model.prior, proposal, rng) | {
         "white": rng.standard_normal((len(model.cells) + offsets) * model.variables),
         "beta": model.data.responses[0] if isinstance(model.data, Presences) else np.zeros(0),
         "step": 0.3,
-        "walk": 1.0,
     }
 
 
-class Chain:
+class Chain(Walker[Conditional]):
     def __init__(
         self, model: Model, proposal: Proposal, state: State, rng: np.random.Generator
     ) -> None:
-        self.model, self.proposal, self.rng = model, proposal, rng
-        self.weights, self.white, self.beta = state["weights"], state["white"], state["beta"]
-        self.step, self.walk = float(state["step"]), float(state["walk"])
+        self.model, self.step = model, float(state["step"])
+        self.white, self.beta = state["white"], state["beta"]
         self._fixed: dict[int, Conditional] = {}
-        self.now = self._conditional(state["theta"], int(state["tau"]))
+        super().__init__(proposal, state, rng)
         self._taxa = model.data if isinstance(model.data, Presences) else None
         self._excess = 0.0
 
     @property
     def state(self) -> State:
-        own = {key: getattr(self, key) for key in ("weights", "white", "beta", "step", "walk")}
-        return own | {"theta": self.now.theta, "tau": self.now.tau}
+        return super().state | {"white": self.white, "beta": self.beta, "step": self.step}
 
     def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
         """`count` draws of θ, τ, the weights and the climate at the cells that have records."""
@@ -144,42 +209,6 @@ class Chain:
         if accepted := bool(-self.rng.exponential() < log_ratio + excess - self._excess):
             self.now, self.weights, self._excess = given, weights, excess
         return accepted
-
-    def _try(self, theta: Floats, tau: int, log_ratio: float) -> bool:
-        if (abs(theta) > _FARTHEST).any():
-            return False
-        given = self._conditional(theta, tau)
-        log_ratio += given.log_density(self.weights) - self.now.log_density(self.weights)
-        kernel = self.model.prior.process == "kernel" and np.isfinite(log_ratio)
-        return self._consider(given, self._a_kernel(given) if kernel else self.weights, log_ratio)
-
-    def _jump(self) -> None:
-        if len(self.now.theta) or len(self.proposal.peaks) > 1:
-            theta, tau = self.proposal.draw(self.rng)
-            self._try(
-                theta,
-                tau,
-                self.proposal.log_density(self.now.theta, self.now.tau)
-                - self.proposal.log_density(theta, tau),
-            )
-
-    def _wander(self, tune: bool) -> None:
-        if size := len(self.now.theta):
-            step = (
-                self.walk * self.proposal.peaks[self.now.tau].root @ self.rng.standard_normal(size)
-            )
-            accepted = self._try(self.now.theta + step, self.now.tau, 0)
-            self.walk *= np.exp(0.05 * tune * (accepted - 0.35))
-
-    def _a_kernel(self, given: Conditional) -> Floats:
-        return self.rng.multinomial(1, given.kernel_probabilities()).astype(float)
-
-    def _reweigh(self) -> None:
-        if self.model.prior.process == "kernel":
-            self._consider(self.now, self._a_kernel(self.now), 0)
-        elif self.model.prior.process == "regression":
-            moves = min(3 * len(self.weights) ** 2, 60 * len(self.weights))
-            self._consider(self.now, move_weights(self.weights, self.now.gram, moves, self.rng), 0)
 
     def _refresh(self, tune: bool) -> None:
         """New responses and new noise. The normal part of the Hamiltonian is followed exactly."""

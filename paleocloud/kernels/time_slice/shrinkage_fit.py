@@ -4,10 +4,12 @@ The Matérn factor of a range and angle serves every member, and α then costs o
 ensemble's size, so a grid of all three is searched. A large field counts as a few independent tiles.
 """
 
+import itertools
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.time_slice.covariances import ShrinkageSet, ensemble_root, spread
 
@@ -37,10 +39,13 @@ def _halves(cells: Ints, lattice: Lattice) -> list[Ints]:
     return np.array_split(cells[np.lexsort(keys)], 2)
 
 
-def whitened_products(range_deg: float, members: Floats, lattice: Lattice) -> tuple[Floats, Floats]:
-    """For each angle, log det Φ, and Zᵀ Φ⁻¹ Z as (angle, tile, left-out member, variable, K, K).
+def whitened_products(
+    range_deg: float, members: Floats, valid: Bools, lattice: Lattice
+) -> tuple[Floats, Floats]:
+    """log det Φ as (angle, variable), and Zᵀ Φ⁻¹ Z as (angle, tile, left-out member, variable, K, K).
 
     Z holds the other members' standardised root and, last, the left-out member's departure.
+    A variable counts where it is `valid`, (cell, variable).
     """
     count, columns = len(members), []
     for k in range(count):
@@ -49,21 +54,25 @@ def whitened_products(range_deg: float, members: Floats, lattice: Lattice) -> tu
         rows = np.concatenate([ensemble_root(others), (members[k] - others.mean(axis=0))[None]])
         columns.append(rows / np.maximum(sd, 0.05 * np.median(sd, axis=0)))
     z, groups = np.transpose(columns, (2, 0, 3, 1)), tiles(lattice)
-    log_det, products = np.zeros(len(ANGLES)), []
-    for a, angle in enumerate(ANGLES):
-        for cells in groups:
+    log_det = np.zeros((len(ANGLES), valid.shape[1]))
+    products = np.zeros((len(ANGLES), len(groups), *z.shape[1:], count))
+    masks, mask_of = np.unique(valid.T, axis=0, return_inverse=True)
+    for (t, tile), (m, mask) in itertools.product(enumerate(groups), enumerate(masks)):
+        cells, variables = tile[mask[tile]], mask_of.ravel() == m
+        own = z[cells][:, :, variables]
+        for a, angle in enumerate(ANGLES if len(cells) else []):
             root = cholesky(
                 lattice.correlation(lattice.spectrum(range_deg, angle), cells),
                 lower=True,
                 check_finite=False,
             )
-            log_det[a] += 2 * np.log(np.diag(root)).sum()
+            log_det[a, variables] += 2 * np.log(np.diag(root)).sum()
             white = solve_triangular(
-                root, z[cells].reshape(len(cells), -1), lower=True, check_finite=False
+                root, own.reshape(len(cells), -1), lower=True, check_finite=False
             )
-            white = np.moveaxis(white.reshape(len(cells), *z.shape[1:]), 0, -1)
-            products.append(white @ white.mT)
-    return log_det, np.reshape(products, (len(ANGLES), len(groups), *products[0].shape))
+            white = np.moveaxis(white.reshape(own.shape), 0, -1)
+            products[a, t][:, variables] = white @ white.mT
+    return log_det, products
 
 
 def log_likelihood(log_det: Floats, products: Floats, size: int) -> Floats:
@@ -83,18 +92,20 @@ def log_likelihood(log_det: Floats, products: Floats, size: int) -> Floats:
     )
 
 
-def best_sets(tables: list[tuple[Floats, Floats]], lattice: Lattice) -> list[ShrinkageSet]:
+def best_sets(
+    tables: list[tuple[Floats, Floats]], valid: Bools, lattice: Lattice
+) -> list[ShrinkageSet]:
     """From `whitened_products` at each of `ranges`. The variables share α, and are fitted in turn."""
     log_det, products = (np.concatenate(each) for each in zip(*tables, strict=True))
     count = products.shape[3]
-    size, sets = count * sum(map(len, tiles(lattice))), []
+    size, sets = sum(int(valid[cells].sum()) for cells in tiles(lattice)), []
     for own in np.moveaxis(products, 2, 0):
         chosen = np.full(count, len(log_det) // 2)
         for v in list(range(count)) * (4 if count > 1 else 1):
             rest = [w for w in range(count) if w != v]
             fixed = sum(own[chosen[w], :, w] for w in rest)
             surface = log_likelihood(
-                log_det + log_det[chosen[rest]].sum(), own[:, :, v] + fixed, size
+                log_det[:, v] + log_det[chosen[rest], rest].sum(), own[:, :, v] + fixed, size
             )
             chosen[v], alpha = np.unravel_index(surface.argmax(), surface.shape)
         rows, angles = np.divmod(chosen, len(ANGLES))

@@ -9,24 +9,28 @@ from scipy.special import softmax
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice.data_stages import Quadratic
-from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.model import Conditional, Evidence, Model
 from paleocloud.kernels.time_slice.pitm import Presences
+from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM, _WIDER = 5, 1.15
 _FAR, _FAR_SHARE = 4.0, 0.25  # the log of a small extra error has a long tail, which these reach
+_FAR_SHARE_OF_SCORES = 0.03  # normal scores have none
 _STEP = 0.15
 _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standard deviations
 
 
 @dataclass(frozen=True)
 class Peak:
-    """For one covariance: θ's mode, a root of its covariance, the log evidence, and typical weights."""
+    """For one covariance: θ's mode, a root of its covariance, the log evidence, typical weights,
+    and the share of proposals that should go far."""
 
     theta: Floats
     root: Floats
     evidence: float
     weights: Floats
+    far_share: float
 
 
 class Proposal:
@@ -44,23 +48,24 @@ class Proposal:
         tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
         peak = self.peaks[tau]
         spread = _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
-        spread *= _FAR if rng.random() < _FAR_SHARE else 1
+        spread *= _FAR if rng.random() < peak.far_share else 1
         return peak.theta + spread * peak.root @ rng.standard_normal(len(peak.theta)), tau
 
     def log_density(self, theta: Floats, tau: int) -> float:
         white = self._inverses[tau] @ (theta - self.peaks[tau].theta)
         power, square = -(_FREEDOM + len(theta)) / 2, white @ white / _FREEDOM
         near, far = (1 + square) ** power, (1 + square / _FAR**2) ** power / _FAR ** len(theta)
-        return self._constants[tau] + np.log((1 - _FAR_SHARE) * near + _FAR_SHARE * far)
+        share = self.peaks[tau].far_share
+        return self._constants[tau] + np.log((1 - share) * near + share * far)
 
 
-def _typical_weights(conditional: Conditional) -> Floats:
+def typical_weights(conditional: Evidence) -> Floats:
     count, rng = len(conditional.gram), np.random.default_rng(0)
     weights = [np.full(count, 1 / count)]
-    if conditional.model.prior.process == "regression":
+    if conditional.process == "regression":
         for _ in range(50):
             weights.append(move_weights(weights[-1], conditional.gram, 10 * count, rng))
-    if conditional.model.prior.process == "kernel":
+    if conditional.process == "kernel":
         return conditional.kernel_probabilities()
     return np.mean(weights, axis=0)
 
@@ -76,13 +81,13 @@ def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
     return theta
 
 
-def find_peak(tau: int, model: Model, start: Floats | None = None) -> Peak:
+def find_peak(tau: int, model: Model | ValueModel, start: Floats | None = None) -> Peak:
     theta = model.start if start is None else start
     for _ in range(2):
-        weights = _typical_weights(Conditional(model, theta, tau))
+        weights = typical_weights(model.given(theta, tau))
 
         def cost(theta: Floats, weights: Floats = weights) -> float:
-            return min(-Conditional(model, theta, tau).log_density(weights), 1e300)
+            return min(-model.given(theta, tau).log_density(weights), 1e300)
 
         if len(theta):
             theta = _nearest_minimum(cost, theta)
@@ -100,7 +105,9 @@ def find_peak(tau: int, model: Model, start: Floats | None = None) -> Peak:
     )
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(abs(values), 0.15)
-    return Peak(theta, vectors / np.sqrt(values), -centre - np.log(values).sum() / 2, weights)
+    evidence = -centre - np.log(values).sum() / 2
+    far = _FAR_SHARE if isinstance(model, Model) or model.data.correlated else _FAR_SHARE_OF_SCORES
+    return Peak(theta, vectors / np.sqrt(values), evidence, weights, far)
 
 
 def approximated(model: Model) -> Model:
@@ -115,7 +122,7 @@ def approximated(model: Model) -> Model:
         if turn in (8, 16):
             theta = find_peak(tau, model, theta).theta
         now = Conditional(model, theta, tau)
-        centre = now.record_climates(now.state(_typical_weights(now)), np.zeros((records, 2)))
+        centre = now.record_climates(now.state(typical_weights(now)), np.zeros((records, 2)))
         passed = np.eye(2) - now.offset_covariance @ fit.precision
         root = np.linalg.cholesky(
             passed @ now.cell_covariances()[model.place] @ passed.mT + now.offset_covariance

@@ -26,7 +26,7 @@ def reconstruct_time_slice(
     process: Literal["regression", "gaussian", "kernel"] = "regression",
     covariance: Literal["shrinkage", "glasso"] = "shrinkage",
     shrinkage: Keys | None = None,
-    penalty: float = 0.3,
+    penalty: float | list[float] = 0.3,
     calibrate: bool = True,
     observes: Mapping[str, str] | None = None,
     pollen: Keys | None = None,

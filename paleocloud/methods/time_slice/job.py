@@ -10,13 +10,21 @@ from paleocloud.analysis.output import Output
 from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.time_slice import sampler, tuning
-from paleocloud.kernels.time_slice.fields import fields
+from paleocloud.kernels.time_slice import tuning
 from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.values import Parameters, ValueModel
 from paleocloud.messages import Notes
-from paleocloud.methods.time_slice import models, summaries, taxa, validation
+from paleocloud.methods.time_slice import (
+    experiments,
+    models,
+    record_errors,
+    running,
+    summaries,
+    taxa,
+    validation,
+)
 from paleocloud.methods.time_slice.settings import Checks, Settings
-from paleocloud.methods.time_slice.setup import Slice, set_up
+from paleocloud.methods.time_slice.setup import set_up
 
 DRAWS, WARM_UP, _SEGMENT = 1000, 200, 250
 _LIMITS = (1.01, 200)
@@ -35,7 +43,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         fitted = models.fit(setup, runner, output)
         held = runner.hold("Hold inputs", tuple, [setup, fitted])
         model = runner.hold("Build model", _model, held)
-        taus = range(len(fitted.sets) if settings.covariance == "shrinkage" else 1)
+        taus = range(len(fitted.sets if settings.covariance == "shrinkage" else settings.penalties))
         proposal = tuning.Proposal(list(runner.map("Tune", tuning.find_peak, taus, model)))
         for field in setup.fields:
             ResultGrid(field).create(
@@ -48,7 +56,9 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         draws, _ = chains.run_chains(
             _advance, settings.chains, lengths, setup.seed, runner, output, held, model, proposal
         )
-        posterior = summaries.posterior_group(setup, draws)
+        posterior = summaries.posterior_group(setup, draws).merge(
+            record_errors.posterior(setup, draws)
+        )
         output.add_group("posterior", posterior.merge(ResultGrid(setup.fields[0]).coords()))
         maps = summaries.maps(setup, draws, model, runner, output)
         diagnosed = {
@@ -64,59 +74,62 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         if setup.pollen:
             taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
             parts.append(runner.call("Local estimates", taxa.describe, held, checks is not None))
+        else:
+            parts += record_errors.describe(setup, posterior, draws, held, model, runner, notes)
         if checks:
-            parts += validation.validate(setup, checks, held, model, draws, runner, output, notes)
+            parts += validation.validate(setup, checks, held, model, draws, runner, notes)
+            parts += experiments.experiments(setup, checks, held, runner, output, notes)
         return xr.merge(
             parts, join="exact", compat="override", combine_attrs="no_conflicts"
         ).assign_attrs(variables=" ".join(f.name for f in setup.fields))
 
     state = len(set(setup.cell)) * len(setup.fields)
-    memory = 8 * state**2 * (len(setup.members) + 8) + 32 * settings.chains * count * min(
-        setup.members.shape[1], 3000
+    memory = 8 * state**2 * (len(setup.members) + 12) + 32 * settings.chains * count * min(
+        setup.members.shape[1] + len(setup.cell), 4000
     )
     return Job(work, memory, "Use a coarser grid or fewer draws", setup.records)
 
 
-def _model(held: tuple[Slice, models.Fitted]) -> Model:
+def _model(held: models.Held) -> Model | ValueModel:
     return models.model_of(*held, held[0].settings.process, held[0].settings.covariance)
 
 
 def _advance(
     segment: Segment,
     output: Output,
-    held: tuple[Slice, models.Fitted],
-    model: Model,
+    held: models.Held,
+    model: Model | ValueModel,
     proposal: tuning.Proposal,
 ) -> Stretch:
     setup, rng = held[0], segment.rng
-    chain = sampler.Chain(
-        model, proposal, segment.state or sampler.first_state(model, proposal, rng), rng
+    state, draws = running.advance(
+        model, proposal, segment.state, len(segment.draws), segment.warm, rng
     )
-    draws = chain.run(len(segment.draws), tune=segment.warm)
     if segment.warm:
-        return Stretch(chain.state, {}, {})
-    climate = np.maximum(fields(model, draws, rng), setup.floor)
+        return Stretch(state, {}, {})
+    climate, weights = np.maximum(draws.pop("field"), setup.floor), draws["weights"]
     for v, field in enumerate(setup.fields):
         ResultGrid(field).write(
             output,
             f"posterior/{field.name}",
             [segment.chain, segment.draws.start],
-            climate[None, ..., v],
+            climate[None, :, setup.valid[:, v], v],
         )
-    lead, weights = setup.fields[0], draws["weights"]
-    regions = np.array(
-        [lead.weights(region)[lead.valid] for region in (None, *setup.settings.indices.values())]
-    )
+    regions = np.array([setup.weights(each) for each in (None, *setup.settings.indices.values())])
     unpacked = map(np.array, zip(*map(model.unpack, draws["theta"]), strict=True))
-    draws |= dict(zip(("factor", "error", "correlation"), unpacked, strict=True))
+    names = (
+        Parameters._fields if isinstance(model, ValueModel) else ("factor", "error", "correlation")
+    )
+    draws |= dict(zip(names, unpacked, strict=True))
+    if isinstance(model, ValueModel):
+        draws |= record_errors.of_draws(model, draws)
+        del draws["bias"]
     draws["member_weight"] = (
         np.array([rng.dirichlet(0.5 + z) for z in weights])
         if model.prior.process == "kernel"
         else weights
     )
-    del draws["climate"]
+    means = np.einsum("rcv,dcv->drv", regions, climate)
     return Stretch(
-        chain.state,
-        draws | {"means": regions @ climate, "roughness": summaries.roughness(setup, climate)},
-        {},
+        state, draws | {"means": means, "roughness": summaries.roughness(setup, climate)}, {}
     )

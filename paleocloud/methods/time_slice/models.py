@@ -9,13 +9,22 @@ import xarray as xr
 
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.matern import Lattice
-from paleocloud.kernels.time_slice import covariances, glasso, pitm, shrinkage_fit, tuning
+from paleocloud.kernels.time_slice import (
+    covariances,
+    glasso,
+    pitm,
+    shrinkage_fit,
+    small_scale,
+    tuning,
+)
 from paleocloud.kernels.time_slice.covariances import Covariance, ShrinkageSet
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.model import Model, Prior
+from paleocloud.kernels.time_slice.value_sampler import with_first_guesses
+from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice.setup import Slice
 
 RESPONSE_DRAWS = 400
@@ -27,6 +36,9 @@ class Fitted:
 
     sets: Sequence[ShrinkageSet]
     responses: Floats | None
+
+
+Held = tuple[Slice, Fitted]
 
 
 def fit(setup: Slice, runner: Runner, output: Output) -> Fitted:
@@ -51,20 +63,23 @@ def _shrinkage_sets(setup: Slice, runner: Runner, output: Output) -> list[Shrink
         _products,
         ranges,
         runner.hold("Hold members", np.asarray, setup.members),
+        setup.valid,
         lattice,
         output,
     )
     return shrinkage_fit.best_sets(
-        [(table["log_det"], table["products"]) for table in tables], lattice
+        [(table["log_det"], table["products"]) for table in tables], setup.valid, lattice
     )
 
 
-def _products(item: tuple[int, float], members: Floats, lattice: Lattice, output: Output) -> Arrays:
+def _products(
+    item: tuple[int, float], members: Floats, valid: Bools, lattice: Lattice, output: Output
+) -> Arrays:
     def compute() -> Arrays:
         return dict(
             zip(
                 ("log_det", "products"),
-                shrinkage_fit.whitened_products(item[1], members, lattice),
+                shrinkage_fit.whitened_products(item[1], members, valid, lattice),
                 strict=True,
             )
         )
@@ -102,7 +117,7 @@ def prior_of(
     root, sd = scale * covariances.ensemble_root(members), scale * covariances.spread(members)
     each: list[Covariance]
     if covariance == "glasso":
-        flat, penalty = root.reshape(len(root), -1), setup.settings.penalty
+        flat = root.reshape(len(root), -1)
         each = [
             covariances.Blocks(
                 [
@@ -111,18 +126,29 @@ def prior_of(
                 ],
                 sd.shape,
             )
+            for penalty in setup.settings.penalties
         ]
     else:
         assert setup.lattice
         each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
-    return Prior(
-        process, members, each, _error_scale(setup, sd) if setup.settings.calibrate else None
-    )
+    if not setup.settings.calibrate:
+        return Prior(process, members, each, None)
+    small = None if setup.pollen else _small_scale(setup, sd)
+    return Prior(process, members, each, _error_scale(setup, sd), small)
+
+
+def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
+    """Its prior's scale is the members' typical spread."""
+    scale, domain = np.nanmedian(np.where(setup.valid, sd, np.nan), axis=0), setup.domain
+    if setup.lattice and setup.settings.covariance == "shrinkage":
+        return small_scale.on_lattice(setup.lattice, scale)
+    return small_scale.on_sphere(domain.lat[domain.valid], domain.lon[domain.valid], scale)
 
 
 def _error_scale(setup: Slice, sd: Floats) -> Floats:
     """Twice the larger of the typical prior spread and the typical error of a record."""
-    typical = np.median(sd[setup.cell], axis=0)
+    seen, own = sd[setup.cell], setup.valid[setup.cell]
+    typical = np.nanmedian(np.where(own | ~own.any(axis=0), seen, np.nan), axis=0)
     if setup.pollen:
         return 2 * np.maximum(typical, 0.15 * setup.pollen.modern.scale)
     records = setup.records.kept()
@@ -164,6 +190,44 @@ def data_of(setup: Slice, fitted: Fitted) -> LocalEstimates | pitm.Presences:
     )
 
 
-def model_of(setup: Slice, fitted: Fitted, process: str, covariance: str) -> Model:
+def kinds_of(setup: Slice) -> tuple[list[tuple[int, str]], Ints]:
+    """The distinct pairs of a variable and a proxy type with its species, and each record's."""
+    records = setup.records.kept()
+    each = [
+        (int(v), " ".join(f"{kind} {species}".casefold().split()) if kind.strip() else "")
+        for v, kind, species in zip(
+            records["variable"], records["proxy_type"], records["species"], strict=True
+        )
+    ]
+    number = {kind: i for i, kind in enumerate(sorted(set(each)))}
+    return list(number), np.array([number[kind] for kind in each])
+
+
+def value_model(setup: Slice, prior: Prior, data: LocalEstimates) -> ValueModel:
+    records, (kinds, kind) = setup.records.kept(), kinds_of(setup)
+    known = records["shared_sd"] if "shared_sd" in records.data else np.zeros(len(kind))
+    typed = np.array([bool(name) for _, name in kinds])[kind]
+    heavy_tails = setup.settings.errors == "student-t"
+    return ValueModel(prior, setup.cell, data, kind, typed, np.nan_to_num(known), heavy_tails)
+
+
+def as_values(setup: Slice, model: Model | ValueModel) -> ValueModel:
+    """The thesis's model of local estimates is a `ValueModel` too, with the same θ."""
+    if isinstance(model, ValueModel):
+        return model
+    assert isinstance(model.data, LocalEstimates)
+    return value_model(setup, model.prior, model.data)
+
+
+def ready(setup: Slice, prior: Prior, data: LocalEstimates | pitm.Presences) -> Model | ValueModel:
+    """The thesis's models have a sampler of their own."""
+    if isinstance(data, LocalEstimates):
+        model = value_model(setup, prior, data)
+        if setup.settings.calibrate or model.heavy_tails or model.shared_sd.any():
+            return with_first_guesses(model)
+    return tuning.approximated(Model(prior, setup.cell, data))
+
+
+def model_of(setup: Slice, fitted: Fitted, process: str, covariance: str) -> Model | ValueModel:
     prior = prior_of(setup, setup.members, process, covariance, fitted.sets)
-    return tuning.approximated(Model(prior, setup.cell, data_of(setup, fitted)))
+    return ready(setup, prior, data_of(setup, fitted))

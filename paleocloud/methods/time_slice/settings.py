@@ -30,10 +30,11 @@ class Settings(Sampled, Reconstruct):
     """How the ensemble's covariance is regularised."""
     shrinkage: Shrinkage | None = None
     """Fixed parameters; by default a set is fitted to each member, and the choice is sampled."""
-    penalty: Positive = 0.3
-    """The glasso penalty, in the field's units squared."""
+    penalty: Positive | Annotated[list[Positive], Field(min_length=1)] = 0.3
+    """The glasso penalty, in the field's units squared. Given a list, the records choose among them."""
     calibrate: bool = True
-    """Whether to infer a factor on the prior's spread and an extra error; `false` is the thesis's model."""
+    """Whether to infer a factor on the prior's spread, a small-scale part, an extra error and each proxy
+    type's bias; `false` is the thesis's model."""
     observes: dict[str, str] = {}
     """For several fields, a pattern for the file, proxy type or name of each one's records, such as
     `{ mtwa = "warm*" }`; by default a proxy type that is the field's name."""
@@ -49,6 +50,10 @@ class Settings(Sampled, Reconstruct):
     def shares_bias(self) -> bool:
         return self.calibrate
 
+    @property
+    def penalties(self) -> list[float]:
+        return sorted(set(self.penalty)) if isinstance(self.penalty, list) else [self.penalty]
+
 
 class Checks(Validate):
     twins: Annotated[Whole, Field(ge=0)] | None = None
@@ -57,3 +62,7 @@ class Checks(Validate):
     """Whether to test all six process models."""
     repeats: Count = 1
     """How often each twin is run, with new noise."""
+    block_deg: Annotated[Number, Field(gt=0, le=180)] = 10
+    """The size of the blocks of latitude and longitude whose records are withheld together."""
+    reduced_networks: Annotated[Whole, Field(ge=0)] = 0
+    """How often to reconstruct from half of the records; the thesis does so 5 times."""

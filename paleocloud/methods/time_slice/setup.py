@@ -1,7 +1,7 @@
 """The inputs of a time slice, put together and checked."""
 
 import fnmatch
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +12,17 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.time_slice.covariances import spread
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.methods.time_slice.pairing import paired
 from paleocloud.methods.time_slice.settings import Settings
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.fields.gaps import from_nearest, with_filled_means
 from paleocloud.prepare.records import records as checks
 from paleocloud.prepare.records.pollen import Pollen, dated, require_footing
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of
 from paleocloud.readers.fields.time_axis import PRESENT
+from paleocloud.study.inputs import Region
 
 MOST_GLASSO_DIMENSIONS = 3000
 
@@ -27,10 +30,12 @@ MOST_GLASSO_DIMENSIONS = 3000
 @dataclass(frozen=True)
 class Slice:
     """`members` is (member, valid cell, variable) on the proxies' footing, and `reference`, (cell,
-    variable), what an anomaly is counted from. All `fields` have the same valid cells."""
+    variable), what an anomaly is counted from. The cells are the `domain`'s, which are those of any
+    of the `fields`; where a field has no value, its members are zero and are never reported."""
 
     settings: Settings
     fields: list[Field]
+    domain: Field
     names: list[str]
     members: Floats
     reference: Floats
@@ -42,7 +47,17 @@ class Slice:
     @property
     def cell(self) -> Ints:
         """The position among the valid cells of each record in use."""
-        return (np.cumsum(self.fields[0].valid) - 1)[self.records["cell"][self.records.used]]
+        return (np.cumsum(self.domain.valid) - 1)[self.records["cell"][self.records.used]]
+
+    @property
+    def valid(self) -> Bools:
+        """(cell, variable)."""
+        return np.transpose([field.valid[self.domain.valid] for field in self.fields])
+
+    def weights(self, region: Region | None = None) -> Floats:
+        """(cell, variable): shares of each field's area in `region`; NaN if it has none there."""
+        area = self.domain.weights(region)[self.domain.valid, None] * self.valid
+        return area / np.where(area.any(axis=0), area.sum(axis=0), np.nan)
 
     @property
     def floor(self) -> Floats:
@@ -57,45 +72,48 @@ class Slice:
 
 def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> Slice:
     fields, cycles, pollen = inputs.fields, inputs.cycles, inputs.pollen
-    ensembles = [
-        field_named(fields, name, "reconstruct.field")
-        for name in settings.field or [next(iter(fields))]
-    ]
-    pools = _on_shared_cells(
-        [pooled(members, notes, climatological=True) for members in ensembles], ensembles, notes
-    )
-    valid = pools[0].valid
-    levels = np.transpose([level_of(members[0], cycles)[valid] for members in ensembles])
-    members = (
-        np.transpose(
-            [[member.flat("mean")[valid] for member in each] for each in ensembles], (1, 2, 0)
-        )
-        + levels
-    )
-    _check_ensemble(settings, members, pools, compare, notes)
+    names = settings.field or [next(iter(fields))]
+    given = paired([field_named(fields, name, "reconstruct.field") for name in names], notes)
+    ensembles = [with_filled_means(members, notes) for members in given]
+    pools = [pooled(members, notes, climatological=True) for members in ensembles]
+    domain = _domain(pools)
+    valid = domain.valid
+    levels = np.zeros((valid.sum(), len(pools)))
+    members = np.zeros((len(ensembles[0]), *levels.shape))
+    for v, (pool, each) in enumerate(zip(pools, ensembles, strict=True)):
+        own, cells = pool.valid[valid], np.flatnonzero(pool.valid)
+        levels[own, v] = from_nearest(pool, level_of(each[0], cycles), cells)
+        members[:, own, v] = [member.flat("mean")[cells] for member in each] + levels[own, v]
+    _check_ensemble(settings, members, pools, domain, compare, notes)
     records = checks.placed(
         pollen.records if pollen else inputs.proxies,
-        pools[0],
+        _where_all_are(pools) if pollen else domain,
         settings.max_distance_km,
         notes,
     )
     prior_mean = np.full((len(valid), len(pools)), np.nan)
     prior_mean[valid] = members.mean(axis=0)
     if pollen:
+        if settings.errors != "gaussian":
+            raise InputError(
+                "reconstruct.errors: the taxa's presences have no errors to weigh. Remove it, or set calibrate = true."
+            )
         records, inside = _in_window(dated(settings, records.data, notes), records, notes)
         pollen = pollen.of_samples(inside)
         records = _with_taxa(settings, records, pollen, pools, prior_mean, notes)
     else:
         records = _with_values(settings, records, pools, prior_mean, cycles, notes)
-    absolute = ~levels.any(axis=0) & (
-        bool(pollen or inputs.estimates)
-        | (np.median(members, axis=(0, 1)) > 5) & [f.units != "%" for f in pools]
-    )
+    warm = [
+        pool.units != "%" and np.median(members[:, pool.valid[valid], v]) > 5
+        for v, pool in enumerate(pools)
+    ]
+    absolute = ~levels.any(axis=0) & (bool(pollen or inputs.estimates) | np.array(warm))
     reference = np.where(absolute, members.mean(axis=0), levels)
-    lattice = lattice_of(pools[0]) if settings.covariance == "shrinkage" or compare else None
+    lattice = lattice_of(domain) if settings.covariance == "shrinkage" or compare else None
     return Slice(
         settings,
         pools,
+        domain,
         [m.member for m in ensembles[0]],
         members,
         reference,
@@ -106,33 +124,31 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
     )
 
 
-def _on_shared_cells(
-    pools: list[Field], ensembles: Sequence[Sequence[Field]], notes: Notes
-) -> list[Field]:
+def _domain(pools: list[Field]) -> Field:
     for pool in pools[1:]:
-        if not pool.shares_grid(pools[0]) or len(pool.steps) != len(pools[0].steps):
+        if not pool.shares_grid(pools[0]):
             raise InputError(
-                f"{pool.label} and {pools[0].label}: a joint reconstruction needs one grid and "
-                "the same members. Check `grid`, `region` and `members`."
+                f"{pool.label} and {pools[0].label}: a joint reconstruction needs one grid. "
+                "Give both the same `grid` and `region`."
             )
-    names = [[member.member for member in each] for each in ensembles]
-    if any(own != names[0] and sorted(own) == sorted(names[0]) for own in names):
+    return pools[0].restricted(np.any([pool.valid for pool in pools], axis=0))
+
+
+def _where_all_are(pools: list[Field]) -> Field:
+    if not (valid := np.all([pool.valid for pool in pools], axis=0)).any():
         raise InputError(
-            "reconstruct.field: the fields list their members in different orders. Put them in one order."
+            "reconstruct.field: pollen needs cells that both fields have. Check `mask`."
         )
-    if any(own != names[0] for own in names):
-        notes.warn(
-            "The fields' members are paired in order: "
-            f"{listing(map('+'.join, zip(*names, strict=True)), 40)}."
-        )
-    valid = np.all([pool.valid for pool in pools], axis=0)
-    if lost := int((pools[0].valid & ~valid).sum()):
-        notes.warn(f"Left out {counted(lost, 'cell')} that only some of the fields have.")
-    return [pool.restricted(valid) for pool in pools]
+    return pools[0].restricted(valid)
 
 
 def _check_ensemble(
-    settings: Settings, members: Floats, pools: list[Field], compare: bool, notes: Notes
+    settings: Settings,
+    members: Floats,
+    pools: list[Field],
+    domain: Field,
+    compare: bool,
+    notes: Notes,
 ) -> None:
     label, count = pools[0].label, len(members)
     if count < 2:
@@ -148,7 +164,8 @@ def _check_ensemble(
             raise InputError(
                 f"{pool.label}: the members do not differ anywhere. Check that they are different runs."
             )
-    if alike := int((spread(members) != members.std(axis=0, ddof=1)).any(axis=1).sum()):
+    valid = np.transpose([pool.valid[domain.valid] for pool in pools])
+    if alike := int(((spread(members) != members.std(axis=0, ddof=1)) & valid).any(axis=1).sum()):
         notes.warn(
             f"{label}: the members do not differ at {counted(alike, 'cell')}, which take the "
             "median spread of the others."
@@ -205,6 +222,7 @@ def _with_values(
     )
     for v, pool in enumerate(pools):
         own = records["variable"] == v
+        records = _on_own_cells(records, own, pool, settings.max_distance_km, notes)
         records, direct = checks.in_units_of(records, pool, notes)
         checks.require_direct(
             records, direct | ~own, pool, "Convert them, or leave them out with proxies.exclude."
@@ -217,6 +235,28 @@ def _with_values(
             )
     checks.note_seasons_ignored(records, notes)
     return records
+
+
+def _on_own_cells(
+    records: Records, own: Bools, pool: Field, limit_km: float | None, notes: Notes
+) -> Records:
+    """A record on a cell that only another field has goes to the nearest of its own field."""
+    if not (astray := own & records.used & ~pool.valid[records["cell"]]).any():
+        return records
+    there = checks.placed(records.data, pool, np.inf, Notes())
+    keys = ("cell", "cell_lat", "cell_lon", "distance_km")
+    records = records.with_columns(**{k: np.where(astray, there[k], records[k]) for k in keys})
+    far = records["distance_km"] > (limit_km or pool.flat("diagonal_km")[records["cell"]])
+    if (moved := astray & ~far).any():
+        notes.tell(
+            f"{counted(moved.sum(), 'record')} on cells without {pool.name} went to the nearest with "
+            f"it, at most {records['distance_km'][moved].max():,.0f} km away."
+        )
+    reason, remedy = (
+        f"too far from a valid cell of {pool.label}",
+        "Check reconstruct.observes, or raise reconstruct.max_distance_km.",
+    )
+    return records.dropping(astray & far, reason, notes, remedy)
 
 
 def _in_window(settings: Settings, records: Records, notes: Notes) -> tuple[Records, Bools]:

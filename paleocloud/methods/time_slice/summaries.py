@@ -11,15 +11,17 @@ from paleocloud.analysis.labels import labelled, mapped
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.result_grid import ResultGrid, Tile
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.scores import mean_present
 from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice import models
 from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.prepare.fields.field import Field
 
-_PRIOR_STREAM = 2**31
+_PRIOR_STREAM, _PRIOR_DRAWS = 2**31, 4000
 
 
 _MAPS = {
@@ -36,7 +38,12 @@ _MAPS = {
 
 def roughness(setup: Slice, climate: Floats) -> Floats:
     """Eq. 3.31, (draw, variable): half the mean square gradient, from cell to cell."""
-    lead = setup.fields[0]
+    return np.hstack(
+        [_roughness(f, climate[:, setup.valid[:, v], v, None]) for v, f in enumerate(setup.fields)]
+    )
+
+
+def _roughness(lead: Field, climate: Floats) -> Floats:
     if len(lead.shape) < 2:
         return np.full(climate.shape[::2], np.nan)
     grids = np.full((len(climate), climate.shape[2], lead.valid.size), np.nan)
@@ -85,6 +92,10 @@ def posterior_group(setup: Slice, draws: Arrays) -> xr.Dataset:
     if settings.covariance == "shrinkage" and settings.shrinkage is None:
         variables["shrinkage_set"] = labelled(
             by_draw, draws["tau"], "number of the member whose shrinkage set is used"
+        )
+    if settings.covariance == "glasso" and len(settings.penalties) > 1:
+        variables["glasso_penalty"] = labelled(
+            by_draw, np.take(settings.penalties, draws["tau"]), "glasso penalty"
         )
     coords = chains.draw_coords(settings.chains, range(draws["tau"].shape[1])) | {
         "member": np.array(setup.names, object)
@@ -159,19 +170,25 @@ def scalars_and_weights(
         {"index": np.array(list(setup.settings.indices), object)} if setup.settings.indices else {}
     )
     yield xr.Dataset(variables, {"quantile": list(QUANTILES)} | indices)
+    if "glasso_penalty" in posterior:
+        penalties = setup.settings.penalties
+        shares = np.bincount(draws["tau"].ravel(), minlength=len(penalties)) / draws["tau"].size
+        chance = labelled("penalty", shares, "probability of the glasso penalty", "1")
+        yield xr.Dataset({"penalty_probability": chance}, {"penalty": penalties})
 
 
-def maps(setup: Slice, draws: Arrays, model: Model, runner: Runner, output: Output) -> xr.Dataset:
-    variables, tiles = {}, ResultGrid(setup.fields[0]).tiles()
+def maps(
+    setup: Slice, draws: Arrays, model: Model | ValueModel, runner: Runner, output: Output
+) -> xr.Dataset:
+    variables = {}
+    small = draws.get("small_scale", 0 * draws["factor"])
     for v, field in enumerate(setup.fields):
-        shared = (
-            field.name,
-            v,
-            setup.reference[:, v],
-            draws["factor"][..., v].ravel(),
-            model,
-            output,
-        )
+        tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
+        spreads = [
+            np.resize(each, _PRIOR_DRAWS)
+            for each in (draws["tau"], draws["factor"][..., v], small[..., v])
+        ]
+        shared = (field.name, v, cells, setup.reference[cells, v], spreads, model, output)
         values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
         for tile, part in zip(
             tiles, runner.map(f"Summarise {field.name}", _summarise, tiles, *shared), strict=True
@@ -188,22 +205,30 @@ def maps(setup: Slice, draws: Arrays, model: Model, runner: Runner, output: Outp
 
 
 def _summarise(
-    tile: Tile, name: str, v: int, reference: Floats, factors: Floats, model: Model, output: Output
+    tile: Tile,
+    name: str,
+    v: int,
+    cells: Ints,
+    reference: Floats,
+    spreads: list[np.ndarray],
+    model: Model | ValueModel,
+    output: Output,
 ) -> Floats:
+    """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the small scale."""
     by_chain = tile.read(output, f"posterior/{name}").astype(float)
     draws, members = (
         by_chain.reshape(-1, len(tile.positions)),
-        model.prior.members[:, tile.positions, v],
+        model.prior.members[:, cells[tile.positions], v],
     )
     rng, mean, quantiles = (
         generator(0, _PRIOR_STREAM),
         draws.mean(axis=0),
         np.quantile(draws, QUANTILES, axis=0),
     )
-    noise = np.resize(factors, 4000) * rng.standard_normal(4000)
-    prior = model.prior.draw_weights(rng, 4000) @ members + np.outer(
-        noise, model.prior.covariances[0].sd[tile.positions, v]
-    )
+    tau, factor, small = spreads
+    sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
+    noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((_PRIOR_DRAWS, 1))
+    prior = model.prior.draw_weights(rng, _PRIOR_DRAWS) @ members + noise
     reduction = (
         1
         - (quantiles[-1] - quantiles[0])

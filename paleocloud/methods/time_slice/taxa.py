@@ -4,13 +4,11 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
-from paleocloud.analysis.output import Arrays
 from paleocloud.analysis.pollen_result import described
 from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.time_slice import leave_out, pitm
-from paleocloud.kernels.time_slice.model import Model
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice.models import Fitted
 from paleocloud.methods.time_slice.setup import Slice
@@ -71,11 +69,12 @@ def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
     )
 
 
-def withheld_brier(
-    records: Records, model: Model, cavities: Arrays, seed: int
-) -> dict[str, Floats]:
-    """Each record's Brier scores, where its taxa entered the model as estimates of climate."""
-    kept, rng = records.kept(), generator(seed, _STREAM)
+def withheld_brier(records: Records, own: Floats, prior: Floats) -> dict[str, Floats]:
+    """Each record's Brier scores, where its taxa entered the model as estimates of climate.
+
+    `own` and `prior` predict its climate, (draw, record, variable).
+    """
+    kept = records.kept()
     sample, taxon = kept["present"].nonzero()
     taxa = pitm.Presences(
         kept["of_record"][sample],
@@ -87,18 +86,14 @@ def withheld_brier(
     fields = [records["variable"][records["climate_column"] == column][0] for column in (0, 1)]
     return {
         key: leave_out.brier(taxa, climates[..., fields])
-        for key, climates in (
-            ("brier", leave_out.predictions(model, cavities, rng)),
-            ("brier_prior", leave_out.prior_predictions(model, rng)),
-        )
+        for key, climates in (("brier", own), ("brier_prior", prior))
     }
 
 
 def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:
     """`means` are each field's posterior area mean. A bias of the transfer function adds up over records."""
     assert setup.pollen
-    lead = setup.fields[0]
-    of_members = lead.weights()[lead.valid] @ setup.members
+    of_members = (setup.weights() * setup.members).sum(axis=1)
     for field, distance in zip(
         setup.fields,
         abs(means - of_members.mean(axis=0)) / of_members.std(axis=0, ddof=1),

@@ -1,230 +1,133 @@
-"""Leave-one-cell-out scores, identical twins, and the six process models side by side (§3.3)."""
-
-import itertools
-from dataclasses import replace
-from functools import partial
+"""Scores of records that are withheld a cell or a block at a time (§3.3.2)."""
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
-from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.output import Arrays
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels import scores
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels import scores, sphere
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import blocks, generator
-from paleocloud.kernels.time_slice import leave_out, sampler, tuning
+from paleocloud.kernels.time_slice import leave_out, withholding
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes, counted
-from paleocloud.methods.time_slice import models, taxa
+from paleocloud.methods.time_slice import models, running, taxa
 from paleocloud.methods.time_slice.settings import Checks
 from paleocloud.methods.time_slice.setup import Slice
 
-Held = tuple[Slice, models.Fitted]
-Kind = tuple[str, str]
-KINDS: list[Kind] = list(
-    itertools.product(("gaussian", "regression", "kernel"), ("glasso", "shrinkage"))
-)  # type: ignore[arg-type]
-_LEAVE_OUT_DRAWS, _SHORT_WARM_UP, _SHORT_DRAWS = 400, 100, 300
-_STREAM = 2**31 + 2
+STREAM = 2**31 + 2
+_LEAVE_OUT_DRAWS = 400
+_ABOUT = {
+    "crps": "CRPS, without its cell",
+    "crps_prior": "CRPS of the ensemble's mean, with the spread and extra error that score best",
+    "crps_ensemble": "CRPS of the ensemble as it is, with the stated errors",
+    "coverage": "share of its values in the 90% interval, without its cell",
+    "block_crps": "CRPS, without its block",
+    "block_coverage": "share of its values in the 90% interval, without its block",
+    "brier": "Brier score of its taxa, without its cell",
+    "brier_prior": "Brier score of its taxa, from the prior",
+}
 
 
 def validate(
     setup: Slice,
     checks: Checks,
-    held: Held,
-    model: Model,
+    held: models.Held,
+    model: Model | ValueModel,
     draws: Arrays,
     runner: Runner,
-    output: Output,
     notes: Notes,
 ) -> list[xr.Dataset]:
-    flat = {
-        key: draws[key].reshape(draws["tau"].size, *draws[key].shape[2:])
-        for key in ("theta", "tau", "weights")
-    }
-    chosen = np.unique(np.linspace(0, draws["tau"].size - 1, _LEAVE_OUT_DRAWS).astype(int))
+    chosen, groups = running.thinned(draws, _LEAVE_OUT_DRAWS), groupings(setup, checks.block_deg)
     shares = [
-        {key: values[chosen[block.start : block.stop]] for key, values in flat.items()}
-        for block in blocks(len(chosen), 50)
+        {key: values[block.start : block.stop] for key, values in chosen.items()}
+        for block in blocks(len(chosen["tau"]), 50)
     ]
-    cavities = list(runner.map("Leave cells out", _cavities, shares, model))
-    joined = {key: np.concatenate([part[key] for part in cavities]) for key in cavities[0]}
-    left_out = runner.call("Score", _scores, model, joined, setup.seed)
-    if "present" in setup.records.data:
-        left_out |= runner.call(
-            "Score taxa", taxa.withheld_brier, setup.records, model, joined, setup.seed
-        )
-    parts = [_left_out(setup, left_out)]
-    own = (setup.settings.process, setup.settings.covariance)
-    kinds, count = (
-        KINDS if checks.compare else [own],
-        min(len(setup.members), len(setup.members) if checks.twins is None else checks.twins),
-    )
-    if count and len(setup.members) < 3:
-        notes.warn("Identical twins need three members, and were skipped.")
-    elif count:
-        trials = list(itertools.product(kinds, range(count), range(checks.repeats)))
-        found = np.array(
-            [part["skill"] for part in runner.map("Identical twins", _twin, trials, held, output)]
-        )
-        skill = found.reshape(len(kinds), count * checks.repeats, *found.shape[1:])
-        notes.tell(
-            f"{counted(count * checks.repeats, 'identical twin')}, each a chain of {_SHORT_DRAWS} draws."
-        )
-        parts.append(
-            _twins(
-                setup,
-                skill[kinds.index(own)],
-                [setup.names[k] for k in range(count) for _ in range(checks.repeats)],
-                skill if checks.compare else None,
-            )
-        )
-    if checks.compare:
-        left = [
-            part["score"] for part in runner.map("Compare models", _compared, KINDS, held, output)
-        ]
-        names = np.array([" ".join(kind) for kind in KINDS], object)
-        what = "leave-one-cell-out " + ("Brier score" if setup.pollen else "CRPS")
-        parts.append(
-            xr.Dataset({"compared_left_out": labelled("model", left, what)}, {"model": names})
-        )
-    return parts
+    usual = usual_weights(chosen)
+    parts = list(runner.map("Withhold records", cavities, shares, held, model, groups, usual))
+    joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    result = _labelled(setup, runner.call("Score", record_scores, held, model, joined))
+    if not setup.pollen:
+        count = counted(len(set(groups[1])), "block")
+        notes.tell(f"Records were withheld by cell, and in {count} of {checks.block_deg:g}°.")
+        result["withheld_block_crps"].attrs["block_deg"] = checks.block_deg
+    return [result]
 
 
-def _cavities(draws: Arrays, model: Model) -> Arrays:
-    return leave_out.cavities(model, draws)
+def groupings(setup: Slice, block_deg: float) -> Ints:
+    """Each record's cell and block, (2, record). A cell lies in the block that has its centre."""
+    records = setup.records.kept()
+    return np.array([setup.cell, sphere.boxes(records["cell_lat"], records["cell_lon"], block_deg)])
 
 
-def _scores(model: Model, cavities: Arrays, seed: int) -> Arrays:
-    """Each record's scores."""
-    rng, data = generator(seed, _STREAM), model.data
-    own, prior = (
-        leave_out.predictions(model, cavities, rng),
-        leave_out.prior_predictions(model, rng),
-    )
+def usual_weights(draws: Arrays) -> Floats:
+    return draws["record_weights"].mean(axis=0) if "record_weights" in draws else np.ones(1)
+
+
+def cavities(
+    draws: Arrays, held: models.Held, model: Model | ValueModel, groups: Ints, usual: Floats
+) -> Arrays:
+    found: Arrays = {}
+    if isinstance(model, Model):
+        found |= {f"cell {key}": each for key, each in leave_out.cavities(model, draws).items()}
+    if isinstance(model.data, LocalEstimates):
+        draws = {"record_weights": np.ones((len(draws["tau"]), 1))} | draws
+        found |= withholding.cavities(models.as_values(held[0], model), draws, groups, usual)
+    return found
+
+
+def record_scores(held: models.Held, model: Model | ValueModel, parts: Arrays) -> Arrays:
+    """Each record's scores, the first of which is the one that models are compared by."""
+    rng, data = generator(held[0].seed, STREAM), model.data
+    if isinstance(model, Model):
+        cells = {k.removeprefix("cell "): v for k, v in parts.items() if k.startswith("cell ")}
+        own = leave_out.predictions(model, cells, rng)
+    ensemble = leave_out.prior_predictions(model.prior, model.cell, rng)
     if not isinstance(data, LocalEstimates):
-        return {"brier": leave_out.brier(data, own), "brier_prior": leave_out.brier(data, prior)}
-    own, prior = (leave_out.sample_predictions(data, climates, rng) for climates in (own, prior))
-    low, high = np.quantile(own, [0.05, 0.95], axis=0)
-    by_sample = {
-        "crps": scores.sample_crps(data.values, own),
-        "crps_prior": scores.sample_crps(data.values, prior),
-        "coverage": (low <= data.values) & (data.values <= high),
+        return {"brier": leave_out.brier(data, own), "brier_prior": leave_out.brier(data, ensemble)}
+    values = models.as_values(held[0], model)
+    by_cell = (
+        leave_out.sample_predictions(data, own, rng)
+        if isinstance(model, Model)
+        else withholding.sample_predictions(values, parts, 0, rng)
+    )
+    unfitted, by_sample = leave_out.sample_predictions(data, ensemble, rng), {}
+    by_block = withholding.sample_predictions(values, parts, 1, rng)
+    for prefix, predicted in (("", by_cell), ("block_", by_block)):
+        low, high = np.quantile(predicted, [0.05, 0.95], axis=0)
+        by_sample[f"{prefix}crps"] = scores.sample_crps(data.values, predicted)
+        by_sample[f"{prefix}coverage"] = (low <= data.values) & (data.values <= high)
+    by_sample["crps_ensemble"] = scores.sample_crps(data.values, unfitted)
+    by_sample["crps_prior"] = withholding.baseline_crps(values)
+    found = {
+        key: np.bincount(data.of_record, each) / np.bincount(data.of_record)
+        for key, each in by_sample.items()
     }
-    return {
-        key: np.bincount(data.of_record, values) / np.bincount(data.of_record)
-        for key, values in by_sample.items()
-    }
+    if "present" in held[0].records.data:
+        climates = withholding.climate_predictions(values, parts, 0, rng)
+        found |= taxa.withheld_brier(held[0].records, climates, ensemble)
+    return found
 
 
-def _left_out(setup: Slice, found: Arrays) -> xr.Dataset:
-    what = {
-        "crps": "CRPS",
-        "brier": "Brier score of its taxa",
-        "coverage": "share of its values in the 90% interval",
-    }
+def _labelled(setup: Slice, found: Arrays) -> xr.Dataset:
     variables = {
-        f"withheld_{key}": labelled(
-            "record",
-            setup.records.spread(values),
-            f"{what[key.split('_')[0]]}, {'from the prior' if '_' in key else 'without its cell'}",
-        )
+        f"withheld_{key}": labelled("record", setup.records.spread(values), _ABOUT[key])
         for key, values in found.items()
     }
-    for score in sorted(found.keys() & {"crps", "brier"}):
-        groups = setup.records.kept()["variable"] if score == "crps" else 0 * found[score]
-        ratios = [
-            found[score][groups == v].mean() / found[f"{score}_prior"][groups == v].mean()
-            for v in np.unique(groups)
-        ]
-        variables[f"withheld_{score}_skill"] = labelled(
+    for key in sorted(found.keys() & {"crps", "block_crps", "brier"}):
+        own, prior = found[key], found[f"{key.removeprefix('block_')}_prior"]
+        variable = np.zeros(len(own)) if key == "brier" else setup.records.kept()["variable"]
+        ratios = [own[variable == v].mean() / prior[variable == v].mean() for v in set(variable)]
+        variables[f"withheld_{key}_skill"] = labelled(
             (), 1 - np.mean(ratios), "skill over the prior", "1"
         )
     if not setup.pollen:
-        variables["withheld_coverage_all"] = labelled(
-            (), found["coverage"].mean(), "share of all records in their 90% intervals", "1"
-        )
-    return xr.Dataset(variables)
-
-
-def short_chain(model: Model, rng: np.random.Generator) -> Arrays:
-    proposal = tuning.Proposal(
-        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
-    )
-    chain = sampler.Chain(model, proposal, sampler.first_state(model, proposal, rng), rng)
-    chain.run(_SHORT_WARM_UP, tune=True)
-    return chain.run(_SHORT_DRAWS)
-
-
-def _compared(kind: Kind, held: Held, output: Output) -> Arrays:
-    def compute() -> Arrays:
-        model, seed = models.model_of(*held, *kind), held[0].seed
-        found = _scores(
-            model, leave_out.cavities(model, short_chain(model, generator(seed, _STREAM, 0))), seed
-        )
-        return {"score": next(iter(found.values())).mean()}
-
-    return output.remember(f"compared-{'-'.join(kind)}", compute)
-
-
-def _twin(trial: tuple[Kind, int, int], held: Held, output: Output) -> Arrays:
-    kind, member, repeat = trial
-    return output.remember(
-        f"twin-{'-'.join(kind)}-{member}-{repeat}",
-        partial(_twin_skill, *held, kind, member, repeat),
-    )
-
-
-def _twin_skill(
-    setup: Slice, fitted: models.Fitted, kind: Kind, member: int, repeat: int
-) -> Arrays:
-    """One member is the truth, seen through the real network, and the others are the prior."""
-    rng, truth, data = (
-        generator(setup.seed, _STREAM, 1 + member, repeat),
-        setup.members[member],
-        models.data_of(setup, fitted),
-    )
-    seen = truth[setup.cell[setup.records.kept()["of_record"]]]
-    if isinstance(data, LocalEstimates):
-        signal = seen[np.arange(len(seen)), data.variable[data.of_record]]
-        data = replace(data, values=signal + data.sd * rng.standard_normal(len(seen)))
-    elif setup.pollen:
-        chance = data.probability(seen, data.responses.mean(axis=0))
-        data = models.presences(
-            setup,
-            fitted,
-            setup.pollen.modern.counted(rng.random(chance.shape) < chance, setup.pollen.spec),
-        )
-    sets = [own for k, own in enumerate(fitted.sets) if k != member or len(fitted.sets) == 1]
-    prior = models.prior_of(setup, np.delete(setup.members, member, axis=0), *kind, sets)
-    model = tuning.approximated(Model(prior, setup.cell, data))
-    climate, lead = (
-        np.maximum(fields(model, short_chain(model, rng), rng), setup.floor),
-        setup.fields[0],
-    )
-    return {
-        "skill": np.array(
-            [
-                scores.skill(truth[:, v], climate[..., v], lead.weights()[lead.valid])
-                for v in range(truth.shape[1])
-            ]
-        )
-    }
-
-
-def _twins(setup: Slice, own: Floats, names: list[str], compared: Floats | None) -> xr.Dataset:
-    variables = {
-        "twin_member": labelled("twin", np.array(names, object), "the member taken as the truth")
-    }
-    for v, field in enumerate(setup.fields):
-        variables[f"{field.name}_twin_skill"] = labelled(
-            ("twin", "statistic"), own[:, v], "area-weighted skill in an identical twin"
-        )
-        if compared is not None:
-            variables[f"{field.name}_compared_skill"] = labelled(
-                ("model", "statistic"), compared[:, :, v].mean(axis=1), "mean skill in the twins"
+        variables["withheld_block_crps_prior"] = variables["withheld_crps_prior"]
+        for key in ("coverage", "block_coverage"):
+            variables[f"withheld_{key}_all"] = labelled(
+                (), found[key].mean(), "share of all records in their 90% intervals", "1"
             )
-    return xr.Dataset(variables, {"statistic": np.array(scores.SKILL, object)})
+    return xr.Dataset(variables)

@@ -1,0 +1,65 @@
+"""The part of the field that no member has: a Matérn field of each variable, of unknown range.
+
+Its correlation blends those of a few ranges, so that a new range costs no new matrix.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import k1
+
+from paleocloud.kernels import sphere
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.time_slice.covariances import Blocks, Covariance, Shrinkage, ShrinkageSet
+
+_LONGEST = 30.0  # degrees; larger scales are the ensemble's
+
+
+@dataclass(frozen=True)
+class SmallScale:
+    """`correlations` have the `ranges`, in degrees. `scale`, (variable,), is that of the half-normal
+    prior on the standard deviation."""
+
+    ranges: Floats
+    correlations: Sequence[Covariance]
+    scale: Floats
+
+    def blend(self, position: float) -> Floats:
+        """Each range's share of the variance, from all in the shortest at 0 to the longest at 1."""
+        last = len(self.ranges) - 1
+        return np.array(
+            [comb(last, k) * position**k * (1 - position) ** (last - k) for k in range(last + 1)]
+        )
+
+
+def _ranges(spacing: float, extent: float) -> Floats:
+    return np.geomspace(2 * spacing, max(4 * spacing, min(extent / 3, _LONGEST)), 3)
+
+
+def on_lattice(lattice: Lattice, scale: Floats) -> SmallScale:
+    north, east, count = lattice.north.spacing, lattice.east.spacing, len(scale)
+    ranges = _ranges(
+        max(north, east), max(np.ptp(lattice.rows) * north, np.ptp(lattice.columns) * east)
+    )
+    sd = np.ones((len(lattice.rows), count))
+    sets = [ShrinkageSet(0, [each] * count, [45] * count) for each in ranges]
+    return SmallScale(ranges, [Shrinkage(0 * sd[None], sd, lattice, s) for s in sets], scale)
+
+
+def on_sphere(lat: Floats, lon: Floats, scale: Floats) -> SmallScale:
+    """For up to a few thousand cells on any grid, with the lattice's smoothness of 1."""
+    points, count = sphere.unit_vectors(lat, lon), len(scale)
+    apart = np.degrees(cdist(points, points))
+    ranges = _ranges(np.median(np.where(apart > 1e-6, apart, _LONGEST).min(axis=1)), apart.max())
+
+    def correlation(range_deg: float) -> Blocks:
+        z = np.maximum(8**0.5 * apart / range_deg, 1e-12)
+        matrix = z * k1(z) + 1e-8 * np.eye(len(z))  # cells may coincide
+        parts = [(v + count * np.arange(len(z)), matrix) for v in range(count)]
+        return Blocks(parts, (len(z), count))
+
+    return SmallScale(ranges, list(map(correlation, ranges)), scale)

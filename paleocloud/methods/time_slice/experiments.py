@@ -1,0 +1,164 @@
+"""The thesis's experiments, each a short chain: twins, the six process models side by side (§3.3),
+glasso penalties (B.1) and reduced networks (C.3)."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.messages import Notes, counted
+from paleocloud.methods.time_slice import models, running, twins, validation
+from paleocloud.methods.time_slice.settings import Checks
+from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.methods.time_slice.twins import Kind
+
+KINDS: list[Kind] = [
+    (process, covariance)
+    for process in ("gaussian", "regression", "kernel")
+    for covariance in ("glasso", "shrinkage")
+]
+_NETWORK_STREAM = 2**31 + 3
+_SUMMARIES = {
+    "area_mean": "area mean",
+    "area_mean_sd": "standard deviation of the area mean",
+    "width": "mean width of the cells' 90% intervals",
+}
+
+
+def experiments(
+    setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
+) -> Iterator[xr.Dataset]:
+    settings, groups = setup.settings, validation.groupings(setup, checks.block_deg)
+    own = (settings.process, settings.covariance)
+    yield from _twins(setup, checks, held, runner, output, notes)
+    what = "leave-one-cell-out " + ("Brier score" if setup.pollen else "CRPS")
+    if checks.compare:
+        variants = [(kind, settings.penalties) for kind in KINDS]
+        found = list(runner.map("Compare models", _variant, variants, held, groups, output))
+        left = labelled("model", [each["score"] for each in found], what)
+        names = np.array([" ".join(kind) for kind in KINDS], object)
+        yield xr.Dataset({"compared_left_out": left}, {"model": names})
+    if settings.covariance == "glasso" and len(settings.penalties) > 1:
+        variants = [(own, [penalty]) for penalty in settings.penalties]
+        found = list(runner.map("Compare penalties", _variant, variants, held, groups, output))
+        left = labelled("penalty", [each["score"] for each in found], what)
+        yield _summaries(setup, found, "penalty", "penalty").assign(penalty_left_out=left)
+    if checks.reduced_networks and len(setup.cell) < 2:
+        notes.warn("Reduced networks need two records, and were skipped.")
+    elif checks.reduced_networks:
+        halves = [(n, _half(groups[1], n, setup.seed)) for n in range(checks.reduced_networks)]
+        found = list(runner.map("Reduced networks", _reduced, halves, held, output))
+        yield _networks(setup, found, np.array([kept for _, kept in halves]))
+
+
+def _twins(
+    setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
+) -> Iterator[xr.Dataset]:
+    own, members = (setup.settings.process, setup.settings.covariance), range(len(setup.members))
+    runs = list(itertools.product(members[: checks.twins], range(checks.repeats)))
+    if runs and len(members) < 3:
+        notes.warn("Identical twins need three members, and were skipped.")
+    elif runs:
+        kinds = KINDS if checks.compare else [own]
+        trials = [(kind, *run) for kind in kinds for run in runs]
+        found = list(runner.map("Identical twins", twins.twin, trials, held, output))
+        notes.tell(
+            f"{counted(len(runs), 'identical twin')}, each a chain of {running.SHORT_DRAWS} draws."
+        )
+        ours = found[kinds.index(own) * len(runs) :][: len(runs)]
+        yield twins.described(setup, ours, [setup.names[member] for member, _ in runs])
+        skill = np.array([each["skill"] for each in found])
+        skill = skill.reshape(len(kinds), len(runs), *skill.shape[1:]).mean(axis=1)
+        for v, field in enumerate(setup.fields if checks.compare else []):
+            compared = labelled(("model", "statistic"), skill[:, v], "mean skill in the twins")
+            yield xr.Dataset({f"{field.name}_compared_skill": compared})
+
+
+def _summary(setup: Slice, fields: Floats) -> Arrays:
+    climate, weights = np.maximum(fields, setup.floor), setup.weights()
+    means, (low, high) = (climate * weights).sum(axis=1), np.quantile(climate, [0.05, 0.95], axis=0)
+    return {
+        "mean": climate.mean(axis=0),
+        "area_mean": means.mean(axis=0),
+        "area_mean_sd": means.std(axis=0, ddof=1),
+        "width": ((high - low) * weights).sum(axis=0),
+    }
+
+
+def _summaries(setup: Slice, found: list[Arrays], label: str, dim: str) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            f"{field.name}_{label}_{key}": labelled(
+                dim, [each[key][v] for each in found], what, field.units
+            )
+            for v, field in enumerate(setup.fields)
+            for key, what in _SUMMARIES.items()
+        }
+    )
+
+
+def _variant(
+    variant: tuple[Kind, list[float]], held: models.Held, groups: Ints, output: Output
+) -> Arrays:
+    kind, penalties = variant
+
+    def compute() -> Arrays:
+        setup = replace(
+            held[0], settings=held[0].settings.model_copy(update={"penalty": penalties})
+        )
+        model = models.model_of(setup, held[1], *kind)
+        draws = running.short_chain(model, generator(setup.seed, validation.STREAM, 0))
+        parts = validation.cavities(draws, held, model, groups, validation.usual_weights(draws))
+        score = next(iter(validation.record_scores(held, model, parts).values())).mean()
+        return _summary(setup, draws["field"]) | {"score": score}
+
+    return output.remember(f"compared-{'-'.join(map(str, (*kind, *penalties)))}", compute)
+
+
+def _half(block: Ints, number: int, seed: int) -> Bools:
+    """Half of the records: of each block's if `number` is even, and otherwise of all."""
+    rng, kept = generator(seed, _NETWORK_STREAM, number), np.zeros(len(block), bool)
+    order = rng.permutation(len(block))
+    if number % 2 == 0:
+        order = order[np.argsort(block[order], kind="stable")]
+    kept[order[rng.integers(2) :: 2]] = True
+    return kept
+
+
+def _reduced(half: tuple[int, Bools], held: models.Held, output: Output) -> Arrays:
+    (number, kept), (setup, fitted) = half, held
+
+    def compute() -> Arrays:
+        reason = np.where(setup.records.spread(kept) == 0, "withheld", setup.records["reason"])
+        fewer = replace(setup, records=setup.records.with_columns(reason=reason))
+        model = models.model_of(fewer, fitted, setup.settings.process, setup.settings.covariance)
+        draws = running.short_chain(model, generator(setup.seed, _NETWORK_STREAM, number, 0))
+        return _summary(setup, draws["field"]) | {"weights": draws["weights"].mean(axis=0)}
+
+    return output.remember(f"reduced-{number}", compute)
+
+
+def _networks(setup: Slice, found: list[Arrays], kept: Bools) -> xr.Dataset:
+    result = _summaries(setup, found, "reduced", "network")
+    for v, field in enumerate(setup.fields):
+        means = np.array([each["mean"][setup.valid[:, v], v] for each in found])
+        result[f"{field.name}_reduced_mean"] = mapped(
+            field, means, "posterior mean from half of the records", field.units, "network"
+        )
+    choice = np.resize(np.array(["half of each block", "half at random"], object), len(found))
+    return result.assign(
+        reduced_choice=labelled("network", choice, "how the records were chosen"),
+        reduced_used=labelled(
+            ("network", "record"), setup.records.spread(kept) == 1, "whether the record was used"
+        ),
+        reduced_member_weight=labelled(
+            ("network", "member"), [each["weights"] for each in found], "mean weight", "1"
+        ),
+    ).assign_coords(network=1 + np.arange(len(found)))

@@ -1,0 +1,50 @@
+"""One way to run the chain of either kind of model."""
+
+import numpy as np
+
+from paleocloud.analysis.output import Arrays
+from paleocloud.kernels.time_slice import sampler, tuning, value_sampler
+from paleocloud.kernels.time_slice.fields import fields
+from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.values import ValueModel
+
+SHORT_DRAWS, _SHORT_WARM_UP = 300, 100
+
+
+def advance(
+    model: Model | ValueModel,
+    proposal: tuning.Proposal,
+    state: Arrays | None,
+    count: int,
+    warm: bool,
+    rng: np.random.Generator,
+) -> tuple[Arrays, Arrays]:
+    """The chain's new state and, after its warm-up, its draws, whole fields included."""
+    if isinstance(model, ValueModel):
+        state = state or value_sampler.first_state(model, proposal, rng)
+        own = value_sampler.ValueChain(model, proposal, state, rng)
+        draws = own.run(count, tune=warm)
+        return own.state, {} if warm else draws
+    chain = sampler.Chain(model, proposal, state or sampler.first_state(model, proposal, rng), rng)
+    draws = chain.run(count, tune=warm)
+    if warm:
+        return chain.state, {}
+    draws["field"] = fields(model, draws, rng)
+    del draws["climate"]
+    return chain.state, draws
+
+
+def short_chain(model: Model | ValueModel, rng: np.random.Generator) -> Arrays:
+    proposal = tuning.Proposal(
+        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
+    )
+    state, _ = advance(model, proposal, None, _SHORT_WARM_UP, True, rng)
+    return advance(model, proposal, state, SHORT_DRAWS, False, rng)[1]
+
+
+def thinned(draws: Arrays, count: int) -> Arrays:
+    """At most `count` evenly spaced draws of the parameters, from (chain, draw, ...)."""
+    shape = draws["tau"].shape
+    chosen = np.unique(np.linspace(0, np.prod(shape) - 1, count).astype(int))
+    keys = draws.keys() & {"theta", "tau", "weights", "record_weights"}
+    return {key: draws[key][np.unravel_index(chosen, shape)] for key in keys}
