@@ -9,21 +9,19 @@ from threadpoolctl import threadpool_limits
 from tests import calibration
 from tests.kernels.test_space_time import differences_from_the_thesis
 
-CASES = [None, *((*kind, taxa) for taxa in (True, False) for kind in calibration.KINDS)]
+CASES = {"space-time": (calibration.evolution_ranks,)}
+for taxa, stage in ((True, "taxa"), (False, "local estimates")):
+    for kind in calibration.KINDS:
+        CASES[", ".join([*kind, stage])] = (calibration.slice_ranks, *kind, taxa)
+for path, options in calibration.VALUE_PATHS.items():
+    for kind in calibration.KINDS:
+        CASES[", ".join([*kind, "values", path])] = (calibration.value_ranks, *kind, *options)
 
 
-def trial(number: int, simulations: int) -> float:
-    rng, case = np.random.default_rng([9, number]), CASES[number]
+def trial(label: str, simulations: int) -> float:
+    rng, (simulate, *case) = np.random.default_rng([9, list(CASES).index(label)]), CASES[label]
     with threadpool_limits(1):
-        ranks = [
-            calibration.slice_ranks(*case, rng) if case else calibration.evolution_ranks(rng)
-            for _ in range(simulations)
-        ]
-    label = (
-        f"{case[0]}, {case[1]}, {'taxa' if case[2] else 'local estimates'}"
-        if case
-        else "space-time"
-    )
+        ranks = [simulate(*case, rng) for _ in range(simulations)]
     p = calibration.least_p_value(ranks)
     print(f"{label}: {simulations} simulations, least p after Bonferroni {p:.3f}", flush=True)
     return p
@@ -32,7 +30,7 @@ def trial(number: int, simulations: int) -> float:
 if __name__ == "__main__":
     with get_context("spawn").Pool() as pool:
         apart = pool.apply_async(differences_from_the_thesis, (3000, 60_000))
-        least = min(pool.starmap(trial, [(i, 80) for i in range(len(CASES))], 1))
+        least = min(pool.starmap(trial, [(label, 80) for label in CASES], 1))
         print(
             "space-time less the thesis's sampler, in standard errors:",
             {k: round(z, 1) for k, z in apart.get().items()},

@@ -9,11 +9,19 @@ from scipy.special import expit, logit
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time import model as evolution
 from paleocloud.kernels.space_time import sampler as evolution_sampler
-from paleocloud.kernels.time_slice import covariances, glasso, sampler, tuning
+from paleocloud.kernels.time_slice import (
+    covariances,
+    glasso,
+    sampler,
+    small_scale,
+    tuning,
+    value_sampler,
+)
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences, terms
+from paleocloud.kernels.time_slice.values import Parameters, ValueModel
 
 SHAPE = (2, 3)
 SETS = [
@@ -123,6 +131,93 @@ def slice_ranks(process, covariance, taxa, rng):
         (field[[1, 2], 0], draws["field"][:, [1, 2], 0]),
     )
     return np.hstack([rank(truth, values[::6], rng) for truth, values in pairs])
+
+
+# Of the first variable: two types, and one record with none. Of the second: one type.
+VALUE_CELL, VALUE_VARIABLE = np.array([0, 2, 2, 5, 3, 2]), np.array([0, 0, 0, 0, 1, 1])
+VALUE_KIND, VALUE_SD = np.array([0, 0, 1, 2, 3, 3]), np.array([0.6, 0.7, 0.8, 0.6, 0.9, 0.7])
+SHARED_SD = np.array([0, 0, 0.4, 0, 0.3, 0.6])
+VALUE_PATHS = {
+    "calibrated": (True, False),
+    "calibrated, Student-t": (True, True),
+    "known shared errors": (False, False),
+    "Student-t": (False, True),
+}
+
+
+def value_model(process, covariance, calibrate, heavy_tails, values):
+    """The first record has two samples, and so `values` has seven."""
+    prior = slice_prior(process, covariance, 2, calibrate)
+    if calibrate:
+        scale, (lat, lon) = np.array([0.5, 0.3]), 2.0 * np.indices(SHAPE).reshape(2, -1)
+        small = (
+            small_scale.on_lattice(lattice(), scale)
+            if covariance == "shrinkage"
+            else small_scale.on_sphere(lat, lon, scale)
+        )
+        prior = replace(prior, small_scale=small)
+    record = np.append(0, np.arange(6))
+    data = LocalEstimates(record, values, VALUE_SD[record], VALUE_VARIABLE, 2)
+    return ValueModel(prior, VALUE_CELL, data, VALUE_KIND, VALUE_KIND != 2, SHARED_SD, heavy_tails)
+
+
+def value_truths(model, count, rng):
+    """Draws from the prior; the records without their own errors; the variance of each record's
+    mean; and that of the difference between the first's samples."""
+    prior, on = model.prior, model.prior.error_scale is not None
+
+    def noise(covariance):
+        root = np.linalg.cholesky(covariance.block(np.arange(6)))
+        return (rng.standard_normal((count, 12)) @ root.T).reshape(count, 6, 2)
+
+    truth = {
+        "tau": rng.integers(len(prior.covariances), size=count),
+        "weights": prior.draw_weights(rng, count),
+        "factor": rng.lognormal(0, on, (count, 2)),
+        "error": abs(rng.normal(0, 0.7 * on, (count, 2))),
+        "small_scale": abs(rng.normal(0, on * np.array([0.5, 0.3]), (count, 2))),
+        "bias_spread": abs(rng.normal(0, on * np.array([0.35, 0]), (count, 2))),
+        "correlation": rng.beta(0.5, 0.5, count).clip(0, 1 - 1e-9),
+        "record_weights": rng.gamma(2, 0.5, (count, 6)) ** model.heavy_tails,
+    }
+    ensemble = np.choose(truth["tau"][:, None, None], list(map(noise, prior.covariances)))
+    field = np.tensordot(truth["weights"], prior.members, 1) + truth["factor"][:, None] * ensemble
+    if on:
+        truth["blend"] = stats.binom.pmf(np.arange(3), 2, rng.random((count, 1)))
+        for share, each in zip(truth["blend"].T, prior.small_scale.correlations, strict=True):
+            field += (np.sqrt(share)[:, None] * truth["small_scale"])[:, None] * noise(each)
+    inferred, known = rng.standard_normal((2, count, 4))[..., VALUE_KIND]
+    bias = inferred * truth["bias_spread"][:, :1] * (VALUE_KIND < 2) + known * SHARED_SD
+    stated = np.tile(VALUE_SD**2, (count, 1))
+    stated[:, 0] *= (1 + truth["correlation"]) / 2
+    return (
+        truth | {"field": field, "bias": bias},
+        field[:, VALUE_CELL, VALUE_VARIABLE] + bias,
+        (stated + truth["error"][:, VALUE_VARIABLE] ** 2) / truth["record_weights"],
+        2 * VALUE_SD[0] ** 2 * (1 - truth["correlation"]),
+    )
+
+
+def value_draws(model, count, rng, warm_up=50):
+    model = value_sampler.with_first_guesses(model)
+    proposal = tuning.Proposal(
+        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
+    )
+    state = value_sampler.first_state(model, proposal, rng)
+    chain = value_sampler.ValueChain(model, proposal, state, rng)
+    chain.run(warm_up, tune=True)
+    draws = chain.run(count)
+    unpacked = zip(*map(model.unpack, draws["theta"]), strict=True)
+    return draws | dict(zip(Parameters._fields, map(np.array, unpacked), strict=True))
+
+
+def value_ranks(process, covariance, calibrate, heavy_tails, rng):
+    case = (process, covariance, calibrate, heavy_tails)
+    truth, signal, variance, apart = value_truths(value_model(*case, np.zeros(7)), 1, rng)
+    means, half = rng.normal(signal[0], variance[0] ** 0.5), rng.normal(0, apart[0] ** 0.5) / 2
+    values = np.array([means[0] - half, means[0] + half, *means[1:]])
+    draws = value_draws(value_model(*case, values), 120, rng, 30)
+    return np.hstack([np.ravel(rank(truth[key][0], draws[key][::8], rng)) for key in truth])
 
 
 def evolution_ranks(rng, steps=4):

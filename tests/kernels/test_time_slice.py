@@ -197,9 +197,11 @@ def test_a_members_shrinkage_set_is_the_likeliest_on_the_grid():
     members = lattice.at_cells(
         np.sqrt(lattice.spectrum(10, 30)) * rng.normal(size=(6, 1, *lattice.shape))
     ).mT
-    ranges = shrinkage_fit.ranges(lattice)
+    ranges, valid = shrinkage_fit.ranges(lattice), np.ones((20, 1), bool)
     best = shrinkage_fit.best_sets(
-        [shrinkage_fit.whitened_products(r, members, lattice) for r in ranges], lattice
+        [shrinkage_fit.whitened_products(r, members, valid, lattice) for r in ranges],
+        valid,
+        lattice,
     )[2]
     others = np.delete(members, 2, axis=0)
 

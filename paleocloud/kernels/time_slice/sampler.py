@@ -68,15 +68,11 @@ class Walker(ABC, Generic[Given]):
         kernel = self.now.process == "kernel" and np.isfinite(log_ratio)
         return self._consider(given, self._a_kernel(given) if kernel else self.weights, log_ratio)
 
-    def _jump(self) -> None:
-        if len(self.now.theta) or len(self.proposal.peaks) > 1:
-            theta, tau = self.proposal.draw(self.rng)
-            self._try(
-                theta,
-                tau,
-                self.proposal.log_density(self.now.theta, self.now.tau)
-                - self.proposal.log_density(theta, tau),
-            )
+    def _jump(self, proposal: Proposal) -> None:
+        if len(self.now.theta) or len(proposal.peaks) > 1:
+            theta, tau = proposal.draw(self.rng)
+            back = proposal.log_density(self.now.theta, self.now.tau)
+            self._try(theta, tau, back - proposal.log_density(theta, tau))
 
     def _wander(self, tune: bool) -> None:
         if size := len(self.now.theta):
@@ -133,7 +129,7 @@ class Chain(Walker[Conditional]):
         for _ in range(count):
             self._refresh(tune)
             for _ in range(_JUMPS):
-                self._jump()
+                self._jump(self.proposal)
                 self._reweigh()
             self._wander(tune)
             draws.append(

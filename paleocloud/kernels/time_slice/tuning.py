@@ -1,5 +1,6 @@
 """What the sampler's proposals are built on. None of it changes the posterior, only the speed."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -24,12 +25,13 @@ _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standa
 @dataclass(frozen=True)
 class Peak:
     """For one covariance: θ's mode, a root of its covariance, the log evidence, typical weights,
-    and the share of proposals that should go far."""
+    the `Evidence.gram` there, and the share of proposals that should go far."""
 
     theta: Floats
     root: Floats
     evidence: float
     weights: Floats
+    gram: Floats
     far_share: float
 
 
@@ -40,9 +42,15 @@ class Proposal:
         self.peaks = peaks
         self._shares = 0.95 * softmax([0.7 * peak.evidence for peak in peaks]) + 0.05 / len(peaks)
         self._inverses = [np.linalg.inv(_WIDER * peak.root) for peak in peaks]
-        self._constants = np.log(self._shares) + [
-            np.linalg.slogdet(inverse)[1] for inverse in self._inverses
-        ]
+        self._log_dets = np.array([np.linalg.slogdet(inverse)[1] for inverse in self._inverses])
+        self._grams = np.array([peak.gram for peak in peaks])
+        self._levels = np.array([p.evidence - p.weights @ p.gram @ p.weights / 2 for p in peaks])
+
+    def given(self, weights: Floats) -> "Proposal":
+        """The same, with τ by its evidence under these weights of the members."""
+        other, evidence = copy.copy(self), self._levels + self._grams @ weights @ weights / 2
+        other._shares = 0.97 * softmax(0.9 * evidence) + 0.03 / len(evidence)
+        return other
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, int]:
         tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
@@ -56,7 +64,11 @@ class Proposal:
         power, square = -(_FREEDOM + len(theta)) / 2, white @ white / _FREEDOM
         near, far = (1 + square) ** power, (1 + square / _FAR**2) ** power / _FAR ** len(theta)
         share = self.peaks[tau].far_share
-        return self._constants[tau] + np.log((1 - share) * near + share * far)
+        return (
+            np.log(self._shares[tau])
+            + self._log_dets[tau]
+            + np.log((1 - share) * near + share * far)
+        )
 
 
 def typical_weights(conditional: Evidence) -> Floats:
@@ -107,7 +119,9 @@ def find_peak(tau: int, model: Model | ValueModel, start: Floats | None = None) 
     values = np.maximum(abs(values), 0.15)
     evidence = -centre - np.log(values).sum() / 2
     far = _FAR_SHARE if isinstance(model, Model) or model.data.correlated else _FAR_SHARE_OF_SCORES
-    return Peak(theta, vectors / np.sqrt(values), evidence, weights, far)
+    return Peak(
+        theta, vectors / np.sqrt(values), evidence, weights, model.given(theta, tau).gram, far
+    )
 
 
 def approximated(model: Model) -> Model:

@@ -62,10 +62,10 @@ class ValueChain(Walker[Marginal]):
     def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with
         its kind, and the whole field, (draw, cell, variable)."""
-        kept = defaultdict(list)
+        kept, regression = defaultdict(list), self.now.process == "regression"
         for _ in range(count):
             for _ in range(_JUMPS):
-                self._jump()
+                self._jump(self.proposal.given(self.weights) if regression else self.proposal)
                 self._reweigh()
             self._wander(tune)
             for key, value in self._draw().items():
