@@ -96,7 +96,8 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
     if pollen:
         if settings.errors != "gaussian":
             raise InputError(
-                "reconstruct.errors: the taxa's presences have no errors to weigh. Remove it, or set calibrate = true."
+                "reconstruct.errors: the taxa's presences have no errors to weigh. "
+                "Remove it, or set calibrate = true."
             )
         records, inside = _in_window(dated(settings, records.data, notes), records, notes)
         pollen = pollen.of_samples(inside)

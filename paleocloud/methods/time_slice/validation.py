@@ -102,7 +102,7 @@ def record_scores(held: models.Held, model: Model | ValueModel, parts: Arrays) -
         by_sample[f"{prefix}coverage"] = (low <= data.values) & (data.values <= high)
     by_sample["crps_ensemble"] = scores.sample_crps(data.values, unfitted)
     by_sample["crps_prior"] = withholding.baseline_crps(values)
-    found = {
+    found: Arrays = {
         key: np.bincount(data.of_record, each) / np.bincount(data.of_record)
         for key, each in by_sample.items()
     }
