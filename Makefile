@@ -34,7 +34,7 @@ bench-%: $(READY)
 	$(BIN)/python -m benchmarks.$*
 
 # Other packages that benchmarks compare with live in an environment of their own.
-bench-skill bench-reconstruction bench-compilation: $(PEERS)/.installed
+bench-skill bench-reconstruction bench-common_era bench-compilation: $(PEERS)/.installed
 
 $(PEERS)/.installed: benchmarks/peers/requirements.txt | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(PEERS)

@@ -10,9 +10,14 @@ from benchmarks.timing import data_folder, timed
 from paleocloud.cluster.connect import connect
 from tests import real_studies
 
-STACKS = {"hoffman": real_studies.with_hoffmans_stack, "shakun": real_studies.with_shakuns_stack}
+STACKS = {
+    "hoffman-calibrated": real_studies.with_hoffmans_stack,
+    "hoffman": real_studies.with_hoffmans_stack,
+    "shakun": real_studies.with_shakuns_stack,
+}
 CASES = {
     "hoffman": (real_studies.hoffman, []),
+    "hoffman-calibrated": (real_studies.hoffman, ["reconstruct.calibrate=true"]),
     "europe": (real_studies.europe, []),
     "europe-uncalibrated": (real_studies.europe, ["reconstruct.calibrate=false"]),
     "lgm": (real_studies.lgm, []),

@@ -5,7 +5,7 @@ with covariance F·Fᵀ. An ensemble's anomalies over √(n − 1) are one; EOFs
 """
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
 
 from paleocloud.kernels.arrays import Floats
 
@@ -79,7 +79,7 @@ class TaperedUpdate:
         """The variance that each row loses."""
         if not len(self._noise):
             return np.zeros(len(cross))
-        return row_variance(solve_triangular(self._root, cross.T, lower=True, check_finite=False).T)
+        return row_variance(blas.dtrsm(1, self._root, cross, side=1, lower=1, trans_a=1))
 
     def precision(self) -> Floats:
         """(C + R)⁻¹."""

@@ -18,7 +18,7 @@ from paleocloud.prepare.records.pollen import Pollen
 from paleocloud.study.inputs import GROUPINGS, ControlSpec, FieldSpec
 from paleocloud.study.model import Study
 
-_NOT_STAGED = {"control", "relative", "climatology"}
+_NOT_STAGED = {"control", "reference_years", "relative", "climatology"}
 _MARGIN_DEG = 10
 
 
@@ -32,6 +32,8 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
         specs[name] = spec
         if given.control:
             specs[name + CONTROL] = control_spec(spec, given.control)
+        elif given.reference_years:
+            specs[name + CONTROL] = spec.model_copy(update={"years": given.reference_years})
     for name in _seen_by_season(study, table):
         years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
         monthly = specs[name].model_copy(update={"average": "monthly", "years": years})
@@ -61,11 +63,12 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
                 f"{name}: {len(members)} members in all: {listing((m.member for m in members), 40)}."
             )
     for name, spec in study.fields.items():
-        if spec.control:
+        if name + CONTROL in staged:
             fields[name] = less_controls(staged[name], staged[name + CONTROL], spec.relative, notes)
-            notes.tell(
-                f"{name}: taken as the change from its control{', in percent' * spec.relative}."
+            base = (
+                "{} to {}".format(*spec.reference_years) if spec.reference_years else "its control"
             )
+            notes.tell(f"{name}: taken as the change from {base}{', in percent' * spec.relative}.")
     notes.extend(table.notes)
     if study.reconstruct and study.proxies:
         fields = in_rate_of_records(fields, table.data["units"].values, notes)
@@ -94,5 +97,5 @@ def _seen_by_season(study: Study, table: Table) -> list[str]:
     return [
         name
         for name, spec in study.fields.items()
-        if name in names and not (spec.members or spec.control)
+        if name in names and not (spec.members or spec.control or spec.reference_years)
     ]

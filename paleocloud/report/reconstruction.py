@@ -121,12 +121,14 @@ def _series(result: xr.Dataset, name: str) -> Picture:
     band(panels[0], x, mean, result[f"{name}_area_mean_sd"], "whole field")
     if "instrumental_area_mean" in result and name == result.attrs["variables"].split()[0]:
         observed = result["instrumental_area_mean"]
+        if "instrumental_offset" not in result:  # in format 1 it is about its own mean
+            observed = observed + mean.where(observed.notnull()).mean()
         panels[0].plot(
             x,
-            observed + mean.where(observed.notnull()).mean(),
+            observed,
             color=INK,
             linewidth=0.9,
-            label="instrumental, shifted to match",
+            label="instrumental, aligned",
         )
     for index in indices:
         own = result.sel(index=index)
@@ -218,12 +220,20 @@ def _animation(result: xr.Dataset, name: str) -> Picture:
     canvas, images = FigureCanvasAgg(figure), list[Image.Image]()
     for frame in frames:
         shading = maps.shade(axes, view, frame, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        axes.set_title(when(result, int(frame[time])))
-        if not images:
+        title = axes.set_title(when(result, int(frame[time])))
+        if not images:  # all that does not change is drawn once
             maps.colour_bar(axes, shading, with_units(name, frames), extend="both")
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")
-        canvas.draw()
+            title.set_alpha(0)
+            canvas.draw()
+            background = canvas.copy_from_bbox(figure.bbox)
+            title.set_alpha(1)
+        canvas.restore_region(background)
+        for artist in (
+            *sorted(axes.collections, key=lambda part: part.zorder),
+            *axes.spines.values(),
+            title,
+        ):
+            axes.draw_artist(artist)
         images.append(
             Image.fromarray(np.array(canvas.buffer_rgba()))
             .convert("RGB")

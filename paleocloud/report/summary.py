@@ -87,7 +87,17 @@ def _of_reconstruction(result: xr.Dataset) -> Iterator[str]:
         yield ("These errors hold only as far as the prior does; a [validate] section tests them.")
     if "transfer_skill" in result:
         yield transfer_finding(result)
-    if "instrumental_area_mean_correlation" in result:
+    if "instrumental_bias" in result:
+        keys = ("area_mean_rmse", "bias", "area_mean_coverage", "field_re", "coverage")
+        rmse, bias, of_mean, reduction, of_cells = (
+            float(result[f"instrumental_{k}"]) for k in keys
+        )
+        yield (
+            f"Against the instruments, the area mean has an RMSE of {rmse:.2f} and a bias of {bias:+.2f}, "
+            f"and its 90% band holds {of_mean:.0%}. The cells have an RE of {reduction:.2f}, and their "
+            f"intervals hold {of_cells:.0%}."
+        )
+    elif "instrumental_area_mean_correlation" in result:
         yield (
             "The area mean correlates at "
             f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."

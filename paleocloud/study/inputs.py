@@ -159,6 +159,8 @@ class FieldSpec(Section):
     reconstruction does the latter by itself if its members' grids differ."""
     control: Paths | None = None
     """A run whose time mean is subtracted, member by member. It may be one map, on any grid."""
+    reference_years: Years | None = None
+    """Take each member as anomalies from its own mean over these years, in place of a `control`."""
     relative: bool = False
     """Whether the change from the control is in percent."""
     climatology: str | None = None
@@ -192,7 +194,9 @@ class FieldSpec(Section):
 
     @model_validator(mode="after")
     def _has_control(self) -> "FieldSpec":
-        if self.relative and not self.control:
+        if self.control and self.reference_years:
+            raise KeyProblem("reference_years", "control is set too. Keep one")
+        if self.relative and not (self.control or self.reference_years):
             raise KeyProblem("relative", "there is no control to be relative to. Add `control`")
         return self
 

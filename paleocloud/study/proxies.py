@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from paleocloud.messages import suggestion
 from paleocloud.readers.proxies.folders import files_of, is_folder
 from paleocloud.readers.proxies.records import ROLES
-from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, as_list
+from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, Years, as_list
 from paleocloud.study.inputs import MONTHS, AnyRegion, month_range
 
 SEASON_ADVICE = "Write annual, summer, winter, or months such as jun-aug"
@@ -112,6 +112,8 @@ class ProxiesSpec(Section):
     season: Season | None = None
     """The season of records that state none: `annual` (the default), local `summer` or `winter`,
     or a month range such as `jun-aug`."""
+    reference_years: Years | None = None
+    """Take each record as anomalies from its own mean over these years CE."""
     summer: Names | None = None
     """Records that sense local summer. By default, 19 of the Hoffman workbook's and no others."""
     records: Names | None = None

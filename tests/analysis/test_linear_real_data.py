@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from tests import real_studies
@@ -15,6 +16,13 @@ def test_the_hoffman_case_follows_the_published_stack(data, run):
         (result.record_season == "summer").sum(),
     ) == (151, 104, 19)
     assert "prior is too narrow" in str(json.loads(result.attrs["warnings"]))
+
+
+@pytest.mark.slow
+def test_calibrated_hoffman_holds_its_withheld_records(data, run):
+    result = run(real_studies.hoffman(data), "reconstruct.calibrate=true", report=True)
+    assert 0.85 <= result.withheld_coverage_all <= 0.95
+    assert result.withheld_crps.mean() <= 1.5
 
 
 def test_lipd_corals_drive_a_kalman_reconstruction_calibrated_on_hadcrut4(data, run):

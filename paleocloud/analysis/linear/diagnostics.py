@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.linear.error_model import ErrorModel
@@ -40,7 +40,9 @@ def describe(observations: Observations, model: ErrorModel | None) -> xr.Dataset
         expected = noise + row_variance(observations.root)
         surprise.append((given.departures**2 / expected)[expected > 0])
         counts.append((~np.isnan(noise)).sum(axis=1))
-        errors.append(mean_present((noise / np.where(slopes > 0, slopes, np.nan) ** 2).T))
+        own = (noise / np.where(slopes > 0, slopes, np.nan) ** 2).T
+        # A slope shrunk to nearly nothing makes a boundless error, which would swamp a plain mean.
+        errors.append(1 / mean_present(1 / own) if setup.instrumental else mean_present(own))
         lost.append(mean_present((0 * noise + truncation).T))
     units, attrs = (
         setup.observed.units,
@@ -52,7 +54,7 @@ def describe(observations: Observations, model: ErrorModel | None) -> xr.Dataset
         ),
         "record_error": labelled(
             *steps.along(np.sqrt(np.concatenate(errors))),
-            "root-mean-square error of those records, in the field's units",
+            "root-mean-square error of those records in the field's units; harmonic if calibrated",
             units,
         ),
         "record_season": labelled(
@@ -156,7 +158,7 @@ def note(setup: Setup, described: xr.Dataset, notes: Notes) -> None:
         return
     p_values = described["record_p_value"].dropna("record")
     better, expected = int((p_values < _CHANCE).sum()), _CHANCE * p_values.size
-    real = binom.sf(better - 1, p_values.size, _CHANCE) <= _CHANCE
+    real = bdtrc(better - 1, p_values.size, _CHANCE) <= _CHANCE
     (notes.tell if real else notes.warn)(
         f"{better:,} of {counted(p_values.size, 'calibrated record')} do better than chance "
         f"(p < {_CHANCE}); of as many records of noise, {expected:.1f} would."

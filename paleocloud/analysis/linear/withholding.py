@@ -19,7 +19,7 @@ from paleocloud.kernels.linear.posteriors import Realisation, withheld_predictio
 from paleocloud.study.validate import LinearChecks
 
 _FOLD_STREAM = 5
-_MOST_STEPS = 300  # scored with `calibrate`, where no two steps share a solve
+_MOST_VALUES = 70_000  # steps × records scored with `calibrate`, where few steps share a solve
 _EACH = {
     "correlation": "correlation with its prediction",
     "ce": "coefficient of efficiency of its prediction",
@@ -114,7 +114,8 @@ def _predict(
     setup, places = observations.setup, observations.places
     given, half_width_km = observations.binned(block), setup.scheme.localisation_km
     if model:
-        steps = np.flatnonzero(np.isin(block, spread_over(len(setup.steps), _MOST_STEPS)))
+        scored = spread_over(len(setup.steps), max(_MOST_VALUES // len(places), 20))
+        steps = np.flatnonzero(np.isin(block, scored))
         parts = [
             _by_folds(
                 scale.observed(observations),

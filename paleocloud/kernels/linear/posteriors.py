@@ -172,7 +172,9 @@ class Localised:
         cross = None
         for realisation in self._realisations:
             if cross is None or realisation.held is not None:
-                cross = root @ realisation.narrowed(realisation.narrowed(self._observed)).T * taper
+                # With each record's column contiguous, since every step picks its own records.
+                cross = (realisation.narrowed(realisation.narrowed(self._observed)) @ root.T).T
+                cross *= taper
             yield cross
 
     def moments(
@@ -190,7 +192,7 @@ class Localised:
             )
             prior, moved = row_variance(own), root @ shift
             for has, noise, at in realisation.patterns():
-                update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross[:, has]
+                update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross.T[has].T
                 innovations = realisation.departures[at][:, has] - self._observed[has] @ shift
                 mean = moved + update.solve(innovations.T).T @ part.T
                 if of_means:

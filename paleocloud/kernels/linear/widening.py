@@ -114,7 +114,7 @@ def fit(
 
 
 def sampling_factor(observed: Floats, columns: int, samples: float, noise: Floats) -> float:
-    """How much larger the error variance is than claimed, when the first `columns` of the records'
+    """At most how much larger the error variance is than claimed, if the first `columns` of the records'
     root are an ensemble of so many independent `samples`.
 
     As in a regression with p parameters, the claim is too small by p/samples and the true error too

@@ -12,7 +12,7 @@ from paleocloud.report.style import BLUE, ORANGE, Picture, Section, charts, pict
 DESCRIPTION = (
     "Each step is the optimal interpolation of its records in the leading area-weighted EOFs of "
     "the modern field. What the other EOFs hold at the records counts as error that they share. "
-    "The standard deviation is that of the kept EOFs; the truncation error is stored beside it."
+    "The standard deviation is the whole error, that of leaving those EOFs out included."
 )
 CITATIONS = [("Chen, A. (2025). HISEAS SST Reconstruction - RSOI Method. A note."), citations.EVANS]
 

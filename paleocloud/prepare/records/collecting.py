@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud import urls
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
@@ -80,6 +81,8 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
     proxies = as_dataset(records)
     defaults.fill_errors(proxies, spec, notes)
+    if spec.reference_years:
+        _to_anomalies(proxies, spec.reference_years, notes)
     span = (
         ""
         if time_axis == "none"
@@ -106,6 +109,8 @@ def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading,
         Reading(usable.records, reading.dropped + usable.dropped), spec, notes
     )
     single = without_repeats(wanted.records)
+    if spec.reference_years:
+        single = _covering(single, spec.reference_years)
     names = {record.name for record in single.records} | {entry.name for entry in wanted.dropped}
     for lack, counts in gaps.items():
         if counts := Counter({name: count for name, count in counts.items() if name in names}):
@@ -114,6 +119,26 @@ def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading,
                 f"Proxies: {counted(counts.total(), 'sample')} without a {lack} left out, in {most}."
             )
     return Reading(single.records, wanted.dropped + single.dropped), unwanted
+
+
+def _within(years: Floats, period: tuple[int, int]) -> Bools:
+    return (period[0] <= years) & (years < period[1] + 1)
+
+
+def _covering(reading: Reading, period: tuple[int, int]) -> Reading:
+    """Without the records that have no sample in the reference period."""
+    covers = [_within(record.samples.year, period).any() for record in reading.records]
+    pairs = list(zip(reading.records, covers, strict=True))
+    lacking = [record.dropped("no sample in reference_years") for record, ok in pairs if not ok]
+    return Reading([record for record, ok in pairs if ok], reading.dropped + lacking)
+
+
+def _to_anomalies(proxies: xr.Dataset, period: tuple[int, int], notes: Notes) -> None:
+    of_record, within = proxies["of_record"].values, _within(proxies["year"].values, period)
+    for key in {"value", "degrees"} & set(map(str, proxies)):
+        means = pd.Series(proxies[key].values).where(within).groupby(of_record).transform("mean")
+        proxies[key] -= means.to_numpy()
+    notes.tell(f"Proxies: each record is taken as anomalies from {period[0]} to {period[1]} CE.")
 
 
 def _named_apart(records: list[Record], notes: Notes) -> list[Record]:
