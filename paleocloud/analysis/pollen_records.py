@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.job import Inputs, field_named
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.transfer.blocks import blocks_of
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.prepare.records import placing
@@ -63,7 +63,7 @@ def with_records(
 ) -> tuple[Reconstruct, Inputs]:
     """As if the estimates had been given as proxies. Each field's records are in the sites' order."""
     sites = inputs.estimates
-    if settings.check_footing:
+    if settings.check_footing and not getattr(settings, "offsets", None):
         _check_footing(settings, inputs, pairs)
     usable = np.isfinite(sites["estimate"].values[:, 0])
     if isinstance(settings, Stepped):
@@ -76,16 +76,20 @@ def with_records(
     rows = np.flatnonzero(usable)
     rows = rows[np.lexsort([sites["year"].values[rows], sites["of_record"].values[rows]])]
     ends = np.bincount(sites["of_record"].values[rows], minlength=sites.sizes["record"]).cumsum()
-    priors, records = settings.observed(list(inputs.fields)), []
+    priors, records, shared = settings.observed(list(inputs.fields)), [], []
     for name, column in pairs.items():
         own, prior = sites.sel(climate_variable=column), priors[name]
         units = field_named(inputs.fields, prior, "reconstruct.field")[0].units if prior else ""
+        sd, common = _errors(settings, own, notes)
+        shared += [common] * len(ends)
         records += [
             replace(record, name=record.name + f" ({column})" * (len(pairs) > 1), units=units)
-            for record in _records(own, np.split(rows, ends[:-1]), _errors(settings, own, notes))
+            for record in _records(own, np.split(rows, ends[:-1]), sd)
         ]
     attrs = {"time_axis": sites.attrs["time_axis"], "dropped": json.dumps([])}
     proxies = as_dataset(records).assign_attrs(attrs)
+    proxies["shared_sd"] = "record", np.array(shared)
+    proxies["reason"] = "record", np.tile(_reasons(sites, rows), len(pairs))
     if "present" in sites and len(pairs) == 2:  # so that a validation can predict the taxa too
         columns = sites.indexes["climate_variable"].get_indexer(list(pairs.values()))
         proxies["climate_column"] = "record", columns.repeat(len(ends))
@@ -117,25 +121,37 @@ def _placeable(sites: xr.Dataset, notes: Notes) -> Bools:
     return known
 
 
-def _errors(settings: Reconstruct, sites: xr.Dataset, notes: Notes) -> Floats:
-    """Each site's error. Where the method takes sites as independent, each of the n in a block
-    carries n times the variance that they share, which leaves their mean as uncertain as it is."""
+def _reasons(sites: xr.Dataset, rows: Ints) -> np.ndarray:
+    """Why a site has no sample among the usable `rows`."""
+    of_site, reasons = sites["of_record"].values, np.empty(sites.sizes["record"], object)
+    reasons[:] = "no calibrated taxon is present"
+    reasons[of_site[np.isfinite(sites["estimate"].values[:, 0])]] = "no sample has an age"
+    reasons[of_site[rows]] = ""
+    return reasons
+
+
+def _errors(settings: Reconstruct, sites: xr.Dataset, notes: Notes) -> tuple[Floats, float]:
+    """Each site's error, and one that all share, which leave their mean as uncertain as it is.
+
+    Where a method cannot share an error, each of a block's n sites carries n times their shared variance.
+    """
     floor = 1e-6 * float(sites["modern_climate"].std())
-    sd = np.full(
-        sites.sizes["record"], max(float(sites["transfer_skill"].sel(statistic="rmse")), floor)
-    )
-    if settings.shares_bias or not sites.attrs["block_deg"]:
-        return sd
-    block = blocks_of(sites["lat"].values, sites["lon"].values, sites.attrs["block_deg"])
+    own = max(float(sites["transfer_skill"].sel(statistic="rmse")), floor)
+    sd, shared = np.full(sites.sizes["record"], own), float(sites["transfer_shared_error"])
     active = np.bincount(sites["of_record"].values, in_period(settings, sites), len(sd)) > 0
-    others = np.maximum(np.bincount(block, active)[block] - 1, 0)
-    wider = np.sqrt(sd**2 + others * float(sites["transfer_shared_error"]) ** 2)
-    if wider.max() > sd[0]:
+    if not (sites.attrs["block_deg"] and active.any()):
+        return sd, 0
+    block = blocks_of(sites["lat"].values, sites["lon"].values, sites.attrs["block_deg"])
+    counts = np.bincount(block, active)
+    if settings.TYPES_SHARE_ERRORS:
+        return sd, shared * float(np.linalg.norm(counts) / counts.sum())
+    wider = np.sqrt(sd**2 + np.maximum(counts[block] - 1, 0) * shared**2)
+    if wider.max() > own:
         notes.tell(
             f"Pollen: the sites in a block share errors of {sites['climate_variable'].item()}, so "
-            f"each site's is widened, from {sd[0]:.3g} to at most {wider.max():.3g}."
+            f"each site's is widened, from {own:.3g} to at most {wider.max():.3g}."
         )
-    return wider
+    return wider, 0
 
 
 def _records(sites: xr.Dataset, rows: list[np.ndarray], sd: Floats) -> list[Record]:

@@ -78,11 +78,9 @@ def by_site(
         if own and len(each) > 1:
             joined = joined.assign({f"{name}_{key}": part[key] for name, part in each.items()})
     used = np.logical_or.reduce([part["record_used"].values for part in each.values()])
-    empty = np.bincount(of_site, np.isfinite(sites["estimate"].values[:, 0]), count) == 0
-    reason = np.where(empty, "no calibrated taxon is present", joined["record_reason"].values)
     for key, values in (
         ("record_used", used),
-        ("record_reason", np.where(used, "", reason).astype(object)),
+        ("record_reason", np.where(used, "", joined["record_reason"]).astype(object)),
         ("record_proxy_type", np.full(count, "pollen", object)),
     ):
         joined[key] = joined[key].copy(data=values)

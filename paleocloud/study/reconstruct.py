@@ -31,6 +31,7 @@ class Reconstruct(MethodSection):
     TITLE: ClassVar = "reconstruct"
     SEVERAL_FIELDS: ClassVar[bool] = False
     NEEDS_FIELDS: ClassVar[bool] = True
+    TYPES_SHARE_ERRORS: ClassVar[bool] = False
 
     method: str = ""
     """Which method to use."""
@@ -67,17 +68,12 @@ class Reconstruct(MethodSection):
         return []
 
     def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
-        """What records may measure, each with the study's field that is on their footing, if any."""
+        """What records may measure, each with the study's field of that quantity, if any."""
         return {name: name for name in (self.field or fields)[:1]}
 
     @property
     def takes_taxa(self) -> bool:
         """Whether indicator taxa enter the model themselves, and not as estimates of climate."""
-        return False
-
-    @property
-    def shares_bias(self) -> bool:
-        """Whether the method infers a bias that the records of one type share."""
         return False
 
 

@@ -121,6 +121,12 @@ def test_a_regional_calibration_is_withheld_by_smaller_blocks():
     assert "2.5°" in estimates.notes.warnings[0]
 
 
+def test_a_modern_sample_without_a_place_is_left_out_and_blocks_are_kept():
+    found = estimates(modern=MODERN.assign(lon=MODERN["lon"].where(MODERN.index > 0)))
+    assert estimates.notes.warnings == ["modern: left out 1 sample without a place."]
+    xr.testing.assert_identical(found, estimates(modern=MODERN[1:]))
+
+
 def test_a_fixed_number_of_analogues_is_used():
     found = estimates(MODERN.assign(name=MODERN.index), analogues=3, components=2)
     assert found["transfer_analogues"].item() == 3
@@ -151,6 +157,15 @@ def test_many_sites_in_a_block_leave_the_error_that_they_share():
     shared = result["transfer_shared_error"].item()
     assert shared == pytest.approx(2, rel=0.25)
     assert result["tas_sd"].sel(lat=44, lon=4).item() == pytest.approx(shared, rel=0.05)
+    slice_ = paleocloud.reconstruct_time_slice(
+        ensemble(11, 30, "degC"),
+        fossil,
+        pollen=pollen,
+        check_footing=False,
+        calibrate=False,
+        **SLICE | {"draws": 300},
+    )
+    assert slice_["field_sd"].sel(lat=44, lon=4).item() == pytest.approx(shared, rel=0.15)
 
 
 @pytest.mark.parametrize(

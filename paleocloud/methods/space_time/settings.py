@@ -40,8 +40,7 @@ class Settings(Sampled, Stepped):
         return data
 
     def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
-        absolute = self.end in fields and not self.offsets
-        return {(self.field or ["temperature"])[0]: self.end if absolute else None}
+        return {(self.field or ["temperature"])[0]: self.end if self.end in fields else None}
 
 
 class Checks(Validate):

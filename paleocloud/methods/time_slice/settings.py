@@ -23,6 +23,7 @@ class Shrinkage(Section):
 
 class Settings(Sampled, Reconstruct):
     SEVERAL_FIELDS: ClassVar = True
+    TYPES_SHARE_ERRORS: ClassVar = True
 
     process: Literal["regression", "gaussian", "kernel"] = "regression"
     """The prior's mean: a weighted mean of the members, their plain mean, or one of them."""
@@ -45,10 +46,6 @@ class Settings(Sampled, Reconstruct):
     @property
     def takes_taxa(self) -> bool:
         return not self.calibrate
-
-    @property
-    def shares_bias(self) -> bool:
-        return self.calibrate
 
     @property
     def penalties(self) -> list[float]:

@@ -102,12 +102,17 @@ def _comparable(
 
 
 def _places(table: PollenTable, notes: Notes) -> tuple[Floats, Floats] | None:
-    if "lat" in table.table and "lon" in table.table:
-        try:
-            return table.table.places()
-        except InputError as error:
-            notes.warn(f"The modern samples' places are not used. {error}")
-    return None
+    """A few samples without a place are left out. If they are many, no place is used."""
+    try:
+        lat, lon = table.known_places()
+    except InputError as error:
+        notes.warn(f"The modern samples' places are not used. {error}")
+        return None
+    if (gaps := np.isnan(lat)).mean() > 0.5:
+        return None
+    if gaps.any():
+        notes.warn(f"{table.table.name}: left out {counted(gaps.sum(), 'sample')} without a place.")
+    return lat, lon
 
 
 def _training(
@@ -123,6 +128,8 @@ def _training(
     usable = (taxa.sum(axis=1) > 0) | (spec.transfer == "pitm")
     if not usable.all():
         notes.warn(f"{name}: left out {counted((~usable).sum(), 'sample')} without a shared taxon.")
+    if places:
+        usable &= np.isfinite(places[0])
     climate, kept = pollen.climate(columns, notes, usable)
     if spec.transfer == "analogues" and (spec.analogues or 0) > len(climate) // 2:
         raise InputError(

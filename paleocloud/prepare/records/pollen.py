@@ -212,7 +212,8 @@ def require_footing(label: str, typical: float, column: str, modern: Floats) -> 
         raise InputError(
             f"{label} is typically {typical:.3g} at the records, but the modern {column} runs from "
             f"{low:.3g} to {high:.3g}. Pollen needs absolute climate in the same units: check "
-            "their order, or add a `climatology`. If it is meant, set reconstruct.check_footing = false."
+            "their order, or add a `climatology` or, in space-time, `offsets`. If it is meant, set "
+            "reconstruct.check_footing = false."
         )
 
 

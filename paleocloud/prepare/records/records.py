@@ -96,7 +96,7 @@ def placed(proxies: xr.Dataset, field: Field, limit_km: float | None, notes: Not
         cell_lat=field.lat[at.cell],
         cell_lon=field.lon[at.cell],
         distance_km=at.distance_km,
-        reason=np.full(len(lat), "", object),
+        reason=proxies["reason"].values if "reason" in proxies else np.full(len(lat), "", object),
     )
     advice = "" if at.near.all() else placing.advice(field, lat, lon, limit_km, int(at.near.sum()))
     remedy = (

@@ -1,5 +1,6 @@
 """Pollen tables: a row a sample, and a column a taxon."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.pollen.layouts import read_layout
 from paleocloud.readers.pollen.long import is_long, widened
 from paleocloud.readers.pollen.taxa import is_taxon, taxon_key
+from paleocloud.readers.tables.cells import is_missing
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import PLACE, Table
 from paleocloud.readers.tables.text import TABLE_ENDING
@@ -75,6 +77,19 @@ class PollenTable:
             )
         lat, lon = np.array([places[name] for name in names], float).T
         return names, lat, lon
+
+    def known_places(self) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes, which are NaN for a sample that lacks either."""
+        table, places = self.table, np.full((2, len(self.table)), np.nan)
+        if "lat" in table and "lon" in table:
+            gaps = table.parse("lat", is_missing) | table.parse("lon", is_missing)
+            if kept := [i for i, gap in enumerate(gaps) if not gap]:
+                columns: dict[str, Sequence[str]] = {
+                    key: list(itertools.compress(table.columns[key], ~gaps)) for key in _AXES
+                }
+                rows = [table.rows[i] for i in kept]
+                places[:, kept] = replace(table, columns=columns, rows=rows).places()
+        return places[0], places[1]
 
     def values(self, heading: str) -> Floats:
         if heading in self.table:
