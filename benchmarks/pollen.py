@@ -51,13 +51,16 @@ def from_true_climate(study: dict, truth: pd.DataFrame, folder: Path) -> dict:
             name=truth["name"].astype(str) + name,
             value=truth[column],
             sd=truth[column].std() / 10,
-            proxy_type=name,
         )
         for name, column in FIELDS.items()
     ]
     pd.concat(rows).drop(columns=list(FIELDS.values())).to_csv(folder / "truth.csv", index=False)
     rest = {key: value for key, value in study.items() if key != "pollen"}
-    return rest | {"proxies": {"path": folder / "truth.csv"}}
+    observes = {"observes": {name: f"*{name}" for name in FIELDS}}  # a proxy type would have a bias
+    return rest | {
+        "proxies": {"path": folder / "truth.csv"},
+        "reconstruct": study["reconstruct"] | observes,
+    }
 
 
 def as_fossils(name: str, study: dict, truth: pd.DataFrame, folder: Path) -> None:
