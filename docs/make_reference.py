@@ -10,6 +10,7 @@ from paleocloud.methods.time_slice.settings import Shrinkage
 from paleocloud.study import (
     design,
     inputs,
+    marine,
     model,
     pollen,
     proxies,
@@ -44,6 +45,7 @@ SECTIONS: dict[str, dict[str, type[BaseModel]]] = {
     "`[design.sweep]`": {"": design.Sweep},
     "`[proxies]`": {"": proxies.ProxiesSpec},
     "`[proxies.keep]`": {"": proxies.Keep},
+    "`[[proxies.models]]`": {"": marine.MarineModel},
     "`[pollen]`": {"": pollen.PollenSpec},
     "`[reconstruct]`": of_methods("reconstruct"),
     "`[reconstruct.linear.NAME]`": {"": proxy_models.LinearModel},

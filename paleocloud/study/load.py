@@ -18,7 +18,7 @@ from paleocloud.study.model import Study
 
 Model = TypeVar("Model", bound=BaseModel)
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
-_PATH_KEYS = ("path", "control", "climatology", "mask", "area", "fossil", "modern")
+_PATH_KEYS = ("path", "control", "climatology", "mask", "area", "fossil", "modern", "core_tops")
 
 
 def read_study(study: StudyLike, overrides: Sequence[str], choices: Choices) -> Study:

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from paleocloud.messages import suggestion
 from paleocloud.readers.proxies.folders import files_of, is_folder
 from paleocloud.readers.proxies.records import ROLES
-from paleocloud.study.base import KeyProblem, Number, Paths, Positive, Section, Years, as_list
+from paleocloud.study.base import Each, KeyProblem, Number, Paths, Positive, Section, Years, as_list
 from paleocloud.study.inputs import MONTHS, AnyRegion, month_range
+from paleocloud.study.marine import MarineModel
 
 SEASON_ADVICE = "Write annual, summer, winter, or months such as jun-aug"
 _WARM, _COLD = "(summer|warm|warmest|growing)", "(winter|cold|coldest)"
@@ -114,6 +115,11 @@ class ProxiesSpec(Section):
     or a month range such as `jun-aug`."""
     reference_years: Years | None = None
     """Take each record as anomalies from its own mean over these years CE."""
+    models: Annotated[list[MarineModel], Each] = []
+    """Your own models of marine proxies, which come before the built-in ones."""
+    ice_volume: Number | None = None
+    """How much heavier seawater's δ18O was than today, in ‰: 1.05 at the Last Glacial Maximum. By
+    default it follows each sample's age."""
     summer: Names | None = None
     """Records that sense local summer. By default, 19 of the Hoffman workbook's and no others."""
     records: Names | None = None
@@ -134,6 +140,7 @@ class ProxiesSpec(Section):
         return self
 
     def inputs(self) -> list[str]:
-        return [
+        files = [
             url for path in self.path for url in (files_of(path) if is_folder(path) else [path])
         ]
+        return files + [model.core_tops for model in self.models if model.core_tops]

@@ -58,9 +58,9 @@ class Scale:
         root = self.root(observations.signal, observations.places, observations.records["slope"])
         if self.kinds:  # the last columns are biases, which no cell has
             records = observations.records
-            root[:, -self.kinds :] = (
-                np.sqrt(self.widening.kind) * records["slope"][:, None] * records.kinds()
-            )
+            fitted = np.sqrt(self.widening.kind) * records.kinds().any()
+            sd = np.maximum(fitted, records.shared_sd * (self.name == "constant"))
+            root[:, -self.kinds :] = (sd * records["slope"])[:, None] * records.kinds(even_one=True)
         return self.gain[:, None] * root
 
     def taper(

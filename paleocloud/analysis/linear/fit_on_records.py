@@ -77,7 +77,10 @@ def _widened(
     )
     matern = like.matern if like else widening.MaternRoot(nodes, found.range_km)
     return replace(
-        scale, widening=found, matern=matern, kinds=observations.records.kinds().shape[1]
+        scale,
+        widening=found,
+        matern=matern,
+        kinds=observations.records.kinds(even_one=True).shape[1],
     )
 
 

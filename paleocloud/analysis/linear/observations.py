@@ -24,7 +24,7 @@ from paleocloud.messages import InputError
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 from paleocloud.prepare.records.records import Records
 
-_AGE_STREAM, _RECORD_STREAM = 3, 4
+_AGE_STREAM, _RECORD_STREAM, _BIAS_STREAM = 3, 4, 7
 _SLOPES = ("slope", "moisture_slope")
 
 
@@ -47,6 +47,7 @@ class Observations:
     span: Ints
     uses: Bools
     held: Bools | None
+    biases: Floats
 
     @cached_property
     def places(self) -> Floats:
@@ -77,7 +78,7 @@ class Observations:
         values = ages.binned(
             first[sample] + within - block.start,
             records["of_record"][sample],
-            self.departures[sample],
+            self.departures[sample] - self.biases[row, records["of_record"][sample]],
             records["sd"][sample] ** 2 * (1 + self.span[:, sample].sum(axis=0)),
             (len(block), len(self.signal)),
             shared_error=records["shared_error"],
@@ -104,6 +105,7 @@ def observe(setup: Setup) -> Observations:
         _spans(setup, records),
         uses & records.used,
         held,
+        _biases(setup, records),
     )
 
 
@@ -193,6 +195,16 @@ def _spans(setup: Setup, records: Records) -> Ints:
     # A step midway between two samples goes to the later one.
     before, after = np.floor(reach[0] / steps.step), np.ceil(reach[1] / steps.step) - 1
     return np.array([before, np.maximum(after, 0)], np.int32)
+
+
+def _biases(setup: Setup, records: Records) -> Floats:
+    """Each realisation's draw of the errors that kinds of record share, after a row of none."""
+    kinds, count = records.kinds(even_one=True), setup.realisations
+    draws = np.zeros((count + 1, kinds.shape[1]))
+    if count > 1 and not setup.settings.calibrate:  # with it, they are part of the error model
+        drawn = generator(setup.seed, _BIAS_STREAM).standard_normal(draws[1:].shape)
+        draws[1:] = (drawn - drawn.mean(axis=0)) / drawn.std(axis=0)
+    return draws @ kinds.T * records.shared_sd
 
 
 def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:

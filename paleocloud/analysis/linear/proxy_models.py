@@ -43,6 +43,19 @@ def with_models(
     return checks.with_errors(records, ~fitted, notes)
 
 
+def has_other_model(settings: Linear, records: Records, calibration: list[Field]) -> Bools:
+    """The records that are given a model or can be calibrated, which comes before a built-in one."""
+    given = np.isin([records["record"], records["proxy_type"]], list(settings.linear)).any(axis=0)
+    return given | bool(settings.proxy_model) | _overlapping(settings, records, calibration)
+
+
+def _overlapping(settings: Linear, records: Records, fields: list[Field]) -> Bools:
+    years = sample_years(records)
+    within = np.isin(years, calibration_years(settings, fields))
+    pairs = np.unique([records["of_record"][within], years[within].astype(int)], axis=1)
+    return np.bincount(pairs[0], minlength=len(records.used)) >= settings.min_overlap
+
+
 def calibration_years(settings: ProxyModels, fields: list[Field]) -> np.ndarray:
     first, last = settings.calibration_years or (-np.inf, np.inf)
     years = np.intersect1d(fields[0].years, fields[-1].years)
@@ -85,12 +98,7 @@ def _calibratable(
     notes: Notes,
 ) -> tuple[Records, Bools]:
     """With `calibrate`, a record in the field's units that is too short keeps its stated calibration."""
-    label, years = fields[0].label, sample_years(records)
-    within = np.isin(years, calibration_years(settings, fields))
-    new = (np.diff(years.clip(max=1e18), prepend=np.nan) != 0) | (
-        np.diff(records["of_record"], prepend=-1) != 0
-    )
-    long_enough = records.per_record(within & new) >= settings.min_overlap
+    label, long_enough = fields[0].label, _overlapping(settings, records, fields)
     limit_km = settings.max_distance_km
     near = np.all(
         [placing.place(f, records["lat"], records["lon"], limit_km).near for f in fields], axis=0

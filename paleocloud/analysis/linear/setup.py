@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.analysis.job import MONTHLY, Inputs, field_named
-from paleocloud.analysis.linear.proxy_models import with_models
+from paleocloud.analysis.linear.proxy_models import has_other_model, with_models
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field, aligned
 from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.prepare.records import records as checks
+from paleocloud.prepare.records.marine import as_temperatures
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of, months_of
 from paleocloud.prepare.records.time_steps import TimeSteps, time_steps
@@ -101,6 +102,8 @@ def set_up(settings: Linear, scheme: Scheme, inputs: Inputs, notes: Notes) -> Se
     _check_prior(scheme, observed, steps)
     records = checks.placed(proxies, observed, settings.max_distance_km, notes)
     records = checks.in_period(_in_season_years(records, observed), steps, notes)
+    raw = not scheme.direct_only and has_other_model(settings, records, calibration)
+    records = as_temperatures(records, [observed], notes, raw | bool(inputs.proxy_function))
     records, direct = checks.in_units_of(records, observed, notes)
     if scheme.direct_only and not inputs.proxy_function:
         remedy = "Leave them out with proxies.exclude, or set reconstruct.calibrate = true."
@@ -187,6 +190,7 @@ def _realisations(
         "ages": steps.axis != "none"
         and not (settings.calibrate and settings.realisations is None)
         and ("year_ensemble" in kept.data or bool((kept["age_sd"] > 0).any())),
+        "shared errors": not settings.calibrate and bool(kept.shared_sd.any()),
         "records": settings.proxy_fraction < 1,
         "prior members": scheme.sample_size is not None,
     }

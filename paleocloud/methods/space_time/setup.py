@@ -21,6 +21,7 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.masks import unmasked_in_time
 from paleocloud.prepare.fields.regrid import regridder
 from paleocloud.prepare.records import records as checks
+from paleocloud.prepare.records.marine import as_temperatures
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of
 from paleocloud.prepare.records.time_steps import TimeSteps, time_steps
@@ -162,7 +163,7 @@ def _records(
         (~records.used[records["of_record"]] & (steps.index(records["year"]) >= 0)).sum()
     ):
         notes.warn(f"{counted(away, 'sample')} in the period lie outside the domain.")
-    records, direct = checks.in_units_of(records, field, notes)
+    records, direct = checks.in_units_of(as_temperatures(records, [field], notes), field, notes)
     checks.require_direct(
         records, direct, field, "Convert them, or leave them out with proxies.exclude."
     )

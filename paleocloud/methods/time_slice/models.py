@@ -205,7 +205,7 @@ def kinds_of(setup: Slice) -> tuple[list[tuple[int, str]], Ints]:
 
 def value_model(setup: Slice, prior: Prior, data: LocalEstimates) -> ValueModel:
     records, (kinds, kind) = setup.records.kept(), kinds_of(setup)
-    known = records["shared_sd"] if "shared_sd" in records.data else np.zeros(len(kind))
+    known = records.shared_sd
     typed = np.array([bool(name) for _, name in kinds])[kind]
     heavy_tails = setup.settings.errors == "student-t"
     return ValueModel(prior, setup.cell, data, kind, typed, np.nan_to_num(known), heavy_tails)

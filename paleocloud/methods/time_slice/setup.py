@@ -18,6 +18,7 @@ from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.gaps import from_nearest, with_filled_means
 from paleocloud.prepare.records import records as checks
+from paleocloud.prepare.records.marine import as_temperatures
 from paleocloud.prepare.records.pollen import Pollen, dated, require_footing
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import level_of
@@ -217,7 +218,7 @@ def _with_values(
     cycles: Mapping[str, Floats],
     notes: Notes,
 ) -> Records:
-    records, _ = _in_window(settings, records, notes)
+    records, _ = _in_window(settings, as_temperatures(records, pools, notes), notes)
     records = records.with_columns(
         variable=_variables(settings, records, [pool.name for pool in pools], notes)
     )

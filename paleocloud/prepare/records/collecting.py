@@ -11,6 +11,7 @@ import xarray as xr
 from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare.proxy_models.sea_temperatures import with_sea_temperatures
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
 from paleocloud.prepare.records.repeats import without_repeats
@@ -80,6 +81,7 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
     proxies = as_dataset(records)
+    proxies = with_sea_temperatures(proxies, spec, notes)
     defaults.fill_errors(proxies, spec, notes)
     if spec.reference_years:
         _to_anomalies(proxies, spec.reference_years, notes)

@@ -46,13 +46,23 @@ class Records:
     def per_record(self, weights: np.ndarray) -> np.ndarray:
         return np.bincount(self["of_record"], weights, self.data.sizes["record"])
 
-    def kinds(self) -> Floats:
+    @property
+    def shared_sd(self) -> Floats:
+        """The known error that each record has in common with the others of its kind."""
+        return self["shared_sd"] if "shared_sd" in self.data else np.zeros(len(self.used))
+
+    def kinds(self, *, even_one: bool = False) -> Floats:
         """(record, kind): 1 where a record is of a proxy type and species.
 
-        If all are of one kind there are none, as its bias could not be told from the climate.
+        If all are of one kind there are none, as its bias could not be told from the climate,
+        unless `even_one` is asked for.
         """
         names = self["proxy_type"] + self["species"]
-        kinds = np.unique(names[names != ""]) if len(set(names)) > 1 else np.array([], object)
+        kinds = (
+            np.unique(names[names != ""])
+            if even_one or len(set(names)) > 1
+            else np.array([], object)
+        )
         return 1.0 * (names[:, None] == kinds)
 
     def dropping(self, bad: Bools, reason: str, notes: Notes, remedy: str) -> "Records":
@@ -185,6 +195,10 @@ def require_direct(records: Records, direct: Bools, field: Field, remedy: str) -
         stated = dict.fromkeys(name or "unstated units" for name in records["units"][other])
         if "unstated units" in stated:
             remedy += " If they are in the field's units, say so with proxies.units."
+        if types := listing(dict.fromkeys(filter(None, records["proxy_type"][other]))):
+            remedy += (
+                f" No model is known for the proxy type {types}; [[proxies.models]] gives one."
+            )
         raise InputError(
             f"{listing(records['record'][other], 5)}: in {listing(stated)}, but "
             f"{field.label} is in {field.units or 'unstated units'}. {remedy}"

@@ -1,0 +1,123 @@
+"""Marine proxies' responses to annual sea surface temperature, and how to tell which a record is."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleocloud.kernels import sphere
+from paleocloud.kernels.arrays import Floats
+
+UK37, TEX86, D18O, MGCA = "UK'37", "TEX86", "δ18O", "Mg/Ca"
+LIMITS = {UK37: (0.01, 1), TEX86: (0.2, 1), D18O: (-6, 6.5), MGCA: (0.2, 10)}
+REDUCTIVE_LOSS = 0.15  # of Mg/Ca, against oxidative cleaning. Barker et al. (2003)
+_FLATTENS = (
+    [24, 29],
+    [1, 2],
+)  # °C and the factor on UK'37's error. After Tierney and Tingley (2018)
+_BLOCK_DEG = 30
+_SPELLINGS = {
+    UK37: r"uk(37)?(prime)?|alkenones?(uk37)?",
+    TEX86: r"tex(86)?",
+    D18O: r"(plank(ton|t)ic)?(foram\w*)?(d|δ|delta)(18o|o18)c?|delo",
+    MGCA: r"(plank(ton|t)ic)?(foram\w*)?mg(ca)?",
+}
+_SPECIES = {
+    "incompta": r"incompta|pachy.*\b(d|dex\w*|r|right)\b",
+    "pachyderma": "pachy",
+    "bulloides": "bulloides",
+    "ruber": "ruber",
+    "sacculifer": "sacc?ulifer|trilobus",
+}
+
+
+@dataclass(frozen=True)
+class Response:
+    """value = intercept + slope × °C, or its logarithm does. A sample scatters about that by `error`,
+    and the line itself is uncertain by `shared_error`."""
+
+    slope: float
+    intercept: float
+    error: float
+    shared_error: float
+    source: str
+    logarithmic: bool = False
+    flattens: bool = False
+
+    def temperature(self, values: Floats) -> tuple[Floats, Floats]:
+        """The temperatures at which `values` are likeliest, and their standard deviations."""
+        degrees = ((np.log(values) if self.logarithmic else values) - self.intercept) / self.slope
+        widening = np.interp(degrees, *_FLATTENS) if self.flattens else np.ones(len(degrees))
+        return degrees, self.error / abs(self.slope) * widening
+
+
+def fitted(
+    values: Floats,
+    degrees: Floats,
+    lat: Floats,
+    lon: Floats,
+    source: str,
+    logarithmic: bool = False,
+) -> Response:
+    """By least squares on core tops. Neighbours err alike, so the line's own error is a jackknife's
+    over regions, or over the core tops if they lie in few."""
+    y = np.log(values) if logarithmic else values
+    slope, intercept = np.polyfit(degrees, y, 1)
+    groups = sphere.boxes(lat, lon, _BLOCK_DEG)
+    groups = groups if groups.max() >= 4 else np.arange(len(y))
+    lines = np.array(
+        [
+            np.polyval(np.polyfit(degrees[groups != g], y[groups != g], 1), degrees)
+            for g in range(groups.max() + 1)
+        ]
+    )
+    shared = np.sqrt((len(lines) - 1) * lines.var(axis=0).mean())
+    error = (y - intercept - slope * degrees).std(ddof=2)
+    return Response(
+        float(slope), float(intercept), float(error), float(shared), source, logarithmic
+    )
+
+
+_TEX_TOPS = "fitted on the core tops of Tierney and Tingley (2015)"
+_D18O_TOPS = "fitted on the core tops of Malevich et al. (2019)"
+# Mg/Ca's errors, 2 and 3 °C, are the scatter of late Holocene sediments, which exceeds the papers' own.
+_WARM_MGCA = Response(
+    0.09, float(np.log(0.38)), 0.18, 0.09, "Anand et al. (2003)", logarithmic=True
+)
+_COOL_MGCA = Response(
+    0.1, float(np.log(0.52)), 0.3, 0.1, "Elderfield and Ganssen (2000)", logarithmic=True
+)
+# By proxy and species; "" stands for no stated species. `make bench-core_tops` gives the fitted ones.
+BUILT_IN = {
+    (UK37, ""): Response(0.033, 0.044, 0.05, 0.0165, "Müller et al. (1998)", flattens=True),
+    (TEX86, ""): Response(0.01519, 0.2657, 0.0572, 0.01007, _TEX_TOPS),
+    (D18O, ""): Response(-0.2371, 4.055, 0.6156, 0.128, _D18O_TOPS),
+    (D18O, "bulloides"): Response(-0.2367, 4.181, 0.6335, 0.1655, _D18O_TOPS),
+    (D18O, "incompta"): Response(-0.1487, 2.987, 0.5161, 0.145, _D18O_TOPS),
+    (D18O, "pachyderma"): Response(-0.1842, 3.967, 0.4732, 0.1435, _D18O_TOPS),
+    (D18O, "ruber"): Response(-0.1543, 1.795, 0.481, 0.1841, _D18O_TOPS),
+    (D18O, "sacculifer"): Response(-0.1425, 1.861, 0.4317, 0.1427, _D18O_TOPS),
+    **{(MGCA, species): _WARM_MGCA for species in ("", "ruber", "sacculifer")},
+    **{(MGCA, species): _COOL_MGCA for species in ("bulloides", "incompta", "pachyderma")},
+}
+
+
+def proxy_named(text: str) -> str:
+    """A built-in proxy's name however it is spelt, or else the text without case and punctuation."""
+    bare = re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).lower())
+    return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), bare)
+
+
+def species_named(text: str) -> str:
+    """The same for a species."""
+    plain = text.lower().replace("_", " ").strip()
+    return next((name for name, pattern in _SPECIES.items() if re.search(pattern, plain)), plain)
+
+
+def is_marine(proxy_type: str, archive: str, species: str) -> bool:
+    """Many archives hold δ18O, so it must be said to come from the sea floor or a foraminifer."""
+    if archive and not re.search("marine|ocean|sea|foram|^sediment", archive.lower()):
+        return False
+    said = bool(archive or species or re.search("foram|plank|delo", proxy_type.lower()))
+    return said or proxy_named(proxy_type) != D18O
