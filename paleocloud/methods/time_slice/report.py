@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from paleocloud.analysis.gross_errors import LOW_WEIGHT
+from paleocloud.messages import counted
+from paleocloud.methods.time_slice import skill_report
 from paleocloud.report import citations, maps, posterior, reconstruction
-from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges, skill_table
 from paleocloud.report.reconstruction import at_records, lead_view
 from paleocloud.report.style import (
     INK,
@@ -14,13 +16,15 @@ from paleocloud.report.style import (
     Section,
     Table,
     picture,
+    units_of,
     with_units,
 )
 
 DESCRIPTION = (
     "The ensemble gives a prior for the field, by the process model and covariance named above, "
     "and the records update it. With calibration, the records also say how much wider the prior "
-    "and their own errors must be. Markov chains sample the posterior."
+    "and their own errors must be, what small scales the ensemble lacks, and each proxy type's "
+    "bias. Markov chains sample the posterior."
 )
 CITATIONS = [citations.WEITZEL]
 
@@ -33,13 +37,15 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
             f"What the records add to {name}", [_added(result, name), _calibration(result, name)]
         )
     yield from posterior.members(result)
-    if skill := list(_skill_parts(result, names)):
-        yield Section("Skill", skill)
+    if errors := list(_errors(result)):
+        yield Section("The records' errors", errors)
+    yield from skill_report.sections(result, names)
     yield posterior.chains(result)
 
 
 def _added(result: xr.Dataset, name: str) -> Picture:
-    view, anomaly = lead_view(result), result[f"{name}_anomaly"]
+    anomaly = result[f"{name}_anomaly"]
+    view = maps.View.of(anomaly)
     figure, panels = maps.map_figure(view, 4, extra=0.6, across=2)
     quantiles, moved = (
         result[f"{name}_quantile"],
@@ -109,54 +115,41 @@ def _calibration(result: xr.Dataset, name: str) -> str:
     )
     if f"{name}_spread_factor" not in result:
         return text
-    error = result[f"{name}_extra_error"]
-    return (
-        f"The records ask for {float(result[f'{name}_spread_factor']):.2g} times the ensemble's "
-        f"spread, and {with_units(f'an extra error of {float(error):.2g}', error)}. {text}"
-    )
-
-
-def _skill_parts(result: xr.Dataset, names: list[str]) -> Iterator[Picture | Table | str]:
-    if score := next((key for key in ("crps", "brier") if f"withheld_{key}" in result), None):
-        view, own, prior = (
-            lead_view(result),
-            at_records(result, f"withheld_{score}"),
-            result[f"withheld_{score}_prior"],
+    error, factor = result[f"{name}_extra_error"], float(result[f"{name}_spread_factor"])
+    parts = [f"{factor:.2g} times the ensemble's spread"]
+    if (small := result.get(f"{name}_small_scale_sd")) is not None:
+        parts.append(
+            f"a small-scale part of {_amount(small)} with a range of "
+            f"{float(result['small_scale_range']):.0f}°"
         )
+    if not float(error):
+        return f"No record measures {name}. After the others it takes {' and '.join(parts)}. {text}"
+    return f"The records ask for {', '.join(parts)}, and an extra error of {_amount(error)}. {text}"
+
+
+def _amount(value: xr.DataArray) -> str:
+    return f"{float(f'{float(value):.2g}'):g} {units_of(value)}".strip()
+
+
+def _errors(result: xr.Dataset) -> Iterator[Picture | Table | str]:
+    if "type_bias" in result:
+        keys = ("type", "type_records", "type_bias", "type_bias_sd")
+        yield Table(
+            ["type", "records", with_units("bias", result["type_bias"])],
+            [
+                (name, count, f"{bias:+.2f} ± {sd:.2f}")
+                for name, count, bias, sd in zip(*(result[key].values for key in keys), strict=True)
+            ],
+            "What the records of a proxy type and species share, as record less climate, with its "
+            "standard deviation.",
+        )
+    if "record_weight" in result:
+        view, weight = lead_view(result), at_records(result, "record_weight")
         figure, (axes,) = maps.map_figure(view)
-        label = {"crps": "CRPS", "brier": "Brier"}[score]
-        maps.colour_bar(
-            axes,
-            maps.shade(axes, view, 1 - own / prior, cmap="PuOr", vmin=-0.8, vmax=0.8),
-            f"{label} skill over the prior",
-            extend="both",
-        )
+        lowest_on_top = weight.sortby(-weight)
+        shading = maps.shade(axes, view, lowest_on_top, cmap="magma", vmin=0, vmax=1.25, s=24)
+        maps.colour_bar(axes, shading, "weight")
+        low = counted((weight < LOW_WEIGHT).sum(), "record")
         yield picture(
-            figure,
-            f"Each record predicted without its cell. The mean {label} score is "
-            f"{float(own.mean()):.3f}, and the prior's {float(prior.mean()):.3f}.",
-        )
-    if "twin_member" in result:
-        rows = [
-            row for name in names for row in skill_ranges(name, result[f"{name}_twin_skill"].values)
-        ]
-        yield Table(
-            ["identical twins", "", *SKILL_HEADINGS],
-            rows,
-            f"Over {result.sizes['twin']} twins, each with one member as the truth and the others "
-            "as the prior.",
-        )
-    for name in names:
-        if f"{name}_compared_skill" in result:
-            yield skill_table(
-                result[f"{name}_compared_skill"],
-                name,
-                "The six process models in the identical twins.",
-            )
-    if "compared_left_out" in result:
-        left = result["compared_left_out"]
-        yield Table(
-            ["model", left.attrs["long_name"]],
-            [(m, f"{v:.3f}") for m, v in zip(result["model"].values, left.values, strict=True)],
-            "The six on the given records; lower is better.",
+            figure, f"Each record's Student-t weight. It is under {LOW_WEIGHT} for {low}."
         )
