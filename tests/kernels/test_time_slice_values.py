@@ -45,8 +45,8 @@ def test_the_density_and_withheld_blocks_are_those_of_the_full_covariance():
         ours = model.given(theta, tau).log_density(weights) - model.log_prior(theta)
         constant = np.log(model.data.sd * np.sqrt(2 * np.pi)).sum()
         assert ours - constant == pytest.approx(expected)
-        draw = {"theta": [theta], "tau": [tau], "weights": [weights], "record_weights": [1.0]}
-        parts = withholding.cavities(model, draw, BLOCKS[None], np.ones(1))
+        draw = {"theta": [theta], "tau": [tau], "weights": [weights]}
+        parts = withholding.cavities(model, draw, BLOCKS[None])
         for r in range(6):
             seen = BLOCKS[record] != BLOCKS[r]
             gain = np.linalg.solve(whole[np.ix_(seen, seen)], cross := signal[r, record[seen]])
@@ -80,7 +80,7 @@ def test_the_chain_and_its_withheld_blocks_match_importance_sampling(process, co
     draws = calibration.value_draws(model, 1000, rng)
     assert_same_moments(draws, truth, softmax(each.sum(axis=1)))
     few = {key: values[::3] for key, values in draws.items()}
-    parts = withholding.cavities(model, few, BLOCKS[None], few["record_weights"].mean(axis=0))
+    parts = withholding.cavities(model, few, BLOCKS[None])
     predicted, levels = withholding.sample_predictions(model, parts, 0, rng), [0.2, 0.5, 0.8]
     for r in range(1, 6):
         expected = np.quantile(

@@ -51,18 +51,18 @@ def _by_size(group: Ints) -> list[Ints]:
     return [order[size[order] == n].reshape(-1, n) for n in np.unique(size)]
 
 
-def cavities(
-    model: ValueModel, draws: dict[str, Floats], groupings: Ints, usual_weights: Floats
-) -> dict[str, Floats]:
+def cavities(model: ValueModel, draws: dict[str, Floats], groupings: Ints) -> dict[str, Floats]:
     """For each draw, or each kernel in it, and each of the `groupings` (grouping, record): each
     record's signal without its group, and the log weight of that component, (component, grouping,
     record); and the variances of the record's mean, as stated and with the extra error.
 
-    Under Student-t errors the withheld records count in the log weight by their `usual_weights`.
+    Under Student-t errors the withheld records count in the log weight by their mean weights.
     """
     found, batches = [], list(map(_by_size, groupings))
+    each_weights = draws.get("record_weights", np.ones((len(draws["tau"]), 1)))
+    usual_weights = each_weights.mean(axis=0)
     for theta, tau, weights, record_weights in zip(
-        *(draws[key] for key in ("theta", "tau", "weights", "record_weights")), strict=True
+        draws["theta"], draws["tau"], draws["weights"], each_weights, strict=True
     ):
         given, options = model.given(theta, int(tau), record_weights), weights[None]
         shares: Floats = np.ones(1)
@@ -122,11 +122,10 @@ def sample_predictions(
 
 def would_be_weights(model: ValueModel, draws: dict[str, Floats]) -> Floats:
     """The Student-t weight of each record's misfit to what all the others predict."""
-    alone, ones = np.arange(len(model.cell))[None], np.ones(len(model.cell))
-    found = []
+    alone, found = np.arange(len(model.cell))[:, None], []
     for theta, tau, weights in zip(draws["theta"], draws["tau"], draws["weights"], strict=True):
-        given = model.given(theta, int(tau), ones)
-        misfit, variance = Signals(given, weights[None]).without(alone.T)
+        given = model.given(theta, int(tau))
+        misfit, variance = Signals(given, weights[None]).without(alone)
         found.append(misfit.ravel() ** 2 / (variance.ravel() + given.unweighted))
     return student_t.expected_weights(np.mean(found, axis=0))
 

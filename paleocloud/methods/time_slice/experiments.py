@@ -115,8 +115,7 @@ def _variant(
         )
         model = models.model_of(setup, held[1], *kind)
         draws = running.short_chain(model, generator(setup.seed, validation.STREAM, 0))
-        parts = validation.cavities(draws, held, model, groups, validation.usual_weights(draws))
-        score = next(iter(validation.record_scores(held, model, parts).values())).mean()
+        score = next(iter(validation.record_scores(held, model, draws, groups).values())).mean()
         return _summary(setup, draws["field"]) | {"score": score}
 
     return output.remember(f"compared-{'-'.join(map(str, (*kind, *penalties)))}", compute)

@@ -77,7 +77,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         else:
             parts += record_errors.describe(setup, posterior, draws, held, model, runner, notes)
         if checks:
-            parts += validation.validate(setup, checks, held, model, draws, runner, notes)
+            parts.append(validation.validate(setup, checks, held, model, draws, runner, notes))
             parts += experiments.experiments(setup, checks, held, runner, output, notes)
         return xr.merge(
             parts, join="exact", compat="override", combine_attrs="no_conflicts"

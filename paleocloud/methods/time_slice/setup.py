@@ -106,7 +106,7 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
     else:
         records = _with_values(settings, records, pools, prior_mean, cycles, notes)
     warm = [
-        pool.units != "%" and np.median(members[:, pool.valid[valid], v]) > 5
+        pool.units != "%" and _area_median(prior_mean[:, v], pool) > 5
         for v, pool in enumerate(pools)
     ]
     absolute = ~levels.any(axis=0) & (bool(pollen or inputs.estimates) | np.array(warm))
@@ -124,6 +124,11 @@ def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> S
         pollen,
         inputs.seed,
     )
+
+
+def _area_median(values: Floats, field: Field) -> float:
+    weights = field.weights()[field.valid]
+    return float(np.quantile(values[field.valid], 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _domain(pools: list[Field]) -> Field:

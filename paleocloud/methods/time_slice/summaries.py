@@ -107,7 +107,8 @@ def scalars_and_weights(
     setup: Slice, fitted: models.Fitted, posterior: xr.Dataset, draws: Arrays
 ) -> Iterator[xr.Dataset]:
     scalars = {str(name): v.values for name, v in posterior.data_vars.items() if v.ndim == 2}
-    yield chains.traces(scalars)
+    unmeasured = {key for key in scalars if key.endswith("_extra_error") and not scalars[key].any()}
+    yield chains.traces({key: each for key, each in scalars.items() if key not in unmeasured})
     yield (
         posterior[["member_weight", *scalars]]
         .mean(["chain", "draw"], keep_attrs=True)

@@ -7,8 +7,8 @@ from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import scores, sphere
-from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.kernels.bootstrap import blocks, generator
+from paleocloud.kernels.arrays import Ints
+from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.time_slice import leave_out, withholding
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.model import Model
@@ -40,21 +40,16 @@ def validate(
     draws: Arrays,
     runner: Runner,
     notes: Notes,
-) -> list[xr.Dataset]:
+) -> xr.Dataset:
     chosen, groups = running.thinned(draws, _LEAVE_OUT_DRAWS), groupings(setup, checks.block_deg)
-    shares = [
-        {key: values[block.start : block.stop] for key, values in chosen.items()}
-        for block in blocks(len(chosen["tau"]), 50)
-    ]
-    usual = usual_weights(chosen)
-    parts = list(runner.map("Withhold records", cavities, shares, held, model, groups, usual))
-    joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    result = _labelled(setup, runner.call("Score", record_scores, held, model, joined))
+    result = _labelled(
+        setup, runner.call("Withhold records", record_scores, held, model, chosen, groups)
+    )
     if not setup.pollen:
         count = counted(len(set(groups[1])), "block")
         notes.tell(f"Records were withheld by cell, and in {count} of {checks.block_deg:g}°.")
         result["withheld_block_crps"].attrs["block_deg"] = checks.block_deg
-    return [result]
+    return result
 
 
 def groupings(setup: Slice, block_deg: float) -> Ints:
@@ -63,32 +58,18 @@ def groupings(setup: Slice, block_deg: float) -> Ints:
     return np.array([setup.cell, sphere.boxes(records["cell_lat"], records["cell_lon"], block_deg)])
 
 
-def usual_weights(draws: Arrays) -> Floats:
-    return draws["record_weights"].mean(axis=0) if "record_weights" in draws else np.ones(1)
-
-
-def cavities(
-    draws: Arrays, held: models.Held, model: Model | ValueModel, groups: Ints, usual: Floats
+def record_scores(
+    held: models.Held, model: Model | ValueModel, draws: Arrays, groups: Ints
 ) -> Arrays:
-    found: Arrays = {}
-    if isinstance(model, Model):
-        found |= {f"cell {key}": each for key, each in leave_out.cavities(model, draws).items()}
-    if isinstance(model.data, LocalEstimates):
-        draws = {"record_weights": np.ones((len(draws["tau"]), 1))} | draws
-        found |= withholding.cavities(models.as_values(held[0], model), draws, groups, usual)
-    return found
-
-
-def record_scores(held: models.Held, model: Model | ValueModel, parts: Arrays) -> Arrays:
     """Each record's scores, the first of which is the one that models are compared by."""
     rng, data = generator(held[0].seed, STREAM), model.data
     if isinstance(model, Model):
-        cells = {k.removeprefix("cell "): v for k, v in parts.items() if k.startswith("cell ")}
-        own = leave_out.predictions(model, cells, rng)
+        own = leave_out.predictions(model, leave_out.cavities(model, draws), rng)
     ensemble = leave_out.prior_predictions(model.prior, model.cell, rng)
     if not isinstance(data, LocalEstimates):
         return {"brier": leave_out.brier(data, own), "brier_prior": leave_out.brier(data, ensemble)}
     values = models.as_values(held[0], model)
+    parts = withholding.cavities(values, draws, groups)
     by_cell = (
         leave_out.sample_predictions(data, own, rng)
         if isinstance(model, Model)
