@@ -92,26 +92,18 @@ def rank(truth, draws, rng):
 
 def slice_ranks(process, covariance, taxa, rng):
     """The likelihood of taxa counts presences alone, so a truth is kept only if they all occur."""
-    prior, cell = slice_prior(process, covariance, 2 if taxa else 1, True), np.array([0, 2, 2, 5])
-    record, taxon, count = (
-        np.array([0, 0, 1, 2, 3]),
-        np.array([0, 1, 1, 2, 0]),
-        prior.members.shape[2],
-    )
+    prior, cell = slice_prior(process, covariance, 2 if taxa else 1, False), np.array([0, 2, 2, 5])
+    record, taxon = np.array([0, 0, 1, 2, 3]), np.array([0, 1, 1, 2, 0])
     while True:
-        factor, error = rng.lognormal(size=count), abs(rng.normal(0, prior.error_scale))
         tau, weights = rng.integers(len(prior.covariances)), prior.draw_weights(rng, 1)[0]
-        field = (
-            np.tensordot(weights, prior.members, 1)
-            + factor * prior.covariances[tau].draw(rng, 1)[0]
-        )
-        seen = field[cell] + error * rng.standard_normal((4, count))
+        field = np.tensordot(weights, prior.members, 1) + prior.covariances[tau].draw(rng, 1)[0]
+        seen = field[cell]
         if (
             not taxa
             or rng.random() < expit(np.vecdot(terms(seen[record]), RESPONSES[taxon])).prod()
         ):
             break
-    theta = [*np.log(factor), *np.log(error)]
+    theta = []
     if taxa:
         data = Presences(record, taxon, RESPONSES[None], np.zeros(2), np.ones(2))
     else:
@@ -121,7 +113,7 @@ def slice_ranks(process, covariance, taxa, rng):
         ) * rng.standard_normal(5)
         data, theta = (
             LocalEstimates(record, seen[record, 0] + sd * noise, sd, np.zeros(4, int), 1),
-            [*theta, logit(correlation)],
+            [logit(correlation)],
         )
     _, draws = slice_draws(Model(prior, cell, data), 90, rng, 20)
     pairs = (

@@ -12,9 +12,9 @@ from paleocloud.kernels.time_slice import (
     shrinkage_fit,
     tuning,
 )
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic
+from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.fields import fields
-from paleocloud.kernels.time_slice.model import Conditional, Model
+from paleocloud.kernels.time_slice.model import Model
 from tests import calibration
 from tests.calibration import KINDS, RESPONSES
 from tests.textbook import time_slice as textbook
@@ -26,7 +26,7 @@ DRAWS = 300_000
 
 def from_the_prior(prior, rng):
     """Fields from full matrices, with the parameters that made them."""
-    count, calibrated = prior.members.shape[2], prior.error_scale is not None
+    count = prior.members.shape[2]
     if isinstance(prior.covariances[0], covariances.Shrinkage):
         matrices = [
             textbook.shrinkage_covariance(
@@ -45,15 +45,10 @@ def from_the_prior(prior, rng):
     noise = np.choose(
         tau[:, None], [rng.multivariate_normal(np.zeros(6 * count), m, DRAWS) for m in matrices]
     ).reshape(DRAWS, 6, count)
-    factor, error = (
-        rng.lognormal(0, calibrated, (DRAWS, 1, count)),
-        abs(rng.normal(0, 0.7 * calibrated, (DRAWS, 1, count))),
-    )
-    field = np.tensordot(weights, prior.members, 1) + factor * noise
-    logs = np.log(np.hstack([factor[:, 0], error[:, 0]])) if calibrated else np.empty((DRAWS, 0))
-    return {"tau": tau, "weights": weights, "field": field, "theta": logs}, field[
+    field = np.tensordot(weights, prior.members, 1) + noise
+    return {"tau": tau, "weights": weights, "field": field, "theta": np.empty((DRAWS, 0))}, field[
         :, CELL
-    ] + error * rng.standard_normal((DRAWS, 4, count))
+    ]
 
 
 def sample_log_likelihoods(seen, correlation):
@@ -80,18 +75,11 @@ def assert_same_moments(draws, exact, weights):
 
 
 @pytest.mark.parametrize("taxa", [False, True])
-@pytest.mark.parametrize(
-    ("process", "covariance", "calibrate"),
-    [
-        (*kind, c)
-        for kind in KINDS
-        for c in ((False, True) if kind[1] == "shrinkage" else (kind[0] == "kernel",))
-    ],
-)
-def test_the_chain_matches_importance_sampling(process, covariance, calibrate, taxa):
+@pytest.mark.parametrize(("process", "covariance"), KINDS)
+def test_the_chain_matches_importance_sampling(process, covariance, taxa):
     rng, prior = (
         np.random.default_rng(0),
-        calibration.slice_prior(process, covariance, 2 if taxa else 1, calibrate),
+        calibration.slice_prior(process, covariance, 2 if taxa else 1, False),
     )
     exact, seen = from_the_prior(prior, rng)
     if taxa:
@@ -128,7 +116,7 @@ def test_with_no_free_scale_or_correlation_the_chain_matches_importance_sampling
 
 @pytest.mark.parametrize("process", ["regression", "kernel"])
 def test_leaving_a_cell_out_matches_importance_sampling_without_it(process):
-    rng, prior = np.random.default_rng(1), calibration.slice_prior(process, "shrinkage", 1, True)
+    rng, prior = np.random.default_rng(1), calibration.slice_prior(process, "shrinkage", 1, False)
     _, seen = from_the_prior(prior, rng)
     each = sample_log_likelihoods(seen, rng.beta(0.5, 0.5, DRAWS).clip(0, 1 - 1e-12))
     model, draws = calibration.slice_draws(
@@ -157,23 +145,10 @@ def test_ranks_of_the_truth_are_uniform(taxa):
     )
 
 
-def test_the_peak_search_ignores_a_quadratic_that_rises_without_end():
-    """Three records lie far from the prior; the fourth has a slope and no curvature."""
-    prior = calibration.slice_prior("gaussian", "shrinkage", 2, True)
-    precision = np.array([25.0, 25, 25, 0])[:, None, None] * np.eye(2)
-    linear = np.array([[75, -75], [-75, 75], [-75, 75], [0.4, 0.4]])
-    data = pitm.Presences(RECORD, TAXON, RESPONSES[None], np.zeros(2), np.ones(2))
-    model = Model(prior, CELL, data, Quadratic(precision, linear, np.zeros(4)))
-    peak = tuning.find_peak(0, model)
-    far = Conditional(model, np.array([7.0, 7, 0, 0]), 0).log_density(peak.weights)
-    assert far > Conditional(model, peak.theta, 0).log_density(peak.weights)
-    assert abs(peak.theta).max() < 3
-
-
 def test_the_quadratic_has_a_top_where_the_likelihood_of_taxa_is_convex():
     absences = TAXON + len(RESPONSES)
     data = pitm.Presences(RECORD, absences, RESPONSES[None], np.zeros(2), np.ones(2))
-    prior = calibration.slice_prior("gaussian", "shrinkage", 2, True)
+    prior = calibration.slice_prior("gaussian", "shrinkage", 2, False)
     fit = tuning.approximated(Model(prior, CELL, data)).approximation
     assert abs(np.linalg.solve(fit.precision, fit.linear[..., None])).max() < 6
 

@@ -25,14 +25,6 @@ class Quadratic:
         pulled = np.matvec(self.precision, climate)
         return float(np.vdot(climate, self.linear - pulled / 2)), self.linear - pulled
 
-    def blurred(self, error: Floats) -> "Quadratic":
-        """The likelihood of the cell's climate, if each record's departs from it with sd `error`."""
-        widening = np.eye(len(error)) + self.precision * error**2
-        inverse = small_inverse(widening)
-        linear = np.matvec(inverse, self.linear)
-        gained = np.vecdot(self.linear * error**2, linear) - np.log(small_determinant(widening))
-        return Quadratic(inverse @ self.precision, linear, self.constants + gained / 2)
-
     def summed(self, group: Ints, count: int) -> "Quadratic":
         def total(values: Floats) -> np.ndarray:
             columns = [

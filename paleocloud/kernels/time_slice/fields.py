@@ -22,12 +22,9 @@ def fields(model: Model, draws: dict[str, Floats], rng: np.random.Generator) -> 
         krige = _kriging(model, tau, len(own))
         for block in np.split(own, range(size, len(own), size)):
             mean = (draws["weights"][block] @ flat).reshape(-1, *members.shape[1:])
-            factors = model.factors(draws["theta"][block])
-            wanted = (draws["climate"][block] - mean.take(model.cells, axis=1)) / factors[:, None]
+            wanted = draws["climate"][block] - mean.take(model.cells, axis=1)
             noise = model.prior.covariances[tau].draw(rng, len(block))
             noise += krige(wanted - noise.take(model.cells, axis=1))
-            for v in range(model.variables):  # quicker than broadcasting along so short an axis
-                noise[..., v] *= factors[:, v, None]
             result[block] = mean + noise
     return result
 

@@ -20,7 +20,7 @@ PREDICTIONS = 2000
 
 def cavities(model: Model, draws: dict[str, Floats]) -> dict[str, Floats]:
     """For each draw, or each kernel in it: every cell's mean and covariance without its own records,
-    the extra error, and the log weight of that component for each cell."""
+    and the log weight of that component for each cell."""
     found = []
     for theta, tau, weights in zip(draws["theta"], draws["tau"], draws["weights"], strict=True):
         given = Conditional(model, theta, int(tau))
@@ -34,12 +34,10 @@ def cavities(model: Model, draws: dict[str, Floats]) -> dict[str, Floats]:
             without = np.matvec(covariance, linear)
             fit = np.vecdot(mean, linear + own.linear) - np.vecdot(without, linear)
             fit += np.log(small_determinant(precision) / small_determinant(joint))
-            found.append(
-                (without, covariance, given.error, np.log(shares[k]) - fit / 2 - own.constants)
-            )
+            found.append((without, covariance, np.log(shares[k]) - fit / 2 - own.constants))
     return dict(
         zip(
-            ("mean", "covariance", "error", "log_weight"),
+            ("mean", "covariance", "log_weight"),
             map(np.array, zip(*found, strict=True)),
             strict=True,
         )
@@ -58,12 +56,8 @@ def predictions(model: Model, parts: dict[str, Floats], rng: np.random.Generator
     """Draws of each record's climate without its cell's records: (draw, record, variable)."""
     chosen = resampled(parts["log_weight"])[:, model.place]
     root = np.linalg.cholesky(parts["covariance"])[chosen, model.place]
-    noise = rng.standard_normal((2, *root.shape[:-1]))
-    return (
-        parts["mean"][chosen, model.place]
-        + np.matvec(root, noise[0])
-        + parts["error"][chosen] * noise[1]
-    )
+    noise = rng.standard_normal((2, *root.shape[:-1]))[0]  # two, so that a seed keeps its scores
+    return parts["mean"][chosen, model.place] + np.matvec(root, noise)
 
 
 def prior_predictions(prior: Prior, cell: Ints, rng: np.random.Generator) -> Floats:

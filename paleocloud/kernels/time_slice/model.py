@@ -1,7 +1,6 @@
-"""The model at the cells that have records, with their climate integrated out.
+"""The thesis's model at the cells that have records, with their climate integrated out.
 
-The parameters θ are, with `calibrate`, the logs of each variable's factor on the prior spread and
-of its extra error; and, if a record has several samples, the logit of ϱ. τ numbers the covariance.
+θ is the logit of ϱ if a record has several samples, and otherwise empty. τ numbers the covariance.
 """
 
 from collections.abc import Sequence
@@ -14,11 +13,9 @@ from scipy.special import expit, log_expit, logsumexp
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic, small_inverse
+from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.small_scale import SmallScale
-
-LOG_FACTOR_SD = 1.0
 
 
 def correlation_of(logit: float) -> float:
@@ -33,7 +30,7 @@ def log_prior_of_correlation(logit: float) -> float:
 @dataclass(frozen=True)
 class Prior:
     """`members` is (member, cell, variable). `error_scale`, (variable,), is that of the extra
-    error's half-normal prior, or None for the thesis's model."""
+    error's half-normal prior. The thesis's model has neither that nor a `small_scale`."""
 
     process: str
     members: Floats
@@ -89,9 +86,7 @@ class Model:
 
     @property
     def start(self) -> Floats:
-        scale = self.prior.error_scale
-        calibration = [] if scale is None else [*np.zeros(len(scale)), *np.log(scale / 3)]
-        return np.array(calibration + [0.0] * self.correlated)
+        return np.zeros(int(self.correlated))
 
     def precision(self, tau: int) -> tuple[Floats, float]:
         """The inverse of the covariance's block at `cells`, and half its log determinant."""
@@ -104,32 +99,8 @@ class Model:
             )
         return self._precisions[tau]
 
-    def factors(self, theta: Floats) -> Floats:
-        """On the prior's spread, (..., variable), for one θ or many."""
-        if self.prior.error_scale is None:
-            return np.ones((*theta.shape[:-1], self.variables))
-        return np.exp(theta[..., : self.variables])
-
-    def unpack(self, theta: Floats) -> tuple[Floats, Floats, float]:
-        """The factors, the extra errors and ϱ."""
-        count, correlation = (
-            self.variables,
-            correlation_of(theta[-1]) if self.correlated else 0.0,
-        )
-        calibrated = self.prior.error_scale is not None
-        errors = np.exp(theta[count : 2 * count]) if calibrated else np.zeros(count)
-        return self.factors(theta), errors, correlation
-
-    def log_prior(self, theta: Floats) -> float:
-        total = log_prior_of_correlation(theta[-1]) if self.correlated else 0.0
-        if self.prior.error_scale is not None:
-            factor, error = theta[: self.variables], theta[self.variables : 2 * self.variables]
-            total += (
-                error
-                - (np.exp(error) / self.prior.error_scale) ** 2 / 2
-                - (factor / LOG_FACTOR_SD) ** 2 / 2
-            ).sum()
-        return float(total)
+    def correlation(self, theta: Floats) -> float:
+        return correlation_of(theta[0]) if self.correlated else 0.0
 
     def given(self, theta: Floats, tau: int) -> "Conditional":
         return Conditional(self, theta, tau)
@@ -160,25 +131,17 @@ class Conditional(Evidence):
 
     def __init__(self, model: Model, theta: Floats, tau: int) -> None:
         self.model, self.process, self.theta, self.tau = model, model.prior.process, theta, tau
-        self.factor, self.error, correlation = model.unpack(theta)
         count, cells = model.variables, len(model.cells)
         records = (
-            model.data.quadratic(correlation)
+            model.data.quadratic(model.correlation(theta))
             if isinstance(model.data, LocalEstimates)
             else model.approximation
         )
         assert records is not None
         self.records = records
-        self.by_cell = (records.blurred(self.error) if self.error.any() else records).summed(
-            model.place, cells
-        )
+        self.by_cell = records.summed(model.place, cells)
         precision, half_log_det = model.precision(tau)
-        shrink = np.tile(1 / self.factor, cells)
-        matrix = (
-            precision * np.outer(shrink, shrink).T
-            if self.error.any()
-            else precision.copy(order="F")
-        )
+        matrix = precision.copy(order="F")
         at = np.arange(cells * count).reshape(cells, count)
         matrix[at[:, :, None], at[:, None, :]] += self.by_cell.precision
         self.root, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
@@ -190,11 +153,10 @@ class Conditional(Evidence):
         self._pull = blas.dtrsm(1, self.root, h[:, None] - weighted, lower=1)
         own = h @ members
         self.gram = self._pull.T @ self._pull - members.T @ weighted + own[:, None] + own
-        determinants = half_log_det + np.log(shrink).sum() - np.log(abs(np.diag(self.root))).sum()
+        determinants = half_log_det - np.log(abs(np.diag(self.root))).sum()
+        log_prior = log_prior_of_correlation(theta[0]) if model.correlated else 0.0
         self.constant = (
-            -np.inf
-            if failed
-            else model.log_prior(theta) + self.by_cell.constants.sum() + determinants
+            -np.inf if failed else log_prior + self.by_cell.constants.sum() + determinants
         )
 
     def state(self, weights: Floats, white: Floats | float = 0.0) -> Floats:
@@ -217,30 +179,7 @@ class Conditional(Evidence):
         )
         return inverse @ inverse.mT
 
-    @cached_property
-    def offset_root(self) -> Floats:
-        """A root of the covariance of each record's climate, given its cell's."""
-        scaled = np.eye(len(self.error)) + self.error[:, None] * self.records.precision * self.error
-        return self.error[:, None] * np.linalg.cholesky(small_inverse(scaled))
-
-    @cached_property
-    def offset_covariance(self) -> Floats:
-        return self.offset_root @ self.offset_root.mT
-
-    def record_climates(self, state: Floats, white: Floats) -> Floats:
-        own = state[self.model.place]
-        if not self.error.any():
-            return own
-        pull = self.records.linear - np.matvec(self.records.precision, own)
-        return own + np.matvec(self.offset_covariance, pull) + np.matvec(self.offset_root, white)
-
     def whitened_gradient(self, gradient: Floats) -> Floats:
-        """From one in the records' climates, in the white noise of the cells and then of the records."""
-        direct = np.empty(0)
-        if self.error.any():
-            direct = np.vecmat(gradient, self.offset_root).ravel()
-            gradient = gradient - np.matvec(
-                self.records.precision, np.matvec(self.offset_covariance, gradient)
-            )
+        """From one in the records' climates, in the white noise of the cells."""
         by_cell = np.transpose([np.bincount(self.model.place, g) for g in gradient.T])
-        return np.concatenate([blas.dtrsv(self.root, by_cell.ravel(), lower=1), direct])
+        return blas.dtrsv(self.root, by_cell.ravel(), lower=1)

@@ -94,13 +94,8 @@ class Walker(ABC, Generic[Given]):
 
 
 def first_state(model: Model, proposal: Proposal, rng: np.random.Generator) -> State:
-    offsets = (
-        len(model.cell)
-        if isinstance(model.data, Presences) and model.prior.error_scale is not None
-        else 0
-    )
     return Walker.first_state(model.prior, proposal, rng) | {
-        "white": rng.standard_normal((len(model.cells) + offsets) * model.variables),
+        "white": rng.standard_normal(len(model.cells) * model.variables),
         "beta": model.data.responses[0] if isinstance(model.data, Presences) else np.zeros(0),
         "step": 0.3,
     }
@@ -137,7 +132,7 @@ class Chain(Walker[Conditional]):
                     self.now.theta,
                     self.now.tau,
                     self.weights,
-                    self._climates(self.now, self.weights, self.white)[0],
+                    self.now.state(self.weights, self.white),
                 )
             )
         return dict(
@@ -176,22 +171,13 @@ class Chain(Walker[Conditional]):
             self._fixed[tau] = Conditional(self.model, theta, tau)
         return self._fixed[tau]
 
-    def _climates(
-        self, given: Conditional, weights: Floats, white: Floats
-    ) -> tuple[Floats, Floats]:
-        """At the cells and, for taxa, at the records."""
-        state = given.state(weights, white[: len(given.root)])
-        return state, given.record_climates(
-            state, white[len(given.root) :].reshape(-1, 2)
-        ) if self._taxa else state
-
     def _correction(
         self, given: Conditional, weights: Floats, white: Floats
     ) -> tuple[float, Floats]:
         """The log of the true likelihood over the quadratic, and its gradient in the records' climate."""
         if self._taxa is None:
             return 0.0, white
-        climate = self._climates(given, weights, white)[1]
+        climate = given.state(weights, white)[self.model.place]
         (true, slope), (assumed, assumed_slope) = (
             self._taxa.log_likelihood(climate, self.beta),
             given.records.at(climate),
@@ -213,7 +199,7 @@ class Chain(Walker[Conditional]):
             self.white = momentum
             return
         self.beta = self._taxa.next_responses(
-            self.beta, self._climates(self.now, self.weights, self.white)[1], self.rng
+            self.beta, self.now.state(self.weights, self.white)[self.model.place], self.rng
         )
         white, step = self.white, self.step * self.rng.uniform(0.8, 1.2)
         self._excess, slope = excess, _ = self._correction(self.now, self.weights, white)

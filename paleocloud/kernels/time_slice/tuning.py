@@ -16,7 +16,7 @@ from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM, _WIDER = 5, 1.15
-_FAR, _FAR_SHARE = 4.0, 0.25  # the log of a small extra error has a long tail, which these reach
+_FAR, _FAR_SHARE = 4.0, 0.25  # the logit of ϱ has long tails, which these reach
 _FAR_SHARE_OF_SCORES = 0.03  # normal scores have none
 _STEP = 0.15
 _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standard deviations
@@ -83,7 +83,7 @@ def typical_weights(conditional: Evidence) -> Floats:
 
 
 def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
-    """In short steps: a quadratic for taxa holds only nearby, so a long step can land on a false peak."""
+    """In short steps, since a long one can land where the density has no finite value."""
     options = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 25}
     for _ in range(7):
         last, box = theta, np.column_stack([theta - 1, theta + 1])
@@ -93,8 +93,8 @@ def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
     return theta
 
 
-def find_peak(tau: int, model: Model | ValueModel, start: Floats | None = None) -> Peak:
-    theta = model.start if start is None else start
+def find_peak(tau: int, model: Model | ValueModel) -> Peak:
+    theta = model.start
     for _ in range(2):
         weights = typical_weights(model.given(theta, tau))
 
@@ -118,7 +118,7 @@ def find_peak(tau: int, model: Model | ValueModel, start: Floats | None = None) 
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(abs(values), 0.15)
     evidence = -centre - np.log(values).sum() / 2
-    far = _FAR_SHARE if isinstance(model, Model) or model.data.correlated else _FAR_SHARE_OF_SCORES
+    far = _FAR_SHARE if model.correlated else _FAR_SHARE_OF_SCORES
     return Peak(
         theta, vectors / np.sqrt(values), evidence, weights, model.given(theta, tau).gram, far
     )
@@ -131,16 +131,11 @@ def approximated(model: Model) -> Model:
     data, tau, theta = model.data, len(model.prior.covariances) // 2, model.start
     beta, records = data.responses.mean(axis=0), len(model.cell)
     fit = Quadratic(np.zeros((records, 2, 2)), np.zeros((records, 2)), np.zeros(records))
-    for turn in range(24):
+    for _ in range(24):
         model = replace(model, approximation=fit)
-        if turn in (8, 16):
-            theta = find_peak(tau, model, theta).theta
         now = Conditional(model, theta, tau)
-        centre = now.record_climates(now.state(typical_weights(now)), np.zeros((records, 2)))
-        passed = np.eye(2) - now.offset_covariance @ fit.precision
-        root = np.linalg.cholesky(
-            passed @ now.cell_covariances()[model.place] @ passed.mT + now.offset_covariance
-        )
+        centre = now.state(typical_weights(now))[model.place]
+        root = np.linalg.cholesky(now.cell_covariances()[model.place])
         # Gradients at ±√2 along each axis of the spread give their mean and their mean slope.
         sides = np.array(
             [

@@ -21,7 +21,6 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.model import (
-    LOG_FACTOR_SD,
     Evidence,
     Prior,
     correlation_of,
@@ -60,6 +59,10 @@ class ValueModel:
     @property
     def variables(self) -> int:
         return self.prior.members.shape[2]
+
+    @property
+    def correlated(self) -> bool:
+        return self.data.correlated
 
     @cached_property
     def sites(self) -> Ints:
@@ -154,7 +157,7 @@ class ValueModel:
 
     @property
     def start(self) -> Floats:
-        return np.zeros(self._scores + self.data.correlated) if self.origin is None else self.origin
+        return np.zeros(self._scores + self.correlated) if self.origin is None else self.origin
 
     def unpack(self, theta: Floats) -> Parameters:
         """A variable that no record measures takes the mean factor and small scale of the others."""
@@ -171,14 +174,12 @@ class ValueModel:
                 own = half_normal[2 * count : 3 * count]
                 small[:], small[seen] = own.mean(), own
                 small, blend = small * small_scale.scale, small_scale.blend(ndtr(theta[3 * count]))
-        correlation = correlation_of(theta[-1]) if self.data.correlated else 0.0
-        return Parameters(
-            np.exp(LOG_FACTOR_SD * log_factor), error, small, bias, blend, correlation
-        )
+        correlation = correlation_of(theta[-1]) if self.correlated else 0.0
+        return Parameters(np.exp(log_factor), error, small, bias, blend, correlation)
 
     def log_prior(self, theta: Floats) -> float:
         scores = theta[: self._scores]
-        own = log_prior_of_correlation(theta[-1]) if self.data.correlated else 0.0
+        own = log_prior_of_correlation(theta[-1]) if self.correlated else 0.0
         return own - float(scores @ scores) / 2
 
     def given(self, theta: Floats, tau: int, record_weights: Floats | None = None) -> "Marginal":

@@ -116,14 +116,14 @@ def _advance(
             climate[None, :, setup.valid[:, v], v],
         )
     regions = np.array([setup.weights(each) for each in (None, *setup.settings.indices.values())])
-    unpacked = map(np.array, zip(*map(model.unpack, draws["theta"]), strict=True))
-    names = (
-        Parameters._fields if isinstance(model, ValueModel) else ("factor", "error", "correlation")
-    )
-    draws |= dict(zip(names, unpacked, strict=True))
     if isinstance(model, ValueModel):
+        unpacked = zip(*map(model.unpack, draws["theta"]), strict=True)
+        draws |= dict(zip(Parameters._fields, map(np.array, unpacked), strict=True))
         draws |= record_errors.of_draws(model, draws)
         del draws["bias"]
+    else:
+        draws["factor"] = np.ones((len(weights), model.variables))
+        draws["correlation"] = np.array(list(map(model.correlation, draws["theta"])))
     draws["member_weight"] = (
         np.array([rng.dirichlet(0.5 + z) for z in weights])
         if model.prior.process == "kernel"

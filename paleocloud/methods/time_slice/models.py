@@ -133,8 +133,7 @@ def prior_of(
         each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
     if not setup.settings.calibrate:
         return Prior(process, members, each, None)
-    small = None if setup.pollen else _small_scale(setup, sd)
-    return Prior(process, members, each, _error_scale(setup, sd), small)
+    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd))
 
 
 def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
@@ -149,8 +148,6 @@ def _error_scale(setup: Slice, sd: Floats) -> Floats:
     """Twice the larger of the typical prior spread and the typical error of a record."""
     seen, own = sd[setup.cell], setup.valid[setup.cell]
     typical = np.nanmedian(np.where(own | ~own.any(axis=0), seen, np.nan), axis=0)
-    if setup.pollen:
-        return 2 * np.maximum(typical, 0.15 * setup.pollen.modern.scale)
     records = setup.records.kept()
     errors = [
         records["sd"][records["variable"][records["of_record"]] == v] for v in range(len(typical))
