@@ -25,7 +25,8 @@ _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standa
 @dataclass(frozen=True)
 class Peak:
     """For one covariance: θ's mode, a root of its covariance, the log evidence, typical weights,
-    the `Evidence.gram` there, and the share of proposals that should go far."""
+    the `Evidence.gram` there, and the share of proposals that should go far. `arms` are further peaks
+    along ridges that lead away from this one."""
 
     theta: Floats
     root: Floats
@@ -33,13 +34,16 @@ class Peak:
     weights: Floats
     gram: Floats
     far_share: float
+    arms: tuple["Peak", ...] = ()
 
 
 class Proposal:
-    """τ by a flattened evidence, and θ from a narrow or a wide t distribution at that τ's peak."""
+    """τ by a flattened evidence, and θ from a narrow or a wide t distribution at that τ's peak or an arm."""
 
     def __init__(self, peaks: list[Peak]) -> None:
         self.peaks = peaks
+        self._tau = np.repeat(np.arange(len(peaks)), [1 + len(peak.arms) for peak in peaks])
+        self._parts = peaks = [part for peak in peaks for part in (peak, *peak.arms)]
         self._shares = 0.95 * softmax([0.7 * peak.evidence for peak in peaks]) + 0.05 / len(peaks)
         self._inverses = [np.linalg.inv(_WIDER * peak.root) for peak in peaks]
         self._log_dets = np.array([np.linalg.slogdet(inverse)[1] for inverse in self._inverses])
@@ -53,20 +57,26 @@ class Proposal:
         return other
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, int]:
-        tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
-        peak = self.peaks[tau]
+        part = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self._parts) - 1)
+        peak, tau = self._parts[part], int(self._tau[part])
         spread = _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
         spread *= _FAR if rng.random() < peak.far_share else 1
         return peak.theta + spread * peak.root @ rng.standard_normal(len(peak.theta)), tau
 
     def log_density(self, theta: Floats, tau: int) -> float:
-        white = self._inverses[tau] @ (theta - self.peaks[tau].theta)
+        each = [
+            self._log_density(theta, part) for part in np.flatnonzero(self._tau == tau).tolist()
+        ]
+        return float(np.logaddexp.reduce(each))
+
+    def _log_density(self, theta: Floats, part: int) -> float:
+        white = self._inverses[part] @ (theta - self._parts[part].theta)
         power, square = -(_FREEDOM + len(theta)) / 2, white @ white / _FREEDOM
         near, far = (1 + square) ** power, (1 + square / _FAR**2) ** power / _FAR ** len(theta)
-        share = self.peaks[tau].far_share
+        share = self._parts[part].far_share
         return (
-            np.log(self._shares[tau])
-            + self._log_dets[tau]
+            np.log(self._shares[part])
+            + self._log_dets[part]
             + np.log((1 - share) * near + share * far)
         )
 
@@ -94,12 +104,28 @@ def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
 
 
 def find_peak(tau: int, model: Model | ValueModel) -> Peak:
-    theta = model.start
+    arms = model.arms if isinstance(model, ValueModel) else ()
+    return replace(
+        peak_from(model.start, tau, model),
+        arms=tuple(peak_from(start, tau, model, held) for held, start in arms),
+    )
+
+
+def peak_from(start: Floats, tau: int, model: Model | ValueModel, held: int | None = None) -> Peak:
+    """The normal score numbered `held` stays as it starts, and keeps its prior's spread."""
+    free = np.arange(len(start)) != held
+    theta = start[free]
+
+    def given(values: Floats) -> Evidence:
+        whole = start.copy()
+        whole[free] = values
+        return model.given(whole, tau)
+
     for _ in range(2):
-        weights = typical_weights(model.given(theta, tau))
+        weights = typical_weights(given(theta))
 
         def cost(theta: Floats, weights: Floats = weights) -> float:
-            return min(-model.given(theta, tau).log_density(weights), 1e300)
+            return min(-given(theta).log_density(weights), 1e300)
 
         if len(theta):
             theta = _nearest_minimum(cost, theta)
@@ -119,9 +145,9 @@ def find_peak(tau: int, model: Model | ValueModel) -> Peak:
     values = np.maximum(abs(values), 0.15)
     evidence = -centre - np.log(values).sum() / 2
     far = _FAR_SHARE if model.correlated else _FAR_SHARE_OF_SCORES
-    return Peak(
-        theta, vectors / np.sqrt(values), evidence, weights, model.given(theta, tau).gram, far
-    )
+    top, root = given(theta), np.eye(len(start))
+    root[np.ix_(free, free)] = vectors / np.sqrt(values)
+    return Peak(top.theta, root, evidence, weights, top.gram, far)
 
 
 def approximated(model: Model) -> Model:

@@ -19,6 +19,8 @@ from paleocloud.kernels.time_slice.values import Marginal, ValueModel
 from paleocloud.kernels.time_slice.withholding import Signals
 
 _JUMPS = 3
+_LOW_FACTOR, _LOW_SMALL_SCALE = -0.3, 0.3  # normal scores
+_NEGLIGIBLE = 12  # in log evidence
 _BATCH = 16  # fields at a time
 
 
@@ -31,8 +33,23 @@ def with_first_guesses(model: ValueModel) -> ValueModel:
             signals = Signals(given, tuning.typical_weights(given)[None])
             squares = (signals.misfit[:, 0] ** 2 + signals.variance) / given.unweighted
             model = replace(model, typical=student_t.expected_weights(squares))
-        model = replace(model, origin=tuning.find_peak(tau, model).theta)
-    return model
+        peak = tuning.find_peak(tau, model)
+        model = replace(model, origin=peak.theta)
+    return replace(model, arms=tuple(_arms(model, tau, peak)))
+
+
+def _arms(model: ValueModel, tau: int, peak: tuning.Peak) -> Iterator[tuple[int, Floats]]:
+    """A wider ensemble and a small-scale part can stand in for each other. The posterior is then
+    shaped like an L, along each arm of which one of the two is small and matters little."""
+    count = len(model.measured) if model.prior.small_scale else 0
+    for v in range(count):
+        for held, low in ((v, _LOW_FACTOR), (2 * count + v, _LOW_SMALL_SCALE)):
+            if peak.theta[held] > low + 0.5:
+                start = peak.theta.copy()
+                start[held] = low
+                arm = tuning.peak_from(start, tau, model, held)
+                if arm.evidence > peak.evidence - _NEGLIGIBLE:
+                    yield held, arm.theta
 
 
 def first_state(model: ValueModel, proposal: tuning.Proposal, rng: np.random.Generator) -> State:

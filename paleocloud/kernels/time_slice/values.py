@@ -43,7 +43,8 @@ class Parameters(NamedTuple):
 class ValueModel:
     """All arrays are (record,). `kind` numbers the records' types within a variable; `typed` says
     which have a type at all, and `shared_sd` is the known error that those of a kind share.
-    `typical` are the Student-t weights at which proposals are tuned, and `origin` θ's first guess."""
+    `typical` are the Student-t weights at which proposals are tuned, and `origin` θ's first guess.
+    `arms` are more guesses, each with the number of the score that is held low in it."""
 
     prior: Prior
     cell: Ints
@@ -54,6 +55,7 @@ class ValueModel:
     heavy_tails: bool = False
     typical: Floats | None = None
     origin: Floats | None = None
+    arms: tuple[tuple[int, Floats], ...] = ()
     _blocks: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
