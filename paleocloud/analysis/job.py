@@ -27,7 +27,8 @@ class Inputs:
     """What a method is given, as staged or from memory.
 
     `cycles` are the climatologies of fields of anomalies, (month, cell). `proxy_function` is a
-    caller's own proxy model. Pollen comes as taxa, `pollen`, or as `estimates` of climate.
+    caller's own proxy model. `given` is a reconstruction to build on.
+    Pollen comes as taxa, `pollen`, or as `estimates` of climate.
     """
 
     fields: Fields
@@ -39,6 +40,7 @@ class Inputs:
     pollen: Pollen | None = None
     estimates: xr.Dataset = field(default_factory=xr.Dataset)
     proxy_function: ProxyFunction | None = None
+    given: xr.Dataset | None = None
 
 
 def field_named(fields: Fields, name: str, key: str) -> Sequence[Field]:

@@ -18,6 +18,7 @@ _DESCRIPTIONS = {
     "season": ("season that the record senses", None),
     "proxy_type": ("kind of proxy", None),
     "marine_model": ("model that turned the raw values into °C", None),
+    "species": ("species that was measured", None),
     "archive": ("kind of archive", None),
     "direction": ("sign of the stated response to climate; 0 if none is stated", "1"),
     "units": ("units of the record's values", None),

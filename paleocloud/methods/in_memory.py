@@ -13,7 +13,7 @@ from paleocloud.analysis.job import Fields, Inputs, Job, field_named
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.provenance import provenance
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import Notes
+from paleocloud.messages import InputError, Notes
 from paleocloud.methods import Method, method_named
 from paleocloud.methods.jobs import job_of
 from paleocloud.methods.studies import choices
@@ -43,7 +43,7 @@ def design(
     name: str,
     /,
     *,
-    fields: FieldsLike,
+    fields: FieldsLike | xr.DataTree | None,
     sites: TableLike | None,
     max_distance_km: float | None,
     validate: Keys | None,
@@ -54,13 +54,33 @@ def design(
     """The design `name`, from the arguments of its public function."""
     method, notes, keys = method_named("design", name), Notes(), keys | dict(others)
     function = keys.pop("proxy_model") if callable(keys.get("proxy_model")) else None
+    given = keys.pop("given", None)
+    if (
+        isinstance(fields, xr.DataTree)
+        or getattr(fields, "attrs", {}).get("kind") == "reconstruction"
+    ):
+        fields, given = None, fields
+    if given is not None:
+        given, keys["given"] = (
+            given.to_dataset() if isinstance(given, xr.DataTree) else given,
+            "given",
+        )
+        if not isinstance(given, xr.Dataset):
+            raise InputError(
+                "given: expected a reconstruction. Open one with paleocloud.open_result."
+            )
+    elif fields is None:
+        raise InputError(
+            "There is nothing to design on. Give fields, or a reconstruction as `given`."
+        )
     sections = _sections(method, keys, validate)
     inputs = Inputs(
-        _fields(fields),
+        {} if fields is None else _fields(fields),
         seed,
         sites=None if sites is None else _sites(sites, notes),
         site_limit_km=max_distance_km,
         proxy_function=function,
+        given=given,
     )
     return _result(job_of(method, *sections, inputs, notes), seed, notes)[""]
 

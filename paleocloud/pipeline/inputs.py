@@ -77,7 +77,7 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
         for name, spec in study.fields.items()
         if spec.climatology and study.reconstruct
     }
-    inputs = Inputs(fields, study.seed, cycles)
+    inputs = Inputs(fields, study.seed, cycles, given=study.given)
     if study.sites:
         inputs = replace(inputs, sites=table.data, site_limit_km=study.sites.max_distance_km)
     elif study.pollen and study.pollen.as_taxa(study.reconstruct):

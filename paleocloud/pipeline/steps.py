@@ -178,6 +178,8 @@ def _read_inputs(
 ) -> tuple[Study, Table, dict[str, FieldSpec], dict[str, str]]:
     study = completed(study, store)
     hashes = {redact(url): fingerprint(url) for url in study.inputs()}
+    if study.given is not None:
+        hashes[study.given.attrs["title"]] = f"run:{study.given.attrs['run_id']}"
     table = find_table(study, store, hashes)
     return study, table, field_specs(study, table), hashes
 

@@ -12,6 +12,8 @@ Rows = Sequence[Sequence[object]]
 
 def finding(result: xr.Dataset) -> list[str]:
     """The answer, then what to bear in mind."""
+    if "target_sd" in result:
+        return _of_posterior(result)
     sites, explained = result["site"].values, result["variance_explained"].values
     existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
     before = float(result["variance_explained_existing"])
@@ -23,6 +25,21 @@ def finding(result: xr.Dataset) -> list[str]:
         f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
         f"is explained {start}to {explained[-1]:.0%}.",
         *_caveats(result),
+    ]
+
+
+def _of_posterior(result: xr.Dataset) -> list[str]:
+    sites, units = (
+        result["site"].values,
+        result["target_sd"].attrs.get("units", "").replace("degC", "°C"),
+    )
+    before, after = float(result["target_sd_before"]), float(result["target_sd"][-1])
+    return [
+        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} "
+        f"at {counted(len(set(sites)), 'site')} "
+        f"would narrow the standard deviation of {result.attrs['target']} from {before:.3g} to "
+        f"{f'{after:.3g} {units}'.strip()}, by {1 - after / before:.0%}.",
+        f"That holds as far as the errors of {result.attrs['given']} do, and those of the new records.",
     ]
 
 
@@ -61,6 +78,8 @@ def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], R
         "gain": [f"{value:+.2%}" for value in gain],
         "explained": [f"{value:.1%}" for value in explained],
     }
+    if "target_sd" in result:
+        table["sd"] = [f"{value:.4g}" for value in result["target_sd"].values]
     if "variance_explained_quantile" in result:
         low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
         table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]

@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from paleocloud.grids import on_own_grid
 from paleocloud.kernels.scores import BAND
 from paleocloud.report import maps
 from paleocloud.report.style import (
@@ -29,13 +30,6 @@ from paleocloud.report.style import (
 from paleocloud.report.summary import time_dim, when
 
 _FRAMES, _MOST_ROWS = 40, 2000
-
-
-def variable(result: xr.Dataset, key: str) -> xr.DataArray:
-    """A gridded variable with its own grid called lat and lon."""
-    array = result[key]
-    own = {str(c): str(c)[:3] for c in array.coords if str(c).startswith(("lat_", "lon_"))}
-    return array.rename(own)
 
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
@@ -148,7 +142,7 @@ def _series(result: xr.Dataset, name: str) -> Picture:
 
 def _frames(result: xr.Dataset, name: str, count: int) -> tuple[xr.DataArray, float]:
     """Evenly spaced maps, as departures from their mean if they are absolute; and a colour limit."""
-    time, field = time_dim(result), variable(result, f"{name}_mean")
+    time, field = time_dim(result), on_own_grid(result, f"{name}_mean")
     chosen = np.unique(np.linspace(0, result.sizes[time] - 1, count).round().astype(int))
     frames = field.isel({time: chosen}).load()
     centre = frames.mean(time)
@@ -161,7 +155,7 @@ def _frames(result: xr.Dataset, name: str, count: int) -> tuple[xr.DataArray, fl
 
 def _maps_in_time(result: xr.Dataset, name: str) -> Picture:
     time, (frames, limit) = time_dim(result), _frames(result, name, 3)
-    sd = variable(result, f"{name}_sd").sel({time: frames[time]}).load()
+    sd = on_own_grid(result, f"{name}_sd").sel({time: frames[time]}).load()
     view = maps.View.of(frames[0])
     figure, panels = maps.map_figure(view, 2 * len(frames), extra=0.6, across=2)
     for frame, spread, left, right in zip(frames, sd, panels[::2], panels[1::2], strict=True):
@@ -187,7 +181,7 @@ def _maps_in_time(result: xr.Dataset, name: str) -> Picture:
 
 def _single_maps(result: xr.Dataset, name: str) -> Picture:
     mean, sd = (
-        variable(result, f"{name}_{key}")
+        on_own_grid(result, f"{name}_{key}")
         .squeeze([time_dim(result)] if time_dim(result) else [])
         .load()
         for key in ("mean", "sd")
@@ -250,7 +244,7 @@ def _animation(result: xr.Dataset, name: str) -> Picture:
 
 
 def lead_view(result: xr.Dataset) -> maps.View:
-    field = variable(result, f"{result.attrs['variables'].split()[0]}_mean")
+    field = on_own_grid(result, f"{result.attrs['variables'].split()[0]}_mean")
     return maps.View.of(field.isel({time_dim(result): 0}) if time_dim(result) else field)
 
 

@@ -19,7 +19,7 @@ from paleocloud.messages import InputError, listing, redact, suggestion
 from paleocloud.store import checkpoints, zarr_io
 from paleocloud.study.base import plain_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_STORE = "paleocloud-store"
 
 

@@ -115,6 +115,7 @@ Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[Whole, Field(ge=1)]
 Years = Annotated[tuple[Whole, Whole], AfterValidator(_in_order)]
+Ages = Annotated[tuple[Whole, Whole], AfterValidator(lambda pair: (max(pair), min(pair)))]
 Paths = Annotated[
     list[Annotated[str, Field(min_length=1)]], BeforeValidator(as_list), Field(min_length=1)
 ]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from paleocloud.study.base import (
+    Ages,
     Count,
     KeyProblem,
     MethodSection,
@@ -53,8 +54,25 @@ class Target(Noisy):
     """The name of a field."""
     mean_over: AnyRegion | None = None
     """A region, to target the field's area mean there."""
+    years: Years | None = None
+    """With `given`: the period, CE, whose mean is the target. By default it is the typical step."""
+    ages: Ages | None = None
+    """The same in years before 1950."""
+    less_years: Years | None = None
+    """A period, CE, whose mean is taken from that, to target their difference."""
+    less_ages: Ages | None = None
+    """The same in years before 1950."""
     weight: Positive = 1
     """Its share among several targets, each of which is first scaled by its own variance."""
+
+    @model_validator(mode="after")
+    def _one_period(self) -> Self:
+        for years, ages in (("years", "ages"), ("less_years", "less_ages")):
+            if getattr(self, years) and getattr(self, ages):
+                raise KeyProblem(ages, f"{years} is set too. Keep one")
+        if (self.less_years or self.less_ages) and not (self.years or self.ages):
+            raise KeyProblem("years", "missing. A difference needs both periods")
+        return self
 
 
 def _targets(value: Any) -> Any:
@@ -109,6 +127,10 @@ class Design(Noisy, MethodSection):
     replay for each (localisation, short records)."""
     sweep: Sweep = Sweep()
     """Other errors, sample sizes and periods to design for."""
+
+    @property
+    def needs_fields(self) -> bool:
+        return True
 
     def on_cells(self, lists_new_sites: bool | None) -> bool:
         """Whether every valid cell is a candidate."""

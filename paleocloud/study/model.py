@@ -1,8 +1,15 @@
 """A whole study."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from paleocloud import urls
 from paleocloud.messages import redact_all, suggestion
@@ -13,6 +20,9 @@ from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
 from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import Validate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Study(Section):
@@ -36,6 +46,8 @@ class Study(Section):
     """A reconstruction. A study has either this or `design`."""
     validation: SerializeAsAny[Validate] | None = Field(None, alias="validate")
     """Experiments that measure the result's skill."""
+
+    _given: Any = PrivateAttr(None)
 
     @field_validator("design", "reconstruct", mode="before")
     @classmethod
@@ -66,7 +78,7 @@ class Study(Section):
             raise KeyProblem(
                 "design", "a study has exactly one of [design] and [reconstruct]. Keep or add one"
             )
-        if not self.fields and (self.reconstruct is None or self.reconstruct.NEEDS_FIELDS):
+        if not self.fields and self.settings.needs_fields:
             raise KeyProblem("fields", "missing. Add a [fields.NAME] section with its path")
         if self.reconstruct and (self.proxies is None) == (self.pollen is None):
             raise KeyProblem(
@@ -90,6 +102,16 @@ class Study(Section):
         section = self.design or self.reconstruct
         assert section
         return section
+
+    @property
+    def given(self) -> "xr.Dataset | None":
+        """The published result that the study builds on, once it has been found."""
+        return self._given
+
+    def building_on(self, result: "xr.Dataset") -> "Study":
+        study = self.model_copy()
+        study._given = result
+        return study
 
     def public(self) -> dict[str, Any]:
         """Every setting, defaults included, without credentials."""

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from paleocloud.study.base import (
+    Ages,
     Count,
     Each,
     KeyProblem,
@@ -21,16 +22,11 @@ from paleocloud.study.inputs import AnyRegion
 from paleocloud.study.proxy_models import ProxyModels
 
 
-def _oldest_first(pair: tuple[int, int]) -> tuple[int, int]:
-    return max(pair), min(pair)
-
-
 class Reconstruct(MethodSection):
     """`[reconstruct]`: what the climate was."""
 
     TITLE: ClassVar = "reconstruct"
     SEVERAL_FIELDS: ClassVar[bool] = False
-    NEEDS_FIELDS: ClassVar[bool] = True
     TYPES_SHARE_ERRORS: ClassVar[bool] = False
 
     method: str = ""
@@ -42,7 +38,7 @@ class Reconstruct(MethodSection):
     years: Years | None = None
     """The first and last step, in years CE; by default those of the proxies. For `time-slice`,
     the window in which samples count."""
-    ages: Annotated[tuple[Whole, Whole], AfterValidator(_oldest_first)] | None = None
+    ages: Ages | None = None
     """The same in years before 1950."""
     max_distance_km: Positive | None = None
     """How far a record may be from the nearest valid cell; by default that cell's diagonal."""
@@ -62,6 +58,10 @@ class Reconstruct(MethodSection):
         if len(set(self.field)) < len(self.field):
             raise KeyProblem("field", "a field is named twice. Name each once")
         return self
+
+    @property
+    def needs_fields(self) -> bool:
+        return True
 
     def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
         """Which of the study's fields the method needs month by month too."""

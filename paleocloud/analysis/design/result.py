@@ -69,11 +69,22 @@ def network_dataset(layout: Layout, network: Network) -> xr.Dataset:
 
 
 def describe_target(target: Target) -> str:
-    if target.mean_over is None:
-        return target.field
-    return f"mean {target.field}" + (
-        "" if target.mean_over == Region() else f" over {target.mean_over}"
-    )
+    text = target.field
+    if target.mean_over:
+        text = f"mean {text}" + (
+            "" if target.mean_over == Region() else f" over {target.mean_over}"
+        )
+    for word, years, ages in (
+        (" in", target.years, target.ages),
+        (" less that in", target.less_years, target.less_ages),
+    ):
+        if period := years or ages:
+            text += (
+                f"{word} {period[0]:,} to {period[1]:,} BP"
+                if ages
+                else f"{word} {period[0]} to {period[1]} CE"
+            )
+    return text
 
 
 def explained_variables(explained: Floats) -> dict[str, xr.Variable]:

@@ -14,6 +14,11 @@ def targets_of(design: Design, fields: Fields) -> list[Target]:
     targets = design.target or [Target(field=next(iter(fields)))]
     for target in targets:
         field_named(fields, target.field, "design.target")
+        if target.years or target.ages:
+            raise InputError(
+                "design.target: only a design with `given` targets a period. "
+                "Remove it, or set fields.NAME.years."
+            )
     return targets
 
 

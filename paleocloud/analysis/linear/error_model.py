@@ -66,10 +66,20 @@ class Scale:
     def taper(
         self, points: Floats, others: Floats, localisation_km: float | None
     ) -> Floats | float:
-        taper = sphere.taper(points, others, localisation_km) if localisation_km else 1.0
-        if not self.taper_share:
-            return taper
-        return taper * (1 - self.taper_share * (1 - sphere.taper(points, others, TAPER_KM)))
+        return taper_between(points, others, self.taper_share, localisation_km)
+
+
+def taper_between(
+    points: Floats, others: Floats, share: float, localisation_km: float | None
+) -> Floats | float:
+    taper = sphere.taper(points, others, localisation_km) if localisation_km else 1.0
+    return taper * (1 - share * (1 - sphere.taper(points, others, TAPER_KM))) if share else taper
+
+
+def plain_scale(records: int, steps: int) -> Scale:
+    """The prior as it is, with every step independent."""
+    (each,) = time_scales.filters([range(steps)], 1, 1)
+    return Scale("slow", each, np.ones(records), np.ones(records))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.job import Inputs, Job, field_named
-from paleocloud.analysis.linear import comparison, diagnostics, maps, withholding
+from paleocloud.analysis.linear import comparison, diagnostics, maps, uncertainty, withholding
 from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.analysis.linear.fit_on_records import fit_on_records
@@ -68,6 +68,7 @@ def linear_job(
             *(grid.coords() for grid in grids),
             maps.area_means(setup, series),
             described,
+            runner.call("Store the covariance", uncertainty.store, observations, model, output),
         ]
         if own_part:
             sections.append(own_part(setup.observed, observations, series, runner, notes))

@@ -11,7 +11,7 @@ from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 
 
 def design_ensemble(
-    fields: FieldsLike,
+    fields: FieldsLike | xr.DataTree | None = None,
     sites: TableLike | None = None,
     *,
     target: str | Keys | Sequence[str | Keys] = (),
@@ -34,6 +34,8 @@ def design_ensemble(
     budget: float | None = None,
     realisations: int = 1000,
     sample_size: int | None = None,
+    given: xr.Dataset | xr.DataTree | None = None,
+    proxy_type: str | None = None,
     localisation_km: float | None = None,
     max_distance_km: float | None = None,
     validate: Keys | None = None,
@@ -48,6 +50,7 @@ def design_ensemble(
         fields: One field or several by name, each on a grid and one dimension of time steps, which
             are used as they are. A list of arrays averages the score over several climate models.
         sites: A site table, or its path: `name`, `lat`, `lon` and any optional columns.
+        given: A reconstruction to design on, in place of `fields`; it may stand first instead.
         max_distance_km: How far a site may be from the nearest valid cell.
         proxy_model: A built-in model, or a function from a Dataset of the fields at the sites, on
             (site, time) and with the table's columns, to a DataArray on the same dimensions.

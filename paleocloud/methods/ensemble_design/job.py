@@ -11,13 +11,28 @@ from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies, compress
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.design.problem import Localisation, Problem
-from paleocloud.messages import Notes
+from paleocloud.messages import InputError, Notes
+from paleocloud.methods.ensemble_design.given import posterior_job
 from paleocloud.methods.ensemble_design.settings import Checks, Settings
+from paleocloud.store import results
 from paleocloud.study.design import Target
+from paleocloud.study.model import Study
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
+    if inputs.given is not None:
+        return posterior_job(settings, checks, inputs, inputs.given, notes)
     return design_job(lay_out(settings, inputs, notes), checks, notes)
+
+
+def completed(study: Study, store: str) -> Study:
+    assert isinstance(study.design, Settings)
+    if not study.design.given:
+        return study
+    try:
+        return study.building_on(results.find(store, study.design.given).open())
+    except InputError as error:
+        raise InputError(f"design.given: in {error}") from None
 
 
 def lay_out(settings: Settings, inputs: Inputs, notes: Notes) -> Layout:

@@ -16,7 +16,7 @@ from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.space_time import sampler
 from paleocloud.kernels.space_time.model import Model
 from paleocloud.messages import InputError, Notes
-from paleocloud.methods.space_time import summaries
+from paleocloud.methods.space_time import summaries, uncertainty
 from paleocloud.methods.space_time.experiments import Experiments
 from paleocloud.methods.space_time.settings import Checks, Settings
 from paleocloud.methods.space_time.setup import Evolution, set_up
@@ -90,6 +90,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         )
         if experiments:
             parts.append(experiments.run(runner, output))
+        parts.append(uncertainty.store(setup, draws))
         result = xr.merge(parts, join="exact", compat="override", combine_attrs="no_conflicts")
         return result.assign_coords(setup.steps.coords()).assign_attrs(variables=field.name)
 

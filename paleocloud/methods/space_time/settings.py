@@ -1,7 +1,7 @@
 """The space-time reconstruction's keys."""
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,8 +12,6 @@ from paleocloud.study.validate import Validate
 
 
 class Settings(Sampled, Stepped):
-    NEEDS_FIELDS: ClassVar = False
-
     start: str
     """The ensemble field at the oldest step, or the name of a time-slice result in the store."""
     end: str
@@ -30,6 +28,10 @@ class Settings(Sampled, Stepped):
     mask: AnyMask | None = None
     """A file, or `{ path, variable, invert }`, that is zero where cells do not count. It may change
     in time."""
+
+    @property
+    def needs_fields(self) -> bool:
+        return False  # its ends may be results
 
     @model_validator(mode="before")
     @classmethod

@@ -21,6 +21,7 @@ from paleocloud.methods.time_slice import (
     running,
     summaries,
     taxa,
+    uncertainty,
     validation,
 )
 from paleocloud.methods.time_slice.settings import Checks, Settings
@@ -71,6 +72,10 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
             chains.convergence(posterior, diagnosed, _LIMITS, notes),
             *summaries.scalars_and_weights(setup, fitted, posterior, draws),
         ]
+        kept = {
+            key: draws[key] for key in draws.keys() & {"theta", "tau", "weights", "record_weights"}
+        }
+        parts.append(runner.call("Store the covariance", uncertainty.store, held, model, kept))
         if setup.pollen:
             taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
             parts.append(runner.call("Local estimates", taxa.describe, held, checks is not None))

@@ -110,24 +110,26 @@ def _calibrate(taxon: int, training: tuple[Floats, Bools]) -> Floats:
     return pitm.calibrate(training[0], training[1][:, taxon], RESPONSE_DRAWS, generator(0, taxon))
 
 
+def root_and_spread(members: Floats, kernel: bool) -> tuple[Floats, Floats]:
+    scale = np.sqrt(covariances.silverman(members)) if kernel else 1
+    return scale * covariances.ensemble_root(members), scale * covariances.spread(members)
+
+
+def glasso_covariance(root: Floats, penalty: float) -> Covariance:
+    flat = root.reshape(len(root), -1)
+    parts = [
+        (part, glasso.glasso(flat[:, part], penalty)) for part in glasso.components(flat, penalty)
+    ]
+    return covariances.Blocks(parts, root.shape[1:])
+
+
 def prior_of(
     setup: Slice, members: Floats, process: str, covariance: str, sets: Sequence[ShrinkageSet]
 ) -> Prior:
-    scale = np.sqrt(covariances.silverman(members)) if process == "kernel" else 1
-    root, sd = scale * covariances.ensemble_root(members), scale * covariances.spread(members)
+    root, sd = root_and_spread(members, process == "kernel")
     each: list[Covariance]
     if covariance == "glasso":
-        flat = root.reshape(len(root), -1)
-        each = [
-            covariances.Blocks(
-                [
-                    (part, glasso.glasso(flat[:, part], penalty))
-                    for part in glasso.components(flat, penalty)
-                ],
-                sd.shape,
-            )
-            for penalty in setup.settings.penalties
-        ]
+        each = [glasso_covariance(root, penalty) for penalty in setup.settings.penalties]
     else:
         assert setup.lattice
         each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))

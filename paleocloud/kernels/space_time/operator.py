@@ -1,0 +1,88 @@
+"""The space-time prior, for one draw of its hyperparameters, as an operator.
+
+Each mode is a random walk tied to both ends. The large-scale shifts are integrated out too.
+"""
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.space_time.parameters import GAMMA_VARIANCE
+
+
+class EvolutionPrior:
+    """A state is (step, cell), flattened.
+
+    `start`, `end` and `change` are the modes' variances at the ends and, for a `step_variance` of 1, in
+    a step. `patterns`, (2, mode), are the shifts', and `shift_variance` is each one's about its trend.
+    """
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        start: Floats,
+        end: Floats,
+        change: Floats,
+        step_variance: Floats,
+        patterns: Floats,
+        shift_variance: Floats,
+    ) -> None:
+        self._lattice, self._start, self._change = lattice, start, change
+        self._shape = (len(step_variance) + 1, len(lattice.rows))
+        self.size = int(np.prod(self._shape))
+        elapsed = np.append(0, np.cumsum(step_variance))
+        self._walk = np.minimum.outer(elapsed, elapsed)
+        self._to_end, self._at_end = (
+            start + np.outer(elapsed, change),
+            start + elapsed[-1] * change + end,
+        )
+        # Each shift and each trend, as a path of modes; and what is left of it once the end is known.
+        after = np.tril(np.ones((self._shape[0], self._shape[0] - 1)), -1)
+        curves = [
+            np.column_stack([after * np.sqrt(v), after.sum(axis=1) * np.sqrt(GAMMA_VARIANCE)]).T
+            for v in shift_variance
+        ]
+        paths = np.concatenate(
+            [curve[:, :, None] * pattern for curve, pattern in zip(curves, patterns, strict=True)]
+        )
+        pull = paths[:, -1] / self._at_end
+        left = self._at_cells(paths - pull[:, None] * self._to_end)
+        self._shifts = np.linalg.solve(
+            np.linalg.cholesky(np.eye(len(paths)) + pull @ paths[:, -1].T), left
+        )
+
+    def times(self, weights: Floats, entries: Ints) -> Floats:
+        states = np.zeros((len(weights), self.size))
+        states[:, entries] = weights
+        modes = self._lattice.from_cells(states.reshape(-1, *self._shape)).reshape(
+            len(states), self._shape[0], len(self._start)
+        )
+        free = self._start * modes.sum(axis=1, keepdims=True) + self._change * (self._walk @ modes)
+        return (
+            self._at_cells(free - self._to_end * free[:, -1:] / self._at_end)
+            + states @ self._shifts.T @ self._shifts
+        )
+
+    def local(self, entries: Ints) -> Floats:
+        """For rows that are each one cell in every step."""
+        cells, lattice = entries[:, 0], self._lattice
+        by_mode = (
+            self._start
+            + self._walk[..., None] * self._change
+            - self._to_end[:, None] * self._to_end / self._at_end
+        )
+        shifts = np.moveaxis(self._shifts[:, entries], 0, 2)
+        grids = (
+            lattice.north.basis**2
+            @ by_mode.reshape(*self._walk.shape, *lattice.shape)
+            @ lattice.east.basis.T**2
+        )
+        return (
+            np.moveaxis(grids[..., lattice.rows[cells], lattice.columns[cells]], 2, 0)
+            + shifts @ shifts.mT
+        )
+
+    def _at_cells(self, modes: Floats) -> Floats:
+        return self._lattice.at_cells(
+            modes.reshape(*modes.shape[:2], *self._lattice.shape)
+        ).reshape(len(modes), self.size)

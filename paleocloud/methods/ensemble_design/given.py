@@ -1,0 +1,242 @@
+"""A design on a reconstruction: the records that would most narrow what is still uncertain."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis.design.layout import Layout
+from paleocloud.analysis.design.result import network_dataset
+from paleocloud.analysis.design.search import Network
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
+from paleocloud.analysis.output import Output
+from paleocloud.analysis.result_grid import ResultGrid
+from paleocloud.analysis.uncertainty import Gaussian, Part, Question, median_of
+from paleocloud.cluster.progress import progress
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.design.greedy import NetworkScore, first_best, greedy
+from paleocloud.kernels.design.on_posterior import Forecast, NewRecords
+from paleocloud.messages import Notes
+from paleocloud.methods import method_of_result
+from paleocloud.methods.ensemble_design.question import ask
+from paleocloud.methods.ensemble_design.settings import Checks, Settings
+from paleocloud.study.inputs import Region
+
+_TARGET_VALUES, _LEAST_ROWS = 2**25, 16
+_SKETCH_STREAM = 8
+
+
+def posterior_job(
+    settings: Settings, checks: Checks | None, inputs: Inputs, result: xr.Dataset, notes: Notes
+) -> Job:
+    layout, question = ask(settings, inputs, result, notes)
+    if checks:
+        notes.warn("A design with `given` has no years to hold out, so [validate] is not used.")
+    parts: list[Part] = (
+        method_of_result(result.attrs)
+        .part("uncertainty")
+        .parts(result, _with_cells(layout, question))
+    )
+    rules, sites = layout.rules, layout.sites.sizes["site"]
+    if result.attrs.get("converged") == "no":
+        notes.warn("The reconstruction has not converged, so neither has this design.")
+
+    def work(runner: Runner, output: Output) -> xr.Dataset:
+        held = runner.hold(
+            "Hold the reconstruction", tuple, [layout, parts, result.sizes["record"]]
+        )
+        with runner.resident("Score sites", _Outcome, range(len(parts)), held) as visit:
+            first = visit(_Outcome.after, ())
+            total = sum(variance for variance, _ in first)
+            lasting = _unestimated(layout, question, result, total)
+
+            def score_of(picks: tuple[int, ...]) -> NetworkScore:
+                variances, gains = zip(*visit(_Outcome.after, rules.existing + picks), strict=True)
+                own = np.sum(gains, axis=0)[:sites] / (total + lasting)
+                removed = np.array([total - sum(variances)]) / (total + lasting)
+                return NetworkScore(own, removed, first_best(rules.scores(own, picks))[None])
+
+            scores = []
+            with progress("Pick sites", rules.count) as advance:
+                for picks, score in greedy(score_of, rules):
+                    scores.append(score)
+                    if picks:
+                        advance()
+            worth = np.sum(visit(_Outcome.worth), axis=0)
+        network = network_dataset(layout, Network(picks, scores))
+        gains = np.sum([gain for _, gain in first], axis=0)[sites:]
+        return _labelled(layout, network, result, total + lasting, gains, worth)
+
+    cells = int(layout.lead.valid.sum())
+    return Job(
+        work,
+        8 * _TARGET_VALUES * 3 + 8 * len(parts) * (result.sizes["record"] ** 2 + 4 * cells),
+        "Use a coarser reconstruction",
+    )
+
+
+def _with_cells(layout: Layout, question: Question) -> Question:
+    """After the candidates comes every cell, with a record in all steps, for the map of their worth."""
+    cells = int(layout.models[0].first.valid.sum())
+    covered = np.vstack([question.covered, np.ones((cells, question.covered.shape[1]), bool)])
+    return replace(question, covered=covered)
+
+
+class _Outcome:
+    """One part's share of the target's variance, as records are added."""
+
+    def __init__(self, number: int, held: tuple[Layout, list[Part], int]) -> None:
+        layout, parts, self._records = held
+        self._part, self._picks = parts[number](), tuple[int, ...]()
+        self._rows = _target_rows(layout, self._part, len(parts), number)
+        self._start = partial(
+            Forecast,
+            self._part.posterior,
+            _new_records(layout, self._part),
+            self._rows,
+            self._part.target.ravel(),
+        )
+        self._forecast = self._start()
+
+    def after(self, picks: tuple[int, ...]) -> tuple[float, Floats]:
+        """The variance that is left, and what one more record would remove."""
+        if picks[: len(self._picks)] != self._picks:
+            self._forecast, self._picks = self._start(), ()
+        for site in picks[len(self._picks) :]:
+            self._forecast.assimilate(site)
+        self._picks = picks
+        return self._forecast.variance, self._forecast.gains()
+
+    def worth(self) -> Floats:
+        return self._part.posterior.worth(self._rows, self._part.target.ravel(), self._records)
+
+
+def _target_rows(layout: Layout, part: Gaussian, parts: int, number: int) -> Floats:
+    """Weights on the target's entries, whose variances add up to the target's.
+
+    Too many are replaced by fewer sums of them with random signs. That leaves every variance
+    unbiased, and unlike a sample of the field invents no covariance.
+    """
+    (target,), field = layout.targets, layout.lead
+    area = field.weights(target.mean_over)[field.valid]
+    count = len(part.in_time) * (1 if target.mean_over else len(area))
+    most = max(_TARGET_VALUES // (parts * (part.covers.size + part.target.size)), _LEAST_ROWS)
+    if count <= most:
+        signs = np.eye(count)
+    else:
+        signs = generator(layout.seed, _SKETCH_STREAM, number).choice(
+            [-1, 1], (most, count)
+        ) / np.sqrt(most)
+    rows = signs.reshape(len(signs), len(part.in_time), -1) * (
+        area if target.mean_over else np.sqrt(area)
+    )
+    rows = part.in_time.T @ (part.reduce(rows) if part.reduce else rows)
+    return rows.reshape(len(rows), -1)
+
+
+def _new_records(layout: Layout, part: Gaussian) -> NewRecords:
+    sites, (model,), design = layout.sites, layout.models, layout.design
+    field = model.first
+    everywhere = np.arange(int(field.valid.sum()))
+    cells = np.append((np.cumsum(field.valid) - 1)[model.cells[field.name]], everywhere)
+    entries = part.observed.T[cells]
+    error, snr = (
+        np.append(sites[key].values, np.full(len(everywhere), median_of(sites[key].values)))
+        for key in ("error", "snr")
+    )
+    if np.isnan(error).any():  # a ratio is to the prior's spread
+        spread = np.sqrt(
+            part.posterior.prior.local(entries).diagonal(axis1=1, axis2=2).mean(axis=1)
+        )
+        error = np.where(np.isnan(error), spread / snr / np.sqrt(part.errors), error)
+    noise = part.errors * error**2 + part.extra
+    if getattr(design, "proxy_type", None):
+        noise = np.full(
+            len(cells), np.nan_to_num(part.typical, nan=1e30)
+        )  # coarse types see no fast part
+    return NewRecords(entries, part.covers, np.maximum(noise, 1e-12), part.biases, part.offset)
+
+
+def _unestimated(layout: Layout, question: Question, result: xr.Dataset, variance: float) -> float:
+    """What the stored errors have beyond the posterior, such as truncation, which no record removes.
+
+    It is known where the target is one that the result holds: its cells or their mean, step by step.
+    """
+    (target,), field, name = layout.targets, layout.lead, question.target
+    if "converged" in result.attrs or (
+        question.weights is not None and np.count_nonzero(question.weights) > 1
+    ):
+        return 0
+    steps = slice(None) if question.weights is None else question.weights > 0
+    if target.mean_over is None:
+        stored = float(field.weights()[field.valid] @ field.flat("mean")[field.valid] ** 2)
+    elif target.mean_over == Region():
+        stored = float(np.mean(np.atleast_1d(result[f"{name}_area_mean_sd"].values)[steps] ** 2))
+    else:
+        return 0
+    return max(stored - variance, 0)
+
+
+def _labelled(
+    layout: Layout,
+    network: xr.Dataset,
+    result: xr.Dataset,
+    variance: float,
+    gains: Floats,
+    worth: Floats,
+) -> xr.Dataset:
+    field, units, sd, used = (
+        layout.lead,
+        layout.lead.units,
+        np.sqrt(variance),
+        result["record_used"].values,
+    )
+    what = "standard deviation of the target"
+    explained = {
+        "": network["variance_explained"].variable,
+        "_existing": network["variance_explained_existing"].variable,
+    }
+    variables = {
+        "target_sd_before": labelled((), sd, f"{what} in the reconstruction", units),
+        **{
+            f"target_sd{end}": labelled(
+                own.dims, sd * np.sqrt(1 - own.values), f"{what} with the records so far", units
+            )
+            for end, own in explained.items()
+        },
+        "variability": mapped(
+            field,
+            field.flat("mean")[field.valid],
+            f"reconstruction's standard deviation of {field.name}",
+            units,
+        ),
+        "record": labelled(
+            "record", result["record"].values[used].astype(object), "record of the reconstruction"
+        ),
+        "record_lat": labelled("record", result["record_lat"].values[used], "its latitude", NORTH),
+        "record_lon": labelled("record", result["record_lon"].values[used], "its longitude", EAST),
+        "record_worth": labelled(
+            "record",
+            np.sqrt(variance + worth[used]) - sd,
+            f"rise in the {what} without the record",
+            units,
+        ),
+    }
+    observed = layout.models[0].first
+    fall = mapped(
+        observed,
+        sd - np.sqrt(np.maximum(variance - gains, 0)),
+        f"fall in the {what} from one more record",
+        units,
+    )
+    grid = ResultGrid.each([field, observed])[1]
+    title = result.attrs.get("title", "the reconstruction")
+    return (
+        network.assign(variables)
+        .assign(sd_reduction=grid.renamed(fall))
+        .assign_attrs(given=title, given_run=result.attrs.get("run_id", ""))
+    )
