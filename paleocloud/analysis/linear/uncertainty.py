@@ -119,13 +119,13 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     steps, noise = (result[STORED + key].values for key in ("step_index", "noise"))
     count, window = question.covered.shape[1], result[STORED + "settings"].values[0]
     nearest = abs(np.arange(count)[:, None] - steps).argmin(axis=1)
-    spans = np.unique(question.covered, axis=0)
+    spans, ever = np.unique(question.covered, axis=0), question.covered.max(axis=1)
     found: list[Part] = []
     for i, name in enumerate(result[STORED + "scale_name"].values):
         shares = _shares(name, question.weights, count, window)
         if name == "constant":
             if shares.any():
-                found.append(partial(model.part, i, 0, shares.sum(), question.covered.any(axis=1)))
+                found.append(partial(model.part, i, 0, shares.sum(), ever))
             continue
         _, network = np.unique(np.nan_to_num(noise[:, i], nan=-1), axis=0, return_inverse=True)
         keys = np.column_stack([network.ravel()[nearest], spans.T])
@@ -260,5 +260,5 @@ class _Stored:
 def _taper(places: Floats, share: float, localisation_km: float, entries: Ints) -> Floats:
     """The bias lies nowhere, and is not tapered."""
     taper = taper_between(places[entries], places, share, localisation_km)
-    nowhere = ~places.any(axis=1)
+    nowhere = np.linalg.norm(places, axis=1) == 0
     return np.where(nowhere | nowhere[entries, None], 1, taper)
