@@ -1,6 +1,7 @@
 """Simulation-based calibration of both samplers, model by model. A p-value under 0.001 is a fault."""
 
 import sys
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -16,6 +17,8 @@ for taxa, stage in ((True, "taxa"), (False, "local estimates")):
 for path, options in calibration.VALUE_PATHS.items():
     for kind in calibration.KINDS:
         CASES[", ".join([*kind, "values", path])] = (calibration.value_ranks, *kind, *options)
+for path, options in calibration.VALUE_PATHS.items():
+    CASES[f"space-time, {path}"] = (partial(calibration.evolution_ranks, errors=options),)
 
 
 def trial(label: str, simulations: int) -> float:

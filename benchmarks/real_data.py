@@ -26,6 +26,8 @@ CASES = {
     "siberia": (real_studies.siberia, []),
     "pollen": (real_studies.pollen, []),
     "shakun": (real_studies.shakun, []),
+    "holocene": (real_studies.holocene, []),
+    "holocene-annual": (real_studies.holocene, ["proxies.keep.season=annual"]),
 }
 
 
@@ -64,6 +66,8 @@ def main(names) -> None:
                 sep="\n  ",
                 flush=True,
             )
+            if name.startswith("holocene"):
+                print(real_studies.beside_kaufman_and_osman(result, data_folder()).round(2))
             if name in STACKS:
                 print(
                     f"  correlation with the published stack {STACKS[name](result, data_folder()):.3f}"

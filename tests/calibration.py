@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time import model as evolution
 from paleocloud.kernels.space_time import sampler as evolution_sampler
+from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorModel
 from paleocloud.kernels.time_slice import (
     covariances,
     glasso,
@@ -212,7 +213,7 @@ def value_ranks(process, covariance, calibrate, heavy_tails, rng):
     return np.hstack([np.ravel(rank(truth[key][0], draws[key][::8], rng)) for key in truth])
 
 
-def evolution_ranks(rng, steps=4):
+def evolution_ranks(rng, steps=4, errors=None):
     """The last end is a factor on the last field, so its one member is simulated as an observation of it."""
     grid = lattice((2, 2), 30.0)
     while (
@@ -260,6 +261,9 @@ def evolution_ranks(rng, steps=4):
     model = evolution.Model(
         grid, steps, evolution.End(members, 2), evolution.End(end[None], 1), samples
     )
+    of_errors = {"offset": np.array([np.nan, np.nan, offsets[2]])}
+    if errors:
+        model, of_errors = with_unknown_errors(model, truth, *errors, rng)
     draws, fields = evolution_sampler.lone_chain(model, 40, 60, rng)
     known = {
         "range_deg": rho,
@@ -274,10 +278,54 @@ def evolution_ranks(rng, steps=4):
     pairs = [
         *((value, draws[key]) for key, value in known.items()),
         (weights[0], draws["member_weight"][:, 0]),
-        (offsets[2], draws["offset"][:, 2]),
+        *(
+            (value[~np.isnan(value)], draws[key][:, ~np.isnan(value)])
+            for key, value in of_errors.items()
+        ),
         (truth[2], fields[:, 2]),
     ]
     return np.hstack([np.ravel(rank(value, values[::5], rng)) for value, values in pairs])
+
+
+def with_unknown_errors(model, truth, calibrate, heavy_tails, rng):
+    """Six records in two groups, with all of the error model drawn from its prior; and those draws.
+
+    Record 4 has a free offset, record 5 sees only an effect, and record 0 has an uncertain age.
+    """
+    steps, cell, group = model.steps, np.array([0, 0, 1, 2, 2, 1]), np.array([0, 0, 1, 1, 0, 1])
+    loading = np.array([[0.5, 0.4, 0, 0, 0, 0], [0, 0, 1, 1, 0, 0], [0, 0, 0, 0.6, 1, 1]]).T
+    curves = np.array([np.ones(steps), np.linspace(-1, 1, steps)])
+    shared = Effects(loading, curves, np.array([0, 0, 1]), np.array([0, 1, 1]))
+    effects = rng.standard_normal(3) / np.sqrt(np.append(1, rng.gamma(2, 0.5)))[shared.family]
+    weights = rng.gamma(2, 0.5, (2, 6)) if heavy_tails else np.ones((2, 6))
+    fit = Calibration(group, np.full(6, 0.8), np.array([0.7, 0.5, 1.5]), 1.2)
+    sizes, offset_sd = fit.medians * rng.lognormal(size=(2, 3)), 1.2 / rng.gamma(2, 0.5, 2) ** 0.5
+    offsets = calibrate * rng.normal(0, offset_sd[group] / weights[1] ** 0.5)
+    offsets[4:] = 7, -3
+    lags, noise = abs(np.arange(steps)[:, None] - np.arange(steps)), []
+    for (factor, share, memory), weight in zip(sizes[group], weights[0], strict=True):
+        fitted = factor**2 * np.eye(steps) + (0.8 * share) ** 2 * np.exp(-lags / memory)
+        covariance = (fitted if calibrate else np.eye(steps)) / weight
+        noise.append(np.linalg.cholesky(covariance) @ rng.standard_normal(steps))
+    record, step = (x.ravel() for x in np.indices((6, steps)))
+    uncertain, direct = (record == 0) & (step == 1), np.arange(6) < 5
+    actual = step + uncertain * (rng.random() < 0.4)
+    others = offsets[:, None] + loading * effects @ curves[shared.curve] + noise
+    samples = evolution.Samples(
+        cell[record],
+        step,
+        truth[actual, cell[record]] * direct[record] + others.ravel(),
+        np.ones(len(step)),
+        record,
+        np.array([np.inf] * 4 + [0, 0]),
+        np.column_stack([step, np.minimum(step + 1, steps - 1)]),
+        np.where(uncertain[:, None], np.log([0.6, 0.4]), [0, -np.inf]),
+    )
+    unknown = ErrorModel(shared, direct, heavy_tails, fit if calibrate else None)
+    drawn = {"effect": effects, "offset": offsets + loading[:, :2] @ effects[:2]}
+    if calibrate:
+        drawn |= {"sizes": sizes, "offset_sd": offset_sd}
+    return replace(model, samples=samples, error_model=unknown), drawn
 
 
 def least_p_value(ranks):

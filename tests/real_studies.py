@@ -115,6 +115,41 @@ def shakun(data, grid=7.5):
     }
 
 
+def holocene(data, grid=15, step=1000):
+    ends = {
+        name: pmip3(data, "tas", period, anomalies=False, grid=grid)
+        for name, period in (("mh", "midHolocene"), ("pi", "piControl_for_midHolocene"))
+    }
+    tables = [data / f"compilations/temp12k-{part}" for part in ("records.csv", "values.csv.gz")]
+    return {
+        "name": "holocene",
+        "fields": ends,
+        "proxies": {"path": tables, "units": "degC", "sd": 2},
+        "reconstruct": {
+            "method": "space-time",
+            "field": "tas",
+            "start": "mh",
+            "end": "pi",
+            "ages": [12000, 0],
+            "step": step,
+            "calibrate": True,
+            "errors": "student-t",
+        },
+        "validate": {"draws": 100},
+    }
+
+
+def beside_kaufman_and_osman(result, data):
+    """Global means less that of the step at 1 ka, with the published medians averaged over our steps."""
+    ours = result["tas_area_mean"].to_series()
+    step, series = ours.index[0] - ours.index[1], {"ours": ours}
+    for name in ("kaufman-2020", "osman-2021"):
+        table = pd.read_csv(data / f"published/{name}.csv")
+        series[name] = table["median"].groupby(-((step // 2 - table["age"]) // step) * step).mean()
+    table = pd.DataFrame(series).loc[ours.index]
+    return table - table.loc[1000]
+
+
 def hoffman(data):
     field = {
         "path": data / "fields/hadcrut4-infilled-annual.nc",

@@ -145,3 +145,11 @@ def test_a_time_slice_serves_as_an_end_with_a_changing_mask_and_experiments(
     assert result.t_mean.sel(lat=75).isnull().all("lon").values.tolist() == (AGES > 14000).tolist()
     assert (result.experiment_skill.sel(statistic="rmse") < 1).all()
     assert result.experiment_skill.shape == (2, 1, 7)
+    area, skill = np.cos(np.radians(result.lat)), result.experiment_skill.isel(repeat=0)
+    for key, power in (("rmse", 2), ("bias", 1), ("crps", 1), ("coverage_90", 1)):
+        by_cell = result["experiment_" + key.removesuffix("_90")] ** power
+        np.testing.assert_allclose(
+            by_cell.weighted(area).mean(["lat", "lon"]),
+            skill.sel(statistic=key) ** power,
+            atol=1e-5,
+        )

@@ -12,7 +12,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 
-_compiled = numba.njit(
+compiled = numba.njit(
     cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy"
 )
 
@@ -32,7 +32,7 @@ class Walk(NamedTuple):
     b: Floats
 
 
-@_compiled
+@compiled
 def _predicted(
     walk: Walk, t: int, means: Floats, variances: Floats, mean: Floats, variance: Floats
 ) -> None:
@@ -45,7 +45,7 @@ def _predicted(
         variance[k] = variances[t - 1, k] + q * walk.spectrum[k]
 
 
-@_compiled
+@compiled
 def _factor(walk: Walk, t: int, d: Floats) -> Floats:
     """Fill `d` for step t, and give b."""
     d[:] = walk.d[t]
@@ -55,7 +55,7 @@ def _factor(walk: Walk, t: int, d: Floats) -> Floats:
     return walk.b[t] + walk.end / walk.end_var
 
 
-@_compiled
+@compiled
 def forward(walk: Walk, white: Floats, means: Floats, variances: Floats, path: Floats) -> float:
     """Fill the filter's moments and the path. Give the log integral less the log factors at the path."""
     steps, modes = white.shape
@@ -86,7 +86,7 @@ def forward(walk: Walk, white: Floats, means: Floats, variances: Floats, path: F
     return total
 
 
-@_compiled
+@compiled
 def adjoint(
     walk: Walk,
     white: Floats,
@@ -140,7 +140,7 @@ def adjoint(
     return on_a, on_end, on_step, on_spectrum, on_shifts
 
 
-@_compiled
+@compiled
 def _gather(
     walk: Walk,
     t: int,

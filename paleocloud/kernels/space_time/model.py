@@ -5,15 +5,19 @@ Were the samples spread evenly over the grid, every mode would be a random walk 
 the ratio of the true likelihood to its own corrects for where the samples really are.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time import filters
+from paleocloud.kernels.space_time.errors import ErrorModel, StatedErrors
+from paleocloud.kernels.space_time.fitted_errors import FittedErrors
+from paleocloud.kernels.space_time.moves import drawn_normal
 from paleocloud.kernels.space_time.parameters import Parameters, Values
+from paleocloud.kernels.space_time.samples import Samples
 
 END_RANGE_DEG, END_ANGLE_DEG = 75.0, 27.0
 
@@ -27,49 +31,18 @@ class End:
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Along samples, but for `offset_precision`: that of each record's offset, 0 for a flat prior and
-    infinite for none. `choices`, (sample, choice), are the steps that an uncertain sample may be in,
-    with their `log_odds`."""
-
-    cell: Ints
-    step: Ints
-    value: Floats
-    precision: Floats
-    record: Ints
-    offset_precision: Floats
-    choices: Ints | None = None
-    log_odds: Floats | None = None
-
-    @cached_property
-    def offset_variance(self) -> Floats:
-        """Of each record's offset, given the field."""
-        return 1 / (
-            self.offset_precision
-            + np.bincount(self.record, self.precision, len(self.offset_precision))
-        )
-
-    @cached_property
-    def options(self) -> tuple[Ints, Floats]:
-        """`choices` and `log_odds`, also if every age is certain."""
-        if self.choices is None or self.log_odds is None:
-            return self.step[:, None], np.zeros((len(self.step), 1))
-        return self.choices, self.log_odds
-
-    def offsets(self, residuals: Floats) -> Floats:
-        """Their means, given the field."""
-        return self.offset_variance * np.bincount(
-            self.record, self.precision * residuals, len(self.offset_variance)
-        )
-
-
-@dataclass(frozen=True)
 class Model:
     lattice: Lattice
     steps: int
     start: End
     end: End
     samples: Samples
+    error_model: ErrorModel | None = None
+
+    def errors(self, state: Mapping[str, Floats]) -> StatedErrors | FittedErrors:
+        if self.error_model is None:
+            return StatedErrors(self.samples)
+        return FittedErrors(self.error_model, self.samples, state)
 
     @property
     def parameters(self) -> Parameters:
@@ -89,16 +62,21 @@ class Model:
         )
         return np.array([north, 1 - north])[:, :, None] * np.ones(self.lattice.east.size)
 
-    def even_precision(self) -> Floats:
+    def even_precision(self, precision: Floats | None = None) -> Floats:
         """The samples' precision in each step, shared out over all the cells."""
-        return np.bincount(self.samples.step, self.samples.precision, self.steps) / self.shape[1]
+        precision = self.samples.precision if precision is None else precision
+        return np.bincount(self.samples.step, precision, self.steps) / self.shape[1]
 
 
 class Density:
     """The log posterior and its gradient. `d`, (step,), and `b`, (step, mode), are the even model's
-    factors; `step` is where the samples now lie. The last `path` stays readable."""
+    factors; `step` is where the samples now lie, and `errors` start from `state`. The last `path`
+    stays readable."""
 
-    def __init__(self, model: Model, d: Floats, b: Floats) -> None:
+    def __init__(
+        self, model: Model, d: Floats, b: Floats, state: Mapping[str, Floats] | None = None
+    ) -> None:
+        self.errors = model.errors(state or {})
         self.model, self.d, self.b, self.parameters = model, d, b, model.parameters
         lattice, samples = model.lattice, model.samples
         self._starts, self._ends, self._patterns = (
@@ -107,6 +85,7 @@ class Density:
         )
         self._end_spectrum = lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel()
         self._at, self.step = lattice.crossings(samples.cell), samples.step
+        self._level_precision: Floats | None = None
         self.path, self._means, self._variances, self._scratch, self._on_white = np.empty(
             (5, *model.shape)
         )
@@ -114,15 +93,18 @@ class Density:
     def seen(self, step: Ints) -> Floats:
         """The last path at the samples' cells, in the given steps: (sample,) or (choice, sample)."""
         grids = self._at.values(self.path.reshape(-1, *self.model.lattice.shape))
-        return grids.ravel()[step * self._at.size + self._at.place]
+        return grids.ravel()[step * self._at.size + self._at.place] * self.errors.sees
+
+    def residuals(self) -> Floats:
+        return self.model.samples.value - self.seen(self.step)
 
     def likelihood(self) -> tuple[float, Floats]:
         """Of the last path with the offsets integrated out, and its gradient in the path."""
-        samples = self.model.samples
-        residuals = samples.value - self.seen(self.step)
-        pull = samples.precision * (residuals - samples.offsets(residuals)[samples.record])
-        at = self._at
-        grids = np.bincount(self.step * at.size + at.place, pull, self.model.steps * at.size)
+        residuals, at = self.residuals(), self._at
+        pull = self.errors.pull(residuals)
+        grids = np.bincount(
+            self.step * at.size + at.place, pull * self.errors.sees, self.model.steps * at.size
+        )
         return -float(pull @ residuals) / 2, at.modes(grids).reshape(self.model.shape)
 
     def __call__(
@@ -172,14 +154,49 @@ class Density:
         return total + fit + prior, on_theta, self._on_white
 
     def redraw_level(self, rng: np.random.Generator) -> None:
-        """If every record has a free offset, only the ends say what is common to all steps: draw it."""
+        """Draw what is common to all steps, of which offsets hide far more than the even model knows.
+
+        If every record has a free offset, only the ends tell of it.
+        """
         walk, samples = self._walk, self.model.samples
-        if not samples.offset_precision[samples.record].any():
-            variance = 1 / (1 / walk.start_var + 1 / walk.end_var)
-            pull = (walk.start - self.path[0]) / walk.start_var + (
-                walk.end - self.path[-1]
-            ) / walk.end_var
-            self.path += variance * pull + np.sqrt(variance) * rng.standard_normal(len(pull))
+        told = samples.offset_precision[samples.record].any()
+        if told and isinstance(self.errors, StatedErrors):
+            return
+        variance = 1 / (1 / walk.start_var + 1 / walk.end_var)
+        pull = (walk.start - self.path[0]) / walk.start_var + (
+            walk.end - self.path[-1]
+        ) / walk.end_var
+        mean = variance * pull
+        change = mean + np.sqrt(variance) * rng.standard_normal(len(pull))
+        if told and isinstance(self.errors, FittedErrors):
+            change += self._toward_records(self.errors, mean, change, variance, rng)
+        self.path += change
+
+    def _toward_records(
+        self,
+        errors: FittedErrors,
+        centre: Floats,
+        change: Floats,
+        variance: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """What makes a draw of the level given the ends one given the records too.
+
+        Its values at the records' cells are drawn afresh, and kriged to the rest.
+        """
+        lattice = self.model.lattice
+        cells, place = np.unique(self.model.samples.cell, return_inverse=True)
+        spectrum = variance.reshape(lattice.shape)
+        if self._level_precision is None:
+            sd = np.sqrt(lattice.variance(spectrum)[cells])
+            self._level_precision = np.linalg.inv(
+                sd[:, None] * lattice.correlation(spectrum, cells) * sd
+            )
+        prior = self._level_precision
+        mean, drawn = lattice.at_cells(np.reshape([centre, change], (2, *lattice.shape)))[:, cells]
+        precision, pull = errors.on_levels(self.residuals(), place)
+        levels = drawn_normal(np.linalg.cholesky(prior + precision), prior @ mean + pull, rng)
+        return variance * lattice.from_cells(prior @ (levels - drawn), cells).ravel()
 
     def noise_of(self, theta: Floats, path: Floats) -> Floats:
         """The noise that gives `path` at θ."""

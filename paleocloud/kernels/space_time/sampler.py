@@ -13,22 +13,28 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.space_time.model import Density, Model
+from paleocloud.kernels.space_time.screening import level_weights
 
 State = dict[str, Any]
 _DENSITY = (
     0.5  # of the samples' mean precision: they cluster, so they tell less than even ones would
 )
 _LENGTH, _MOST_STEPS = 7.0, 100  # of a trajectory
+# The noise limits the stride, so θ can go this much faster than its curvature alone would have it.
+_HASTE = 5.0
 _ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
 
 def centred(model: Model) -> State:
     """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode."""
-    density, theta = (
-        Density(model, _DENSITY * model.even_precision(), np.zeros(model.shape)),
-        model.parameters.first(),
-    )
-    still = np.zeros(model.shape)
+    still, theta, rng = np.zeros(model.shape), model.parameters.first(), np.random.default_rng(0)
+    doubts = {}
+    if model.error_model and model.error_model.heavy_tails:
+        # A chain that began with the field following a gross error could stay there.
+        key = "offset_weight" if model.error_model.calibration else "error_weight"
+        doubts[key] = level_weights(model) ** 2
+    density = Density(model, np.zeros(model.steps), still, doubts)
+    density.d = _DENSITY * model.even_precision(density.errors.information)
 
     def cost(theta: Floats) -> tuple[float, Floats]:
         value, gradient, _ = density(theta, still, even=True)
@@ -47,8 +53,13 @@ def centred(model: Model) -> State:
                     options={"maxiter": 80, "maxcor": 30},
                 ).x
             density(theta, likeliest_noise(density, theta))
+            if model.error_model and turn < 4:
+                for _ in range(10):
+                    density.errors.update(density.residuals(), rng, tune=True)
+                density.d = _DENSITY * model.even_precision(density.errors.information)
+                density(theta, likeliest_noise(density, theta))
             density.b = density.d[:, None] * density.path + density.likelihood()[1]
-    return {"theta": theta, "d": density.d, "b": density.b}
+    return {"theta": theta, "d": density.d, "b": density.b} | density.errors.state
 
 
 def likeliest_noise(
@@ -78,7 +89,10 @@ def _curvature(density: Density, theta: Floats, white: Floats) -> Floats:
 
 def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
     """θ twice as far from its mode as the even model's posterior would put it."""
-    density, white = Density(model, centre["d"], centre["b"]), rng.standard_normal(model.shape)
+    density, white = (
+        Density(model, centre["d"], centre["b"], centre),
+        rng.standard_normal(model.shape),
+    )
     mass = _curvature(density, centre["theta"], 0 * white)
     away = 2 * np.linalg.solve(
         np.linalg.cholesky(mass + np.eye(len(mass))).T, rng.standard_normal(len(mass))
@@ -90,7 +104,7 @@ def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
         "mass": mass,
         "stride": 0.02,
         "tuned": 0,
-    }
+    } | density.errors.state
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -111,16 +125,22 @@ def _log_total(odds: Floats) -> float:
 
 class Chain:
     def __init__(self, model: Model, centre: State, state: State, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.density = model, rng, Density(model, centre["d"], centre["b"])
+        self.model, self.rng, self.density = (
+            model,
+            rng,
+            Density(model, centre["d"], centre["b"], state),
+        )
         self.theta, self.white, self.density.step = state["theta"], state["white"], state["step"]
         self.stride, self.tuned = float(state["stride"]), int(state["tuned"])
         self._set_mass(state["mass"])
 
     @property
     def state(self) -> State:
-        return {
-            key: getattr(self, key) for key in ("theta", "white", "mass", "stride", "tuned")
-        } | {"step": self.density.step}
+        return (
+            {key: getattr(self, key) for key in ("theta", "white", "mass", "stride", "tuned")}
+            | {"step": self.density.step}
+            | self.density.errors.state
+        )
 
     def _set_mass(self, mass: Floats) -> None:
         self.mass, self._root = mass, np.linalg.inv(np.linalg.cholesky(mass)).T
@@ -137,28 +157,24 @@ class Chain:
         self.tuned += 1
         self.stride = min(
             self.stride
-            * np.exp(3 / (self.tuned + 3) ** 0.65 * (self.advance()["acceptance"] - _ACCEPTANCE)),
+            * np.exp(
+                3 / (self.tuned + 3) ** 0.65 * (self.advance(tune=True)["acceptance"] - _ACCEPTANCE)
+            ),
             0.5,
         )
 
-    def advance(self) -> dict[str, Any]:
-        """One draw: the parameters by name, the records' offsets, and the move's acceptance probability.
+    def advance(self, *, tune: bool = False) -> dict[str, Any]:
+        """One draw: the parameters by name, the records' errors, and the move's acceptance probability.
 
         `field` then gives its field.
         """
         with np.errstate(all="ignore"):
             acceptance = self._trajectory()
-        samples = self.model.samples
-        self.density.redraw_level(self.rng)
-        offsets = samples.offsets(samples.value - self.density.seen(self.density.step))
-        offsets += np.sqrt(samples.offset_variance) * self.rng.standard_normal(len(offsets))
-        odds = self._exchange(samples.value - offsets[samples.record])
-        likeliest = (odds + self.rng.gumbel(size=odds.shape)).argmax(axis=1)
-        self.density.step = samples.options[0][np.arange(len(odds)), likeliest]
-        return self.density.parameters.named(self.theta, self.rng) | {
-            "offset": offsets,
-            "acceptance": acceptance,
-        }
+        samples, density = self.model.samples, self.density
+        density.redraw_level(self.rng)
+        lasting, named = density.errors.update(density.residuals(), self.rng, tune=tune)
+        density.step = samples.drawn_steps(self._exchange(samples.value - lasting), self.rng)
+        return density.parameters.named(self.theta, self.rng) | named | {"acceptance": acceptance}
 
     def _exchange(self, values: Floats) -> Floats:
         """Offer each change its neighbour's place, with the ages summed out, and give their log odds.
@@ -167,7 +183,7 @@ class Chain:
         The prior does not mind the changes' order, and only the step between the two is affected.
         """
         samples, rng, steps = self.model.samples, self.rng, self.model.steps
-        choices, log_odds = samples.options
+        (choices, log_odds), precision = samples.options, self.density.errors.precision
         seen, path, theta = (
             self.density.seen(np.arange(steps)[:, None]),
             self.density.path.copy(),
@@ -175,9 +191,7 @@ class Chain:
         )
         odds = (
             log_odds
-            - samples.precision[:, None]
-            * (values - np.take_along_axis(seen, choices.T, 0)).T ** 2
-            / 2
+            - precision[:, None] * (values - np.take_along_axis(seen, choices.T, 0)).T ** 2 / 2
         )
         for t in rng.permutation(steps - 2) + 1:
             (row, column), other = (
@@ -186,7 +200,7 @@ class Chain:
             )
             tried = odds[row]
             tried[np.arange(len(row)), column] = (
-                log_odds[row, column] - (samples.precision * (values - other) ** 2)[row] / 2
+                log_odds[row, column] - precision[row] * (values[row] - other[row]) ** 2 / 2
             )
             if -rng.exponential() < _log_total(tried) - _log_total(odds[row]):
                 odds[row], seen[t], path[t] = tried, other, path[t - 1] + path[t + 1] - path[t]
@@ -201,7 +215,7 @@ class Chain:
         return self.model.lattice.at_cells(self.density.path.reshape(-1, *self.model.lattice.shape))
 
     def _trajectory(self) -> float:
-        rng, root = self.rng, self._root
+        rng, root = self.rng, self._root * (_HASTE if self.model.error_model else 1)
         stride = self.stride * rng.uniform(0.6, 1.2)
         theta, white = self.theta, self.white.copy()
         speed, momentum = rng.standard_normal(len(theta)), rng.standard_normal(white.shape)
@@ -231,14 +245,19 @@ class Chain:
         return acceptance
 
 
-def lone_chain(
-    model: Model, warm_up: int, count: int, rng: np.random.Generator
-) -> tuple[dict[str, Floats], Floats]:
-    """One chain from start to end: its parameters by name, and its fields, (draw, step, cell)."""
+def warmed(model: Model, warm_up: int, rng: np.random.Generator) -> Chain:
     centre = centred(model)
     chain = Chain(model, centre, first_state(model, centre, rng), rng)
     for _ in range(warm_up):
         chain.tune()
+    return chain
+
+
+def lone_chain(
+    model: Model, warm_up: int, count: int, rng: np.random.Generator
+) -> tuple[dict[str, Floats], Floats]:
+    """One chain from start to end: its parameters by name, and its fields, (draw, step, cell)."""
+    chain = warmed(model, warm_up, rng)
     draws, fields = zip(
         *((chain.advance(), chain.field().astype(np.float32)) for _ in range(count)), strict=True
     )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.labels import labelled, mapped
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import scores
@@ -22,8 +22,15 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.moving import maps_on
 from paleocloud.prepare.records.time_steps import TimeSteps
 
-_STREAM, _WARM_UP = 2**31, 80
+_STREAM, WARM_UP = 2**31, 80
 _THINNING = np.log(140 / 209) / np.log(200 / 500)  # the thesis's networks, as a power of the step
+
+_MAPS = {
+    "rmse": "root-mean-square error over the steps",
+    "bias": "mean error over the steps",
+    "crps": "mean CRPS over the steps",
+    "coverage": "share of the steps in their 90% intervals",
+}
 
 
 @dataclass(frozen=True)
@@ -56,14 +63,17 @@ class Experiments:
             for i, setting in enumerate(settings)
             for repeat in range(checks.repeats)
         ]
-        skill = np.array(
-            [
-                found["skill"]
-                for found in runner.map(
-                    "Pseudo-proxy experiments", _experiment, trials, self, output
-                )
-            ]
-        )
+        found = list(runner.map("Pseudo-proxy experiments", _experiment, trials, self, output))
+        skill, maps = (np.array([each[key] for each in found]) for key in ("skill", "maps"))
+        maps = maps.reshape(len(settings), checks.repeats, *maps.shape[1:]).mean(axis=1)
+        maps[:, 0] **= 0.5
+        field = self.setup.field
+        by_cell = {
+            f"experiment_{key}": mapped(
+                field, maps[:, i], what, "1" if key == "coverage" else field.units, "experiment"
+            )
+            for i, (key, what) in enumerate(_MAPS.items())
+        }
         variable = labelled(
             ("experiment", "repeat", "statistic"),
             skill.reshape(len(settings), checks.repeats, -1),
@@ -71,7 +81,7 @@ class Experiments:
         )
         names = [f"{step}-year steps, noise {noise:g}" for step, noise in settings]
         return xr.Dataset(
-            {"experiment_skill": variable},
+            {"experiment_skill": variable, **by_cell},
             {"experiment": np.array(names, object), "statistic": np.array(scores.SKILL, object)},
         )
 
@@ -114,5 +124,9 @@ def _skill(experiments: Experiments, number: int, step: int, noise: float, repea
     )
     first, last = (count * (step / 500) ** _THINNING for count in checks.samples)
     model = pseudo_model(truth[:, known], lattice, (first, last), noise, rng, setup.sds)
-    fields = sampler.lone_chain(model, _WARM_UP, checks.draws, rng)[1]
-    return {"skill": scores.skill(truth[:, known], fields, setup.area_weights()[0, known])}
+    fields = sampler.lone_chain(model, WARM_UP, checks.draws, rng)[1]
+    truth, maps = truth[:, known], np.full((len(_MAPS), len(known)), np.nan)
+    error, (low, high) = fields.mean(axis=0) - truth, np.quantile(fields, [0.05, 0.95], axis=0)
+    each = [error**2, error, scores.sample_crps(truth, fields), (low <= truth) & (truth <= high)]
+    maps[:, known] = np.mean(each, axis=1)
+    return {"skill": scores.skill(truth, fields, setup.area_weights()[0, known]), "maps": maps}

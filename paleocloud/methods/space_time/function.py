@@ -25,6 +25,8 @@ def reconstruct_space_time(
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
+    errors: Literal["gaussian", "student-t"] = "gaussian",
+    calibrate: bool = False,
     start_sd: float | None = None,
     end_sd: float | None = None,
     offsets: bool | Sequence[str] | None = None,

@@ -7,16 +7,19 @@ import xarray as xr
 
 from paleocloud.analysis import chains
 from paleocloud.analysis.chains import QUANTILES, Segment, Stretch
+from paleocloud.analysis.gross_errors import record_weights
 from paleocloud.analysis.job import Inputs, Job, field_named
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.space_time import sampler
 from paleocloud.kernels.space_time.model import Model
-from paleocloud.messages import InputError, Notes
-from paleocloud.methods.space_time import summaries, uncertainty
+from paleocloud.kernels.space_time.screening import level_weights
+from paleocloud.messages import Notes
+from paleocloud.methods.space_time import record_errors, summaries, uncertainty, withholding
 from paleocloud.methods.space_time.experiments import Experiments
 from paleocloud.methods.space_time.settings import Checks, Settings
 from paleocloud.methods.space_time.setup import Evolution, set_up
@@ -24,21 +27,20 @@ from paleocloud.methods.space_time.stored_ends import completed
 
 DRAWS, WARM_UP, _SEGMENT = 1000, 150, 50
 _LIMITS = (1.05, 100)
-_KEPT_FIELDS, _PROBES = 100, 200
+_KEPT_FIELDS, _PROBES, _FOLDS = 100, 200, 5
 
 
 __all__ = ["completed", "job"]
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
-    if checks and not checks.field:
-        raise InputError(
-            "validate.field: missing. Name the field that pseudo-proxy experiments take as the truth."
-        )
     setup, experiments = set_up(settings, inputs, notes), None
     if checks and checks.field:
         truth = field_named(inputs.fields, checks.field, "validate.field")[0]
         experiments = Experiments(setup, truth, checks)
+    folds = None
+    if checks and (checks.folds or not checks.field):
+        folds = withholding.folds_of(setup, checks.folds or _FOLDS)
     field, (time,) = setup.field, setup.steps.dims
     count = settings.draws or DRAWS
     every = max(n for n in (1, 2, 5, 10, 25, 50) if n == 1 or count // n >= _KEPT_FIELDS)
@@ -57,7 +59,9 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         draws, sums = chains.run_chains(
             _advance, settings.chains, lengths, setup.seed, runner, output, held, name, every
         )
-        posterior = summaries.posterior_group(setup, draws)
+        posterior = summaries.posterior_group(setup, draws).merge(
+            record_errors.posterior(setup, draws)
+        )
         output.add_group("posterior", posterior)
         output.add_group(
             "posterior_fields",
@@ -76,11 +80,18 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         verdict = chains.convergence(
             posterior, {field.name: rhat_and_ess(draws["probes"])}, _LIMITS, notes
         )
+        mean = sums["moments"][0] / (settings.chains * count)
+        record_errors.note_misfit(setup, mean, draws["offset"].mean(axis=(0, 1)), notes)
+        weights = sums["weight"] / (settings.chains * count)
+        if settings.errors == "gaussian":
+            weights = np.minimum(weights, runner.call("Screen records", _screened, held))
         parts = [
             summaries.maps(setup, sums, settings.chains * count, quantiles),
             record_table(setup.records),
             verdict,
             summaries.series(setup, posterior, draws),
+            record_errors.summary(setup, draws),
+            record_weights(setup.records, weights, settings.errors, notes),
         ]
         parts.append(
             chains.traces(
@@ -88,9 +99,13 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
                 | {"summed step variance": (draws["step_sd"] ** 2).sum(axis=2)}
             )
         )
+        if checks and folds is not None:
+            parts.append(withholding.withheld(setup, folds, checks.draws, runner, output))
         if experiments:
             parts.append(experiments.run(runner, output))
-        parts.append(uncertainty.store(setup, draws))
+        parts.append(
+            uncertainty.store(setup, record_errors.as_independent(setup, draws, weights), draws)
+        )
         result = xr.merge(parts, join="exact", compat="override", combine_attrs="no_conflicts")
         return result.assign_coords(setup.steps.coords()).assign_attrs(variables=field.name)
 
@@ -109,6 +124,10 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
 def _held(setup: Evolution, output: Output) -> tuple[Evolution, Model, Arrays]:
     model = setup.model()
     return setup, model, output.remember("centre", partial(sampler.centred, model))
+
+
+def _screened(held: tuple[Evolution, Model, Arrays]) -> Floats:
+    return level_weights(held[1])
 
 
 def _advance(
@@ -138,6 +157,6 @@ def _advance(
     )
     return Stretch(
         chain.state,
-        {key: np.array([draw[key] for draw in draws]) for key in draws[0]},
-        {"moments": sums},
+        {key: np.array([draw[key] for draw in draws]) for key in draws[0] if key != "weight"},
+        {"moments": sums, "weight": np.sum([draw["weight"] for draw in draws], axis=0)},
     )

@@ -25,6 +25,9 @@ class Settings(Sampled, Stepped):
     whose format implies one."""
     age_uncertainty: bool = True
     """Whether each sample's step is inferred from its age error or ensemble."""
+    calibrate: bool = False
+    """Whether to infer the size and persistence of the records' errors, their offsets, their types'
+    biases and the seasons' departures from the field. Use it for real records."""
     mask: AnyMask | None = None
     """A file, or `{ path, variable, invert }`, that is zero where cells do not count. It may change
     in time."""
@@ -48,6 +51,9 @@ class Settings(Sampled, Stepped):
 class Checks(Validate):
     field: str | None = None
     """The truth of the pseudo-proxy experiments."""
+    folds: Annotated[Whole, Field(ge=2)] | None = None
+    """Records are withheld in this many groups, a cell's together; by default 5, or none if
+    `field` is set."""
     repeats: Count = 1
     """How often each experiment is run, with new noise."""
     steps: Annotated[list[Count], BeforeValidator(as_list), Field(min_length=1)] = [500, 200]
@@ -57,4 +63,4 @@ class Checks(Validate):
     samples: tuple[Count, Count] = (77, 209)
     """Samples in the first and last step of 500 years; steps of 200 have two thirds as many."""
     draws: Annotated[Whole, Field(ge=20)] = 200
-    """The length of an experiment's chain."""
+    """The length of the chain of an experiment or a fold."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
-from scipy.special import ndtr
 
 from paleocloud.analysis.chains import lattice_of
 from paleocloud.analysis.job import Fields, Inputs, field_named
-from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time.experiments import END_SD
 from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, End, Model, Samples
-from paleocloud.messages import InputError, Notes, counted, suggestion
+from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.methods.space_time.binning import Binned, binned
+from paleocloud.methods.space_time.error_model import Errors, errors_of, other_seasons
 from paleocloud.methods.space_time.settings import Settings
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
@@ -43,7 +43,9 @@ class Evolution:
     names: list[str]
     exposed: Bools
     records: Records
+    binned: Binned
     samples: Samples
+    errors: Errors | None
     seed: int
 
     @property
@@ -55,7 +57,14 @@ class Evolution:
             End(self.lattice.extended(m, END_RANGE_DEG, END_ANGLE_DEG), sd)
             for m, sd in zip(self.ends, self.sds, strict=True)
         )
-        return Model(self.lattice, len(self.steps), start, end, self.samples)
+        return Model(
+            self.lattice,
+            len(self.steps),
+            start,
+            end,
+            self.samples,
+            self.errors.model if self.errors else None,
+        )
 
     def area_weights(self) -> Floats:
         """(region, valid cell), over cells that are never masked, so that no mean jumps with the mask."""
@@ -94,6 +103,8 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
         else np.ones((len(steps), len(lat)), bool)
     )
     records = _records(settings, proxies, field, steps, ends, bool(cycles), notes)
+    bins = binned(settings, records, field, steps, exposed, notes)
+    errors, samples = errors_of(settings, bins.records, bins.samples, len(steps), notes)
     evolution = Evolution(
         settings,
         field,
@@ -103,7 +114,9 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
         names,
         exposed,
         records,
-        _samples(settings, records, field, steps, exposed, notes),
+        bins,
+        samples,
+        errors,
         inputs.seed,
     )
     evolution.area_weights()
@@ -142,7 +155,9 @@ def _ends(
     ]
     field = Field.of(
         (settings.field or ["temperature"])[0],
-        start.restricted(valid).data.assign_attrs(units=start.units or end.units),
+        start.restricted(valid).data.assign_attrs(
+            units=start.units or end.units, average=ensembles[0][0].data.attrs["average"]
+        ),
     )
     return field, (first[:, valid], last[:, valid]), names
 
@@ -169,7 +184,13 @@ def _records(
     )
     records = checks.with_errors(records, records.used, notes)
     checks.note_assumed_units(records, direct, field, notes)
-    checks.note_seasons_ignored(records, notes)
+    season = other_seasons(records, field.data.attrs["average"])
+    if (seasonal := records.used & (season != "")).any() and not settings.calibrate:
+        notes.warn(
+            f"{counted(seasonal.sum(), 'seasonal record')} are taken to measure the field as it is: "
+            f"{listing(records['record'][seasonal], 5)}. Set reconstruct.calibrate = true to let "
+            "their seasons depart from it."
+        )
     records = checks.with_bin_errors(records, settings.bin_errors, notes)
     wanted = records["offset"] if settings.offsets is None else settings.offsets
     for name in set(wanted if isinstance(wanted, list) else ()) - set(records["record"]):
@@ -181,6 +202,7 @@ def _records(
         if isinstance(wanted, list)
         else np.full(len(direct), wanted)
     )
+    offset = offset | (seasonal & settings.calibrate)
     if offset.any():
         notes.tell(
             f"{counted((offset & records.used).sum(), 'record')} have an offset of their own, and "
@@ -197,75 +219,4 @@ def _records(
             climatology,
             "Set reconstruct.offsets = true.",
         )
-    return records.with_columns(offset=offset)
-
-
-def _samples(
-    settings: Settings,
-    records: Records,
-    field: Field,
-    steps: TimeSteps,
-    exposed: Bools,
-    notes: Notes,
-) -> Samples:
-    kept = records.kept()
-    step, cell = (
-        steps.index(kept["year"]),
-        (np.cumsum(field.valid) - 1)[kept["cell"]][kept["of_record"]],
-    )
-    use = (step >= 0) & exposed[step, cell]
-    if hidden := int(((step >= 0) & ~use).sum()):
-        notes.warn(f"Left out {counted(hidden, 'sample')} in cells that are masked at their time.")
-    if not use.any():
-        raise InputError("reconstruct.mask: it covers every sample. Check it, or set invert.")
-    if empty := int((np.bincount(step[use], minlength=len(steps)) == 0).sum()):
-        notes.tell(f"{counted(empty, 'step')} without a sample follow from their neighbours.")
-    kept, step, cell = Records(kept.data.isel(sample=use)), step[use].astype(int), cell[use]
-    record, precision = kept["of_record"], kept["sd"] ** -2.0
-    # Neighbours in a core that share their error share their age error too, and so move as one.
-    keys = np.where(
-        kept["shared_error"][record], record * len(steps) + step, -len(step) + np.arange(len(step))
-    )
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    total = np.bincount(group, precision)
-    averaging = sparse.csr_array((precision / total[group], (group, np.arange(len(group)))))
-    choices, log_odds = (
-        _likely(averaging @ _age_chances(kept, steps, exposed[:, cell].T))
-        if settings.age_uncertainty
-        else (None, None)
-    )
-    if choices is not None:
-        notes.tell("Each sample's step is inferred from its age error.")
-    offsets = np.where(kept["offset"] & (kept.per_record(precision) > 0), 0, np.inf)
-    return Samples(
-        cell[first],
-        step[first],
-        averaging @ kept["value"],
-        total / np.bincount(group),
-        record[first],
-        offsets,
-        choices,
-        log_odds,
-    )
-
-
-def _age_chances(records: Records, steps: TimeSteps, exposed: Bools) -> Floats:
-    """The prior probability of each step, (sample, step)."""
-    sd = np.maximum(np.nan_to_num(records["age_sd"]) / steps.step, 1e-9)[:, None]
-    edges = np.arange(len(steps) + 1) - 0.5 - 1e-6
-    chance = np.diff(ndtr((edges - steps.position(records["year"])[:, None]) / sd), axis=1)
-    if "year_ensemble" in records.data:
-        drawn = steps.index(records["year_ensemble"])
-        counts = np.transpose([(drawn == step).sum(axis=1) for step in range(len(steps))])
-        chance = np.where((counts * exposed).any(axis=1, keepdims=True), counts, chance)
-    return chance * exposed / (chance * exposed).sum(axis=1, keepdims=True)
-
-
-def _likely(chance: Floats) -> tuple[Ints | None, Floats | None]:
-    """The steps that each sample may be in and their log probabilities, unless all are certain."""
-    width = int((chance > 1e-4).sum(axis=1).max())
-    if width < 2:
-        return None, None
-    choices = np.argsort(-chance, axis=1, kind="stable")[:, :width]
-    with np.errstate(divide="ignore"):
-        return choices, np.log(np.take_along_axis(chance, choices, axis=1))
+    return records.with_columns(offset=offset, other_season=season)

@@ -1,5 +1,7 @@
 """The summaries of a space-time reconstruction's draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -85,6 +87,11 @@ def posterior_group(setup: Evolution, draws: Arrays) -> xr.Dataset:
 
 def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset:
     field, (time,), samples, pooled = setup.field, setup.steps.dims, setup.samples, (0, 1)
+    if setup.settings.calibrate:  # count the samples themselves, and not their means in each step
+        group, sd = setup.binned.group, setup.binned.records["sd"]
+        samples = replace(
+            samples, step=samples.step[group], record=samples.record[group], precision=sd**-2.0
+        )
     name, units, means = field.name, field.units, draws["means"]
     rates, count = (
         np.diff(means[..., 0], axis=2) * 1000 / setup.steps.step,
@@ -133,17 +140,6 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
             units,
         ),
     }
-    if setup.records["offset"].any():
-        for key, values in (
-            ("offset", draws["offset"].mean(axis=pooled)),
-            ("offset_sd", draws["offset"].std(axis=pooled)),
-        ):
-            variables[f"record_{key}"] = labelled(
-                "record",
-                setup.records.spread(values),
-                "the record less the field: posterior " + ("sd" if "_" in key else "mean"),
-                units,
-            )
     result = posterior.mean(["chain", "draw"], keep_attrs=True).assign(variables)
     if not setup.settings.indices:
         return result

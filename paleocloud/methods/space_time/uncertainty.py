@@ -13,6 +13,7 @@ from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.posterior import Posterior, selecting
 from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG
 from paleocloud.kernels.space_time.operator import EvolutionPrior
+from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.setup import Evolution
 
@@ -20,9 +21,9 @@ _DRAWS, _MOST_SAMPLES = 6, 8000
 _FREE = 1e4  # the variance of an offset that is not known at all, over that of the start
 
 
-def store(setup: Evolution, draws: Arrays) -> xr.Dataset:
+def store(setup: Evolution, samples: Samples, draws: Arrays) -> xr.Dataset:
     """Samples keep their given steps, and those of one record and step are merged."""
-    model, samples, chosen = setup.model(), setup.samples, spread_over(draws["alpha"].size, _DRAWS)
+    model, chosen = setup.model(), spread_over(draws["alpha"].size, _DRAWS)
     _, first, group = np.unique(
         [samples.record, samples.step], axis=1, return_index=True, return_inverse=True
     )

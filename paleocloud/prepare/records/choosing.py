@@ -8,7 +8,7 @@ import numpy as np
 
 from paleocloud.messages import InputError, Notes, counted, suggestion
 from paleocloud.prepare.fields.regions import inside
-from paleocloud.prepare.records.seasons import months_of
+from paleocloud.prepare.records.seasons import part_of_year
 from paleocloud.readers.proxies.records import Dropped, Reading, Record
 from paleocloud.study.proxies import Keep, ProxiesSpec
 
@@ -58,7 +58,7 @@ def _tests(keep: Keep, records: list[Record]) -> Iterator[tuple[str, Callable[[R
     if seasons := keep.season:
         yield (
             "its season is not in `keep`",
-            lambda r: bool({r.season, _part_of_year(r)} & set(seasons)),
+            lambda r: bool({r.season, part_of_year(r.season, r.lat)} & set(seasons)),
         )
     if coarsest := keep.resolution:
         yield (
@@ -89,15 +89,6 @@ def _among(
             raise InputError(f"proxies.keep.{key}: no record's {key} is '{word}'. {advice}")
     accepted = set(map(_plain, wanted))
     return lambda record: any(_plain(getattr(record, word)) in accepted for word in words)
-
-
-def _part_of_year(record: Record) -> str:
-    """Any twelve months are annual; fewer are local summer or winter if they centre on it."""
-    months = months_of(record.season, record.lat, peak=False, august=False)
-    if len(months) == 12:
-        return "annual"
-    warmth = np.cos(np.pi * (months - 6) / 6).mean() * (1 if record.lat >= 0 else -1)
-    return "summer" if warmth > 0.3 else "winter" if warmth < -0.3 else record.season
 
 
 def _length(record: Record) -> float:

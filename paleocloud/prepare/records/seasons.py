@@ -25,6 +25,15 @@ def months_of(season: str, lat: float, *, peak: bool, august: bool) -> Ints:
     return first + np.arange((last - first) % 12 + 1)
 
 
+def part_of_year(season: str, lat: float) -> str:
+    """Any twelve months are annual; fewer are local summer or winter if they centre on it."""
+    months = months_of(season, lat, peak=False, august=False)
+    if len(months) == 12:
+        return "annual"
+    warmth = np.cos(np.pi * (months - 6) / 6).mean() * (1 if lat >= 0 else -1)
+    return "summer" if warmth > 0.3 else "winter" if warmth < -0.3 else season
+
+
 def seasonal_mean(cycle: Floats, months: Ints) -> Floats:
     """The mean over `months` of twelve maps or values; a single one stands for every month."""
     return np.average(cycle[months % len(cycle)], axis=0, weights=_DAYS[months % 12])

@@ -1,0 +1,61 @@
+"""The proxies' samples, as the sampler sees them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Along samples, but for `offset_precision`: that of each record's offset, 0 for a flat prior and
+    infinite for none. `choices`, (sample, choice), are the steps that an uncertain sample may be in,
+    with their `log_odds`."""
+
+    cell: Ints
+    step: Ints
+    value: Floats
+    precision: Floats
+    record: Ints
+    offset_precision: Floats
+    choices: Ints | None = None
+    log_odds: Floats | None = None
+
+    @cached_property
+    def offset_variance(self) -> Floats:
+        """Of each record's offset, given the field."""
+        return 1 / (
+            self.offset_precision
+            + np.bincount(self.record, self.precision, len(self.offset_precision))
+        )
+
+    @cached_property
+    def options(self) -> tuple[Ints, Floats]:
+        """`choices` and `log_odds`, also if every age is certain."""
+        if self.choices is None or self.log_odds is None:
+            return self.step[:, None], np.zeros((len(self.step), 1))
+        return self.choices, self.log_odds
+
+    def offsets(self, residuals: Floats) -> Floats:
+        """Their means, given the field."""
+        return self.offset_variance * np.bincount(
+            self.record, self.precision * residuals, len(self.offset_variance)
+        )
+
+    def of_records(self, chosen: Bools) -> "Samples":
+        """Those of some records. The rest keep their numbers, and lose any free offset."""
+        along = ("cell", "step", "value", "precision", "record", "choices", "log_odds")
+        parts = {key: getattr(self, key) for key in along}
+        return replace(
+            self,
+            **{key: part[chosen[self.record]] for key, part in parts.items() if part is not None},
+            offset_precision=np.where(
+                chosen | (self.offset_precision > 0), self.offset_precision, np.inf
+            ),
+        )
+
+    def drawn_steps(self, log_odds: Floats, rng: np.random.Generator) -> Ints:
+        likeliest = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=1)
+        return self.options[0][np.arange(len(log_odds)), likeliest]

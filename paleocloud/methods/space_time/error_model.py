@@ -1,0 +1,159 @@
+"""What is taken to be unknown of the records' errors: biases, seasons, sizes and persistence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorModel
+from paleocloud.kernels.space_time.samples import Samples
+from paleocloud.messages import Notes, counted
+from paleocloud.methods.space_time.settings import Settings
+from paleocloud.prepare.records.records import Records
+from paleocloud.prepare.records.seasons import part_of_year
+
+_KNOWN, _BIAS, _DRIFT, _SEASON = range(4)
+_FEWEST = 10  # in a group: the field can follow a few records exactly, and make them seem perfect
+_KNOTS = np.arange(-90, 91, 30)
+_DEGREE = 3  # a cubic follows the half turn of precession that a Holocene spans
+_SHARE, _MEMORY = 0.5, 0.1  # prior medians: of a stated error, and of the period
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The kernel's `model`, with names for its groups and its effects.
+
+    `biases` are (kind, effect) and `departures` (season, knot, step, effect): what an effect adds.
+    `partner` is the record from which each is taken as a difference, or −1.
+    """
+
+    model: ErrorModel
+    groups: list[str]
+    kinds: list[str]
+    biases: Floats
+    seasons: list[str]
+    knots: Ints
+    departures: Floats
+    partner: Ints
+
+
+def other_seasons(records: Records, average: str) -> np.ndarray:
+    """The part of the year that each record senses, or "" if it is that of a field with this `average`."""
+    average = {"warmest-month": "summer", "coldest-month": "winter"}.get(average, average)
+    parts = [
+        (part_of_year(season, lat), part_of_year(average, lat))
+        for season, lat in zip(records["season"], records["lat"], strict=True)
+    ]
+    return np.array([own * (own != field) for own, field in parts], object)
+
+
+def errors_of(
+    settings: Settings, kept: Records, samples: Samples, steps: int, notes: Notes
+) -> tuple[Errors | None, Samples]:
+    """None if the stated errors are all; and the samples, of which some may now be differences."""
+    count, heavy_tails = len(kept.used), settings.errors == "student-t"
+    known = np.nan_to_num(kept["shared_sd"]) if "shared_sd" in kept.data else np.zeros(count)
+    if not (settings.calibrate or heavy_tails or known.any()):
+        return None, samples
+    sd = kept.per_record(kept["sd"]) / np.maximum(kept.per_record(np.ones(len(kept["sd"]))), 1)
+    usual, absolute = float(np.median(sd[sd > 0])), samples.offset_precision > 0
+    kind = np.array(
+        [" ".join(words.split()) for words in kept["proxy_type"] + " " + kept["species"]], object
+    )
+    season = kept["other_season"] if settings.calibrate else np.full(count, "", object)
+    partner = _partners(kept, kind, season, samples, steps)
+
+    typed = kept.kinds().any(axis=1) & (partner < 0) & settings.calibrate
+    sizes = np.array([known * absolute, _SHARE * usual * (typed & absolute)])
+    drifting = (kind[:, None] == np.unique(kind[typed])) & typed[:, None]
+    kinds = np.unique(kind[sizes.any(axis=0)])
+    of_kind = kind[:, None] == kinds
+    constant = np.hstack([size[:, None] * of_kind for size in sizes])
+
+    seasons = np.unique(season[season != ""])
+    hats = np.maximum(1 - abs(kept["lat"][:, None] - _KNOTS) / 30, 0)
+    near = hats[season != ""].any(axis=0)
+    where = ((season[:, None] == seasons)[:, :, None] * hats[:, None, near]).reshape(count, -1)
+    curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, steps), _DEGREE).T
+    falling = _SHARE * usual / np.arange(1, _DEGREE + 1)
+    changing = np.kron(np.hstack([drifting, where]), falling)
+
+    fixed, free, seasonal = constant.shape[1], changing.shape[1], _DEGREE * where.shape[1]
+    effects = Effects(
+        np.hstack([constant, changing]),
+        curves,
+        np.append(np.zeros(fixed, int), 1 + np.arange(free) % _DEGREE),
+        np.repeat(
+            [_KNOWN, _BIAS, _DRIFT, _SEASON], [len(kinds), len(kinds), free - seasonal, seasonal]
+        ),
+    )
+    members = of_kind.T & sizes.any(axis=0)
+    departures = np.kron(np.eye(where.shape[1]), falling * curves[1:].T)
+    groups, group = np.unique(_group_names(kind, season, partner >= 0), return_inverse=True)
+    calibration = Calibration(group, sd, np.array([_SHARE, _SHARE, _MEMORY * steps]), usual)
+    if len(seasons):
+        notes.tell(
+            f"{counted((season != '').sum(), 'seasonal record')} may depart from the field, by "
+            f"season, latitude and time. {(partner >= 0).sum():,} of them share a core with a "
+            "record of the field's own season, and tell only of that departure."
+        )
+    errors = Errors(
+        ErrorModel(effects, partner < 0, heavy_tails, calibration if settings.calibrate else None),
+        list(groups),
+        [name or "no type" for name in kinds],
+        members / members.sum(axis=1, keepdims=True) @ (effects.loading * (effects.curve == 0)),
+        list(seasons),
+        _KNOTS[near],
+        np.pad(departures, [(0, 0), (fixed + free - seasonal, 0)]).reshape(
+            len(seasons), near.sum(), steps, fixed + free
+        ),
+        partner,
+    )
+    return errors, _as_differences(samples, partner, steps)
+
+
+def _group_names(kind: np.ndarray, season: np.ndarray, paired: Bools) -> np.ndarray:
+    """By kind and season, as far as that leaves enough records in a group."""
+    names = np.array(
+        [
+            ", ".join(filter(None, (name or "no type", part))) + " (difference)" * bool(less)
+            for name, part, less in zip(kind, season, paired, strict=True)
+        ],
+        object,
+    )
+    _, group, counts = np.unique(names, return_inverse=True, return_counts=True)
+    few = counts[group] < _FEWEST
+    if len(counts) > 1 and 0 < (few & ~paired).sum() < _FEWEST:
+        sizes = np.where(few | paired, np.inf, counts[group])
+        few |= (group == group[sizes.argmin()]) & np.isfinite(sizes)
+    return np.where(
+        few & (len(counts) > 1), np.where(paired, "others (difference)", "others"), names
+    )
+
+
+def _partners(
+    kept: Records, kind: np.ndarray, season: np.ndarray, samples: Samples, steps: int
+) -> Ints:
+    """For each seasonal record, one of the field's season with its place, kind and steps; or −1.
+
+    The two come from the same fossils, so as two witnesses of the field they would count twice.
+    """
+    sampled = np.zeros((len(kind), steps), bool)
+    sampled[samples.record, samples.step] = True
+    cores, at_core = (
+        list(zip(kept["lat"], kept["lon"], kind, strict=True)),
+        dict[tuple, list[int]](),
+    )
+    for record in np.flatnonzero(season == ""):
+        at_core.setdefault(cores[record], []).append(int(record))
+    partner = np.full(len(kind), -1)
+    for record in np.flatnonzero((season != "") & sampled.any(axis=1)):
+        covering = (i for i in at_core.get(cores[record], ()) if sampled[i, sampled[record]].all())
+        partner[record] = next(covering, -1)
+    return partner
+
+
+def _as_differences(samples: Samples, partner: Ints, steps: int) -> Samples:
+    values = np.zeros((len(partner) + 1, steps))  # the last row is for records with no partner
+    values[samples.record, samples.step] = samples.value
+    return replace(samples, value=samples.value - values[partner[samples.record], samples.step])

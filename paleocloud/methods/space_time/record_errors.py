@@ -1,0 +1,120 @@
+"""What a space-time result says of its records' errors."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from paleocloud.analysis.labels import NORTH, labelled
+from paleocloud.analysis.output import Arrays
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.space_time.samples import Samples
+from paleocloud.messages import Notes
+from paleocloud.methods.space_time.setup import Evolution
+
+_BY_DRAW, _POOLED = ("chain", "draw"), (0, 1)
+_FEWEST, _TOO_LARGE = 50, 1.5
+_TOO_ALIKE = 2 / 3  # as for normal errors that correlate at 0.5
+
+
+def note_misfit(setup: Evolution, mean: Floats, offsets: Floats, notes: Notes) -> None:
+    """Warn if the misfits to the `mean` field belie independent errors of the stated size."""
+    samples = setup.samples
+    if setup.settings.calibrate or len(samples.step) < _FEWEST:
+        return
+    at, order = (samples.step, samples.cell), np.lexsort((samples.step, samples.record))
+    misfit = (samples.value - mean[at] - offsets[samples.record]) * np.sqrt(samples.precision)
+    size = np.median(abs(misfit)) / ndtri(0.75)
+    alike = (np.diff(np.sign(misfit[order])) == 0)[np.diff(samples.record[order]) == 0]
+    faults = [f"are {size:.1f} times their stated errors"] * bool(size > _TOO_LARGE)
+    if len(alike) >= _FEWEST and alike.mean() > _TOO_ALIKE:
+        faults.append(f"keep their sign from one sample to the next {alike.mean():.0%} of the time")
+    if faults:
+        notes.warn(
+            f"The records' misfits {', and '.join(faults)}, so the intervals are likely too narrow. "
+            "Set reconstruct.calibrate = true."
+        )
+
+
+def as_independent(setup: Evolution, draws: Arrays, weights: Floats) -> Samples:
+    """The samples that see the field, with independent errors and offsets of the inferred sizes."""
+    if not setup.errors:
+        return setup.samples
+    model = setup.errors.model
+    samples = setup.samples.of_records(model.direct)
+    variance, offsets = 1 / samples.precision, samples.offset_precision
+    if fit := model.calibration:
+        factor, share, _ = draws["sizes"].mean(axis=_POOLED)[fit.group].T
+        variance = variance * factor[samples.record] ** 2 + (share * fit.sd)[samples.record] ** 2
+        spread = draws["offset_sd"].mean(axis=_POOLED)[fit.group]
+        offsets = np.where(np.isinf(offsets), spread**-2, offsets)
+    weight = weights[samples.record] if model.heavy_tails else 1
+    return replace(samples, precision=weight / variance, offset_precision=offsets)
+
+
+def posterior(setup: Evolution, draws: Arrays) -> xr.Dataset:
+    """The draws of what is inferred of each kind and group of records."""
+    errors, units, found = setup.errors, setup.field.units, xr.Dataset()
+    if errors and errors.kinds:
+        found.coords["kind"] = np.array(errors.kinds, object)
+        found["type_bias"] = labelled(
+            (*_BY_DRAW, "kind"),
+            draws["effect"] @ errors.biases.T,
+            "bias that the records share",
+            units,
+        )
+    if errors and errors.model.calibration:
+        found.coords["error_group"] = np.array(errors.groups, object)
+        factor, share, memory = np.moveaxis(draws["sizes"], -1, 0)
+        for key, about in {
+            "error_factor": (factor, "white noise, over the stated error", "1"),
+            "persistent_error": (
+                share,
+                "error that persists down the core, over the stated error",
+                "1",
+            ),
+            "error_memory": (
+                memory * setup.steps.step,
+                "time in which it decays by a factor e",
+                "years",
+            ),
+            "offset_spread": (draws["offset_sd"], "scale of the offsets that are not free", units),
+        }.items():
+            found[key] = labelled((*_BY_DRAW, "error_group"), *about)
+    return found
+
+
+def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
+    """The records' offsets, and the seasons' departures."""
+    errors, units, found = setup.errors, setup.field.units, xr.Dataset()
+    if setup.records["offset"].any() or setup.settings.calibrate:
+        offsets = draws["offset"]
+        if errors:
+            offsets = offsets + offsets[..., errors.partner] * (errors.partner >= 0)
+        for key, values in (
+            ("offset", offsets.mean(axis=_POOLED)),
+            ("offset_sd", offsets.std(axis=_POOLED)),
+        ):
+            found[f"record_{key}"] = labelled(
+                "record",
+                setup.records.spread(values),
+                "the record less the field: posterior " + ("sd" if "_" in key else "mean"),
+                units,
+            )
+    if errors and errors.seasons:
+        effects, shapes = draws["effect"].reshape(-1, draws["effect"].shape[-1]), errors.departures
+        dims, what = (
+            ("season", "season_lat", *setup.steps.dims),
+            "the season's departure from the field, about its mean",
+        )
+        found["season_departure"] = labelled(dims, shapes @ effects.mean(axis=0), what, units)
+        found["season_departure_sd"] = labelled(
+            dims,
+            np.sqrt(np.vecdot(shapes @ np.cov(effects.T), shapes)),
+            "its standard deviation",
+            units,
+        )
+        found.coords["season"] = np.array(errors.seasons, object)
+        found.coords["season_lat"] = labelled("season_lat", errors.knots, "latitude", NORTH)
+    return found
