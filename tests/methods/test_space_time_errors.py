@@ -58,6 +58,7 @@ def test_a_run_that_needs_calibrating_says_so():
     assert "their seasons depart" in warned(reconstruct(rows, check_footing=False, **tiny))
 
 
+@pytest.mark.slow
 def test_a_bias_of_one_proxy_type_is_found():
     rows = records()
     warm = rows["name"] % 2 == 0
@@ -68,6 +69,7 @@ def test_a_bias_of_one_proxy_type_is_found():
     assert float(bias.sel(kind="alkenone") - bias.sel(kind="pollen")) == pytest.approx(2, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_known_shared_error_does_not_average_away(monkeypatch):
     """With ends that say little, the level is as uncertain as the error that all records share."""
     original = job.set_up

@@ -76,10 +76,9 @@ class StatedErrors:
         offsets = samples.offsets(residuals)
         offsets += np.sqrt(samples.offset_variance) * rng.standard_normal(len(offsets))
         lasting = offsets[samples.record]
-        squares, count = (
-            np.bincount(samples.record, each, len(offsets))
-            for each in (samples.precision * (residuals - lasting) ** 2, None)
-        )
+        misfits = samples.precision * (residuals - lasting) ** 2
+        squares = np.bincount(samples.record, misfits, len(offsets)).astype(float)
+        count = np.bincount(samples.record, minlength=len(offsets))
         return lasting, {"offset": offsets, "weight": student_t.expected_weights(squares, count)}
 
     def predicted(self, others: Samples, rng: np.random.Generator) -> tuple[Floats, Floats]:

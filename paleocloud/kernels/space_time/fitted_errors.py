@@ -78,7 +78,7 @@ class FittedErrors:
         )
         return (
             np.diag(own) - cross.T @ self._covariance @ cross,
-            np.bincount(place, self.sees * self.pull(residuals)),
+            np.bincount(place, self.sees * self.pull(residuals)).astype(float),
         )
 
     def update(
@@ -134,9 +134,6 @@ class FittedErrors:
         )
         drawn += offsets[others.record]
         return drawn, np.sqrt(white * others.precision / weight)
-
-    def _summed(self, values: Floats) -> Floats:
-        return np.bincount(self.samples.record, values, self._records)
 
     def _along_curves(self, values: Floats) -> Floats:
         return persistence.by_record(
@@ -277,5 +274,5 @@ def _gaps(samples: Samples) -> Floats:
 
 def _drawn_weights(squares: Floats, group: Ints, count: int, rng: np.random.Generator) -> Floats:
     return student_t.draw_weights(
-        np.bincount(group, squares, count), rng, np.bincount(group, minlength=count)
+        np.bincount(group, squares, count).astype(float), rng, np.bincount(group, minlength=count)
     )

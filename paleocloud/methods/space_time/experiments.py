@@ -125,7 +125,7 @@ def _skill(experiments: Experiments, number: int, step: int, noise: float, repea
     first, last = (count * (step / 500) ** _THINNING for count in checks.samples)
     model = pseudo_model(truth[:, known], lattice, (first, last), noise, rng, setup.sds)
     fields = sampler.lone_chain(model, WARM_UP, checks.draws, rng)[1]
-    truth, maps = truth[:, known], np.full((len(_MAPS), len(known)), np.nan)
+    truth, maps = truth[:, known], np.full((len(_MAPS), known.size), np.nan)
     error, (low, high) = fields.mean(axis=0) - truth, np.quantile(fields, [0.05, 0.95], axis=0)
     each = [error**2, error, scores.sample_crps(truth, fields), (low <= truth) & (truth <= high)]
     maps[:, known] = np.mean(each, axis=1)

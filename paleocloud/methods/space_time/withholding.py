@@ -98,7 +98,7 @@ def _scores(setup: Evolution, hidden: Bools, fold: int, draws: int) -> Arrays:
     misfit = values - _straight_line(setup)[setup.binned.group]
     centred = misfit - (raw.per_record(misfit) / np.maximum(counts, 1))[record]
     found = np.full((2, len(_EACH), len(hidden)), np.nan)
-    for one in np.flatnonzero(hidden & direct):
+    for one in np.flatnonzero(hidden & direct).tolist():
         own = np.flatnonzero(record == one)
         noise = rng.standard_normal((draws, len(own)))
         if raw["shared_error"][one]:
