@@ -73,13 +73,58 @@ def test_held_out_skill_is_that_of_textbook_reconstructions(localised):
     assert result.held_out_variance_explained[-1] == pytest.approx(
         1 - AREA @ squared / (AREA @ before)
     )
-    np.testing.assert_allclose(
-        result.area_mean_estimate, AREA @ estimates[0] - AREA @ prior.mean(axis=1)
+
+
+def moving_mean(prior, cells, rho):
+    """The area mean's gain, and its error variance, with the dense prior of a mean state that moves."""
+    p = np.cov(prior)
+    b = p @ AREA / (AREA @ p @ AREA)
+    modes = 3 * (AREA @ p @ AREA) * (1 + np.outer(b, b))
+    tapered, noise = p[:, cells] * rho + modes[:, cells], 0.25 * np.eye(len(cells))
+    gain = np.linalg.solve(tapered[cells] + noise, AREA @ tapered)
+    miss = AREA - gain @ np.eye(len(p))[cells]
+    return gain, miss, miss @ (p + modes) @ miss + 0.25 * gain @ gain
+
+
+@pytest.mark.parametrize("localised", [False, True])
+def test_the_band_is_that_of_a_dense_prior_with_a_moving_mean_and_three_folds(localised):
+    drift = (
+        np.random.default_rng(1).normal(0, 1, FIELD.shape[1:]) * np.arange(45)[:, None, None] / 9
     )
-    assert (
-        result.area_mean_coverage
-        == (abs(AREA @ (estimates - truth)) <= 1.959964 * result.area_mean_sd.values).mean()
+    field = FIELD + drift
+    x = synthetic.as_matrix(field)[0]
+    result = paleocloud.design_ensemble(
+        field,
+        SITES.assign(a1=-2.0),
+        proxy_model="linear",
+        error=1.0,
+        count=4,
+        realisations=0,
+        localisation_km=4000 if localised else None,
+        validate={"realisations": 30, "random_networks": 1},
     )
+    cells, rho = CELLS[numbers(result)], RHO[:, numbers(result)] if localised else 1
+    truth, prior, ratios = x[:, :15] - x[:, 15:].mean(axis=1, keepdims=True), x[:, 15:], []
+    for fold in np.split(np.arange(30), 3):
+        rest = np.delete(prior, fold, axis=1)
+        gain, miss, variance = moving_mean(rest, cells, rho)
+        errors = miss @ (prior[:, fold] - rest.mean(axis=1, keepdims=True))
+        ratios.append((np.mean(errors**2) + 0.25 * gain @ gain) / variance)
+    gain, _, variance = moving_mean(prior, cells, rho)
+    sd = np.sqrt(variance * max(np.mean(ratios), 1))
+    noise = np.array([generator(0, 1, i).standard_normal((4, 15)) for i in range(30)])
+    estimates = gain @ (truth[cells] - 0.5 * noise)
+    np.testing.assert_allclose(result.area_mean_sd, sd)
+    np.testing.assert_allclose(result.area_mean_estimate, estimates[0])
+    assert result.area_mean_coverage == (abs(estimates - AREA @ truth) <= 1.959964 * sd).mean()
+
+
+def test_the_band_holds_a_mean_state_that_the_design_never_saw():
+    colder = FIELD - 3 * (AREA @ X).std() * (np.arange(45) < 15)[:, None, None]
+    result = paleocloud.design_ensemble(
+        colder, SITES, snr=0.5, count=8, realisations=0, validate={"random_networks": 1}
+    )
+    assert result.area_mean_coverage > 0.85
 
 
 @pytest.mark.parametrize("localisation_km", [None, 4000])

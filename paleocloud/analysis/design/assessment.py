@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.layout import Layout, Model
-from paleocloud.analysis.design.problems import noise_variance, proxy_series
+from paleocloud.analysis.design.problems import noise_variance, proxy_response, proxy_series
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled, mapped
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats, ratio
 from paleocloud.kernels.bootstrap import blocks, generator
-from paleocloud.kernels.design.assessment import Experiment, Split, assess
+from paleocloud.kernels.design.assessment import Experiment, Split, assess, pseudo_proxies
+from paleocloud.kernels.design.band import Band, band
 from paleocloud.kernels.design.greedy import Rules
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.scores import BAND
@@ -37,11 +38,12 @@ class HeldOut:
 @dataclass(frozen=True)
 class Scored:
     """An experiment, with the weights on its rows that make the design's target, and those that
-    make the first target alone in its own units."""
+    make the first target alone in its own units; and each site's response to a unit rise of that."""
 
     experiment: Experiment
     weights: Floats
     physical: Floats
+    response: Floats
 
 
 def hold_out(layout: Layout, settings: DesignChecks, notes: Notes) -> tuple[Layout, HeldOut]:
@@ -111,13 +113,15 @@ def scored_experiment(layout: Layout, design: Model, test: Model) -> Scored:
     shares = np.array([t.weight for t in targets]) / (
         each @ row_variance(experiment.with_means(cells.root))
     )
-    return Scored(experiment, shares @ each, each[0])
+    return Scored(
+        experiment, shares @ each, each[0], proxy_response(layout, design, targets[0].field)
+    )
 
 
 def skill(records: Records, scored: Scored, realisations: int) -> Floats:
     """Variance explained, CE and the first target's root-mean-square error."""
     truth = scored.experiment.with_means(scored.experiment.cells.truth)
-    squared = assess(scored.experiment, records, range(realisations)).squared
+    squared = assess(scored.experiment, records, range(realisations))
     error, w = scored.weights @ squared, scored.weights
     return np.array(
         [
@@ -179,11 +183,16 @@ def assess_network(solved: Solved, held_out: HeldOut, runner: Runner) -> xr.Data
     )
 
 
+def _band(scored: Scored, records: Records) -> Band:
+    return band(scored.experiment, records, scored.response)
+
+
 def _noise_block(
-    block: range, scored: Scored, networks: tuple[Records, Records]
-) -> tuple[Floats, Floats, Floats]:
-    before, after = (assess(scored.experiment, records, block) for records in networks)
-    return len(block) * np.array([before.squared, after.squared]), after.estimates, after.sd
+    block: range, scored: Scored, networks: tuple[Records, Records], gain: Floats
+) -> tuple[Floats, Floats]:
+    squared = np.array([assess(scored.experiment, records, block) for records in networks])
+    values = pseudo_proxies(scored.experiment, np.array(networks[1]), block)
+    return len(block) * squared, (gain * values).sum(axis=1)
 
 
 def _truth(scored: Scored) -> tuple[Floats, Floats]:
@@ -200,8 +209,11 @@ def _details(
 ) -> xr.Dataset:
     """Maps and the area mean, in the first model."""
     field, count = layout.lead, held_out.settings.realisations
-    parts = runner.map("Draw noise", _noise_block, blocks(count, _NOISE_BLOCK), scored, networks)
-    squared, estimates, (sd, *_) = zip(*parts, strict=True)
+    gain, sd, inflation = runner.call("Fit the band", _band, scored, networks[1])
+    parts = runner.map(
+        "Draw noise", _noise_block, blocks(count, _NOISE_BLOCK), scored, networks, gain
+    )
+    squared, estimates = zip(*parts, strict=True)
     variance, truth = runner.call("Read truth", _truth, scored)
     cells, means = slice(int(field.valid.sum())), np.concatenate(estimates)
     before, after = np.where(
@@ -221,6 +233,9 @@ def _details(
         ),
         "area_mean_sd": labelled(
             "held_out_year", sd, "the estimate's claimed standard deviation", field.units
+        ),
+        "area_mean_inflation": labelled(
+            "held_out_year", inflation, "factor in it, fitted within the design's years", "1"
         ),
         "area_mean_coverage": labelled(
             (),

@@ -12,15 +12,30 @@ from paleocloud.messages import InputError
 from paleocloud.prepare.fields.field import Field
 from paleocloud.study.design import Target
 
+_SMALL_STEP = 0.01  # standard deviations
+
 
 def proxy_series(layout: Layout, model: Model) -> Floats:
     """The proxy model's output, (site, time)."""
+    return layout.proxy(_at_sites(layout, model))
+
+
+def proxy_response(layout: Layout, model: Model, name: str) -> Floats:
+    """The mean change of each site's proxy for a unit rise of the field `name`, (site,)."""
+    at_sites = _at_sites(layout, model)
+    if name not in model.cells:
+        return np.zeros(at_sites.sizes["site"])
+    step = _SMALL_STEP * (float(at_sites[name].std("time").mean()) or 1)
+    raised = at_sites.assign({name: at_sites[name] + step})
+    return (layout.proxy(raised) - layout.proxy(at_sites)).mean(axis=1) / step
+
+
+def _at_sites(layout: Layout, model: Model) -> xr.Dataset:
     series = {
         name: (("site", "time"), model.fields[name].series(cells))
         for name, cells in model.cells.items()
     }
-    at_sites = layout.sites.assign(series).assign_coords(year=("time", model.first.years))
-    return layout.proxy(at_sites)
+    return layout.sites.assign(series).assign_coords(year=("time", model.first.years))
 
 
 def noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:

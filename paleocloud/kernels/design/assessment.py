@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.kalman import TaperedUpdate, error_variance, row_variance
+from paleocloud.kernels.kalman import TaperedUpdate, row_variance
 
 _NOISE_STREAM = 1
 
@@ -48,47 +48,53 @@ class Experiment:
     def with_means(self, rows: Floats) -> Floats:
         return np.concatenate([rows, self.means @ rows])
 
+    def error_root(self, index: Ints) -> Floats:
+        """A square root of the covariance of the errors of records at the sites `index`."""
+        return np.diag(np.sqrt(self.noise[index]))
 
-@dataclass(frozen=True)
-class Errors:
-    """Each row's squared error, averaged over steps and noise; and the first area mean's estimates,
-    (noise realisation, step), with the standard deviation claimed for them, (step,)."""
+    def covariances(self, cells: Floats, observed: Floats, index: Ints) -> tuple[Floats, Floats]:
+        """The records' localised covariance with the cells and with each other, from their roots."""
+        cross, covariance, places = (
+            cells @ observed.T,
+            observed @ observed.T,
+            self.site_places[index],
+        )
+        if self.half_width_km:
+            cross *= sphere.taper(self.cell_places, places, self.half_width_km)
+            covariance *= sphere.taper(places, places, self.half_width_km)
+        return cross, covariance
 
-    squared: Floats
-    estimates: Floats
-    sd: Floats
 
-
-def assess(experiment: Experiment, records: Sequence[int], realisations: range) -> Errors:
-    """Reconstruct the held-out steps from noisy `records`, once for each noise realisation."""
-    e, index = experiment, np.array(records, dtype=int)
-    observed, noise, truth = e.proxies.root[index], e.noise[index], e.with_means(e.cells.truth)
-    cross, covariance = e.cells.root @ observed.T, observed @ observed.T
-    if e.half_width_km:
-        cross *= sphere.taper(e.cell_places, e.site_places[index], e.half_width_km)
-        covariance *= sphere.taper(e.site_places[index], e.site_places[index], e.half_width_km)
-    cross, mean_row, mean_root = e.with_means(cross), len(cross), e.means[:1] @ e.cells.root
-    shape = (len(index), truth.shape[1])
+def pseudo_proxies(experiment: Experiment, index: Ints, realisations: range) -> Floats:
+    """The held-out values of records at the sites `index`: (noise realisation, record, step)."""
+    e = experiment
+    shape = (len(index), e.proxies.truth.shape[1])
     draws = np.array(
         [generator(e.seed, _NOISE_STREAM, i).standard_normal(shape) for i in realisations]
     )
-    values = e.proxies.truth[index] + np.sqrt(noise)[:, None] * draws
-    squared, estimates, sd = (
-        row_variance(truth),
-        np.zeros((len(draws), shape[1])),
-        np.empty(shape[1]),
+    return e.proxies.truth[index] + e.error_root(index) @ draws
+
+
+def assess(experiment: Experiment, records: Sequence[int], realisations: range) -> Floats:
+    """Each row's squared error, averaged over the held-out steps and the noise in `records`."""
+    e, index = experiment, np.array(records, dtype=int)
+    observed, errors, truth = (
+        e.proxies.root[index],
+        e.error_root(index),
+        e.with_means(e.cells.truth),
     )
+    cross, covariance = e.covariances(e.cells.root, observed, index)
+    cross, covariance = e.with_means(cross), covariance + errors @ errors.T
+    values, squared = pseudo_proxies(e, index, realisations), row_variance(truth)
     for has, steps in patterns(e.covered[index]):
-        update = TaperedUpdate(covariance[np.ix_(has, has)], noise[has])
+        update = TaperedUpdate(covariance[np.ix_(has, has)], np.zeros(has.sum()))
         gain, seen = cross[:, has] @ update.solve(np.eye(has.sum())), values[:, has][:, :, steps]
         # The mean of (gain·y − x)² over the noise needs only the first two moments of y.
         second = np.tensordot(seen, seen, ((0, 2), (0, 2))) / len(seen)
         squared += np.einsum(
             "gs,gs->g", gain, gain @ second - 2 * truth[:, steps] @ seen.mean(axis=0).T
         )
-        estimates[:, steps] = gain[mean_row] @ seen
-        sd[steps] = np.sqrt(error_variance(gain[[mean_row]], mean_root, observed[has], noise[has]))
-    return Errors(squared / shape[1], estimates, sd)
+    return squared / truth.shape[1]
 
 
 def patterns(present: Bools) -> list[tuple[Bools, Bools]]:

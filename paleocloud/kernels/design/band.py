@@ -1,0 +1,80 @@
+"""The area mean in held-out steps, with a band that allows for a mean state that moves.
+
+A prior from one period does not know how another's mean differs. So its covariance gains
+3 var(x) (11ᵀ + bbᵀ), where x is the area mean and b the field's regression on it. What that still
+misses is fitted as an inflation, by cross-validation within the design's own steps.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
+from paleocloud.kernels.design.assessment import Experiment, Split, patterns
+from paleocloud.kernels.kalman import TaperedUpdate
+
+_MODE_VARIANCE = 3  # in units of the area mean's own
+_FOLDS = 3
+
+
+class Band(NamedTuple):
+    """The records' weights in the estimate, (record, step); its standard deviation, (step,); and
+    the inflation that this includes, (step,)."""
+
+    gain: Floats
+    sd: Floats
+    inflation: Floats
+
+
+def band(experiment: Experiment, records: Sequence[int], response: Floats) -> Band:
+    """`response`, (site,), is what each proxy makes of a uniform unit rise of the field."""
+    e, index = experiment, np.array(records, dtype=int)
+    whole = _Prior(e, e.cells.root, e.proxies.root[index], index, response)
+    steps, folds = e.cells.root.shape[1], []
+    for fold in np.array_split(np.arange(steps), _FOLDS):  # in runs, so that their means differ
+        cells, proxies = (
+            Split.of(np.delete(rows, fold, axis=1), rows[:, fold])
+            for rows in (
+                root * np.sqrt(steps - 1) for root in (e.cells.root, e.proxies.root[index])
+            )
+        )
+        prior = _Prior(e, cells.root, proxies.root, index, response)
+        folds.append((prior, e.means[0] @ cells.truth, proxies.truth))
+    covered = e.covered[index]
+    found = Band(np.zeros(covered.shape), *np.empty((2, covered.shape[1])))
+    for has, when in patterns(covered):
+        gain, variance = whole.estimator(has)
+        inflation = max(np.mean([prior.excess(has, *unseen) for prior, *unseen in folds]), 1)
+        found.gain[:, when] = gain[:, None]
+        found.sd[when], found.inflation[when] = np.sqrt(inflation * variance), np.sqrt(inflation)
+    return found
+
+
+class _Prior:
+    """The area mean and the records, from the roots of some steps and the two modes."""
+
+    def __init__(
+        self, e: Experiment, cells: Floats, observed: Floats, index: Ints, response: Floats
+    ) -> None:
+        mean, self._errors = e.means[0] @ cells, e.error_root(index)
+        size = np.sqrt(_MODE_VARIANCE * (mean @ mean))
+        modes = size * np.column_stack([response[index], ratio(observed @ mean, mean @ mean)])
+        cross, covariance = e.covariances(cells, observed, index)
+        self._cross = e.means[0] @ cross + size * modes.sum(axis=1)
+        self._covariance = covariance + modes @ modes.T + self._errors @ self._errors.T
+        self._mean, self._observed = np.append(mean, [size, size]), np.hstack([observed, modes])
+
+    def estimator(self, has: Bools) -> tuple[Floats, float]:
+        """The gain when only some records are there, and the variance of its error."""
+        update = TaperedUpdate(self._covariance[np.ix_(has, has)], np.zeros(has.sum()))
+        gain = np.zeros(len(has))
+        gain[has] = update.solve(self._cross[has])
+        missed = np.append(self._mean - gain @ self._observed, gain @ self._errors)
+        return gain, float(missed @ missed)
+
+    def excess(self, has: Bools, truth: Floats, signal: Floats) -> float:
+        """The expected squared error in other steps, over the variance that is claimed."""
+        gain, variance = self.estimator(has)
+        squared = np.mean((gain @ signal - truth) ** 2) + np.sum((gain @ self._errors) ** 2)
+        return float(squared / variance) if variance > 0 else 1
