@@ -16,7 +16,8 @@ def read_sites(
     url: str, notes: Notes, *, sheet: str | None = None, encoding: str | None = None
 ) -> xr.Dataset:
     """Every column along `site`, with NaN for what the table leaves open."""
-    return _sites(read_table(url, _KNOWN, _REQUIRED, notes, sheet=sheet, encoding=encoding), notes)
+    table = read_table(url, _KNOWN, _REQUIRED, notes, sheet=sheet, encoding=encoding)
+    return _sites(table, notes).assign_attrs(builtin=url.startswith("builtin://"))
 
 
 def sites_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:

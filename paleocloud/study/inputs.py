@@ -220,7 +220,8 @@ class SitesSpec(Section):
     """`[sites]`: where records exist or could be taken."""
 
     path: str
-    """A table, or `builtin://comboul-2015` or `builtin://evans-1998`."""
+    """A table, or `builtin://comboul-2015` or `builtin://evans-1998`. Their sites beyond the field are
+    dropped with a note, and a table's with a warning."""
     max_distance_km: Positive | None = None
     """How far a site may be from the nearest valid cell; by default that cell's diagonal."""
     sheet: str | None = None

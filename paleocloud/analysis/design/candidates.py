@@ -66,7 +66,11 @@ def with_places(
     reasons = [next((p.reason(i) for p in placed if not p.near[i]), "") for i in range(len(near))]
     field, cell, source = placed[0].field, placed[0].cell, sites.attrs["source"]
     lat, lon = sites["lat"].values, sites["lon"].values
-    advice = "" if near.all() else placing.advice(field, lat, lon, limit_km, int(near.sum()))
+    # A bundled list spans the globe and has no slips, so a field is expected to leave some of it out.
+    builtin = sites.attrs.get("builtin", False)
+    advice = (
+        "" if near.all() or builtin else placing.advice(field, lat, lon, limit_km, int(near.sum()))
+    )
     if not near.any():
         best = int(np.max([p.distance_km for p in placed], axis=0).argmin())
         raise InputError(
@@ -79,7 +83,13 @@ def with_places(
             f"Dropped {counted(unlisted.sum(), 'candidate')} too far from a valid cell of another "
             "field or member."
         )
-    for i in np.flatnonzero(~near & ~unlisted):
+    far = np.flatnonzero(~near & ~unlisted)
+    if builtin and far.size:
+        notes.tell(
+            f"{source}: dropped {counted(far.size, 'site')} too far from any valid cell: "
+            f"{listing(sites['site'].values[far], far.size)}."
+        )
+    for i in () if builtin else far:
         notes.warn(
             f"{source}, row {sites['row'].values[i]}: dropped {sites['site'].values[i]}: {reasons[i]}."
         )

@@ -33,6 +33,7 @@ def _deglaciation(folder: Path, rng: np.random.Generator) -> None:
     rows = rows.assign(
         value=rows["value"] + noise[0], sd=1, age=(rows["age"] + 200 * noise[1]).round(), age_sd=200
     )
+    rows = rows[rows["age"].between(6000, 21000)].assign(units="degC")
     rows.round(3).to_csv(folder / "synthetic-records.csv", index=False)
 
 

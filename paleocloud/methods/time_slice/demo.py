@@ -39,7 +39,7 @@ def _ensemble(folder: Path, rng: np.random.Generator) -> xr.Dataset:
 def _local_estimates(folder: Path, rng: np.random.Generator) -> None:
     rows = at_random_places(_ensemble(folder, rng)["mtwa"], 90, rng)
     rows = rows.assign(
-        value=rows["value"] + rng.normal(0, 1.0, len(rows)), sd=0.6
+        value=rows["value"] + rng.normal(0, 1.0, len(rows)), sd=0.6, units="degC"
     )  # errors understated
     rows.round(3).to_csv(folder / "synthetic-estimates.csv", index=False)
 
@@ -53,14 +53,16 @@ def _pollen(folder: Path, rng: np.random.Generator) -> None:
         return rows.join(pd.DataFrame(present.astype(int)).add_prefix("Synthetic taxon "))
 
     warm = rng.uniform(6, 29, 2000)
-    with_taxa(pd.DataFrame({"mtwa": warm, "mtco": warm - rng.uniform(6, 34, 2000)})).round(
-        2
-    ).to_csv(folder / "synthetic-modern.csv", index=False)
+    modern = with_taxa(pd.DataFrame({"mtwa": warm, "mtco": warm - rng.uniform(6, 34, 2000)}))
     sites = truth.to_dataframe().reset_index().sample(70, random_state=rng, ignore_index=True)
     fossil = with_taxa(sites).drop(columns=["mtwa", "mtco"])
     fossil.assign(name=[f"synthetic-{i + 1}" for i in fossil.index]).to_csv(
         folder / "synthetic-fossil.csv", index=False
     )
+    modern = modern.assign(
+        lat=rng.uniform(30, 75, len(modern)), lon=rng.uniform(-10, 90, len(modern))
+    )
+    modern.round(2).to_csv(folder / "synthetic-modern.csv", index=False)
 
 
 INPUTS = {"slice-estimates": _local_estimates, "slice-pollen": _pollen}
