@@ -174,6 +174,8 @@ def _curve(result: xr.Dataset) -> Picture:
             result["held_out_variance_explained_existing"], result["held_out_variance_explained"]
         )
         axes.plot(added, held_out, color=VERMILION, linestyle="--", label="held-out years")
+    if (chance := result.get("variance_explained_chance")) is not None:
+        axes.plot(added[1:], chance, color=GREY, linestyle=":", label="by chance alone")
     axes.set(xlabel="records added", ylabel="variance explained", xlim=(0, added[-1] + 0.2))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -11,7 +11,7 @@ Rows = Sequence[Sequence[object]]
 
 
 def finding(result: xr.Dataset) -> list[str]:
-    """The answer, then what to bear in mind."""
+    """How far to trust the design, then its answer."""
     if "target_sd" in result:
         return _of_posterior(result)
     sites, explained = result["site"].values, result["variance_explained"].values
@@ -21,9 +21,10 @@ def finding(result: xr.Dataset) -> list[str]:
         f"from {before:.0%} with the {counted(existing, 'existing record')} " if existing else ""
     )
     return [
+        *_test(result),
         f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} at "
         f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
-        f"is explained {start}to {explained[-1]:.0%}.",
+        f"is explained in-sample {start}to {explained[-1]:.0%}.",
         *_caveats(result),
     ]
 
@@ -51,19 +52,32 @@ def _caveats(result: xr.Dataset) -> Iterator[str]:
             if gain > 1e-9
             else "No swap improves it."
         )
-    if "ce" not in result:
-        yield "That figure is in-sample, so it can flatter; [validate] measures it on held-out years."
-        return
-    own, random = (
-        result["held_out_variance_explained"].values[-1],
-        result["held_out_variance_explained_random"].values,
-    )
-    yield (
-        f"That figure is in-sample, which can flatter. On held-out years the network explains {own:.0%}, "
-        f"more than {(random < own).sum()} of {counted(len(random), 'random network')} of its size "
-        f"(median {np.median(random):.0%}), and the area mean's 95% band holds the truth "
-        f"{float(result['area_mean_coverage']):.0%} of the time."
-    )
+    if "ce" in result:
+        yield (
+            "On the held-out years, the area mean's 95% band holds the truth "
+            f"{float(result['area_mean_coverage']):.0%} of the time."
+        )
+    else:
+        yield "An in-sample figure can flatter; [validate] measures it on held-out years."
+
+
+def _test(result: xr.Dataset) -> Iterator[str]:
+    """The held-out figure, or else chance's. A result of an earlier release may have neither."""
+    target = result.attrs["target"]
+    if "ce" in result:
+        own = result["held_out_variance_explained"].values[-1]
+        random = result["held_out_variance_explained_random"].values
+        yield (
+            f"On held-out years this design explains {own:.0%} of the variance of {target}, more than "
+            f"{(random < own).sum()} of {counted(len(random), 'random network')} of its size "
+            f"(median {np.median(random):.0%})."
+        )
+    elif "variance_explained_chance" in result:
+        own, chance = (float(result[f"variance_explained{end}"][-1]) for end in ("", "_chance"))
+        yield (
+            f"By chance alone, a design of this size would seem to explain {chance:.0%} of the "
+            f"variance of {target}; this one explains {own:.0%}."
+        )
 
 
 def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], Rows]:
@@ -87,6 +101,8 @@ def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], R
         table["held out"] = [
             f"{value:.1%}" for value in result["held_out_variance_explained"].values
         ]
+    if "variance_explained_chance" in result:
+        table["chance"] = [f"{value:.1%}" for value in result["variance_explained_chance"].values]
     if "agreement" in result:
         table["agree"] = [f"{value:.0%}" for value in result["agreement"].values]
     if wide:

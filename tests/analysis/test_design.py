@@ -11,6 +11,7 @@ import xarray as xr
 
 import paleocloud
 from paleocloud.kernels.bootstrap import generator
+from paleocloud.report.design_summary import finding
 from tests import synthetic
 from tests.textbook import ensemble as textbook
 from tests.textbook import kalman
@@ -252,3 +253,44 @@ def test_the_study_for_each_of_combouls_questions_runs(path, run, tmp_path):
         )
     result = run(path, "design.realisations=3", "design.count=4")
     assert (np.diff(result.variance_explained) > 0).all()
+
+
+NOISE = synthetic.yearly_field(lat=np.arange(20.0), lon=np.arange(30.0)).copy(
+    data=25 + np.random.default_rng(0).normal(size=(30, 20, 30))
+)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [paleocloud.design_ensemble, paleocloud.design_reduced_space, paleocloud.design_stations],
+)
+def test_chance_accounts_for_what_is_explained_of_noise_and_leads_the_summary(design):
+    keys = {"candidates": "cells", "error": 0.2, "count": 6, "realisations": 20}
+    noise, real = design(NOISE, **keys), design(FIELD, **keys)
+    chance = float(noise.variance_explained_chance[-1])
+    assert chance == pytest.approx(float(noise.variance_explained[-1]), abs=0.1)
+    assert real.variance_explained[-1] > real.variance_explained_chance[-1] + 0.25
+    assert (
+        f"By chance alone, a design of this size would seem to explain {chance:.0%}"
+        in finding(noise)[0]
+    )
+
+
+def test_a_validated_summary_leads_with_the_held_out_figure():
+    result = paleocloud.design_stations(
+        NOISE, error=0.2, count=12, realisations=30, validate={"random_networks": 2}
+    )
+    held_out = float(result.held_out_variance_explained[-1])
+    assert held_out < 0.3 < 0.95 < result.variance_explained[-1]
+    assert finding(result)[0].startswith(f"On held-out years this design explains {held_out:.0%}")
+    chance = float(result.sst_explained_chance[result.picks_counted - 1])
+    assert chance > 0.9
+    assert f"By chance alone they would explain {chance:.1%}" in result.attrs["notes"]
+
+
+def test_sites_of_a_bundled_list_beyond_the_field_are_noted_and_not_warned_of():
+    result = paleocloud.design_reduced_space(FIELD, "builtin://evans-1998", error=0.3, count=1)
+    assert result.attrs["warnings"] == "[]"
+    assert "too far from any valid cell: " in result.attrs["notes"]
+    assert "AQA" in result.attrs["notes"]
+    assert "km away" in result.candidate_reason.sel(candidate="AQA").item()

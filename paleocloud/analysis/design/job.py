@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import xarray as xr
 
-from paleocloud.analysis.design import assessment, solve
+from paleocloud.analysis.design import assessment, chance, solve
 from paleocloud.analysis.design.layout import Layout, bootstrap_for, note_lengths
 from paleocloud.analysis.design.result import network_dataset, variability
 from paleocloud.analysis.job import Job
@@ -45,6 +45,8 @@ def design_job(
             parts += own_parts(solved, runner, notes)
         if held_out:
             parts.append(assessment.assess_network(solved, held_out, runner))
+        else:
+            parts.append(chance.by_chance(solved, runner))
         result = xr.merge(parts, join="exact", compat="override", combine_attrs="no_conflicts")
         return result.assign_attrs(form=algorithm.name, realisations=bootstrap.realisations)
 

@@ -132,7 +132,7 @@ def search(
         # A pick takes less time than a message to the only worker, so that worker makes them all.
         bare = [replace(trial, problems=None) for trial in trials]
         return runner.call(
-            "Pick sites", _search_here, bare, rules, swaps, *(t.problems for t in trials)
+            "Pick sites", search_here, bare, rules, swaps, *(t.problems for t in trials)
         )
     with scoring(trials, rules, runner) as score_of:
         if any(
@@ -161,7 +161,7 @@ def _remembered(score_of: Scorer, output: Output, picks: tuple[int, ...]) -> Net
     return NetworkScore(**output.remember(f"picks-{key}", lambda: vars(score_of(picks))))
 
 
-def _search_here(
+def search_here(
     bare: list[Trial], rules: Rules, swaps: bool, *problems: Any
 ) -> tuple[Network, Network]:
     trials = [replace(trial, problems=own) for trial, own in zip(bare, problems, strict=True)]

@@ -6,6 +6,7 @@ misses is fitted as an inflation, by cross-validation within the design's own st
 """
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def band(experiment: Experiment, records: Sequence[int], response: Floats) -> Ba
     found = Band(np.zeros(covered.shape), *np.empty((2, covered.shape[1])))
     for has, when in patterns(covered):
         gain, variance = whole.estimator(has)
-        inflation = max(np.mean([prior.excess(has, *unseen) for prior, *unseen in folds]), 1)
+        inflation = max(fmean(prior.excess(has, *unseen) for prior, *unseen in folds), 1)
         found.gain[:, when] = gain[:, None]
         found.sd[when], found.inflation[when] = np.sqrt(inflation * variance), np.sqrt(inflation)
     return found

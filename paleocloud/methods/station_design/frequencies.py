@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from paleocloud.analysis.design.chance import SHIFTS, shifted
 from paleocloud.analysis.design.layout import Layout, bootstrap_for
 from paleocloud.analysis.design.result import QUANTILES
 from paleocloud.analysis.design.search import Trial
@@ -23,6 +24,7 @@ from paleocloud.messages import Notes, counted
 from paleocloud.methods.station_design.settings import Settings
 
 _A_TASK = 5 * BLOCK
+_BY_CHANCE = 30  # realisations for each shift
 _BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
 
 
@@ -43,9 +45,14 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
         _Boxes(layout, design.coarsen_deg),
     )
     reached = votes.explained.mean[:, votes.counted - 1].min()
+    bootstrap = bootstrap_for(layout.search, layout.models[0].first, layout.seed)
+    problems, count = solved.trials[0].problems, votes.explained.mean.shape[1]
+    chance = runner.call("Try by chance", _by_chance, problems, layout.rules, bootstrap, count)
+    least = votes.explained.mean[:, votes.counted - 1].argmin()
     notes.tell(
-        f"Frequencies count each realisation's first {counted(votes.counted, 'pick')}, which "
-        f"explain {reached:.1%} on average."
+        f"Frequencies count each realisation's first {counted(votes.counted, 'pick')}. By chance "
+        f"alone they would explain {chance[least, votes.counted - 1]:.1%} of its own time steps; "
+        f"they explain {reached:.1%} on average."
     )
     if reached < design.explain:
         notes.warn(
@@ -54,6 +61,10 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
         )
     for v, target in enumerate(layout.targets):
         yield _variable(layout, target.field, v, votes, boxes)
+        what = "variance of an unrelated target explained by realisations' own picks so far"
+        yield xr.Dataset(
+            {f"{target.field}_explained_chance": labelled("pick", chance[v], what, "1")}
+        )
     yield xr.Dataset(
         attrs={
             "picks_counted": votes.counted,
@@ -101,6 +112,16 @@ def vote(
     first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
     frequency = np.array([counts[turn:first:turns].sum(axis=0) / total for turn in range(turns)])
     return Votes(frequency, first, explained, gain)
+
+
+def _by_chance(problems: list[Problem], rules: Rules, bootstrap: Bootstrap, count: int) -> Floats:
+    """(variable, pick)."""
+    held = bootstrap.samples(range(min(bootstrap.count, _BY_CHANCE)), problems[0].steps)
+    each = [
+        own_picks(_standardised(shifted(problems, share), rules)[0], held, rules, count)[1]
+        for share in SHIFTS
+    ]
+    return np.mean(each, axis=(0, 1))[:, 1:]
 
 
 def _standardised(problems: list[Problem], rules: Rules) -> tuple[list[Candidates], Rules]:

@@ -66,6 +66,15 @@ def _table_3(result: xr.Dataset, name: str) -> Table:
             for a, m, b in zip(low, middle, high, strict=True)
         ]
 
-    rows = list(zip(result["pick"].values, cells("gain", 2), cells("explained", 1), strict=True))
-    caption = f"Variance of mean {name} explained by each realisation's own picks: median (5-95%)."
-    return Table(["pick", "by this pick (%)", "so far (%)"], rows, caption)
+    table = {
+        "pick": result["pick"].values,
+        "by this pick (%)": cells("gain", 2),
+        "so far (%)": cells("explained", 1),
+    }
+    if (chance := result.get(f"{name}_explained_chance")) is not None:
+        table["by chance alone (%)"] = [f"{100 * value:.1f}" for value in chance.values]
+    caption = (
+        f"Variance of mean {name} explained by each realisation's own picks, in its own time steps: "
+        "median (5-95%)."
+    )
+    return Table(list(table), list(zip(*table.values(), strict=True)), caption)
