@@ -63,6 +63,12 @@ class Gaussian:
 Part = Callable[[], Gaussian]
 
 
+def draws_for(observations: int, least: int, most: int) -> int:
+    """How many draws of the hyperparameters to keep. Few observations leave those wide, and make
+    a draw cheap to design on."""
+    return int(np.clip(3000 // max(observations, 1), least, most))
+
+
 def require(
     result: xr.Dataset, name: str, remedy: str = "Run its study again with this version."
 ) -> None:

@@ -17,13 +17,16 @@ from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.setup import Evolution
 
-_DRAWS, _MOST_SAMPLES = 6, 8000
+_DRAWS, _MOST_SAMPLES = (6, 24), 8000
 _FREE = 1e4  # the variance of an offset that is not known at all, over that of the start
 
 
 def store(setup: Evolution, samples: Samples, draws: Arrays) -> xr.Dataset:
     """Samples keep their given steps, and those of one record and step are merged."""
-    model, chosen = setup.model(), spread_over(draws["alpha"].size, _DRAWS)
+    model, chosen = (
+        setup.model(),
+        spread_over(draws["alpha"].size, uncertainty.draws_for(len(samples.step), *_DRAWS)),
+    )
     _, first, group = np.unique(
         [samples.record, samples.step], axis=1, return_index=True, return_inverse=True
     )

@@ -17,7 +17,7 @@ from paleocloud.kernels.time_slice.operator import SlicePrior
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice import models, running
 
-_DRAWS = 12
+_DRAWS = (12, 100)
 
 
 def store(held: models.Held, model: Model | ValueModel, draws: Arrays) -> xr.Dataset:
@@ -26,7 +26,7 @@ def store(held: models.Held, model: Model | ValueModel, draws: Arrays) -> xr.Dat
     if setup.pollen:
         return xr.Dataset()
     values, settings, domain = models.as_values(setup, model), setup.settings, setup.domain
-    few = running.thinned(draws, _DRAWS)
+    few = running.thinned(draws, uncertainty.draws_for(len(values.cell), *_DRAWS))
     given = [values.unpack(theta) for theta in few["theta"]]
     noise = [
         values.data.means(each.correlation)[1] + each.error[values.data.variable] ** 2
