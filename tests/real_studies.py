@@ -134,6 +134,7 @@ def holocene(data, grid=15, step=1000):
             "step": step,
             "calibrate": True,
             "errors": "student-t",
+            "draws": 2000,
         },
         "validate": {"draws": 100},
     }

@@ -84,3 +84,18 @@ def test_ranks_of_the_truth_are_uniform_under_unknown_errors(errors):
     rng = np.random.default_rng(4)
     ranks = [calibration.evolution_ranks(rng, errors=errors) for _ in range(20)]
     assert calibration.least_p_value(ranks) > 0.01
+
+
+@pytest.mark.slow
+def test_given_the_field_the_ranks_of_the_errors_are_uniform():
+    """Without the field's moves a simulation is cheap, so this can afford many."""
+    rng, model, ranks = np.random.default_rng(5), small_model(), []
+    for _ in range(150):
+        case, truth = calibration.with_unknown_errors(model, np.zeros((4, 4)), True, True, rng)
+        errors = case.errors({})
+        draws = [errors.update(case.samples.value, rng, tune=i < 10)[1] for i in range(55)][15::4]
+        each = [
+            calibration.rank(truth[key], np.array([d[key] for d in draws]), rng) for key in truth
+        ]
+        ranks.append(np.hstack([np.ravel(one) for one in each]))
+    assert calibration.least_p_value(ranks) > 0.01

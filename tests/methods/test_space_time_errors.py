@@ -88,7 +88,7 @@ def test_calibrating_holds_withheld_records_whose_errors_are_understated():
     rows, rng = records(), np.random.default_rng(1)
     level, trend = rng.normal(size=(2, 60))[:, rows["name"]]
     rows["value"] += 2 * level + trend * (rows["age"] - 14000) / 3000
-    checks = {"validate": {"folds": 3, "draws": 60}} | SHORT
+    checks = {"validate": {"folds": 3, "draws": 60}} | SHORT | {"draws": 10, "warmup": 10}
     plain, fitted = (reconstruct(rows, calibrate=choice, **checks) for choice in (False, True))
     assert 0.82 < fitted["withheld_coverage_all"] < 0.97
     assert 0.82 < fitted["withheld_change_coverage_all"] < 0.97

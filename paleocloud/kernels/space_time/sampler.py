@@ -22,18 +22,42 @@ _DENSITY = (
 _LENGTH, _MOST_STEPS = 7.0, 100  # of a trajectory
 # The noise limits the stride, so θ can go this much faster than its curvature alone would have it.
 _HASTE = 5.0
+_PILOT = 25
 _ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
 
 def centred(model: Model) -> State:
-    """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode."""
-    still, theta, rng = np.zeros(model.shape), model.parameters.first(), np.random.default_rng(0)
-    doubts = {}
-    if model.error_model and model.error_model.heavy_tails:
+    """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode.
+
+    Unknown errors, and θ with them, come from a short chain: misfits to the mean would understate them.
+    """
+    if not (unknown := model.error_model):
+        return _centred(model, {})
+    errors, rng = model.errors({}).state, np.random.default_rng(0)
+    errors["log_sizes"][:, :2] = 1  # too large is the safer start
+    if unknown.heavy_tails:
         # A chain that began with the field following a gross error could stay there.
-        key = "offset_weight" if model.error_model.calibration else "error_weight"
-        doubts[key] = level_weights(model) ** 2
-    density = Density(model, np.zeros(model.steps), still, doubts)
+        errors["offset_weight" if unknown.calibration else "error_weight"] = (
+            level_weights(model) ** 2
+        )
+    centre = _centred(model, errors)
+    pilot = Chain(model, centre, first_state(model, centre, rng), rng)
+    for _ in range(_PILOT):
+        pilot.tune()
+    density = pilot.density
+    density.d = _DENSITY * model.even_precision(density.errors.information)
+    return _matched(density, pilot.theta)
+
+
+def _matched(density: Density, theta: Floats) -> State:
+    density(theta, likeliest_noise(density, theta))
+    density.b = density.d[:, None] * density.path + density.likelihood()[1]
+    return {"theta": theta, "d": density.d, "b": density.b} | density.errors.state
+
+
+def _centred(model: Model, errors: State) -> State:
+    still, theta = np.zeros(model.shape), model.parameters.first()
+    density = Density(model, np.zeros(model.steps), still, errors)
     density.d = _DENSITY * model.even_precision(density.errors.information)
 
     def cost(theta: Floats) -> tuple[float, Floats]:
@@ -52,14 +76,8 @@ def centred(model: Model) -> State:
                     bounds=bounds,
                     options={"maxiter": 80, "maxcor": 30},
                 ).x
-            density(theta, likeliest_noise(density, theta))
-            if model.error_model and turn < 4:
-                for _ in range(10):
-                    density.errors.update(density.residuals(), rng, tune=True)
-                density.d = _DENSITY * model.even_precision(density.errors.information)
-                density(theta, likeliest_noise(density, theta))
-            density.b = density.d[:, None] * density.path + density.likelihood()[1]
-    return {"theta": theta, "d": density.d, "b": density.b} | density.errors.state
+            centre = _matched(density, theta)
+    return centre
 
 
 def likeliest_noise(
@@ -97,6 +115,9 @@ def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
     away = 2 * np.linalg.solve(
         np.linalg.cholesky(mass + np.eye(len(mass))).T, rng.standard_normal(len(mass))
     )
+    if model.error_model:
+        # Random noise fits the samples so badly that its energy would fling a hasty θ far out.
+        white[:] = likeliest_noise(density, centre["theta"] + away)
     return {
         "theta": centre["theta"] + away,
         "white": white,
