@@ -107,6 +107,10 @@ class Design(Noisy, MethodSection):
 
     target: Annotated[list[Target], BeforeValidator(_targets)] = []
     """Field names or `{ field, mean_over, weight }` tables; by default the first field."""
+    error_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0
+    """The correlation between the errors of two records in one cell."""
+    error_correlation_km: Positive | None = None
+    """The distance over which that falls by a factor of e; by default it does not fall."""
     count: Count | None = None
     """How many records to add; 10 if there is no `budget` either."""
     replicates: bool = True
@@ -127,6 +131,15 @@ class Design(Noisy, MethodSection):
     replay for each (localisation, short records)."""
     sweep: Sweep = Sweep()
     """Other errors, sample sizes and periods to design for."""
+
+    @model_validator(mode="after")
+    def _something_to_fall(self) -> Self:
+        if self.error_correlation_km and not self.error_correlation:
+            raise KeyProblem(
+                "error_correlation_km",
+                "it needs an error_correlation above 0. Set that, or remove it",
+            )
+        return self
 
     @property
     def needs_fields(self) -> bool:

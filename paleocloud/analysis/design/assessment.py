@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.layout import Layout, Model
-from paleocloud.analysis.design.problems import noise_variance, proxy_response, proxy_series
+from paleocloud.analysis.design.problems import proxy_response, proxy_series, record_errors
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled, mapped
 from paleocloud.cluster.runner import Runner
@@ -93,16 +93,18 @@ def scored_experiment(layout: Layout, design: Model, test: Model) -> Scored:
         ]
     )
     covered = layout.covered(test.first)
+    noise, shared = record_errors(layout, design, proxies, targets[0])
     experiment = Experiment(
         cells,
         means,
         Split.of(proxies, proxy_series(layout, test)),
-        noise_variance(layout.sites, proxies, targets[0]),
+        noise,
         np.ones((len(proxies), unseen.shape[1]), bool) if covered is None else covered,
         np.concatenate([sphere.unit_vectors(f.lat[f.valid], f.lon[f.valid]) for f in fields]),
         sphere.unit_vectors(*design.site_centres),
         layout.search.localisation_km,
         layout.seed,
+        shared,
     )
     each = np.array(
         [

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.layout import Layout, Model
+from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.design.problem import SharedError
 from paleocloud.messages import InputError
 from paleocloud.prepare.fields.field import Field
-from paleocloud.study.design import Target
+from paleocloud.study.design import Design, Target
 
 _SMALL_STEP = 0.01  # standard deviations
 
@@ -38,7 +40,27 @@ def _at_sites(layout: Layout, model: Model) -> xr.Dataset:
     return layout.sites.assign(series).assign_coords(year=("time", model.first.years))
 
 
-def noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:
+def record_errors(
+    layout: Layout, model: Model, proxies: Floats, target: Target
+) -> tuple[Floats, SharedError | None]:
+    """The variance of a record's own error at each site, and the error that records share."""
+    return split_errors(
+        layout.design, _noise_variance(layout.sites, proxies, target), *model.site_centres
+    )
+
+
+def split_errors(
+    design: Design, variance: Floats, lat: Floats, lon: Floats
+) -> tuple[Floats, SharedError | None]:
+    share = design.error_correlation
+    if not share:
+        return variance, None
+    places = sphere.unit_vectors(lat, lon)
+    shared = SharedError(np.sqrt(share * variance), places, design.error_correlation_km)
+    return (1 - share) * variance, shared
+
+
+def _noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:
     """A target's own error, which only stations have, comes before the sites'."""
     error, snr = sites["error"].values, sites["snr"].values
     if target.noise:

@@ -15,6 +15,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.design import subsets
 from paleocloud.kernels.design.algorithms import Algorithm, choose_algorithm
+from paleocloud.kernels.design.assessment import patterns
 from paleocloud.kernels.design.problem import Problem
 
 
@@ -36,6 +37,10 @@ def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
     if layout.search.own_picks:
         bootstrap = replace(bootstrap, realisations=0, size=len(model.first.steps))
     rows = sum(1 if t.mean_over else int(model.fields[t.field].valid.sum()) for t in layout.targets)
+    covered, design, error_columns = layout.covered(model.first), layout.design, 0
+    if covered is not None and design.error_correlation:
+        rank = len(covered) if design.error_correlation_km else 1
+        error_columns = rank * len(patterns(covered))
     return bootstrap, choose_algorithm(
         rows,
         len(rules.cost),
@@ -43,7 +48,8 @@ def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
         len(rules.existing) + rules.most_picks,
         bootstrap,
         localised=layout.search.localisation_km is not None,
-        short=layout.covered(model.first) is not None,
+        short=covered is not None,
+        error_columns=error_columns,
     )
 
 

@@ -14,7 +14,7 @@ from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design.localised import Localised, TiledTaper
 from paleocloud.kernels.design.problem import Ensembles, Problem
 from paleocloud.kernels.design.short_records import ShortRecords
-from paleocloud.kernels.design.unlocalised import EnsembleSpace, SiteSpace
+from paleocloud.kernels.design.unlocalised import EnsembleSpace, SharedErrorSpace, SiteSpace
 
 DOUBLE_PRECISION_BYTES = 2**30  # past this, localised covariances are kept in float32
 _BLOCK_BYTES = 2**27
@@ -48,11 +48,15 @@ def choose_algorithm(
     *,
     localised: bool,
     short: bool,
+    error_columns: int = 0,
 ) -> Algorithm:
-    """The fastest exact algorithm for a target of `rows` × `steps` that will take `records` records."""
+    """The fastest exact algorithm for a target of `rows` × `steps` that will take `records` records.
+
+    `error_columns` are those that short records need for the error that they share.
+    """
     if short:
         kept = rows if localised else min(rows, steps)
-        return Algorithm("short-records", 8 * (kept + 2 * sites) * bootstrap.size)
+        return Algorithm("short-records", 8 * (kept + 2 * sites) * (bootstrap.size + error_columns))
     if localised:
         double = 8 * rows * sites * bootstrap.count <= DOUBLE_PRECISION_BYTES
         each = (8 if double else 4) * rows * sites + 8 * sites**2
@@ -70,7 +74,9 @@ def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools], Ensembl
         return partial(
             Localised, problem, taper=TiledTaper.of(problem.localisation, algorithm.dtype)
         )
-    return partial(SiteSpace if algorithm.name == "site-space" else EnsembleSpace, problem)
+    if algorithm.name == "site-space":
+        return partial(SiteSpace, problem)
+    return partial(SharedErrorSpace if problem.shared else EnsembleSpace, problem)
 
 
 class AlternatingTargets:

@@ -8,6 +8,7 @@ import numpy as np
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.design.problem import SharedError
 from paleocloud.kernels.kalman import TaperedUpdate, row_variance
 
 _NOISE_STREAM = 1
@@ -44,13 +45,15 @@ class Experiment:
     site_places: Floats
     half_width_km: float | None
     seed: int
+    shared: SharedError | None = None
 
     def with_means(self, rows: Floats) -> Floats:
         return np.concatenate([rows, self.means @ rows])
 
     def error_root(self, index: Ints) -> Floats:
         """A square root of the covariance of the errors of records at the sites `index`."""
-        return np.diag(np.sqrt(self.noise[index]))
+        own = np.diag(np.sqrt(self.noise[index]))
+        return np.hstack([own, self.shared.at(index).root()]) if self.shared else own
 
     def covariances(self, cells: Floats, observed: Floats, index: Ints) -> tuple[Floats, Floats]:
         """The records' localised covariance with the cells and with each other, from their roots."""
@@ -67,12 +70,12 @@ class Experiment:
 
 def pseudo_proxies(experiment: Experiment, index: Ints, realisations: range) -> Floats:
     """The held-out values of records at the sites `index`: (noise realisation, record, step)."""
-    e = experiment
-    shape = (len(index), e.proxies.truth.shape[1])
+    e, errors = experiment, experiment.error_root(index)
+    shape = (errors.shape[1], e.proxies.truth.shape[1])
     draws = np.array(
         [generator(e.seed, _NOISE_STREAM, i).standard_normal(shape) for i in realisations]
     )
-    return e.proxies.truth[index] + e.error_root(index) @ draws
+    return e.proxies.truth[index] + errors @ draws
 
 
 def assess(experiment: Experiment, records: Sequence[int], realisations: range) -> Floats:

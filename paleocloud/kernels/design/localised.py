@@ -78,7 +78,7 @@ class Localised:
         dtype = taper.to_target.dtype
         proxies = centre(problem.proxies, held[:, None, :])
         scaled = proxies / (held[0].sum() - 1)
-        self._c = scaled @ proxies.mT
+        self._c = scaled @ proxies.mT + (problem.shared.rows() if problem.shared else 0)
         self._cross = np.zeros((tiles, len(held), sites, TILE), dtype)
         for tile, cross in enumerate(self._cross):
             target = problem.target[tile * TILE : (tile + 1) * TILE]

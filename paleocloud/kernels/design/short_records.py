@@ -8,6 +8,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, ratio
 from paleocloud.kernels.bootstrap import centre
+from paleocloud.kernels.design.assessment import patterns
 from paleocloud.kernels.design.localised import square_root_step
 from paleocloud.kernels.design.problem import Problem
 
@@ -27,9 +28,31 @@ class ShortRecords:
         self._noise = problem.noise * np.maximum(self._covered.sum(axis=2) - 1, 0) / freedom
         self._localisation = problem.localisation
         self._total = self._remaining()
+        self._steps = self._proxies.shape[2]
+        if problem.shared:
+            self._add_shared(problem.shared.root(), covered, held)
+
+    def _add_shared(self, root: Floats, covered: Bools, held: Bools) -> None:
+        """Further columns hold the shared error, a root for each set of steps with the same records."""
+        spans, steps = zip(*patterns(covered), strict=True)
+        shares = held @ np.transpose(steps).astype(float) / held[0].sum()
+        errors = np.sqrt(shares)[:, None, :, None] * root[:, None]
+        errors = errors.reshape(len(held), len(root), -1)
+        self._proxies = np.concatenate([self._proxies, errors], axis=2)
+        self._target = np.pad(self._target, [(0, 0), (0, 0), (0, errors.shape[2])])
+        self._has_error = np.transpose(spans).repeat(root.shape[1], axis=1)
+
+    def _records(self, sites: int | slice) -> Floats:
+        """Centred over their own steps, and zero at the others."""
+        series = self._proxies[:, sites]
+        records = centre(series[..., : self._steps], self._covered[:, sites])
+        if series.shape[-1] == self._steps:
+            return records
+        errors = series[..., self._steps :] * self._has_error[sites]
+        return np.concatenate([records, errors], axis=-1)
 
     def gains(self) -> Floats:
-        records = centre(self._proxies, self._covered)
+        records = self._records(slice(None))
         overlap = np.empty(self._noise.shape)
         for r, target in enumerate(self._target):
             cross = records[r] @ target.T
@@ -39,7 +62,7 @@ class ShortRecords:
         return ratio(overlap, np.einsum("rst,rst->rs", records, records) + self._noise)
 
     def assimilate(self, site: int) -> None:
-        records = centre(self._proxies[:, site], self._covered[:, site])
+        records = self._records(site)
         steps = square_root_step((records**2).sum(axis=1), self._noise[:, site])
         local = self._localisation
         tapers = (local.to_target[site], local.to_sites[site]) if local else (1.0, 1.0)

@@ -16,8 +16,9 @@ from paleocloud.kernels.design.unlocalised import site_covariances
 def worth(problem: Problem, held: Bools, records: Sequence[int]) -> Floats:
     """The explained fraction lost if one of `records` is left out: (realisation, record)."""
     index = list(records)
+    shared = problem.shared and problem.shared.at(np.array(index))
     c, m = site_covariances(
-        Problem(problem.target, problem.proxies[index], problem.noise[index]), held
+        Problem(problem.target, problem.proxies[index], problem.noise[index], shared=shared), held
     )
     inverse = np.linalg.pinv(c + np.diag(problem.noise[index]), hermitian=True)
     lost = ratio(np.einsum("rab,rab->ra", inverse @ m, inverse), np.einsum("raa->ra", inverse))

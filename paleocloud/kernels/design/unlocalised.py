@@ -6,7 +6,7 @@ and M = cov(Y, J) cov(J, Y). Both forms keep only the two diagonals up to date.
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import centre, sample_variance
 from paleocloud.kernels.design.problem import Problem
 
@@ -35,12 +35,14 @@ class Factors:
 
 
 def site_covariances(problem: Problem, held: Bools) -> tuple[Floats, Floats]:
-    """C and M, each (realisation, site, site), before any record is assimilated."""
+    """C and M, each (realisation, site, site), before any record is assimilated. C includes any
+    shared error."""
     freedom = held[0].sum() - 1
     proxies = centre(problem.proxies, held[:, None, :])
     # Centred proxies are zero outside the sample, so the target needs neither mask nor centring.
     cross = (proxies.reshape(-1, problem.steps) @ problem.target.T).reshape(*proxies.shape[:2], -1)
-    return proxies @ proxies.mT / freedom, cross @ cross.mT / freedom**2
+    shared = problem.shared.rows() if problem.shared else 0
+    return proxies @ proxies.mT / freedom + shared, cross @ cross.mT / freedom**2
 
 
 class _Diagonals:
@@ -132,3 +134,53 @@ class EnsembleSpace(_Diagonals):
         # P has already lost u·uᵀ; half of it is put back to make the update of M symmetric.
         second = self._posterior.times(cross @ target) + direction * removed[:, None] / 2
         self._downdate(direction @ proxies.T, second @ proxies.T, removed)
+
+
+class SharedErrorSpace(EnsembleSpace):
+    """The same where records share errors, and where each realisation may take a site of its own.
+
+    The state gains the shared error at the picked sites. So a direction has a part in time, and
+    weights on those sites' rows of the shared covariance.
+    """
+
+    def __init__(self, problem: Problem, held: Bools) -> None:
+        super().__init__(problem, held)
+        assert problem.shared
+        self._shared = problem.shared
+        self._variance += self._shared.sd**2
+        self._rows: list[Floats] = []
+        self._weights = np.zeros((len(held), 0, 0))  # (realisation, direction, pick)
+
+    def assimilate(self, site: int | Ints) -> None:
+        target, proxies, posterior = self._problem.target, self._problem.proxies, self._posterior
+        sites, directions = np.atleast_1d(site), posterior.directions
+        series, each = proxies[sites], np.arange(len(sites))
+        along = np.vecdot(directions.rows, series[:, None])
+        for weights, row in zip(np.moveaxis(self._weights, 2, 0), self._rows, strict=True):
+            along += weights * row[each % len(row), sites][:, None]
+        prior = centre(series, posterior.held) / posterior.freedom
+        variance = np.vecdot(prior, series) + self._shared.sd[sites] ** 2 - np.vecdot(along, along)
+        scale = np.sqrt(ratio(np.ones(1), variance + self._noise[sites]))[:, None]
+        direction = scale * (prior - directions.combine(along))
+        on_picks = scale * np.column_stack([-self._combined(along), np.ones(len(along))])
+        directions.append(direction)
+        self._rows.append(self._shared.rows(sites))
+        self._weights = np.concatenate(
+            [np.pad(self._weights, [(0, 0), (0, 0), (0, 1)]), on_picks[:, None]], axis=1
+        )
+
+        cross = direction @ target.T
+        removed, back = (cross**2).sum(axis=1), cross @ target
+        first = self._at_sites(direction, on_picks)
+        back_on_picks = -self._combined(np.vecdot(directions.rows, back[:, None]))
+        second = self._at_sites(posterior.times(back), back_on_picks) + first * removed[:, None] / 2
+        self._downdate(first, second, removed)
+
+    def _combined(self, along: Floats) -> Floats:
+        return (along[:, None] @ self._weights)[:, 0]
+
+    def _at_sites(self, in_time: Floats, on_picks: Floats) -> Floats:
+        found = in_time @ self._problem.proxies.T
+        for weights, row in zip(on_picks.T, self._rows, strict=True):
+            found += weights[:, None] * row
+        return found

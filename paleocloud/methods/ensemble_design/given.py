@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.layout import Layout
+from paleocloud.analysis.design.problems import split_errors
 from paleocloud.analysis.design.result import network_dataset
 from paleocloud.analysis.design.search import Network
 from paleocloud.analysis.job import Inputs, Job
@@ -158,7 +159,14 @@ def _new_records(layout: Layout, part: Gaussian) -> NewRecords:
         noise = np.full(
             len(cells), np.nan_to_num(part.typical, nan=1e30)
         )  # coarse types see no fast part
-    return NewRecords(entries, part.covers, np.maximum(noise, 1e-12), part.biases, part.offset)
+    places = field.lat[field.valid][cells], field.lon[field.valid][cells]
+    noise, shared = split_errors(design, np.maximum(noise, 1e-12), *places)
+    new = NewRecords(entries, part.covers, noise, part.biases, part.offset)
+    if not shared:
+        return new
+    return replace(
+        new, shared=lambda site: shared.rows(np.array([site]))[0], shared_variance=shared.sd**2
+    )
 
 
 def _unestimated(layout: Layout, question: Question, result: xr.Dataset, variance: float) -> float:

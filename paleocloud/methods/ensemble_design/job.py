@@ -4,7 +4,7 @@ import numpy as np
 
 from paleocloud.analysis.design.job import design_job
 from paleocloud.analysis.design.layout import Layout, Model, Search
-from paleocloud.analysis.design.problems import noise_variance, proxy_series, scaled, weighted_tiles
+from paleocloud.analysis.design.problems import proxy_series, record_errors, scaled, weighted_tiles
 from paleocloud.analysis.design.setup import lay_out_proxies
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.kernels import sphere
@@ -59,12 +59,14 @@ def _problems(layout: Layout, model: Model) -> list[Problem]:
                 np.concatenate(list(tiles)) if half_width else compress(tiles, steps), field, target
             )
         )
+    noise, shared = record_errors(layout, model, proxies, layout.targets[0])
     problem = Problem(
         np.concatenate(parts) if half_width else compress(parts, steps),
         proxies,
-        noise_variance(layout.sites, proxies, layout.targets[0]),
+        noise,
         _localisation(layout, model, half_width) if half_width else None,
         layout.covered(model.first),
+        shared,
     )
     return [problem]
 

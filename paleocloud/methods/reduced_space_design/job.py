@@ -8,7 +8,7 @@ import xarray as xr
 
 from paleocloud.analysis.design.job import design_job
 from paleocloud.analysis.design.layout import Layout, Model, Search
-from paleocloud.analysis.design.problems import noise_variance, proxy_series, scaled, weighted_tiles
+from paleocloud.analysis.design.problems import proxy_series, record_errors, scaled, weighted_tiles
 from paleocloud.analysis.design.setup import lay_out_proxies
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.job import Inputs, Job
@@ -45,8 +45,8 @@ def _problems(modes: int, layout: Layout, model: Model) -> list[Problem]:
         else:
             rows = (kept.amplitudes * np.sqrt(kept.variances)).T
         parts.append(scaled(rows, field, target))
-    noise = noise_variance(layout.sites, proxies, layout.targets[0])
-    return [Problem(np.concatenate(parts), proxies, noise)]
+    noise, shared = record_errors(layout, model, proxies, layout.targets[0])
+    return [Problem(np.concatenate(parts), proxies, noise, shared=shared)]
 
 
 def _parts(
@@ -80,8 +80,9 @@ def _errors(
     truncated = np.maximum(means.var(axis=1, ddof=1) - row_variance(in_modes), 0)
     index_error = []
     for k in range(len(picks) + 1):
-        records = list(existing + picks[:k])
-        update = Update(observed[records], problem.noise[records])
+        records = np.array(existing + picks[:k], int)
+        shared = [problem.shared.at(records).root()] if problem.shared else []
+        update = Update(np.hstack([observed[records], *shared]), problem.noise[records])
         index_error.append(np.sqrt(update.variance(in_modes) + truncated))
     reduction = []
     for _, series in field.tiles():

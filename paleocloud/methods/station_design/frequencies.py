@@ -18,8 +18,9 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.design import tally
 from paleocloud.kernels.design.greedy import Rules
+from paleocloud.kernels.design.own_picks import Picker, picker
 from paleocloud.kernels.design.problem import Problem
-from paleocloud.kernels.design.stations import BLOCK, Candidates, own_picks
+from paleocloud.kernels.design.stations import BLOCK
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.station_design.settings import Settings
 
@@ -99,10 +100,13 @@ def vote(
     explained, gain, total = tally.Fractions((turns, count)), tally.Fractions((turns, count)), 0
     for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
         bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
-        shared = runner.hold("Prepare", _standardised, trial.problems, rules)
+        pick, steps = (
+            runner.hold("Prepare", picker, trial.problems, rules, count),
+            len(model.first.steps),
+        )
         shares = blocks(bootstrap.count, _A_TASK)
         for found in runner.map(
-            "Pick stations", _realise, shares, shared, bootstrap, count, output.within(f"model{i}")
+            "Pick stations", _realise, shares, pick, bootstrap, steps, output.within(f"model{i}")
         ):
             tally.count_first_picks(counts, found["picks"], turns)
             explained.add(found["explained"][..., 1:])
@@ -117,35 +121,16 @@ def vote(
 def _by_chance(problems: list[Problem], rules: Rules, bootstrap: Bootstrap, count: int) -> Floats:
     """(variable, pick)."""
     held = bootstrap.samples(range(min(bootstrap.count, _BY_CHANCE)), problems[0].steps)
-    each = [
-        own_picks(_standardised(shifted(problems, share), rules)[0], held, rules, count)[1]
-        for share in SHIFTS
-    ]
+    each = [picker(shifted(problems, share), rules, count)(held)[1] for share in SHIFTS]
     return np.mean(each, axis=(0, 1))[:, 1:]
 
 
-def _standardised(problems: list[Problem], rules: Rules) -> tuple[list[Candidates], Rules]:
-    return [Candidates.of(problem) for problem in problems], rules
-
-
 def _realise(
-    share: range,
-    shared: tuple[list[Candidates], Rules],
-    bootstrap: Bootstrap,
-    count: int,
-    output: Output,
+    share: range, pick: Picker, bootstrap: Bootstrap, steps: int, output: Output
 ) -> Arrays:
     def compute() -> Arrays:
-        variables, rules = shared
-        samples = bootstrap.samples(share, len(variables[0].index))
-        picks, explained = zip(
-            *(
-                own_picks(variables, samples[b.start : b.stop], rules, count)
-                for b in blocks(len(share), BLOCK)
-            ),
-            strict=True,
-        )
-        return {"picks": np.concatenate(picks), "explained": np.concatenate(explained)}
+        picks, explained = pick(bootstrap.samples(share, steps))
+        return {"picks": picks, "explained": explained}
 
     return output.remember(f"stations-{share.start}", compute)
 

@@ -17,6 +17,8 @@ def design_stations(
     snr: float | None = None,
     error: float | None = None,
     error_fraction: float | None = None,
+    error_correlation: float = 0,
+    error_correlation_km: float | None = None,
     count: int | None = None,
     replicates: bool = True,
     candidates: Literal["sites", "cells"] | None = None,

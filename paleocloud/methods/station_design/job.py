@@ -6,7 +6,7 @@ import numpy as np
 
 from paleocloud.analysis.design.job import design_job
 from paleocloud.analysis.design.layout import Layout, Model, Search
-from paleocloud.analysis.design.problems import noise_variance, scaled
+from paleocloud.analysis.design.problems import record_errors, scaled
 from paleocloud.analysis.design.setup import lay_out, targets_of
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.kernels.anomalies import anomalies
@@ -52,6 +52,6 @@ def _problems(gaussian: bool, layout: Layout, model: Model) -> list[Problem]:
             axis=0,
         )
         series = transform(field.series(model.cells[field.name]))
-        noise = noise_variance(layout.sites, series, target)
-        problems.append(Problem(scaled(index[None], field, target), series, noise))
+        noise, shared = record_errors(layout, model, series, target)
+        problems.append(Problem(scaled(index[None], field, target), series, noise, shared=shared))
     return problems
