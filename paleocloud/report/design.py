@@ -39,9 +39,10 @@ def sections(result: xr.Dataset) -> list[Section]:
         )
         + " The runner-up's score is given as a share of the pick's.",
     )
+    sensitivity = [_sensitivity_map(result)] if "candidate_sensitivity" in result else []
     return [
         Section("Where to sample", [_network_map(result), picks]),
-        Section("What each record adds", [_curve(result)]),
+        Section("What each record adds", [_curve(result), *sensitivity]),
     ]
 
 
@@ -99,6 +100,22 @@ def _network_map(result: xr.Dataset) -> Picture:
         figure,
         "Picked sites, numbered by their first rank; ×n marks a site picked n times. Shading is the "
         f"{background.attrs['long_name']}.",
+    )
+
+
+def _sensitivity_map(result: xr.Dataset) -> Picture:
+    share = 100 * result["candidate_sensitivity"]
+    share = share.assign_coords(lat=result["candidate_lat"], lon=result["candidate_lon"])
+    share = share.sortby(share)  # the best are drawn last
+    view = maps.View.of(result["variability"])
+    figure, (axes,) = maps.map_figure(view)
+    shading = maps.shade(axes, view, share, cmap="YlGnBu", vmin=0)
+    shading.set_zorder(3)
+    maps.colour_bar(axes, shading, "variance removed (%)")
+    return picture(
+        figure,
+        f"The sensitivity of {result.attrs['target']} to one more record at each site, given the "
+        "existing ones and before any pick. Neighbours tell much the same, so these do not add up.",
     )
 
 

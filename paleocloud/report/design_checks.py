@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.kernels.scores import BAND
@@ -32,6 +33,8 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
             "Skill on held-out years",
             [_skill_table(result), _ce_maps(result), _held_out_charts(result)],
         )
+    if "ce_present" in result:
+        yield Section("Is the present network optimal?", [_against_present(result)])
     if "candidate_worth" in result:
         yield Section("What the existing records are worth", [_worth(result)])
     if "variance_explained_member" in result:
@@ -81,20 +84,42 @@ def _skill_table(result: xr.Dataset) -> Table:
 
 
 def _ce_maps(result: xr.Dataset) -> Picture:
-    view = maps.View.of(result["ce"])
-    figure, panels = maps.map_figure(view, 2)
-    reach = max(float(np.nanquantile(abs(result["ce_gained"]), 0.98)), 0.01)
-    for axes, key, title, limit in zip(
-        panels, ("ce", "ce_gained"), ("CE", "CE gained by the picks"), (1, reach), strict=True
-    ):
-        shading = maps.shade(axes, view, result[key], cmap="PuOr", vmin=-limit, vmax=limit)
-        maps.colour_bar(axes, shading, "", extend="min" if key == "ce" else "both")
-        mark_picks(axes, view, result, labels=False)
-        axes.set_title(title)
     return picture(
-        figure,
+        _ce_beside_gain(
+            result, ("CE", result["ce"]), ("CE gained by the picks", result["ce_gained"])
+        ),
         "The coefficient of efficiency: 1 is perfect, and 0 no better than the held-out years' mean.",
     )
+
+
+def _against_present(result: xr.Dataset) -> Picture:
+    present = result["ce_present"]
+    return picture(
+        _ce_beside_gain(
+            result,
+            ("CE of the present network", present),
+            ("CE of this design, less that", result["ce"] - present),
+        ),
+        "The table's existing records beside the design from scratch, whose picks are marked. After "
+        "Comboul et al.'s Fig. 3.",
+    )
+
+
+def _ce_beside_gain(
+    result: xr.Dataset, ce: tuple[str, xr.DataArray], gain: tuple[str, xr.DataArray]
+) -> Figure:
+    """Each is a title and a map."""
+    view = maps.View.of(result["ce"])
+    figure, panels = maps.map_figure(view, 2)
+    reach = max(float(np.nanquantile(abs(gain[1]), 0.98)), 0.01)
+    for axes, (title, values), limit, extend in zip(
+        panels, (ce, gain), (1, reach), ("min", "both"), strict=True
+    ):
+        shading = maps.shade(axes, view, values, cmap="PuOr", vmin=-limit, vmax=limit)
+        maps.colour_bar(axes, shading, "", extend=extend)
+        mark_picks(axes, view, result, labels=False)
+        axes.set_title(title)
+    return figure
 
 
 def _held_out_charts(result: xr.Dataset) -> Picture:

@@ -169,6 +169,9 @@ class FieldSpec(Section):
     """Station tables: the days that a month needs."""
     min_months: Annotated[Count, Field(le=12)] = 9
     """Station tables: the months that a year needs; a shorter season needs the same share."""
+    screen: bool = False
+    """Station tables: whether to drop days over 5 standard deviations from their station's mean for
+    the calendar month, or for precipitation over 254 mm."""
     sheet: str | None = None
     """Station tables: the sheet of a workbook, where several could be the table."""
     encoding: str | None = None

@@ -294,3 +294,22 @@ def test_sites_of_a_bundled_list_beyond_the_field_are_noted_and_not_warned_of():
     assert "too far from any valid cell: " in result.attrs["notes"]
     assert "AQA" in result.attrs["notes"]
     assert "km away" in result.candidate_reason.sel(candidate="AQA").item()
+
+
+def test_sensitivity_is_what_one_more_record_would_explain():
+    sites = SITES.assign(existing=SITES.index < 2, cost=1.0 + SITES.index)
+    target = {"field": "sst", "weight": 3}
+    result = paleocloud.design_ensemble(
+        FIELD, sites, target=target, error=0.5, count=1, realisations=0
+    )
+    gains = [explained([0, 1, site]) - explained([0, 1]) for site in range(12)]
+    np.testing.assert_allclose(result.candidate_sensitivity, gains)
+
+
+def test_a_design_from_scratch_maps_the_skill_of_the_network_that_it_set_aside():
+    sites = SITES.assign(existing=SITES.index < 3)
+    keys = {"error": 0.5, "count": 3, "realisations": 0, "validate": {"random_networks": 1}}
+    anew = paleocloud.design_ensemble(FIELD, sites, from_scratch=True, **keys)
+    added = paleocloud.design_ensemble(FIELD, sites, **keys)
+    np.testing.assert_allclose(anew.ce_present, added.ce - added.ce_gained)
+    assert "ce_present" not in added

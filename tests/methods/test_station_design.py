@@ -160,3 +160,27 @@ def test_colorados_stations_match_the_textbook_on_their_own_annual_values(data, 
     assert result.site.values.tolist() == table.index[picks].tolist()
     np.testing.assert_allclose(result.variance_explained, explained[:, 0])
     assert sorted(result.tmax_frequency.dropna("station").station.values) == table.index.tolist()
+
+
+def test_a_station_table_and_a_grid_are_compared_at_the_stations(tmp_path, run):
+    other = (FIELD + 0.7 * synthetic.yearly_field(5)).assign_attrs(units="degC").rename("sst") - 17
+    other.to_netcdf(tmp_path / "grid.nc")
+    rows = FIELD.to_dataframe().dropna().reset_index().rename(columns={"time": "year"})
+    rows.assign(name=rows["lat"].astype(str) + "/" + rows["lon"].astype(str)).to_csv(
+        tmp_path / "stations.csv", index=False
+    )
+    paths = [str(tmp_path / name) for name in ("stations.csv", "grid.nc")]
+    design = {"method": "stations", "error": 0.4, "count": 3, "realisations": 20, "coarsen_deg": 5}
+    fields = {"sst": {"path": paths, "members": "paths"}}
+    result = run({"name": "sets", "seed": 0, "fields": fields, "design": design})
+    expected = []
+    for x, area in ((X, np.full(len(X), 1 / len(X))), (synthetic.as_matrix(other)[0], AREA)):
+        variable = [(x, area @ x, np.full(len(x), 0.16))]
+        picks = [one_realisation(variable, s, 3)[0] for s in draw_samples(0, 20, 30, 20)]
+        expected.append([np.mean([cell in own for own in picks]) for cell in range(len(X))])
+    boxes = result.sst_member_frequency_coarse.stack(box=["lat_coarse", "lon_coarse"]).dropna("box")
+    assert result.member.values.tolist() == ["stations", "grid"]
+    np.testing.assert_allclose(boxes, expected)
+    np.testing.assert_allclose(
+        result.sst_member_rank_correlation, [1, stats.spearmanr(*expected).statistic]
+    )

@@ -160,3 +160,33 @@ def test_files_are_joined_unless_their_units_differ(tmp_path):
     (tmp_path / "b.csv").write_text("name,lat,lon,year,t (°F)\nB,3,4,2001,48")
     with pytest.raises(InputError, match="its files are in °C, °F"):
         sources("t", spec)
+
+
+def daily(heading, values):
+    days = pd.date_range("2000", periods=len(values))
+    rows = pd.DataFrame({"name": "A", "lat": 40, "lon": -105, "date": days, heading: values})
+    return rows.to_csv(index=False)
+
+
+def test_screening_drops_a_day_that_is_far_from_its_own_calendar_month(read):
+    month = pd.date_range("2000", "2002-12-31").month.to_numpy()
+    values = np.where(month < 4, -10.0, 20.0) + np.arange(len(month)) % 2
+    values[4] = 20  # a summer's value in January
+    text, gap = daily("t (°C)", values), np.where(np.arange(len(month)) == 4, np.nan, values)
+    screened = read(text, screen=True)
+    np.testing.assert_allclose(screened["value"], read(daily("t (°C)", gap))["value"])
+    assert "20 at A on 2000-01-05" in screened.attrs["notes"]
+    assert read(text)["value"][0] > screened["value"][0]
+
+
+@pytest.mark.parametrize(("units", "limit"), [("mm", 254), ("mm/day", 254), ("in", 10)])
+def test_screening_keeps_any_precipitation_up_to_254_mm(read, units, limit):
+    values = np.zeros(1096)
+    values[[3, 40]] = limit, limit + 1
+    notes = read(daily(f"prcp ({units})", values), screen=True).attrs["notes"]
+    assert f"screened out 1 day over 254 mm: {limit + 1} at A on 2000-02-10" in notes
+
+
+def test_precipitation_without_units_cannot_be_screened(read):
+    with pytest.raises(InputError, match="Set `units`"):
+        read(daily("prcp", np.ones(400)), screen=True)

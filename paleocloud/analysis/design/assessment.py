@@ -178,7 +178,9 @@ def assess_network(solved: Solved, held_out: HeldOut, runner: Runner) -> xr.Data
         variables[f"held_out_{name}_random"] = labelled(
             "network", values[len(growing) :], f"{what}, random networks", unit
         )
-    details = _details(layout, held_out, held[0], (growing[0], growing[-1]), runner)
+    set_aside = tuple(np.flatnonzero(layout.sites.get("set_aside", False)).tolist())
+    mapped_networks = [growing[0], growing[-1], *[set_aside] * bool(set_aside)]
+    details = _details(layout, held_out, held[0], mapped_networks, runner)
     years = held_out.models[0].first.years
     return details.assign(variables).assign_attrs(
         held_out_years=json.dumps([int(years.min()), int(years.max())])
@@ -190,7 +192,7 @@ def _band(scored: Scored, records: Records) -> Band:
 
 
 def _noise_block(
-    block: range, scored: Scored, networks: tuple[Records, Records], gain: Floats
+    block: range, scored: Scored, networks: list[Records], gain: Floats
 ) -> tuple[Floats, Floats]:
     squared = np.array([assess(scored.experiment, records, block) for records in networks])
     values = pseudo_proxies(scored.experiment, np.array(networks[1]), block)
@@ -206,10 +208,11 @@ def _details(
     layout: Layout,
     held_out: HeldOut,
     scored: Scored,
-    networks: tuple[Records, Records],
+    networks: list[Records],
     runner: Runner,
 ) -> xr.Dataset:
-    """Maps and the area mean, in the first model."""
+    """Maps and the area mean, in the first model. `networks` are the existing one, the designed one,
+    and any that a design from scratch set aside."""
     field, count = layout.lead, held_out.settings.realisations
     gain, sd, inflation = runner.call("Fit the band", _band, scored, networks[1])
     parts = runner.map(
@@ -218,7 +221,7 @@ def _details(
     squared, estimates = zip(*parts, strict=True)
     variance, truth = runner.call("Read truth", _truth, scored)
     cells, means = slice(int(field.valid.sum())), np.concatenate(estimates)
-    before, after = np.where(
+    before, after, *present = np.where(
         variance[cells] > 0,
         1 - ratio(np.sum(squared, axis=0)[:, cells] / count, variance[cells]),
         np.nan,
@@ -246,6 +249,10 @@ def _details(
             "1",
         ),
     }
+    if present:
+        variables["ce_present"] = mapped(
+            field, present[0], "CE of the network that was set aside", "1"
+        )
     return xr.Dataset(
         variables, {"held_out_year": test.years + np.where(month > 0, (month - 0.5) / 12, 0)}
     )

@@ -17,12 +17,13 @@ def listed_candidates(
     design: Design, sites: xr.Dataset | None, fields: list[Field], notes: Notes
 ) -> xr.Dataset:
     """The table's sites, or every cell that is valid in `fields` after the table's existing sites."""
+    listed = sites
     if sites is not None and design.from_scratch:
         sites = sites.assign(existing=sites["existing"] & False)
     if not design.on_cells(sites is not None and not sites["existing"].all()):
-        if sites is None:
+        if sites is None or listed is None:
             raise InputError('There are no sites. Give a site table, or set candidates = "cells".')
-        return sites
+        return sites.assign(set_aside=listed["existing"] & design.from_scratch)
     field = fields[0]
     cells = np.flatnonzero(placing.valid_in_all(field, fields))
     if sites is not None:

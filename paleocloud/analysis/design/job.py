@@ -61,6 +61,7 @@ def design_job(
 def _parts(solved: solve.Solved, runner: Runner) -> Iterator[xr.Dataset]:
     layout, design = solved.layout, solved.layout.design
     yield runner.call("Map", variability, layout.lead)
+    yield solve.sensitivity(solved)
     if design.swaps:
         yield solve.swap_gain(solved)
     if len(layout.models) > 1:

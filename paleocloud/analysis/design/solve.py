@@ -70,6 +70,16 @@ def solve(layout: Layout, runner: Runner, output: Output) -> Solved:
     )
 
 
+def sensitivity(solved: Solved) -> xr.Dataset:
+    """Each site's score before any pick, without its weight and cost. Comboul et al. (2015), eq. 10."""
+    layout = solved.layout
+    whole = sum(t.weight for t in layout.targets[: 1 if layout.search.one_target else None])
+    values = np.full(layout.table.sizes["site"], np.nan)
+    values[layout.table["used"].values] = np.maximum(solved.network.scores[0].gains, 0) / whole
+    what = "share of the target's variance that one more record at the site would remove"
+    return xr.Dataset({"candidate_sensitivity": labelled("candidate", values, what, "1")})
+
+
 def swap_gain(solved: Solved) -> xr.Dataset:
     what = "variance explained by the greedy network, before swaps"
     return xr.Dataset(

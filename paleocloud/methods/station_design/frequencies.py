@@ -31,12 +31,17 @@ _BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
 
 @dataclass(frozen=True)
 class Votes:
-    """`frequency`, (variable, candidate), counts the first `counted` picks of each realisation."""
+    """`by_member`, (member, variable, candidate), is how often a candidate is among the first
+    `counted` picks of a realisation."""
 
-    frequency: Floats
+    by_member: Floats
     counted: int
     explained: tally.Fractions
     gain: tally.Fractions
+
+    @property
+    def frequency(self) -> Floats:
+        return self.by_member.mean(axis=0)
 
 
 def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
@@ -62,6 +67,9 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
         )
     for v, target in enumerate(layout.targets):
         yield _variable(layout, target.field, v, votes, boxes)
+        if len(layout.models) > 1:
+            each = votes.by_member[:, v]
+            yield _compared(target.field, "member", boxes, each[0], list(each))
         what = "variance of an unrelated target explained by realisations' own picks so far"
         yield xr.Dataset(
             {f"{target.field}_explained_chance": labelled("pick", chance[v], what, "1")}
@@ -84,8 +92,12 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
             for i, each in enumerate(varied)
         ]
         for v, target in enumerate(layout.targets):
-            yield _sweep(
-                target.field, boxes, votes.frequency[v], [other.frequency[v] for other in others]
+            yield _compared(
+                target.field,
+                "sweep",
+                boxes,
+                votes.frequency[v],
+                [other.frequency[v] for other in others],
             )
 
 
@@ -96,26 +108,22 @@ def vote(
     count = min(
         rules.most_picks, rules.most_picks if rules.replicates else int(rules.allowed(()).sum())
     )
-    counts = np.zeros((count, len(rules.cost)), np.int32)
-    explained, gain, total = tally.Fractions((turns, count)), tally.Fractions((turns, count)), 0
+    counts = np.zeros((len(trials), count, len(rules.cost)), np.int32)
+    explained, gain = tally.Fractions((turns, count)), tally.Fractions((turns, count))
     for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
         bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
-        pick, steps = (
-            runner.hold("Prepare", picker, trial.problems, rules, count),
-            len(model.first.steps),
-        )
-        shares = blocks(bootstrap.count, _A_TASK)
+        pick = runner.hold("Prepare", picker, trial.problems, rules, count)
+        shares, steps = blocks(bootstrap.count, _A_TASK), len(model.first.steps)
         for found in runner.map(
             "Pick stations", _realise, shares, pick, bootstrap, steps, output.within(f"model{i}")
         ):
-            tally.count_first_picks(counts, found["picks"], turns)
+            tally.count_first_picks(counts[i], found["picks"], turns)
             explained.add(found["explained"][..., 1:])
             gain.add(np.diff(found["explained"]))
-        total += bootstrap.count
     enough = np.flatnonzero((explained.mean >= explain).all(axis=0))
     first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
-    frequency = np.array([counts[turn:first:turns].sum(axis=0) / total for turn in range(turns)])
-    return Votes(frequency, first, explained, gain)
+    picked = np.stack([counts[:, turn:first:turns].sum(axis=1) for turn in range(turns)], axis=1)
+    return Votes(picked / bootstrap.count, first, explained, gain)
 
 
 def _by_chance(problems: list[Problem], rules: Rules, bootstrap: Bootstrap, count: int) -> Floats:
@@ -202,10 +210,13 @@ def _over_candidates(
     return mapped(field, on_grid[field.valid], long_name, units)
 
 
-def _sweep(name: str, boxes: _Boxes, usual: Floats, others: list[Floats]) -> xr.Dataset:
-    """Compared on the coarse grid, since neighbouring candidates are all but interchangeable."""
+def _compared(
+    name: str, along: str, boxes: _Boxes, usual: Floats, others: list[Floats]
+) -> xr.Dataset:
+    """On the coarse grid, since neighbouring candidates are all but interchangeable."""
     from scipy.stats import rankdata
 
+    which = "main" if along == "sweep" else "first member's"
     maps = np.array([boxes.mean(frequency) for frequency in (usual, *others)])
     ranks = rankdata(maps[:, ~np.isnan(maps[0])], axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -214,11 +225,11 @@ def _sweep(name: str, boxes: _Boxes, usual: Floats, others: list[Floats]) -> xr.
         )
     return xr.Dataset(
         {
-            f"{name}_sweep_frequency_coarse": labelled(
-                ("sweep", *boxes.coords), maps[1:], "mean frequency in the box", "1"
+            f"{name}_{along}_frequency_coarse": labelled(
+                (along, *boxes.coords), maps[1:], "mean frequency in the box", "1"
             ),
-            f"{name}_sweep_rank_correlation": labelled(
-                "sweep", correlation, "Spearman correlation with the main coarse map", "1"
+            f"{name}_{along}_rank_correlation": labelled(
+                along, correlation, f"Spearman correlation with the {which} coarse map", "1"
             ),
         }
     )

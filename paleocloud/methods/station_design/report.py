@@ -7,6 +7,8 @@ import xarray as xr
 from paleocloud.report import citations, design, design_checks, maps
 from paleocloud.report.style import Picture, Section, Table, picture
 
+_MOST_MAPS = 6
+
 DESCRIPTION = (
     "Each pick is the candidate that removes the most variance from an area mean, given the "
     "stations before it. The ranked list comes from the whole record. The frequency maps come "
@@ -28,6 +30,8 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
         yield Section(
             f"Where {name} is best watched", [_frequency_maps(result, name), _table_3(result, name)]
         )
+        if f"{name}_member_rank_correlation" in result:
+            yield Section(f"{name} in each data set", [_data_sets(result, name)])
     yield from design_checks.sections(result)
 
 
@@ -53,6 +57,26 @@ def _frequency_maps(result: xr.Dataset, name: str) -> Picture:
         f"How often a candidate is among a realisation's first {result.attrs['picks_counted']} picks. "
         "Those never picked are grey. Neighbours are all but interchangeable, so trust regions "
         "before points.",
+    )
+
+
+def _data_sets(result: xr.Dataset, name: str) -> Picture:
+    coarse = 100 * result[f"{name}_member_frequency_coarse"].rename(
+        lat_coarse="lat", lon_coarse="lon"
+    )
+    shown, view = coarse[:_MOST_MAPS], maps.View.of(coarse[0])
+    figure, panels = maps.map_figure(view, len(shown))
+    correlations = result[f"{name}_member_rank_correlation"].values
+    for i, (axes, each) in enumerate(zip(panels, shown, strict=True)):
+        shading = maps.shade(axes, view, each, cmap="YlOrRd", vmin=0, vmax=float(shown.max()))
+        maps.colour_bar(axes, shading, "frequency (%)")
+        rank = f": rank correlation {correlations[i]:.2f}" if i else ""
+        axes.set_title(f"{each['member'].item()}{rank}", parse_math=False)
+    cut = f" The first {len(shown)} of {len(coarse)} are shown." if len(coarse) > len(shown) else ""
+    return picture(
+        figure,
+        "How often the same candidates are picked in each data set, averaged over boxes, and each "
+        f"map's rank correlation with the first. After Mauger et al.'s Fig. 3.{cut}",
     )
 
 

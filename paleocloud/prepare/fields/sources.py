@@ -22,10 +22,13 @@ _MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")
 
 def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
     files = urls.expand(spec.path)
+    if spec.members == "paths" and len(spec.path) > 1 and any(map(is_table, files)):
+        return _data_sets(name, spec)
     if all(map(is_table, files)):
         if spec.members or spec.select or spec.grid:
             raise InputError(
-                f"fields.{name}: a station table has no members, levels or grid. Remove the key."
+                f"fields.{name}: a station table has no members, levels or grid. Remove the key, "
+                'or compare several data sets with members = "paths".'
             )
         gridded_only = {"area", "time_units", "calendar", "season", "overlap"}
         if unused := spec.without(gridded_only)[1]:
@@ -44,6 +47,20 @@ def sources(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
         ]
     members = _along(files[0], spec.members, spec.IS_CONTROL) if spec.members else [Member()]
     return [plan_field(name, spec, member) for member in members]
+
+
+def _data_sets(name: str, spec: FieldSpec) -> list[Plan | xr.Dataset]:
+    """Members of which some are station tables."""
+    if spec.grid:
+        raise InputError(f"fields.{name}: a station table cannot be regridded. Remove `grid`.")
+    notes = Notes()
+    labels, groups = zip(*member_files(spec, name, notes), strict=True)
+    return [
+        station_field(field_label(name, group), group, spec).assign_attrs(member=label)
+        if all(map(is_table, group))
+        else plan_field(name, spec.model_copy(update={"path": group}), Member(label), notes)
+        for label, group in zip(distinct(list(labels)), groups, strict=True)
+    ]
 
 
 def outline(source: Plan | xr.Dataset, *, whole: bool) -> xr.Dataset:

@@ -18,6 +18,7 @@ from paleocloud.prepare import units
 from paleocloud.prepare.fields import regions
 from paleocloud.prepare.fields.averaging import season
 from paleocloud.prepare.fields.station_markers import markers
+from paleocloud.prepare.fields.station_outliers import screened
 from paleocloud.readers.fields.grid import points
 from paleocloud.readers.stations import read_stations, repeats
 from paleocloud.readers.tables.text import TABLE_ENDING
@@ -98,6 +99,10 @@ def _joined(
             f"can only mark gaps, and counted as missing, at {listing(rows['name'][marked].unique(), 6)}."
         )
         values[marked] = np.nan
+    if spec.screen:
+        values = screened(rows.assign(value=values), headings[0], stated, label, notes).to_numpy(
+            copy=True
+        )
     conversion, found = units.conversion(stated, "", values), Counter[str]()
     conversion.note(label, notes)
     rows["value"] = conversion.apply(values, found)

@@ -13,7 +13,7 @@ _MARKER = re.compile(
 _TEMPERATURE = re.compile(
     r"(?i)(t|tas|sst|t_?(min|max|mean|avg|air|[mnxg])|.*temp(erature)?)(\b|_)"
 )
-_PRECIPITATION = re.compile(r"(?i)(pr|prcp|ppt|rr|precip\w*|rain\w*|snow\w*)(\b|_)")
+PRECIPITATION = re.compile(r"(?i)(pr|prcp|ppt|rr|precip\w*|rain\w*|snow\w*)(\b|_)")
 # A little beyond the coldest and the hottest air on record, -89.2 and 56.7 °C. In K, anomalies too.
 _ON_EARTH = {"C": (-95, 70), "F": (-139, 158), "K": (-95, 343)}
 _FEW = 5
@@ -35,7 +35,7 @@ def markers(values: Floats, heading: str, units: str) -> Bools:
             found, rest = impossible, distinct[~spelt & ~impossible]
     least, most = rest[0], rest[-1]
     below = (distinct < -77) & ((least >= 0) | (least - distinct > (most - least) / 4))
-    if _PRECIPITATION.match(heading) and least >= 0:
+    if PRECIPITATION.match(heading) and least >= 0:
         below = distinct < 0
     # 99.9 mm may well fall, and 99 °F is a summer's day.
     temperature = scale == "C" or (not scale and _TEMPERATURE.match(heading) and most < 60)
