@@ -109,7 +109,9 @@ def _sensitivity_map(result: xr.Dataset) -> Picture:
     share = share.sortby(share)  # the best are drawn last
     view = maps.View.of(result["variability"])
     figure, (axes,) = maps.map_figure(view)
-    shading = maps.shade(axes, view, share, cmap="YlGnBu", vmin=0)
+    shading = maps.shade(
+        axes, view, share, cmap="YlGnBu", vmin=0, linewidth=0.3 * (share.size <= 2000)
+    )
     shading.set_zorder(3)
     maps.colour_bar(axes, shading, "variance removed (%)")
     return picture(

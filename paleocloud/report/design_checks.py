@@ -98,7 +98,7 @@ def _against_present(result: xr.Dataset) -> Picture:
         _ce_beside_gain(
             result,
             ("CE of the present network", present),
-            ("CE of this design, less that", result["ce"] - present),
+            ("CE of this design, less the present network's", result["ce"] - present),
         ),
         "The table's existing records beside the design from scratch, whose picks are marked. After "
         "Comboul et al.'s Fig. 3.",

@@ -14,7 +14,7 @@ from paleocloud.analysis.design.solve import Solved, trials_of
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.design import tally
 from paleocloud.kernels.design.greedy import Rules
@@ -31,17 +31,18 @@ _BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
 
 @dataclass(frozen=True)
 class Votes:
-    """`by_member`, (member, variable, candidate), is how often a candidate is among the first
-    `counted` picks of a realisation."""
+    """`picked`, (member, variable, candidate), is how many of a member's `realisations` have the
+    candidate among their first `counted` picks."""
 
-    by_member: Floats
+    picked: Ints
+    realisations: int
     counted: int
     explained: tally.Fractions
     gain: tally.Fractions
 
     @property
     def frequency(self) -> Floats:
-        return self.by_member.mean(axis=0)
+        return self.picked.sum(axis=0) / (len(self.picked) * self.realisations)
 
 
 def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
@@ -68,7 +69,7 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
     for v, target in enumerate(layout.targets):
         yield _variable(layout, target.field, v, votes, boxes)
         if len(layout.models) > 1:
-            each = votes.by_member[:, v]
+            each = votes.picked[:, v] / votes.realisations
             yield _compared(target.field, "member", boxes, each[0], list(each))
         what = "variance of an unrelated target explained by realisations' own picks so far"
         yield xr.Dataset(
@@ -123,7 +124,7 @@ def vote(
     enough = np.flatnonzero((explained.mean >= explain).all(axis=0))
     first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
     picked = np.stack([counts[:, turn:first:turns].sum(axis=1) for turn in range(turns)], axis=1)
-    return Votes(picked / bootstrap.count, first, explained, gain)
+    return Votes(picked, bootstrap.count, first, explained, gain)
 
 
 def _by_chance(problems: list[Problem], rules: Rules, bootstrap: Bootstrap, count: int) -> Floats:
