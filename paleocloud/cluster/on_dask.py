@@ -73,12 +73,12 @@ class DaskRunner(Runner):
         return self.client.submit(_Call(function, args), *held, key=key, **where)
 
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Future:
-        with warnings.catch_warnings():  # holding is how large arguments are sent only once
+        with warnings.catch_warnings():  # large arguments are sent only once
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._submit(label, function, args)
 
     def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
-        return self._submit(label, function, args).result()
+        return self.hold(label, function, *args).result()
 
     def _map(
         self,
