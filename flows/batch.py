@@ -24,12 +24,13 @@ def run_batch(
     workers: int | None = None,
     report: bool = True,
     skip_unchanged: bool = False,
+    require_converged: bool = False,
 ) -> State:
     """Run every study, whatever becomes of the others. The batch fails at the end if any did."""
     given = (
         studies,
         (),
-        steps.Options.of(store, scheduler, workers, report, skip_unchanged),
+        steps.Options.of(store, scheduler, workers, report, skip_unchanged, require_converged),
         list[steps.Outcome](),
     )
     files, overrides, options, outcomes = _handed_over.get() or given

@@ -31,6 +31,7 @@ deployments:
     parameters:
       study: s3://paleocloud/studies/nightly.toml
       skip_unchanged: true
+      require_converged: true
     concurrency_limit:
       limit: 1
       collision_strategy: CANCEL_NEW

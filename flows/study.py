@@ -35,10 +35,12 @@ def run_study(
     overrides: list[str] | None = None,
     report: bool = True,
     skip_unchanged: bool = False,
+    require_converged: bool = False,
 ) -> Run:
     """Stage, analyse, publish and report a study, given as its file or as a dictionary.
 
     With `skip_unchanged`, nothing is published if the latest result is of the same study and inputs.
+    With `require_converged`, a run whose chains have not converged fails, and does not become the latest.
     """
     with faults.without_credentials():
         if handed := _from_caller():
@@ -46,7 +48,9 @@ def run_study(
         else:
             study, store, overrides = map(_real, (study, store, overrides))
             loaded = load_study(study, overrides or ())
-            options = steps.Options.of(store, scheduler, workers, report, skip_unchanged)
+            options = steps.Options.of(
+                store, scheduler, workers, report, skip_unchanged, require_converged
+            )
             steps.preflight(loaded, options)
         key = re.sub("[^a-z0-9]+", "-", loaded.name.lower()).strip("-") or "study"
         run = steps.execute(

@@ -39,6 +39,7 @@ def run(
     prefect: bool = True,
     report: bool = True,
     skip_unchanged: bool = False,
+    require_converged: bool = False,
 ) -> Published:
     """Stage a study's inputs, analyse them on Dask, publish the result and write its report.
 
@@ -52,6 +53,8 @@ def run(
         prefect: Whether to run as a Prefect flow.
         report: Whether to write the HTML report.
         skip_unchanged: Whether to publish nothing if the latest result is of this study and inputs.
+        require_converged: Whether chains that have not converged are an error. Their result is kept
+            under its run id, and does not become the latest.
 
     Raises:
         InputError: The study or one of its inputs cannot be used.
@@ -59,7 +62,7 @@ def run(
     loaded = load_study(study, overrides)
     from paleocloud.pipeline import steps
 
-    options = steps.Options.of(store, scheduler, workers, report, skip_unchanged)
+    options = steps.Options.of(store, scheduler, workers, report, skip_unchanged, require_converged)
     with without_credentials():
         steps.preflight(loaded, options)
         if prefect:

@@ -18,7 +18,7 @@ PATIENCE_SECONDS = 300.0
 _PASSING = {
     "ConnectionError", "TimeoutError", "ClientConnectionError", "ClientPayloadError", "HTTPClientError",
     "IncompleteReadError", "ServiceRequestError", "ServiceResponseError", "FSTimeoutError",
-    "ContainsArrayError", "ContainsGroupError", "ChunkMissingError",
+    "ContainsArrayError", "ContainsGroupError", "ChunkMissingError", "UnreachableError",
 }  # fmt: skip
 _REFUSED = {
     "PermissionError", "NoCredentialsError", "PartialCredentialsError", "ClientAuthenticationError",
@@ -28,6 +28,10 @@ _REFUSED = {
 
 class ChunkMissingError(OSError):
     """A chunk that was written reads as absent, as it may for a moment after a server restarts."""
+
+
+class UnreachableError(InputError):
+    """An input's server is down or busy. Unlike an error's cause, its class survives leaving a worker."""
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -113,7 +117,7 @@ def without_credentials() -> Iterator[None]:
         if redact(shown) == shown:
             raise
         if isinstance(error, InputError):
-            raise InputError(redact(str(error))) from (ConnectionError() if passes(error) else None)
+            raise (UnreachableError if passes(error) else InputError)(redact(str(error))) from None
         kind = (
             ConnectionError
             if passes(error)

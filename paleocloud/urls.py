@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -26,6 +26,21 @@ _EXTRAS = {
     "abfss": "azure",
 }
 _KEYS = re.compile(r"(s3a?://)([^\s:/@]+):([^\s@]+)@")
+_SIGNATURE = re.compile(
+    r"x-(amz|goog)-.*|.*(token|signature|accesskeyid|accessid)|expires|sig|s[eprtv]|spr",
+    re.IGNORECASE,
+)
+
+
+def address(url: str) -> str:
+    """What names an input for good: its URL and query, less what signs it. Only for hashing, as the
+    rest of a query may be secret too."""
+    if not is_url(url):
+        return os.path.realpath(url)
+    query = parse_qsl(urlsplit(url).query, keep_blank_values=True)
+    return (
+        f"{redact(url)}?{urlencode([pair for pair in query if not _SIGNATURE.fullmatch(pair[0])])}"
+    )
 
 
 def is_url(path: str) -> bool:
@@ -117,7 +132,7 @@ def reading(url: str) -> Iterator[None]:
         if faults.passes(error):
             status = faults.status_of(error)
             cause = f"the server answered {status}" if status else "the server cannot be reached"
-            raise InputError(f"{redact(url)}: {cause}. Check the address.") from ConnectionError()
+            raise faults.UnreachableError(f"{redact(url)}: {cause}. Check the address.") from None
         if isinstance(error, FileNotFoundError) or faults.status_of(error) == 404:
             raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
         if isinstance(error, IsADirectoryError):

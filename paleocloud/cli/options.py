@@ -30,6 +30,13 @@ Overrides = Annotated[
 NoPrefect = Annotated[
     bool, typer.Option("--no-prefect", help="The same steps without a Prefect server.")
 ]
+RequireConverged = Annotated[
+    bool,
+    typer.Option(
+        "--require-converged",
+        help="Fail, and leave the latest result, if the chains do not converge.",
+    ),
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no HTML report.")]
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object: name, url and report.")

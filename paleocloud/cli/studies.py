@@ -14,6 +14,7 @@ from paleocloud.cli.options import (
     NoPrefect,
     NoReport,
     Overrides,
+    RequireConverged,
     Scheduler,
     Store,
     StudyFile,
@@ -115,18 +116,22 @@ def run(
             "--skip-unchanged", help="Publish nothing if the study and its inputs are unchanged."
         ),
     ] = False,
+    require_converged: RequireConverged = False,
 ) -> None:
     """Stage, analyse, publish and report."""
     if len(studies) > 1:
         from paleocloud.pipeline.steps import Options
 
-        options = Options.of(store, scheduler, workers, not no_report, skip_unchanged)
+        options = Options.of(
+            store, scheduler, workers, not no_report, skip_unchanged, require_converged
+        )
         raise typer.Exit(_batch(studies, overrides or (), options, not no_prefect, as_json))
     settings: dict[str, Any] = {
         "scheduler": scheduler,
         "workers": workers,
         "overrides": overrides or (),
         "skip_unchanged": skip_unchanged,
+        "require_converged": require_converged,
     }
     with contextlib.redirect_stdout(sys.stderr):
         done = paleocloud.run(
@@ -188,6 +193,7 @@ def serve(
     workers: Workers = None,
     overrides: Overrides = None,
     no_report: NoReport = False,
+    require_converged: RequireConverged = False,
 ) -> None:
     """Run a study on a schedule, and publish whenever it or its inputs have changed."""
     from paleocloud_flows import serving
@@ -197,6 +203,13 @@ def serve(
     from paleocloud.pipeline import steps
 
     schedule, loaded = serving.schedule_of(cron, every), load_study(study, overrides or ())
-    options = steps.Options.of(store, scheduler, workers, not no_report, skip_unchanged=True)
+    options = steps.Options.of(
+        store,
+        scheduler,
+        workers,
+        not no_report,
+        skip_unchanged=True,
+        require_converged=require_converged,
+    )
     steps.preflight(loaded, options)
     serving.serve(loaded.name, urls.absolute(study), overrides or (), options, schedule)

@@ -8,6 +8,7 @@ from distributed import Client
 from paleocloud import urls
 from paleocloud.messages import InputError, listing, redact
 from paleocloud.version import code_version
+from paleocloud.zarr_urls import is_zarr
 
 
 def _installed() -> Callable[[], str]:
@@ -43,7 +44,8 @@ def _first_unseen(hidden: Callable[[], Sequence[str]]) -> str:
         try:
             fs, path = urls.locate(url)
             with urls.reading(url):
-                fs.info(path)
+                if not is_zarr(url):  # over HTTP, a store has no page at its root
+                    fs.info(path)
         except Exception as error:  # noqa: BLE001  (whatever it is, the client must hear of it)
             return redact(str(error))
     return ""

@@ -1,25 +1,35 @@
 """Telling whether an input has changed."""
 
 import hashlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+import zarr
+
 from paleocloud import urls
+from paleocloud.messages import redact
 from paleocloud.readers.fields import gridded
 from paleocloud.store.staged import digest
-from paleocloud.zarr_urls import is_zarr
+from paleocloud.zarr_urls import info_of, is_zarr, locate_store, zarr_store
 
 READ_UP_TO = 2**28
-_VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "LastModified", "last_modified", "mtime")
+_REQUESTS_AT_ONCE = 16
+_VERSION_KEYS = (
+    "ETag", "etag", "md5Hash", "generation", "Last-Modified", "LastModified", "last_modified", "mtime",
+    "ino",
+)  # fmt: skip
 
 
 def fingerprint(url: str) -> str:
-    """'sha256:…' of an input's bytes or, past 256 MB, 'stat:…' of its sizes and version tags."""
+    """'sha256:…' of an input's bytes or, past 256 MB, 'stat:…' of its address, sizes and version tags."""
     fs, path = urls.locate(url)
     with urls.reading(url):
         if not is_zarr(url):
             files = {path: fs.info(path)}
         elif url.startswith("http"):
-            return _of_values(url)
+            return _of_parts(url) or _of_values(url)
         else:
             files = dict(sorted(fs.find(path, detail=True).items()))
         tags = [(name[len(path) :], info["size"], _version(info)) for name, info in files.items()]
@@ -27,7 +37,7 @@ def fingerprint(url: str) -> str:
             all(size is not None and tag for _, size, tag in tags)
             and sum(t[1] for t in tags) > READ_UP_TO
         ):
-            return f"stat:{digest(tags)}"
+            return f"stat:{digest([urls.address(url), tags])}"
         hasher = hashlib.sha256()
         for name in files:
             hasher.update(name[len(path) :].encode())
@@ -37,12 +47,46 @@ def fingerprint(url: str) -> str:
     return f"sha256:{hasher.hexdigest()}"
 
 
+def shown(hashes: Mapping[str, str]) -> dict[str, str]:
+    """Fingerprints by redacted URL. Those that differ only in their query are numbered."""
+    found: dict[str, str] = {}
+    for url, value in hashes.items():
+        name = redact(url)
+        found[f"{name} (input {len(found) + 1})" if name in found else name] = value
+    return found
+
+
 def _version(info: dict[str, Any]) -> list[str]:
     return [str(info[key]) for key in _VERSION_KEYS if key in info]
 
 
+def _of_parts(url: str) -> str | None:
+    """A Zarr store behind HTTP cannot be listed, so its metadata says which files to ask about.
+
+    A time of change counts whole seconds, so a store that has no ETags is read if it is small.
+    """
+    fs, path = locate_store(url)
+    with gridded.open_source(url):  # which explains a store that cannot be read
+        arrays = sorted(zarr.open_group(zarr_store(url, read_only=True), mode="r").arrays())
+    keys = [
+        f"{path.rstrip('/')}/{name}/{array.metadata.encode_chunk_key(index)}"
+        for name, array in arrays
+        for index in np.ndindex(
+            *-(-np.array(array.shape, int) // np.array(array.shards or array.chunks, int))
+        )
+    ]
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        parts = list(pool.map(lambda key: info_of(fs, key), keys))
+    present = [part for part in parts if part]
+    large = sum(part["size"] or 0 for part in present) > READ_UP_TO
+    if not present or not all("ETag" in part or (large and _version(part)) for part in present):
+        return None
+    described = [(name, array.metadata.to_dict()) for name, array in arrays]
+    tags = [(part.get("size"), _version(part)) for part in parts]
+    return f"stat:{digest([urls.address(url), described, tags])}"
+
+
 def _of_values(url: str) -> str:
-    """A Zarr store behind HTTP cannot be listed, so it is known by its values."""
     hasher = hashlib.sha256()
     with gridded.open_source(url) as dataset:
         for name, variable in sorted(dataset.variables.items()):

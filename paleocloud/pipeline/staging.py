@@ -9,7 +9,7 @@ import xarray as xr
 
 from paleocloud import urls
 from paleocloud.cluster.runner import Runner
-from paleocloud.messages import log, redact
+from paleocloud.messages import log
 from paleocloud.pipeline.fingerprint import fingerprint
 from paleocloud.prepare.fields.describing import describe
 from paleocloud.prepare.fields.field import Field, rows_a_tile
@@ -36,12 +36,9 @@ def stage(
 ) -> Staged:
     """Stage a field, unless the same source with the same settings has been staged before.
 
-    `known` are fingerprints that have been taken already, by redacted URL.
+    `known` are fingerprints that have been taken already, by URL.
     """
-    hashes = {
-        url: (known or {}).get(redact(url)) or fingerprint(url)
-        for url in urls.expand(spec.inputs())
-    }
+    hashes = {url: (known or {}).get(url) or fingerprint(url) for url in urls.expand(spec.inputs())}
     settings = spec.model_dump(
         mode="json",
         exclude={"path": True, "mask": {"path"}, "area": {"path"}},

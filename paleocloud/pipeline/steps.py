@@ -19,7 +19,7 @@ from paleocloud.faults import retrying, without_credentials
 from paleocloud.messages import InputError, Notes, counted, log, redact
 from paleocloud.methods import method_of_result
 from paleocloud.methods.studies import completed, load_study
-from paleocloud.pipeline.fingerprint import fingerprint
+from paleocloud.pipeline.fingerprint import fingerprint, shown
 from paleocloud.pipeline.inputs import field_specs, job_for
 from paleocloud.pipeline.staging import Staged, stage
 from paleocloud.pipeline.tables import Table, find_table
@@ -51,6 +51,7 @@ class Options:
     workers: int | None = None
     report: bool = True
     skip_unchanged: bool = False
+    require_converged: bool = False
 
     @classmethod
     def of(
@@ -60,6 +61,7 @@ class Options:
         workers: int | None,
         report: bool,
         skip_unchanged: bool,
+        require_converged: bool = False,
     ) -> "Options":
         """With the environment's store and scheduler where none is given."""
         if scheduler and workers:
@@ -68,7 +70,12 @@ class Options:
             )
         usual = None if workers else os.environ.get("PALEOCLOUD_SCHEDULER")
         return cls(
-            results.store_url(store), scheduler or usual or None, workers, report, skip_unchanged
+            results.store_url(store),
+            scheduler or usual or None,
+            workers,
+            report,
+            skip_unchanged,
+            require_converged,
         )
 
 
@@ -124,7 +131,9 @@ def execute(
     key, run = study_key(study, hashes), Run.new(options.store, study.name)
     if options.skip_unchanged and (latest := retrying(partial(_unchanged, run, key))):
         log.info("%s and its inputs are unchanged, so nothing is published.", study.name)
-        return latest
+        if options.report:
+            step("report", _complete_report, latest)
+        return _accepted(latest, options)
     output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
     with checkpoints.lease(output.folder, run.id) as mark:
         with connect(options.scheduler, options.workers) as runner:
@@ -142,11 +151,21 @@ def execute(
                 name: step(f"stage {name}", stage, name, spec, run.store, runner, hashes)
                 for name, spec in specs.items()
             }
-            attrs = {"inputs": json.dumps(hashes, ensure_ascii=False), "study_key": key}
+            attrs = {"inputs": json.dumps(shown(hashes), ensure_ascii=False), "study_key": key}
+            attrs |= {"requires": "convergence"} if options.require_converged else {}
             step("analyse", _analyse, study, table, staged, run, runner, output, attrs)
         step("publish", _publish, run, output.folder)
     if options.report:
         step("report", write_report, run)
+    return _accepted(run, options)
+
+
+def _accepted(run: Run, options: Options) -> Run:
+    if options.require_converged and retrying(run.open).attrs.get("converged") == "no":
+        raise results.NotConvergedError(
+            f"{run.name}: the chains have not converged. The run is kept as {redact(run.url)}, and the "
+            "latest result is unchanged. Raise reconstruct.draws."
+        )
     return run
 
 
@@ -177,7 +196,7 @@ def _read_inputs(
     study: Study, store: str
 ) -> tuple[Study, Table, dict[str, FieldSpec], dict[str, str]]:
     study = completed(study, store)
-    hashes = {redact(url): fingerprint(url) for url in study.inputs()}
+    hashes = {url: fingerprint(url) for url in study.inputs()}
     if study.given is not None:
         hashes[study.given.attrs["title"]] = f"run:{study.given.attrs['run_id']}"
     table = find_table(study, store, hashes)
@@ -191,7 +210,7 @@ def _unchanged(run: Run, key: str) -> Run | None:
 
 def study_key(study: Study, hashes: dict[str, str]) -> str:
     """The same for two runs only if they must give the same result."""
-    return digest([study.public(), hashes, code_version()])[:32]
+    return digest([study.public(), shown(hashes), code_version()])[:32]
 
 
 def write_report(run: Run) -> None:
@@ -200,6 +219,12 @@ def write_report(run: Run) -> None:
     result = run.open()
     page = render(result, method_of_result(result.attrs).part("report"))
     zarr_io.replace_file(run.report, page.encode())
+
+
+def _complete_report(run: Run) -> None:
+    fs, path = urls.locate(run.report)
+    if not fs.exists(path):
+        write_report(run)
 
 
 def _analyse(

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import xarray as xr
 
 from paleocloud import urls
-from paleocloud.messages import Notes, redact
+from paleocloud.messages import Notes
 from paleocloud.pipeline.fingerprint import fingerprint
 from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import read_proxies
@@ -47,12 +47,12 @@ def read_table(study: Study) -> Table:
 
 
 def find_table(study: Study, store: str, known: Mapping[str, str] | None = None) -> Table:
-    """The table as it was staged, or else from its files. `known` are fingerprints by redacted URL."""
+    """The table as it was staged, or else from its files. `known` are fingerprints by URL."""
     spec = study.sites or study.proxies or study.pollen
     if spec is None:
         return read_table(study)
     hashes = [
-        (urls.file_name(url), (known or {}).get(redact(url)) or fingerprint(url))
+        (urls.file_name(url), (known or {}).get(url) or fingerprint(url))
         for url in urls.expand(spec.inputs())
     ]
     settings = spec.model_dump(mode="json", exclude={"path", "fossil", "modern"})

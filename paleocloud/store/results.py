@@ -27,6 +27,10 @@ class IncompleteError(OSError):
     """A draft lacks chunks that were written."""
 
 
+class NotConvergedError(OSError):
+    """A run that had to converge did not."""
+
+
 def store_url(store: str | os.PathLike[str] | None) -> str:
     given = os.fspath(store or os.environ.get("PALEOCLOUD_STORE") or DEFAULT_STORE)
     return urls.absolute(given).rstrip("/")
@@ -117,10 +121,31 @@ def publish(run: Run) -> None:
         else:
             # Object stores cannot rename. Nothing opens until the root's metadata is there.
             zarr_io.copy_tree(run.draft, run.url, last="zarr.json")
-    zarr_io.replace_file(
-        f"{run.folder}/latest.json", json.dumps({"path": f"{run.id}.zarr"}).encode()
-    )
+    if _may_be_latest(run):
+        _point_at_newest(run)
     checkpoints.remove(run.draft)
+
+
+def _may_be_latest(run: Run) -> bool:
+    fs, path = urls.locate(f"{run.url}/zarr.json")
+    attrs = json.loads(fs.cat_file(path))["attributes"]
+    return not (attrs.get("requires") == "convergence" and attrs.get("converged") == "no")
+
+
+def _point_at_newest(run: Run) -> None:
+    """The latest is the run that started last. Stores have no locks, so look again after writing: a
+    run that is not there by then will write after this one."""
+    written = None
+    while True:
+        later = (
+            Run(run.store, run.name, own) for own in run_ids(run.store, run.name, after=run.id)
+        )
+        newest = max((other.id for other in later if _may_be_latest(other)), default=run.id)
+        if newest == written:
+            return
+        pointer = json.dumps({"path": f"{newest}.zarr"})
+        zarr_io.replace_file(f"{run.folder}/latest.json", pointer.encode())
+        written = newest
 
 
 def names(store: str) -> list[str]:
@@ -133,12 +158,12 @@ def names(store: str) -> list[str]:
         return sorted(f.rsplit("/", 1)[-1] for f in folders if fs.exists(f"{f}/latest.json"))
 
 
-def run_ids(store: str, name: str) -> list[str]:
-    """A study's published runs, oldest first."""
+def run_ids(store: str, name: str, after: str = "") -> list[str]:
+    """A study's published runs, oldest first; or those that started in a later second than `after`."""
     fs, path = urls.locate(f"{store}/results/{name}")
-    found = (entry.rstrip("/") for entry in fs.ls(path, detail=False))
-    whole = (f for f in found if f.endswith(".zarr") and fs.exists(f"{f}/zarr.json"))
-    return sorted(entry.rsplit("/", 1)[-1].removesuffix(".zarr") for entry in whole)
+    found = (entry.rstrip("/").rsplit("/", 1)[-1] for entry in fs.ls(path, detail=False))
+    later = (f for f in found if f.endswith(".zarr") and f.split("-")[0] > after.split("-")[0])
+    return sorted(f.removesuffix(".zarr") for f in later if fs.exists(f"{path}/{f}/zarr.json"))
 
 
 def find(store: str, name: str, run_id: str | None = None) -> Run:
@@ -151,7 +176,7 @@ def find(store: str, name: str, run_id: str | None = None) -> Run:
     fs, path = urls.locate(pointer)
     with urls.reading(store):
         published = fs.exists(path)
-    if not published:
+    if not published and (run_id is None or not fs.exists(path.rsplit("/", 1)[0])):
         known = names(store)
         remedy = (
             suggestion(name, known) if known else "It holds none: run a study, or check --store."
