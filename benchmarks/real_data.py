@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ STACKS = {
     "hoffman": real_studies.with_hoffmans_stack,
     "shakun": real_studies.with_shakuns_stack,
 }
+_SHORT = ["reconstruct.chains=2", "reconstruct.draws=150"]
 CASES = {
     "hoffman": (real_studies.hoffman, []),
     "hoffman-calibrated": (real_studies.hoffman, ["reconstruct.calibrate=true"]),
@@ -22,6 +24,11 @@ CASES = {
     "europe-uncalibrated": (real_studies.europe, ["reconstruct.calibrate=false"]),
     "lgm": (real_studies.lgm, []),
     "lgm-sea-and-air": (real_studies.lgm_sea_and_air, []),
+    "lgm-raw": (partial(real_studies.lgm_sea_and_air, raw=True), _SHORT),
+    "lgm-raw-ice": (
+        partial(real_studies.lgm_sea_and_air, raw=True),
+        [*_SHORT, "proxies.ice_volume=1.05"],
+    ),
     "lgm-student-t": (real_studies.lgm_sea_and_air, ["reconstruct.errors=student-t"]),
     "siberia": (real_studies.siberia, []),
     "pollen": (real_studies.pollen, []),

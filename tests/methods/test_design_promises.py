@@ -48,7 +48,6 @@ def check_promise(reconstruct, truth, group, simulations):
         new = measured(draw["sst"], *np.array(picks), "new", rng, extra)
         after.append(spread(reconstruct(pd.concat([old, new]))))
     promised = float(design["target_sd_before"] - design["target_sd"][-1])
-    print(promised, spread(result), float(design["target_sd_before"]), after)
     assert spread(result) - np.mean(np.square(after)) ** 0.5 == pytest.approx(promised, rel=0.15)
 
 

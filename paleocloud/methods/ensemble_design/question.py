@@ -46,6 +46,11 @@ def ask(
     for key, name in (("target", target.field), ("proxy_fields", observed)):
         field_named(dict.fromkeys(names, ()), name, f"design.{key}")
     weights, like = _weights(target, years), _like(settings, result, notes)
+    if "converged" not in result.attrs and weights is not None and np.count_nonzero(weights) > 1:
+        notes.warn(
+            "The linear methods know of few errors that last through a period, so the target's standard "
+            "deviation is a lower bound. Trust the ranking more than that figure."
+        )
     if like.any():  # its error is the type's, so there is no default to warn of
         settings = settings.model_copy(update={"error": 1, "snr": None, "error_fraction": None})
     elif not settings.noise and (
