@@ -18,7 +18,8 @@ from distributed import Client, Future
 from threadpoolctl import ThreadpoolController
 
 from paleocloud.cluster.runner import Result, Runner, Visit
-from paleocloud.faults import without_credentials
+from paleocloud.faults import passes, without_credentials
+from paleocloud.messages import InputError
 
 _AHEAD = 3  # tasks in flight for each thread: enough to keep it busy, and a bound on memory
 _MOST_MOVES = 3
@@ -36,8 +37,25 @@ class _Call:
     def __call__(self, *held: Any) -> Any:
         values = iter(held)
         _blas().limit(limits=1)
-        with without_credentials():
+        with _fit_to_travel(), without_credentials():
             return self.function(*(next(values) if isinstance(a, _Held) else a for a in self.args))
+
+
+@contextlib.contextmanager
+def _fit_to_travel() -> Iterator[None]:
+    """Dask pickles an error with all behind it, and loses its class if an HTTP response is among them."""
+    try:
+        yield
+    except Exception as error:
+        if not (isinstance(error, InputError) or passes(error)):
+            raise
+        plain = (
+            error if isinstance(error, InputError) else ConnectionError(str(error) or repr(error))
+        )
+        try:
+            raise plain from None
+        finally:
+            plain.__context__ = None
 
 
 class _Held:

@@ -172,6 +172,7 @@ def _maps_in_time(result: xr.Dataset, name: str) -> Picture:
             extend="max",
         )
         left.set_title(when(result, int(frame[time])))
+        right.tick_params(left=False, labelleft=False)  # the left panel's colour bar is there
     return picture(
         figure,
         "The first, middle and last "

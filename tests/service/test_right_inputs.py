@@ -1,13 +1,14 @@
 """A result is made from its own inputs, and the right run is the latest. All inputs are synthetic."""
 
 import os
-import pickle
+import threading
 
 import pytest
 import xarray as xr
 
 import paleocloud
 from paleocloud import faults, urls
+from paleocloud.cluster.connect import connect
 from paleocloud.pipeline import fingerprint, steps
 from paleocloud.store import results, zarr_io
 from paleocloud.store.results import Run
@@ -35,10 +36,14 @@ def test_an_address_has_its_query_but_not_its_signature():
     }
 
 
-def test_a_busy_server_is_still_worth_waiting_for_once_its_error_has_left_a_worker():
-    with pytest.raises(paleocloud.InputError) as caught, urls.reading("http://127.0.0.1/tas.nc"):
-        raise ConnectionResetError
-    assert faults.passes(pickle.loads(pickle.dumps(caught.value)))
+def test_a_busy_server_is_still_worth_waiting_for_once_its_error_has_left_a_worker(scheduler):
+    def read():
+        with urls.reading("http://127.0.0.1/tas.nc"):
+            raise ConnectionResetError(threading.Lock())  # like a response, it cannot be pickled
+
+    with connect(scheduler) as runner, pytest.raises(paleocloud.InputError) as caught:
+        runner.call("Read", read)
+    assert faults.passes(caught.value)
 
 
 def publish(store, second, **attrs):
