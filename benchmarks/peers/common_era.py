@@ -19,7 +19,8 @@ for i in np.flatnonzero(data["uses"]):
         data["of_record"] == i,
         {"lat": data["record_lat"][i], "lon": data["record_lon"][i] % 360},
     )
-    record = cfr.ProxyRecord(str(i), data["year"][own], data["value"][own], tags={"assim"}, **place)
+    tags = {"assim" if records else "eval"}  # cfr needs one record to be withheld
+    record = cfr.ProxyRecord(str(i), data["year"][own], data["value"][own], tags=tags, **place)
     record.pseudo = cfr.ProxyRecord(str(i), members, data["signal"][i], **place)
     record.R = data["variance"][own].mean()
     records[record.pid] = record

@@ -105,6 +105,7 @@ def test_with_free_hyperparameters_the_chain_agrees_with_the_thesis_sampler():
     assert max(differences_from_the_thesis(1000, 15_000).values()) < 4.5
 
 
+@pytest.mark.slow
 def test_ranks_of_the_truth_are_uniform():
     """A short run, with an uncertain age and an offset; `make bench-calibration` is the long one."""
     rng = np.random.default_rng(4)

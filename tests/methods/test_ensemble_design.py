@@ -189,6 +189,7 @@ def test_fields_of_different_periods_use_the_years_they_share():
     assert "22 time steps" in result.attrs["warnings"]
 
 
+@pytest.mark.slow
 def test_the_coral_study_runs_on_hadcrut4(data, run):
     field = {"path": str(data / "fields/hadcrut4-infilled-annual.nc"), "region": "tropics"}
     design = {"snr": 0.5, "count": 10, "realisations": 20}

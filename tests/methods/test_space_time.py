@@ -102,6 +102,7 @@ def test_empty_steps_work_and_samples_outside_are_counted():
     )
 
 
+@pytest.mark.slow
 def test_a_time_slice_serves_as_an_end_with_a_changing_mask_and_experiments(
     run, tmp_path, monkeypatch
 ):

@@ -25,6 +25,7 @@ def with_seasons(rows):
     return pd.concat([annual, summer[summer["name"].isin(names[:25])]])
 
 
+@pytest.mark.slow
 def test_a_gross_error_is_named_and_student_t_errors_keep_it_out_of_the_field():
     rows = records()
     bad = rows["name"] == rows["name"][0]
@@ -95,6 +96,7 @@ def test_calibrating_holds_withheld_records_whose_errors_are_understated():
     assert fitted["withheld_crps"].mean() < plain["withheld_crps"].mean()
 
 
+@pytest.mark.slow
 def test_withheld_records_are_predicted_and_a_free_offset_does_not_count():
     rows = records()
     rows["value"] += rows["name"]

@@ -181,6 +181,7 @@ def test_only_fossil_samples_within_the_period_count(monkeypatch):
         reconstruct(fossil.rename(columns={"age": "14C age"}))
 
 
+@pytest.mark.slow
 def test_taxa_are_calibrated_once_and_unknown_ones_reported(run, tmp_path, monkeypatch):
     monkeypatch.setattr(models, "RESPONSE_DRAWS", 40)
     study = demo_study("slice-pollen", str(tmp_path))
@@ -217,6 +218,7 @@ def test_europe_at_6_ka_converges_and_calibration_makes_it_honest(data, run):
     )
 
 
+@pytest.mark.slow
 def test_siberian_twins_run_on_thirteen_grids(data, run):
     result = run(
         real_studies.siberia(data), "reconstruct.draws=50", "validate.twins=2", "fields.mtwa.grid=5"

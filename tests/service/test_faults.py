@@ -28,7 +28,7 @@ def finished(folder, prefix):
     }
 
 
-@pytest.mark.parametrize("prefix", LONG)
+@pytest.mark.parametrize("prefix", ["picks-", pytest.param("chain-", marks=pytest.mark.slow)])
 def test_killing_a_worker_and_then_the_whole_run_changes_nothing(
     prefix, tmp_path, start, run, scheduler
 ):
