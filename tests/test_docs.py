@@ -38,7 +38,6 @@ def test_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists(), file
-        assert (
-            not heading
-            or f"# {heading.replace('-', ' ')}\n" in target.read_text().lower().replace("`", "")
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in re.sub(
+            "[`']", "", target.read_text().lower()
         )
