@@ -6,6 +6,7 @@ parts: independent steps or time scales, or draws of the hyperparameters.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -97,6 +98,17 @@ def loaded(result: xr.Dataset) -> dict[str, np.ndarray]:
         for k, v in result.data_vars.items()
         if str(k).startswith(STORED)
     }
+
+
+class StoredCovariance:
+    """A result and the question put to it. Its arrays are read when a worker first needs them."""
+
+    def __init__(self, result: xr.Dataset, question: Question) -> None:
+        self._result, self._question = result, question
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return loaded(self._result)
 
 
 def lattice_variables(lattice: Lattice) -> dict[str, tuple[tuple[str, ...], object, str]]:

@@ -139,17 +139,11 @@ def search(
             trial.algorithm.ordered for trial in trials
         ):  # the other algorithms are quicker than a checkpoint
             score_of = partial(_remembered, score_of, output)
-        scores = []
-        with progress("Pick sites", rules.count) as advance:
-            for picks, score in greedy(score_of, rules):
-                scores.append(score)
-                if picks:
-                    advance()
-        first = Network(picks, scores)
+        first = pick_in_turn(score_of, rules)
         if not swaps:
             return first, first
         with progress("Swap sites", None):
-            picks = swap(score_of, rules, picks)
+            picks = swap(score_of, rules, first.picks)
             if picks != first.picks and not any(trial.algorithm.ordered for trial in trials):
                 picks = ranked(score_of, rules, picks)
             return follow(score_of, picks), first
@@ -159,6 +153,16 @@ def _remembered(score_of: Scorer, output: Output, picks: tuple[int, ...]) -> Net
     """The realisations are too large to keep, so after a restart they catch up with these picks."""
     key = hashlib.sha256(str(picks).encode()).hexdigest()[:20]
     return NetworkScore(**output.remember(f"picks-{key}", lambda: vars(score_of(picks))))
+
+
+def pick_in_turn(score_of: Scorer, rules: Rules) -> Network:
+    scores = []
+    with progress("Pick sites", rules.count) as advance:
+        for picks, score in greedy(score_of, rules):
+            scores.append(score)
+            if picks:
+                advance()
+    return Network(picks, scores)
 
 
 def search_here(

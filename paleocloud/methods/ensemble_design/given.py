@@ -9,17 +9,16 @@ import xarray as xr
 from paleocloud.analysis.design.layout import Layout
 from paleocloud.analysis.design.problems import split_errors
 from paleocloud.analysis.design.result import network_dataset
-from paleocloud.analysis.design.search import Network
+from paleocloud.analysis.design.search import pick_in_turn
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.analysis.uncertainty import Gaussian, Part, Question, median_of
-from paleocloud.cluster.progress import progress
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.design.greedy import NetworkScore, first_best, greedy
+from paleocloud.kernels.design.greedy import NetworkScore, first_best
 from paleocloud.kernels.design.on_posterior import Forecast, NewRecords
 from paleocloud.messages import Notes
 from paleocloud.methods import method_of_result
@@ -61,14 +60,9 @@ def posterior_job(
                 removed = np.array([total - sum(variances)]) / (total + lasting)
                 return NetworkScore(own, removed, first_best(rules.scores(own, picks))[None])
 
-            scores = []
-            with progress("Pick sites", rules.count) as advance:
-                for picks, score in greedy(score_of, rules):
-                    scores.append(score)
-                    if picks:
-                        advance()
+            picked = pick_in_turn(score_of, rules)
             worth = np.sum(visit(_Outcome.worth), axis=0)
-        network = network_dataset(layout, Network(picks, scores))
+        network = network_dataset(layout, picked)
         gains = np.sum([gain for _, gain in first], axis=0)[sites:]
         return _labelled(layout, network, result, total + lasting, gains, worth)
 

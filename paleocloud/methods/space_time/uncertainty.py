@@ -1,6 +1,6 @@
 """A space-time covariance: stored as some draws of its hyperparameters, and rebuilt for a design."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,14 +82,7 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     return [partial(model.part, draw) for draw in range(result.sizes[STORED + "draw"])]
 
 
-class _Stored:
-    def __init__(self, result: xr.Dataset, question: Question) -> None:
-        self._result, self._question = result, question
-
-    @cached_property
-    def _arrays(self) -> dict[str, np.ndarray]:
-        return uncertainty.loaded(self._result)
-
+class _Stored(uncertainty.StoredCovariance):
     def part(self, draw: int) -> Gaussian:
         stored, question = self._arrays, self._question
         lattice, steps = uncertainty.lattice_from(stored), question.covered.shape[1]

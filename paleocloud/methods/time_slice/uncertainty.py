@@ -106,14 +106,7 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     ]
 
 
-class _Stored:
-    def __init__(self, result: xr.Dataset, question: Question) -> None:
-        self._result, self._question = result, question
-
-    @cached_property
-    def _arrays(self) -> dict[str, np.ndarray]:
-        return uncertainty.loaded(self._result)
-
+class _Stored(uncertainty.StoredCovariance):
     @cached_property
     def _small_scales(self) -> list[covariances.Covariance]:
         stored, ones = self._arrays, np.ones(self._arrays["members"].shape[2])
