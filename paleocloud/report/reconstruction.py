@@ -14,6 +14,7 @@ from PIL import Image
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels.scores import BAND
 from paleocloud.report import maps
+from paleocloud.report.change import time_dim, when
 from paleocloud.report.style import (
     BLUE,
     GREY,
@@ -27,7 +28,6 @@ from paleocloud.report.style import (
     picture,
     with_units,
 )
-from paleocloud.report.summary import time_dim, when
 
 _FRAMES, _MOST_ROWS = 40, 2000
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from paleocloud.messages import counted
 from paleocloud.report import design_summary
+from paleocloud.report.change import time_dim, when
 
 Rows = Sequence[Sequence[object]]
 
@@ -40,15 +41,6 @@ def main_table(result: xr.Dataset) -> tuple[list[str], Rows]:
     return [time, *header, "records"], list(
         zip(shown[time].values, *values, shown["record_count"].values, strict=True)
     )
-
-
-def time_dim(result: xr.Dataset) -> str:
-    """'year', 'age', or '' for a result without time."""
-    return next((dim for dim in ("year", "age") if dim in result.dims), "")
-
-
-def when(result: xr.Dataset, label: int) -> str:
-    return f"{label:,} BP" if time_dim(result) == "age" else f"{label} CE"
 
 
 def _of_reconstruction(result: xr.Dataset) -> Iterator[str]:

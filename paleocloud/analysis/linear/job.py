@@ -11,6 +11,7 @@ from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.analysis.linear.fit_on_records import fit_on_records
 from paleocloud.analysis.linear.observations import Observations, observe
+from paleocloud.analysis.linear.reference import against_reference
 from paleocloud.analysis.linear.setup import Scheme, Setup, set_up
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.record_table import record_table
@@ -68,6 +69,7 @@ def linear_job(
             *(grid.coords() for grid in grids),
             maps.area_means(setup, series),
             described,
+            runner.call("Keep the records", against_reference, observations, model, reference),
             runner.call("Store the covariance", uncertainty.store, observations, model, output),
         ]
         if own_part:

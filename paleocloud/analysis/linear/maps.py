@@ -8,7 +8,7 @@ import xarray as xr
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.observations import Observations
-from paleocloud.analysis.linear.proxy_models import calibration_years
+from paleocloud.analysis.linear.reference import baseline
 from paleocloud.analysis.linear.setup import Setup
 from paleocloud.analysis.linear.updates import Rows, Update, update_for
 from paleocloud.analysis.output import Arrays, Output
@@ -125,14 +125,9 @@ def _bands(
 ) -> Iterator[tuple[range, Ints, Floats, Rows]]:
     """Runs of the grid's rows, with their valid cells, those cells' prior means, and the cells prepared."""
     field = grid.field
-    footing, baseline = level_of(field, setup.cycles), np.ones(len(field.steps), bool)
-    if (
-        setup.settings.calibrate and setup.instrumental
-    ):  # departures count from the calibration years
-        shared = np.isin(field.years, calibration_years(setup.settings, setup.calibration))
-        baseline = shared if shared.any() else baseline
+    footing, steps = level_of(field, setup.cycles), baseline(field, setup)
     for rows, cells, series in field.bands(grid.chunk[0]):
-        level = series[:, baseline].mean(axis=1) + footing[cells]
+        level = series[:, steps].mean(axis=1) + footing[cells]
         places = sphere.unit_vectors(field.lat[cells], field.lon[cells])
         yield (
             rows,

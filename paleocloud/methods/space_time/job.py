@@ -91,6 +91,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
             verdict,
             summaries.series(setup, posterior, draws),
             record_errors.summary(setup, draws),
+            record_errors.values(setup, draws),
             record_weights(setup.records, weights, settings.errors, notes),
         ]
         parts.append(

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from paleocloud.analysis.labels import NORTH, labelled
 from paleocloud.analysis.output import Arrays
+from paleocloud.analysis.record_values import record_values
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import Notes
@@ -118,3 +119,15 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
         found.coords["season"] = np.array(errors.seasons, object)
         found.coords["season_lat"] = labelled("season_lat", errors.knots, "latitude", NORTH)
     return found
+
+
+def values(setup: Evolution, draws: Arrays) -> xr.Dataset:
+    """The records' values. Their fits have their offsets and biases, but not what changes in time."""
+    level = draws["offset"].mean(axis=_POOLED)
+    if errors := setup.errors:
+        effects = errors.model.effects
+        level = level + effects.loading @ (
+            draws["effect"].mean(axis=_POOLED) * (effects.curve == 0)
+        )
+        level = level + level[errors.partner] * (errors.partner >= 0)
+    return record_values(setup.records, setup.binned.records, setup.steps, level)

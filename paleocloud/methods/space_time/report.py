@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.report import citations, maps, posterior, reconstruction
+from paleocloud.report.change import time_dim
 from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges
 from paleocloud.report.reconstruction import band, time_axis
 from paleocloud.report.style import (
@@ -18,7 +19,6 @@ from paleocloud.report.style import (
     picture,
     with_units,
 )
-from paleocloud.report.summary import time_dim
 
 DESCRIPTION = (
     "From one step to the next the field changes by a shift that varies linearly with latitude, "

@@ -105,6 +105,12 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
             "standard deviation of the area mean",
             units,
         ),
+        f"{name}_area_change_sd": labelled(
+            time,
+            (means[..., 0] - means[..., -1:, 0]).std(axis=pooled, ddof=1),
+            "standard deviation of the area mean less that of the youngest step",
+            units,
+        ),
         f"{name}_area_mean_quantile": labelled(
             ("quantile", time),
             np.quantile(means[..., 0], QUANTILES, axis=pooled),

@@ -8,6 +8,7 @@ import xarray as xr
 from paleocloud.analysis.gross_errors import record_weights
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays
+from paleocloud.analysis.record_values import record_values
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice import withholding
@@ -16,6 +17,7 @@ from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice import models, running
 from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.prepare.records.time_steps import TimeSteps
 
 _SCREENING_DRAWS = 20
 
@@ -85,6 +87,7 @@ def describe(
     else:
         weights = draws["record_weights"].mean(axis=(0, 1))
     yield record_weights(setup.records, weights, errors, notes)
+    yield _values(setup, posterior)
     if "type_bias" in posterior:
         bias, kind = posterior["type_bias"], models.kinds_of(setup)[1]
         units, names = bias.attrs.get("units"), bias["type"].values
@@ -101,6 +104,16 @@ def describe(
             },
             {"type": names},
         )
+
+
+def _values(setup: Slice, posterior: xr.Dataset) -> xr.Dataset:
+    kept, names = setup.records.kept(), np.array([field.name for field in setup.fields], object)
+    bias = np.zeros(len(kept.used))
+    if "type_bias" in posterior:
+        bias = posterior["type_bias"].values.mean(axis=(0, 1))[models.kinds_of(setup)[1]]
+    field = labelled("record", setup.records.spread(names[kept["variable"]]), "field measured")
+    one_step = TimeSteps("none", np.zeros(1, int))
+    return record_values(setup.records, kept, one_step, bias).assign(record_field=field)
 
 
 def _would_be_weights(held: models.Held, model: Model | ValueModel, draws: Arrays) -> Floats:

@@ -132,6 +132,12 @@ def scalars_and_weights(
         variables[f"{name}_area_mean_sd"] = labelled(
             (), means[..., 0].std(ddof=1), "standard deviation of the area mean", field.units
         )
+        variables[f"{name}_area_mean_reference"] = labelled(
+            (),
+            setup.weights()[:, v] @ setup.reference[:, v],
+            "area mean of what the anomaly is counted from",
+            field.units,
+        )
         variables[f"{name}_roughness"] = labelled(
             "quantile",
             np.quantile(draws["roughness"][..., v], QUANTILES),
