@@ -15,7 +15,7 @@ from fsspec.implementations.local import LocalFileSystem
 from paleocloud import faults
 from paleocloud.messages import InputError, closest, redact, suggestion
 
-_CATALOGUES = ("comboul-2015", "evans-1998")
+_BUILT_IN = {"comboul-2015": "csv", "evans-1998": "csv", "sea": "nc"}
 _EXTRAS = {
     "s3": "s3",
     "s3a": "s3",
@@ -96,12 +96,12 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
 
 def _installed(url: str) -> str:
-    """The local file behind builtin://CATALOGUE or package://DISTRIBUTION/PATH."""
+    """The local file behind builtin://NAME or package://DISTRIBUTION/PATH."""
     scheme, _, rest = url.partition("://")
     if scheme == "builtin":
-        if rest not in _CATALOGUES:
-            raise InputError(f"{url}: no such catalogue. {suggestion(rest, _CATALOGUES)}")
-        return str(resources.files("paleocloud.data") / f"{rest}.csv")
+        if rest not in _BUILT_IN:
+            raise InputError(f"{url}: no such catalogue or mask. {suggestion(rest, _BUILT_IN)}")
+        return str(resources.files("paleocloud.data") / f"{rest}.{_BUILT_IN[rest]}")
     if scheme == "package":
         name, _, inside = rest.partition("/")
         try:

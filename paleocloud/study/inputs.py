@@ -108,7 +108,7 @@ class Mask(Section):
     """A map, on any grid, that is non-zero where cells count."""
 
     path: str
-    """A netCDF file or Zarr store."""
+    """A netCDF file or Zarr store, or `builtin://sea`, which is today's sea."""
     variable: str | None = None
     """Optional where the file holds just one map."""
     invert: bool = False
