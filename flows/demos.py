@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from paleocloud.methods import METHODS
-from paleocloud.store.zarr_io import replace_file
+from paleocloud.store import files
 
 
 def demo_study(study: str, store: str) -> str:
@@ -24,6 +24,6 @@ def demo_study(study: str, store: str) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         write_inputs(Path(scratch), np.random.default_rng(1))
         for path in Path(scratch).iterdir():
-            replace_file(f"{folder}/{path.name}", path.read_bytes())
-    replace_file(f"{folder}/study.toml", source.read_bytes())
+            files.write(f"{folder}/{path.name}", path.read_bytes())
+    files.write(f"{folder}/study.toml", source.read_bytes())
     return f"{folder}/study.toml"

@@ -17,7 +17,7 @@ from paleocloud.messages import log, redact, redact_all
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline import steps
 from paleocloud.report.summary import finding, main_table
-from paleocloud.store.results import Run
+from paleocloud.store.runs import Run
 from paleocloud.study.model import Study
 
 # Prefect stores a flow's parameters, so it is given URLs only in their redacted form. The real ones

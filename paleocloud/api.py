@@ -10,6 +10,7 @@ from paleocloud.faults import without_credentials
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
 from paleocloud.store import results
+from paleocloud.store.runs import Run
 from paleocloud.study.load import StudyLike
 
 Store = str | os.PathLike[str] | None
@@ -22,7 +23,7 @@ class Published:
     name: str
     url: str
     report: str | None
-    _run: results.Run = field(repr=False)
+    _run: Run = field(repr=False)
 
     def open(self) -> xr.Dataset:
         """The result."""
@@ -72,7 +73,7 @@ def run(
         return published(steps.execute(loaded, options), report)
 
 
-def published(done: results.Run, report: bool) -> Published:
+def published(done: Run, report: bool) -> Published:
     return Published(done.name, redact(done.url), redact(done.report) if report else None, done)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import paleocloud
 from paleocloud.pipeline import steps
-from paleocloud.store import zarr_io
+from paleocloud.store import files
 from tests import synthetic
 
 
@@ -78,7 +78,7 @@ def test_bad_input_exits_2_before_any_cluster_and_changes_nothing(
     study, cli, monkeypatch, setting, message
 ):
     store = study.parent / "paleocloud-store"
-    zarr_io.replace_file(f"{store}/results/trial/latest.json", b"earlier")
+    files.write(f"{store}/results/trial/latest.json", b"earlier")
     before = snapshot(store)
     synthetic.site_table().rename(columns={"lat": "lon", "lon": "lat"}).to_csv("swapped.csv")
     monkeypatch.setattr(steps, "connect", None)
@@ -92,7 +92,7 @@ def test_bad_input_exits_2_before_any_cluster_and_changes_nothing(
 def test_a_run_that_fails_late_leaves_the_earlier_result_whole(study, run, monkeypatch, tmp_path):
     first = run(study)
     before = snapshot(tmp_path / "store/results")
-    monkeypatch.setattr(zarr_io, "consolidate", lambda url: 1 / 0)
+    monkeypatch.setattr(files, "copy_all", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(study, "design.count=2")
     assert snapshot(tmp_path / "store/results") == before

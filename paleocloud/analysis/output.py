@@ -96,7 +96,7 @@ class StoredOutput(Output):
         return zarr_io.read_array(self.url, name, index)
 
     def add_group(self, group: str, dataset: xr.Dataset) -> None:
-        zarr_io.write_dataset(dataset, self.url, group)
+        zarr_io.write_group(dataset, self.url, group)
 
     def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         return checkpoints.remember(self.folder, self._part + key, compute)

@@ -7,28 +7,38 @@ from typing import Annotated, Any
 import typer
 
 from paleocloud.cli.options import Name, RunId, Store
-from paleocloud.messages import redact, size_text
+from paleocloud.messages import listing, log, redact, size_text
 
 
 def clean(
     store: Store = None,
     yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+    keep: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Keep only each study's N newest runs, and its latest."
+        ),
+    ] = None,
 ) -> None:
-    """Show abandoned and unreferenced data, then remove it. Results are never touched."""
+    """Show abandoned and unreferenced data, then remove it. Without --keep, every result stays."""
+    from paleocloud.faults import retrying
     from paleocloud.report.summary import columns
-    from paleocloud.store import cleaning, results
+    from paleocloud.store import cleaning, files, publishing, results
 
     url = results.store_url(store)
-    found = cleaning.leftovers(url)
-    print(
-        columns(["path", "size", "what"], [[f.path, size_text(f.size), f.why] for f in found])
-        if found
-        else "Nothing to remove."
-    )
-    if found and (yes or (sys.stdin.isatty() and typer.confirm("Remove these?"))):
-        print(
-            f"Removed {size_text(sum(leftover.size for leftover in cleaning.remove(url, found)))}."
+    publishing.require_writable(url)
+    if live := cleaning.running(url):
+        log.info(
+            "Staged data and results are spared while a run is live: %s.", listing(sorted(live))
         )
+    found = retrying(lambda: cleaning.leftovers(url, keep))
+    rows = [[each.path, size_text(each.size), each.why] for each in found]
+    print(columns(["path", "size", "what"], rows) if found else "Nothing to remove.")
+    agreed = yes or (found and sys.stdin.isatty() and typer.confirm("Remove these?"))
+    if agreed and files.exists(url):  # even with nothing to remove, it mends the catalogue
+        removed = retrying(lambda: cleaning.remove(url, found, keep))
+        if found:
+            print(f"Removed {size_text(sum(each.size for each in removed))}.")
     elif found:
         print("Nothing was removed; --yes removes these.")
 
@@ -42,7 +52,7 @@ def ls(store: Store = None) -> None:
     rows = []
     for name in results.names(url):
         latest = results.find(url, name)
-        attrs = latest.open().attrs
+        attrs = latest.attrs()
         rows.append(
             [
                 name,
@@ -77,7 +87,7 @@ def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
 def report(name: Name, store: Store = None, run_id: RunId = None) -> None:
     """Write a result's HTML report, and print where it is."""
     from paleocloud.pipeline.steps import write_report
-    from paleocloud.store.results import require_writable
+    from paleocloud.store.publishing import require_writable
 
     found = _find(store, name, run_id)
     require_writable(found.store)

@@ -42,7 +42,8 @@ def demo(
         raise InputError(f"There is no demo called '{name}'. {suggestion(name, DEMOS)}")
     from paleocloud_flows.demos import demo_study
 
-    from paleocloud.store.results import require_writable, store_url
+    from paleocloud.store.publishing import require_writable
+    from paleocloud.store.results import store_url
 
     require_writable(store_url(store))
     run(

@@ -28,7 +28,7 @@ class Staged:
     urls: list[str]
 
     def open(self, name: str) -> list[Field]:
-        return [Field.of(name, zarr_io.open_dataset(url, consolidated=False)) for url in self.urls]
+        return [Field.of(name, zarr_io.open_dataset(url)) for url in self.urls]
 
 
 def stage(

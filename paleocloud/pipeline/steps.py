@@ -1,5 +1,6 @@
 """A run as plain steps that pass URLs: stage, analyse, publish, report."""
 
+import contextlib
 import datetime
 import json
 import os
@@ -7,6 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+
+import xarray as xr
 
 from paleocloud import urls
 from paleocloud.analysis.job import Job
@@ -26,8 +29,8 @@ from paleocloud.pipeline.tables import Table, find_table
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.sources import outline, sources
 from paleocloud.prepare.fields.station_field import is_table
-from paleocloud.store import checkpoints, results, zarr_io
-from paleocloud.store.results import Run
+from paleocloud.store import catalogue, checkpoints, files, leases, publishing, results
+from paleocloud.store.runs import FORMAT_VERSION, Run
 from paleocloud.store.staged import digest
 from paleocloud.study.inputs import FieldSpec
 from paleocloud.study.model import Study
@@ -40,6 +43,10 @@ Step = Callable[[str, Callable[[], Any]], Any]
 _PATIENCE_AT_FIRST = (
     2.0  # seconds: a server that is down from the start is more likely a wrong address
 )
+
+
+class NotConvergedError(OSError):
+    """A run that had to converge did not."""
 
 
 @dataclass(frozen=True)
@@ -105,13 +112,19 @@ def inspect(study: Study, table: Table, *, whole: bool) -> tuple[Job, Notes]:
 def preflight(study: Study, options: Options) -> None:
     """Refuse what can be refused before any server or cluster starts."""
 
+    store = options.store
+
     def check() -> None:
-        results.require_writable(options.store)
-        table = find_table(study, options.store)
-        job, _ = inspect(completed(study, options.store), table, whole=False)
+        publishing.require_writable(store)
+        using = partial(leases.using, store, Run.new(store, study.name).id)
+        # A lease would create the store, which a bad study must not.
+        with using() if files.exists(f"{store}/staged") else contextlib.nullcontext():
+            table = find_table(study, store)
+            job, _ = inspect(completed(study, store), table, whole=False)
         if not options.scheduler:
             job.require(LOCAL_MEMORY)
-        table.stage()  # so that the run need not read its files again
+        with using():
+            table.stage()  # so that the run need not read its files again
 
     retrying(check, _PATIENCE_AT_FIRST)
 
@@ -127,42 +140,41 @@ def execute(
     def step(name: str, work: Callable[..., Any], *args: Any) -> Any:
         return as_step(name, partial(retrying, partial(work, *args)))
 
-    study, table, specs, hashes = step("read inputs", _read_inputs, study, options.store)
-    key, run = study_key(study, hashes), Run.new(options.store, study.name)
-    if options.skip_unchanged and (latest := retrying(partial(_unchanged, run, key))):
-        log.info("%s and its inputs are unchanged, so nothing is published.", study.name)
+    run = Run.new(options.store, study.name)
+    with leases.using(run.store, run.id) as mark:
+        study, table, specs, hashes = step("read inputs", _read_inputs, study, run.store)
+        key = study_key(study, hashes)
+        if options.skip_unchanged and (latest := retrying(partial(_unchanged, run, key))):
+            log.info("%s and its inputs are unchanged, so nothing is published.", study.name)
+            retrying(partial(publishing.announce, latest))  # a killed run may have left it undone
+            if options.report:
+                step("report", _complete_report, latest)
+            return _accepted(latest, options)
+        output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
+        attrs = {"inputs": json.dumps(shown(hashes), ensure_ascii=False), "study_key": key}
+        attrs |= {"requires": "convergence"} if options.require_converged else {}
+        with leases.using(output.folder, run.id):
+            with connect(options.scheduler, options.workers) as runner:
+                on_dashboard(runner.client.dashboard_link)
+                if options.scheduler:
+                    paths = (url for spec in specs.values() for url in urls.expand(spec.path))
+                    checks.require_same_code(runner.client)
+                    checks.require_seen(runner.client, mark, [p for p in paths if not is_table(p)])
+                staged = {
+                    name: step(f"stage {name}", stage, name, spec, run.store, runner, hashes)
+                    for name, spec in specs.items()
+                }
+                result = step("analyse", _analyse, study, table, staged, run, runner, output, attrs)
+            step("publish", _publish, run, result, output)
+        retrying(partial(checkpoints.remove_if_unused, output.folder))
         if options.report:
-            step("report", _complete_report, latest)
-        return _accepted(latest, options)
-    output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
-    with checkpoints.lease(output.folder, run.id) as mark:
-        with connect(options.scheduler, options.workers) as runner:
-            on_dashboard(runner.client.dashboard_link)
-            if options.scheduler:
-                files = [
-                    url
-                    for spec in specs.values()
-                    for url in urls.expand(spec.path)
-                    if not is_table(url)
-                ]
-                checks.require_same_code(runner.client)
-                checks.require_seen(runner.client, mark, files)
-            staged = {
-                name: step(f"stage {name}", stage, name, spec, run.store, runner, hashes)
-                for name, spec in specs.items()
-            }
-            attrs = {"inputs": json.dumps(shown(hashes), ensure_ascii=False), "study_key": key}
-            attrs |= {"requires": "convergence"} if options.require_converged else {}
-            step("analyse", _analyse, study, table, staged, run, runner, output, attrs)
-        step("publish", _publish, run, output.folder)
-    if options.report:
-        step("report", write_report, run)
+            step("report", write_report, run)
     return _accepted(run, options)
 
 
 def _accepted(run: Run, options: Options) -> Run:
-    if options.require_converged and retrying(run.open).attrs.get("converged") == "no":
-        raise results.NotConvergedError(
+    if options.require_converged and retrying(run.attrs).get("converged") == "no":
+        raise NotConvergedError(
             f"{run.name}: the chains have not converged. The run is kept as {redact(run.url)}, and the "
             "latest result is unchanged. Raise reconstruct.draws."
         )
@@ -204,8 +216,8 @@ def _read_inputs(
 
 
 def _unchanged(run: Run, key: str) -> Run | None:
-    latest = results.find(run.store, run.name) if run.name in results.names(run.store) else None
-    return latest if latest and latest.open().attrs["study_key"] == key else None
+    latest = results.latest(run.store, run.name)
+    return latest if latest and latest.attrs()["study_key"] == key else None
 
 
 def study_key(study: Study, hashes: dict[str, str]) -> str:
@@ -218,12 +230,13 @@ def write_report(run: Run) -> None:
 
     result = run.open()
     page = render(result, method_of_result(result.attrs).part("report"))
-    zarr_io.replace_file(run.report, page.encode())
+    publishing.add_report(run, page)
 
 
 def _complete_report(run: Run) -> None:
-    fs, path = urls.locate(run.report)
-    if not fs.exists(path):
+    if files.exists(run.report):
+        catalogue.write_item(run)  # its run may have died before naming the report there
+    else:
         write_report(run)
 
 
@@ -235,7 +248,7 @@ def _analyse(
     runner: Runner,
     output: StoredOutput,
     attrs: dict[str, str],
-) -> None:
+) -> xr.Dataset:
     notes = Notes()
     job = job_for(
         study, {name: members.open(name) for name, members in staged.items()}, table, notes
@@ -247,25 +260,20 @@ def _analyse(
     result = job.work(runner, output)
     notes.announce()
     used = [*(url for field in staged.values() for url in field.urls), table.url, *output.reused]
-    result = result.assign_attrs(
+    return result.assign_attrs(
         provenance(study.seed, notes) | attrs,
         title=study.name,
-        format_version=results.FORMAT_VERSION,
+        format_version=FORMAT_VERSION,
         run_id=run.id,
         created=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}",
         study=json.dumps(study.public(), ensure_ascii=False),
         staged=json.dumps([urls.file_name(url) for url in used if url]),
     )
-    checkpoints.remove(run.draft)  # of an earlier try
-    zarr_io.copy_tree(output.url, run.draft)
-    zarr_io.write_dataset(result, run.draft)
 
 
-def _publish(run: Run, folder: str) -> None:
+def _publish(run: Run, result: xr.Dataset, output: StoredOutput) -> None:
     try:
-        results.publish(run)
-    except results.IncompleteError:
-        checkpoints.remove(f"{folder}/done")  # they speak of chunks that are gone
+        publishing.publish(run, result, output.url)
+    except publishing.IncompleteError:
+        files.remove(f"{output.folder}/done")  # they speak of chunks that are gone
         raise
-    if checkpoints.live_runs(folder) == [run.id]:
-        checkpoints.remove(folder)

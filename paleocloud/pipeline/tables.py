@@ -62,7 +62,7 @@ def find_table(study: Study, store: str, known: Mapping[str, str] | None = None)
     if not staged.members(url):
         table = read_table(study)
         return Table(table.data, table.notes, url)
-    data = zarr_io.open_dataset(url, consolidated=False).load().drop_encoding()
+    data = zarr_io.open_dataset(url).load().drop_encoding()
     text = {
         name: v.to_base_variable().astype(object)
         for name, v in data.variables.items()

@@ -6,19 +6,15 @@ to publish removes the folder.
 
 import contextlib
 import io
-import threading
-import time
+import os
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from paleocloud import urls
-from paleocloud.faults import retrying
-from paleocloud.store.zarr_io import replace_file
-
-LEASE_SECONDS = 120
+from paleocloud.store import files, leases
 
 
 def result_url(folder: str) -> str:
@@ -37,48 +33,25 @@ def remember(folder: str, key: str, compute: Callable[[], dict[str, Any]]) -> di
         return dict(saved)
     arrays, buffer = {name: np.asarray(value) for name, value in compute().items()}, io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
-    replace_file(url, buffer.getvalue())
+    files.write(url, buffer.getvalue())
     return arrays
 
 
 def finished(folder: str) -> int:
-    fs, path = urls.locate(f"{folder}/done")
-    return sum(name.endswith(".npz") for name in fs.find(path))
+    return len(files.under(f"{folder}/done"))
 
 
-@contextlib.contextmanager
-def lease(folder: str, run_id: str) -> Iterator[str]:
-    """Show that a run is alive, by writing the time every so often to the URL that this gives."""
-    url, ended = f"{folder}/leases/{run_id}", threading.Event()
-
-    def renew() -> None:
-        while not ended.wait(LEASE_SECONDS / 6):
-            with contextlib.suppress(Exception):  # the run itself reports a store that is down
-                replace_file(url, str(time.time()).encode())
-
-    retrying(lambda: replace_file(url, str(time.time()).encode()))
-    thread = threading.Thread(target=renew, daemon=True)
-    thread.start()
-    try:
-        yield url
-    finally:
-        ended.set()
-        thread.join()
-        with contextlib.suppress(Exception):
-            remove(url)
-
-
-def live_runs(folder: str) -> list[str]:
-    fs, path = urls.locate(f"{folder}/leases")
-    alive = []
-    for name in fs.find(path):
-        with contextlib.suppress(FileNotFoundError, ValueError):
-            if time.time() - float(fs.cat_file(name)) < LEASE_SECONDS:
-                alive.append(name.rsplit("/", 1)[-1])
-    return alive
-
-
-def remove(url: str) -> None:
-    fs, path = urls.locate(url)
-    with contextlib.suppress(FileNotFoundError):
-        fs.rm(path, recursive=True)
+def remove_if_unused(folder: str) -> bool:
+    with leases.removing(folder) as users:
+        if users:
+            return False
+        files.remove(f"{folder}/done")  # first, as they speak of the arrays' chunks
+        for name in set(files.entries(folder)) - {leases.FOLDER}:
+            files.remove(f"{folder}/{name}")
+        for name, alive in leases.holders(folder).items():
+            if not alive:
+                files.remove(f"{folder}/{leases.FOLDER}/{name}")
+    if files.is_local(folder):
+        with contextlib.suppress(OSError):  # a new run has come
+            os.rmdir(urls.locate(folder)[1])
+    return True

@@ -1,19 +1,13 @@
-"""Finding what no result and no live run needs."""
+"""Finding and removing what no kept result and no live run needs."""
 
 import json
 import re
 from dataclasses import dataclass
 
 from paleocloud import urls
-from paleocloud.store import checkpoints, results
+from paleocloud.store import catalogue, checkpoints, files, leases, results, runs, zarr_io
 
-_NAMES = {
-    "checkpoints": r"[0-9a-f]{32}",
-    "staged": r"[0-9a-f]{32}\.zarr",
-    "drafts": r"[\w-]+",
-    "results": r"[\w-]+",
-    "run": r"\d{8}T\d{6}Z-[0-9a-f]{6}\.zarr",
-}
+_KEY, _STUDY, _RUN = r"[0-9a-f]{32}", r"[\w-]+", rf"{runs.RUN_ID}\.zarr"
 
 
 @dataclass(frozen=True)
@@ -25,64 +19,80 @@ class Leftover:
     size: int
 
 
-def leftovers(store: str) -> list[Leftover]:
-    folders = _inside(store, "checkpoints")
-    live = {folder: checkpoints.live_runs(f"{store}/{folder}") for folder in folders}
-    running = {f"{run}.zarr" for runs in live.values() for run in runs}
+def running(store: str) -> set[str]:
+    """The ids of the live runs."""
+    folders = (f"{store}/{folder}" for folder in _inside(store, "checkpoints", _KEY))
+    return {run_id for folder in (store, *folders) for run_id in leases.users(folder)}
+
+
+def leftovers(store: str, keep: int | None = None) -> list[Leftover]:
+    """With `keep`, also each study's runs but that many of the newest, and the latest.
+
+    A live run may come to need any staged data, or build on any result, so those are then spared.
+    """
+    live = running(store)
     found = {
-        folder: "checkpoints of a run that has stopped" for folder in folders if not live[folder]
+        folder: "checkpoints of a run that has stopped"
+        for folder in _inside(store, "checkpoints", _KEY)
+        if not leases.users(f"{store}/{folder}")
     }
+    found |= {
+        f"{leases.FOLDER}/{name}": "the lease of a run that has stopped"
+        for name, alive in leases.holders(store).items()
+        if not alive and re.fullmatch(runs.RUN_ID, name)
+    }
+    for study in _inside(store, "drafts", _STUDY):
+        found |= dict.fromkeys(_runs_but(store, study, live), "an abandoned draft")
     referenced: set[str] = set()
-    for study in _inside(store, "drafts"):
-        found |= {
-            draft: "an abandoned draft"
-            for draft in _inside(store, study)
-            if urls.file_name(draft) not in running
-        }
-    for study in _inside(store, "results"):
-        name = urls.file_name(study)
-        whole = results.run_ids(store, name)
-        for run_id in whole:
-            referenced.update(json.loads(results.Run(store, name, run_id).open().attrs["staged"]))
-        spared = running | {f"{run_id}.zarr" for run_id in whole}
-        unfinished = (path for path in _inside(store, study) if path.endswith(".zarr"))
-        found |= {
-            path: "a copy that was never published"
-            for path in unfinished
-            if urls.file_name(path) not in spared
-        }
-    if not running:  # a live run has not said yet what it has staged
-        found |= {
-            path: "staged data that no result refers to"
-            for path in _inside(store, "staged")
-            if urls.file_name(path) not in referenced
-        }
+    for study in _inside(store, "results", _STUDY):
+        published = runs.listed(store, urls.file_name(study))
+        unfinished = _runs_but(store, study, live | {run.id for run in published})
+        found |= dict.fromkeys(unfinished, "a copy that was never published")
+        old = published[:-keep] if keep and not live else []
+        latest = results.latest(store, urls.file_name(study)) if old else None
+        for run in published:
+            if run in old and run != latest:
+                found[f"{study}/{run.id}.zarr"] = "an old run, with its report"
+            else:
+                referenced.update(json.loads(run.attrs()["staged"]))
+    found |= {
+        path: "staged data that no result refers to"
+        for path in _inside(store, "staged", rf"{_KEY}\.zarr")
+        if not live and urls.file_name(path) not in referenced
+    }
     fs, root = urls.locate(store)
     return [Leftover(path, why, fs.du(f"{root}/{path}")) for path, why in sorted(found.items())]
 
 
-def remove(store: str, shown: list[Leftover]) -> list[Leftover]:
-    """Remove those of `shown` that are still left over, since a run may have started meanwhile."""
-    still = {leftover.path for leftover in leftovers(store)}
-    removed = [leftover for leftover in shown if leftover.path in still]
-    for leftover in removed:
-        if leftover.path.startswith("staged/"):  # first the mark that says it is whole
-            checkpoints.remove(f"{store}/{leftover.path}/zarr.json")
-        checkpoints.remove(f"{store}/{leftover.path}")
+def remove(store: str, shown: list[Leftover], keep: int | None = None) -> list[Leftover]:
+    """Remove those of `shown` that are still left over. Runs that start meanwhile wait."""
+    with leases.removing(store):
+        still = {leftover.path for leftover in leftovers(store, keep)}
+        removed = [each for each in shown if each.path in still and _remove(store, each.path)]
+        if studies := _inside(store, "results", _STUDY):
+            catalogue.refresh(store, *map(urls.file_name, studies))
     return removed
 
 
-def _inside(store: str, folder: str) -> list[str]:
-    """Only folders with the names that paleocloud gives, so that nothing of a user's own is touched."""
-    fs, path = urls.locate(f"{store}/{folder}")
-    names = (
-        [
-            urls.file_name(entry["name"])
-            for entry in fs.ls(path, detail=True)
-            if entry["type"] == "directory"
-        ]
-        if fs.exists(path)
-        else []
-    )
-    own = _NAMES.get(folder, _NAMES["run"])
-    return [f"{folder}/{name}" for name in names if re.fullmatch(own, name)]
+def _remove(store: str, path: str) -> bool:
+    url = f"{store}/{path}"
+    if path.startswith("checkpoints/"):
+        return checkpoints.remove_if_unused(url)
+    if path.startswith("results/"):
+        for ending in (".json", ".html"):
+            files.remove(url.removesuffix(".zarr") + ending)
+    if path.endswith(".zarr"):  # first the mark that says it is whole
+        files.remove(f"{url}/{zarr_io.ROOT}")
+    files.remove(url)
+    return True
+
+
+def _runs_but(store: str, folder: str, spared: set[str]) -> list[str]:
+    paths = _inside(store, folder, _RUN)
+    return [path for path in paths if urls.file_name(path).removesuffix(".zarr") not in spared]
+
+
+def _inside(store: str, folder: str, pattern: str) -> list[str]:
+    """Only the names that paleocloud gives, so that nothing of a user's own is touched."""
+    names = files.entries(f"{store}/{folder}")
+    return [f"{folder}/{name}" for name in names if re.fullmatch(pattern, name)]

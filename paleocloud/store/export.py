@@ -12,7 +12,7 @@ import xarray as xr
 
 from paleocloud import urls
 from paleocloud.messages import InputError, listing, log, redact
-from paleocloud.store.zarr_io import replace_file
+from paleocloud.store import files
 
 MOST_ROWS = 5_000_000
 
@@ -26,7 +26,7 @@ def export(
     elif suffix == ".csv":
         write_csv(as_table(result), destination)
     elif suffix == ".geojson":
-        replace_file(
+        files.write(
             destination, json.dumps(_features(as_table(result)), ensure_ascii=False).encode()
         )
     else:
@@ -38,7 +38,7 @@ def write_csv(table: pd.DataFrame, destination: str) -> None:
     texts = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{str(key): texts[key].map(_not_a_formula) for key in texts})
     # With the mark, spreadsheets read accented names rightly.
-    replace_file(destination, table.to_csv(index=False).encode("utf-8-sig"))
+    files.write(destination, table.to_csv(index=False).encode("utf-8-sig"))
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:

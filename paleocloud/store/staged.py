@@ -7,11 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import log
-from paleocloud.store import zarr_io
+from paleocloud.store import files, zarr_io
 
-STAGING_VERSION = 2  # raise it whenever the same source and settings would stage differently
+STAGING_VERSION = 3  # raise it whenever the same source and settings would stage differently
 
 
 def digest(value: Any) -> str:
@@ -24,16 +23,17 @@ def place(store: str, *identity: Any) -> str:
 
 
 def finish(dataset: xr.Dataset, url: str, members: int = 1) -> None:
-    """Add the dataset, and then mark the data as whole, and as one of so many members."""
-    zarr_io.write_dataset(dataset, url)
-    zarr_io.set_attributes(url, members=members)
+    """Add the dataset to any arrays at `url`, and mark them as whole, and as one of so many members."""
+    whole = zarr_io.completing(dataset.assign_attrs(members=members), url, files.under(url))
+    zarr_io.write_root_last(url, whole)
 
 
 def members(url: str) -> int:
     """Unwritten chunks read as NaN, so only this count, written last, shows that staging finished."""
-    fs, path = urls.locate(f"{url}/zarr.json")
-    count = json.loads(fs.cat_file(path))["attributes"].get("members", 0) if fs.exists(path) else 0
-    return count if count and not zarr_io.incomplete_arrays(url) else 0
+    root = files.read_json(f"{url}/{zarr_io.ROOT}")
+    if root is None or zarr_io.incomplete_arrays(root, files.under(url)):
+        return 0
+    return root["attributes"]["members"]
 
 
 def computed(what: str, url: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
@@ -43,4 +43,4 @@ def computed(what: str, url: str, compute: Callable[[], xr.Dataset]) -> xr.Datas
     else:
         log.info("Staging %s", what)
         finish(compute(), url)
-    return zarr_io.open_dataset(url, consolidated=False)
+    return zarr_io.open_dataset(url)

@@ -1,34 +1,32 @@
-"""Writing and opening plain Zarr 3, in whole chunks."""
+"""Writing and opening plain Zarr 3, in whole chunks.
 
-import contextlib
-import os
+Workers fill large arrays in place. All else is encoded in memory and written at once, with the
+root's consolidated metadata last: until that is there, nothing opens.
+"""
+
+import json
+import math
 import re
-import shutil
-import uuid
-import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from fsspec.implementations.local import LocalFileSystem
+from zarr.storage import MemoryStore
 
-from paleocloud import urls
+from paleocloud.store import files
 from paleocloud.zarr_urls import zarr_store
 
-
-@contextlib.contextmanager
-def _consolidated() -> Iterator[None]:
-    """Zarr warns that consolidated metadata is an extension; reading over HTTP needs it."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        yield
+ROOT = "zarr.json"
 
 
-def write_dataset(dataset: xr.Dataset, url: str, group: str | None = None) -> None:
-    """Add the dataset's variables and attributes to whatever is at `url`."""
+def _contents(held: Mapping[str, Any]) -> dict[str, bytes]:
+    return {name: buffer.to_bytes() for name, buffer in held.items()}
+
+
+def _encoded(dataset: xr.Dataset) -> dict[str, bytes]:
     plain = dataset.drop_encoding()
     for name, variable in list(plain.variables.items()):
         if variable.dtype.kind in "UO":  # Zarr 3 specifies only strings of any length
@@ -38,15 +36,56 @@ def write_dataset(dataset: xr.Dataset, url: str, group: str | None = None) -> No
         for name, v in plain.variables.items()
         if v.dtype == object and not v.size
     }
+    held: dict[str, Any] = {}
     plain.to_zarr(
-        zarr_store(url),
-        group=group,
+        MemoryStore(held),
         write_empty_chunks=True,
-        mode="a",
         zarr_format=3,
         consolidated=False,
         encoding=encoding,
     )
+    return _contents(held)
+
+
+def write_group(dataset: xr.Dataset, url: str, group: str) -> None:
+    files.write_all(f"{url}/{group}", _encoded(dataset))
+
+
+def completing(dataset: xr.Dataset, url: str, present: Iterable[str]) -> dict[str, bytes]:
+    """The files that make a whole store of those `present` at `url`, with `dataset` as its root."""
+    own = _encoded(dataset)
+    described = [name for name in present if name.endswith(f"/{ROOT}") and name not in own]
+    nodes = {
+        name.removesuffix(f"/{ROOT}"): json.loads(data)
+        for name, data in sorted((files.read_all(url, described) | own).items())
+        if name.endswith(f"/{ROOT}")
+    }
+    listed = {"kind": "inline", "must_understand": False}
+    for node in nodes.values():
+        if node["node_type"] == "group":
+            node["consolidated_metadata"] = listed | {"metadata": {}}
+    root = json.loads(own[ROOT]) | {"consolidated_metadata": listed | {"metadata": nodes}}
+    return own | {ROOT: json.dumps(root).encode()}
+
+
+def write_root_last(url: str, contents: Mapping[str, bytes]) -> None:
+    files.write_all(url, {name: data for name, data in contents.items() if name != ROOT})
+    files.write(f"{url}/{ROOT}", contents[ROOT])
+
+
+def incomplete_arrays(root: Mapping[str, Any], present: Iterable[str]) -> list[str]:
+    """The arrays that a root's metadata lists, in any group, and that lack some of their chunks."""
+    found = Counter(re.sub(r"/c(/\d+)*$", "", name) for name in present)
+    return [
+        name
+        for name, node in root["consolidated_metadata"]["metadata"].items()
+        if node["node_type"] == "array" and found[name] < _chunk_count(node)
+    ]
+
+
+def _chunk_count(array: Mapping[str, Any]) -> int:
+    chunk = array["chunk_grid"]["configuration"]["chunk_shape"]
+    return math.prod(-(-size // max(n, 1)) for size, n in zip(array["shape"], chunk, strict=True))
 
 
 def create_array(
@@ -57,19 +96,19 @@ def create_array(
     dtype: Any,
     attrs: Mapping[str, Any] | None = None,
 ) -> None:
-    """An empty array for workers to fill."""
-    group = zarr.open_group(zarr_store(url), mode="a", zarr_format=3, use_consolidated=False)
-    if name not in group:
-        with contextlib.suppress(zarr.errors.ContainsArrayError):  # another run got there first
-            group.create_array(
-                name,
-                shape=tuple(sizes.values()),
-                chunks=tuple(map(int, chunks)),
-                dtype=dtype,
-                fill_value=np.nan,
-                dimension_names=list(sizes),
-                attributes=dict(attrs or {}),
-            )
+    """An empty array for workers to fill. Any chunks that it has already stay."""
+    held: dict[str, Any] = {}
+    zarr.create_array(
+        MemoryStore(held),
+        shape=tuple(sizes.values()),
+        chunks=tuple(map(int, chunks)),
+        dtype=dtype,
+        fill_value=np.nan,
+        zarr_format=3,
+        dimension_names=list(sizes),
+        attributes=dict(attrs or {}),
+    )
+    files.write_all(f"{url}/{name}", _contents(held))
 
 
 def write_chunks(url: str, name: str, start: Sequence[int], values: np.ndarray) -> None:
@@ -101,73 +140,14 @@ def group_names(url: str) -> list[str]:
     )
 
 
-def incomplete_arrays(url: str) -> list[str]:
-    """The arrays, in any group, that lack some of their chunks."""
-    group = zarr.open_group(zarr_store(url, read_only=True), mode="r", use_consolidated=False)
-    fs, path = urls.locate(url)
-    chunks = Counter(re.sub(r"/c(/\d+)*$", "", name[len(path) + 1 :]) for name in fs.find(path))
-    return [
-        name
-        for name, node in group.members(max_depth=None)
-        if isinstance(node, zarr.Array) and node.size and chunks[name] < node.nchunks
-    ]
-
-
-def copy_tree(source: str, target: str, last: str | None = None) -> None:
-    """Copy a folder within one file system: by hard links on a disk, and on the server otherwise."""
-    (fs, here), (_, there) = urls.locate(source), urls.locate(target)
-    names = sorted(
-        (name for name in fs.find(here) if not name.endswith(".partial")),
-        key=lambda name: name == f"{here}/{last}",
-    )
-    copies = [there + name[len(here) :] for name in names]
-    if not isinstance(fs, LocalFileSystem):
-        for part in (slice(-1), slice(-1, None)):
-            if names[part]:
-                fs.copy(names[part], copies[part])
-        return
-    for name, copy in zip(names, copies, strict=True):
-        os.makedirs(os.path.dirname(copy), exist_ok=True)
-        # Chunks are only ever replaced, never changed in place, so a link is as good as a copy.
-        try:
-            os.link(name, copy)
-        except OSError:
-            shutil.copyfile(name, copy)
-
-
-def set_attributes(url: str, **attrs: Any) -> None:
-    zarr.open_group(zarr_store(url), mode="r+", use_consolidated=False).attrs.update(attrs)
-
-
-def consolidate(url: str) -> None:
-    with _consolidated():
-        zarr.consolidate_metadata(zarr_store(url), zarr_format=3)
-
-
-def open_dataset(url: str, group: str | None = None, *, consolidated: bool = True) -> xr.Dataset:
+def open_dataset(url: str, group: str | None = None) -> xr.Dataset:
     """The store's variables, read when they are asked for."""
-    store = zarr_store(url, read_only=True)
     return xr.open_dataset(
-        store,
+        zarr_store(url, read_only=True),
         engine="zarr",
         group=group,
-        consolidated=consolidated,
+        consolidated=True,
         zarr_format=3,
         cache=False,
         decode_timedelta=False,
     )
-
-
-def replace_file(url: str, data: bytes) -> None:
-    """Write a small file so that a reader finds the old one or the new one, never a part."""
-    fs, path = urls.locate(url)
-    if not isinstance(fs, LocalFileSystem):
-        fs.pipe_file(path, data)
-        return
-    partial = f"{path}.{uuid.uuid4().hex}.partial"
-    try:
-        fs.pipe_file(partial, data)
-        fs.mv(partial, path)
-    finally:
-        if fs.exists(partial):
-            fs.rm_file(partial)

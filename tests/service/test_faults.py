@@ -9,7 +9,7 @@ from distributed import Client
 
 import paleocloud
 from paleocloud import faults
-from paleocloud.store import checkpoints
+from paleocloud.store import checkpoints, leases
 from tests import small_studies
 from tests.conftest import STUDY
 from tests.service.conftest import until
@@ -113,7 +113,7 @@ def test_a_lost_chunk_is_staged_again_and_never_published(tmp_path, run, monkeyp
     small_studies.write_inputs(tmp_path)
     study = small_studies.study("kalman", tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoints, "live_runs", lambda folder: [])  # so that the checkpoints stay
+        patch.setattr(checkpoints, "remove_if_unused", lambda folder: False)
         expected = run(study)
     for pattern in ("staged/*/value/c/0/0/0", "checkpoints/*/arrays.zarr/sst_mean/c/0/0/0"):
         next((tmp_path / "store").glob(pattern)).unlink()
@@ -134,7 +134,7 @@ def test_clean_shows_and_then_removes_only_what_nothing_needs(study, run, cli, t
     for folder in (*left, "staged/my-own.zarr"):
         (store / folder).mkdir(parents=True)
         (store / folder / "part").write_text("x")
-    with checkpoints.lease(f"{store}/checkpoints/{key}", run_id.removesuffix(".zarr")):
+    with leases.using(f"{store}/checkpoints/{key}", run_id.removesuffix(".zarr")):
         assert cli("clean", "--store", store, "--yes")[1] == "Nothing to remove.\n"
     shown = cli("clean", "--store", store)[1]
     assert [line.split()[0] for line in shown.splitlines()[1:-1]] == left

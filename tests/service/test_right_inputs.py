@@ -10,8 +10,8 @@ import paleocloud
 from paleocloud import faults, urls
 from paleocloud.cluster.connect import connect
 from paleocloud.pipeline import fingerprint, steps
-from paleocloud.store import results, zarr_io
-from paleocloud.store.results import Run
+from paleocloud.store import publishing, results
+from paleocloud.store.runs import Run
 from tests import small_studies
 
 
@@ -48,8 +48,7 @@ def test_a_busy_server_is_still_worth_waiting_for_once_its_error_has_left_a_work
 
 def publish(store, second, **attrs):
     run = Run(str(store), "past", f"20260101T00000{second}Z-abcdef")
-    zarr_io.write_dataset(xr.Dataset(attrs=attrs), run.draft)
-    results.publish(run)
+    publishing.publish(run, xr.Dataset(attrs=attrs), f"{store}/no-arrays")
     return run.id
 
 

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import paleocloud
-from paleocloud.store import results
+from paleocloud.store import results, runs
 
 
-@pytest.mark.parametrize("version", range(1, results.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, runs.FORMAT_VERSION + 1))
 def test_a_store_of_each_version_opens_whole_and_is_reported(version, tmp_path, cli):
     store = tmp_path / "paleocloud-store"
     shutil.unpack_archive(
