@@ -2,7 +2,6 @@
 
 import logging
 import tempfile
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,14 @@ import paleocloud
 from benchmarks import pseudo_proxies
 from benchmarks.next_core import CORE_ERROR, CORES, COUNT, GLOBAL_AIR
 from benchmarks.timing import data_folder
-from paleocloud.analysis.uncertainty import Question
+from paleocloud.analysis.uncertainty import Question, loaded
 from paleocloud.cluster.runner import Runner
 from paleocloud.methods.studies import load_study
 from paleocloud.methods.time_slice.uncertainty import parts
 from paleocloud.pipeline.staging import stage
-from paleocloud.pipeline.tables import read_table
 from tests import real_studies
 
-Columns = Callable[[np.ndarray], np.ndarray]
+SHORT_CHAIN = {"field": ["tos", "tas"], "chains": 1, "draws": 100, "warmup": 100}
 
 
 def cells_of(field: xr.DataArray) -> xr.DataArray:
@@ -44,34 +42,44 @@ def networks(design: xr.Dataset, sd: xr.DataArray, rng: np.random.Generator) -> 
 
 
 def squared_errors(
-    each: np.ndarray,
-    among: Columns,
-    cross: np.ndarray,
-    noise: np.ndarray,
-    errors: np.ndarray,
-    of_target: np.ndarray,
-) -> list[float]:
-    """The target's, after each network's Gaussian update, and averaged exactly over its noise.
+    each: np.ndarray, claimed: np.ndarray, true: np.ndarray, noises: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """The target's expected squared error before, and after each network's Gaussian update: (2,
+    1 + network), as it is and as the reconstruction promises.
 
-    `errors`, (case, cell), and `of_target` are the reconstruction's against the truth.
+    `claimed` and `true` are the second moments of the reconstruction's errors in the cells and, last,
+    in the target. `noises` are a new record's error variance in each cell, claimed and true.
     """
-    found = []
+    found = [[true[-1, -1], claimed[-1, -1]]]
     for cells in each:
-        gain = np.linalg.solve(among(cells) + np.diag(noise[cells]), cross[cells])
-        found.append(np.mean((of_target - errors[:, cells] @ gain) ** 2) + gain**2 @ noise[cells])
-    return [np.mean(of_target**2), *found]
+        among, after = np.ix_(cells, cells), []
+        gain = np.linalg.solve(claimed[among] + np.diag(noises[0][cells]), claimed[cells, -1])
+        for moments, noise in ((true, noises[1]), (claimed, noises[0])):
+            innovation = moments[among] + np.diag(noise[cells])
+            after.append(moments[-1, -1] - 2 * gain @ moments[cells, -1] + gain @ innovation @ gain)
+        found.append(after)
+    return np.transpose(found)
 
 
-def print_trial(name: str, squared: list[list[float]]) -> None:
-    before, ours, largest, *drawn = np.sqrt(np.mean(squared, axis=0))
+def print_trial(name: str, squared: list[np.ndarray]) -> None:
+    """A difference's standard error is that of the mean over truths of the paired squared errors."""
+    true, promised = np.swapaxes(squared, 0, 1)
+    rmse = np.sqrt(true.mean(axis=0))
+    median = 3 + np.argsort(rmse[3:])[len(rmse[3:]) // 2]
     print(
-        f"{name}, RMSE over {len(squared)} truths: before {before:.4f}, design {ours:.4f}, "
-        f"largest sd {largest:.4f}, median random {np.median(drawn):.4f}; "
-        f"the design beats {np.sum(ours < np.array(drawn))} of {len(drawn)}"
+        f"{name}, {len(true)} truths; the design beats {np.sum(rmse[1] < rmse[3:])} random networks"
     )
+    for label, i in (("before", 0), ("design", 1), ("largest sd", 2), ("median random", median)):
+        paired = (true[:, i] - true[:, 1]) / (rmse[i] + rmse[1])
+        print(
+            f"  {label}: RMSE {rmse[i]:.4f}, promised {np.sqrt(promised[:, i].mean()):.4f}; less the "
+            f"design's {paired.mean():+.4f} ± {paired.std(ddof=1) / np.sqrt(len(paired)):.4f}, "
+            f"larger for {np.sum(paired > 0)} truths",
+            flush=True,
+        )
 
 
-def common_era(runs: list[xr.DataArray], number: int) -> list[float]:
+def common_era(runs: list[xr.DataArray], number: int) -> np.ndarray:
     """From 30 noisy records of the truth, for its yearly global mean."""
     truth, others, rng = (
         runs[number],
@@ -89,56 +97,92 @@ def common_era(runs: list[xr.DataArray], number: int) -> list[float]:
     innovation = prior[np.ix_(seen, seen)] + np.diag(old["sd"] ** 2)
     posterior = prior - prior[:, seen] @ np.linalg.solve(innovation, prior[seen])
     errors = cells_of(truth).values - cells_of(result["tas_mean"]).values
+    with_mean = np.vstack([np.eye(len(sd)), area_of(sd)])
+    errors, noise = errors @ with_mean.T, prior.diagonal() / pseudo_proxies.SNR**2
     return squared_errors(
         networks(design, sd, np.random.default_rng(0)),
-        lambda cells: posterior[np.ix_(cells, cells)],
-        posterior @ area_of(sd),
-        prior.diagonal() / pseudo_proxies.SNR**2,
-        errors,
-        errors @ area_of(sd),
+        with_mean @ posterior @ with_mean.T,
+        errors.T @ errors / len(errors),
+        (noise, noise),
     )
 
 
 def lgm_inputs() -> tuple[xr.Dataset, pd.DataFrame]:
-    """The members of both fields, and the real cores' places and errors."""
-    study = load_study(real_studies.lgm_sea_and_air(data_folder()))
-    members = {}
+    """The members of both fields, where all have values. And the real cores: their cells and stated
+    errors, with the `extra` error and the sd of their type's `bias` that their reconstruction finds."""
+    study = real_studies.lgm_sea_and_air(data_folder())
+    each = {}
     with tempfile.TemporaryDirectory() as store:
-        for name, spec in study.fields.items():
+        for name, spec in load_study(study).fields.items():
             fields = stage(name, spec, store, Runner()).open(name)
-            each = [f.data["value"][0].reset_coords(drop=True).load() for f in fields]
-            members[name] = xr.concat(each, "member").assign_attrs(units="degC")
-    table = read_table(study).data
-    cores = {"lat": table["lat"], "lon": table["lon"] % 360, "sd": table["sd"]}
-    return xr.Dataset(members), pd.DataFrame(cores).rename_axis("name").reset_index()
+            maps = [f.data["value"][0].reset_coords(drop=True).load() for f in fields]
+            each[name] = xr.concat(maps, "member").assign_attrs(units="degC")
+    members = xr.Dataset(each)
+    members = members.where(members.notnull().all("member"))
+    real = paleocloud.reconstruct_time_slice(
+        dict(members), study["proxies"]["path"], **SHORT_CHAIN
+    ).to_dataset()
+    stored = loaded(real)
+    used, extra = real.isel(record=stored["record_index"]), stored["error"][:, :1] ** 2
+    cores = {
+        "lat": used["record_cell_lat"],
+        "lon": used["record_cell_lon"],
+        "proxy_type": used["record_type"],
+        "sd": np.sqrt(np.mean(stored["noise"] - extra, axis=0)),
+        "extra": np.sqrt(extra.mean()),
+        "bias": np.sqrt(np.mean(stored["bias"] ** 2, axis=0))[stored["record_kind"]],
+    }
+    return members, pd.DataFrame(cores).rename_axis("name").reset_index()
 
 
-def lgm(members: xr.Dataset, cores: pd.DataFrame, number: int) -> list[float]:
-    """From the truth's SST at the real cores, for its global air temperature."""
+def linearised(result: xr.Dataset, cells: np.ndarray, area: np.ndarray) -> list[np.ndarray]:
+    """For some sea cells and the air's mean, averaged over the hyperparameters' draws: their posterior
+    covariance P, and how their estimates move with each record, P Hᵀ R⁻¹. Last, the extra variance."""
+    stored, records = loaded(result), np.zeros(result.sizes["record"], bool)
+    totals = [0.0] * 3
+    for make in parts(result, Question("tas", "tos", None, np.ones((1, 1), bool), records)):
+        part, noise = make(), stored["noise"][make.args[0]]
+        sea, air, times = part.observed[0, cells], part.target[0], part.posterior.times
+        rows = np.vstack([times(np.eye(len(sea)), sea), times(area[None], air)])
+        biases = rows[:, -stored["bias"].shape[1] :][:, stored["record_kind"]]
+        own = (
+            np.column_stack([rows[:, sea], rows[:, air] @ area]),
+            (rows[:, stored["record_entry"]] + biases) / noise,
+            part.extra,
+        )
+        totals = [t + part.in_time[0, 0] ** 2 * each for t, each in zip(totals, own, strict=True)]
+    return totals
+
+
+def lgm(members: xr.Dataset, cores: pd.DataFrame, number: int) -> np.ndarray:
+    """From the truth's SST at the real cores, for its global air temperature.
+
+    One draw of the cores' errors and biases sets the hyperparameters. Its effect on the estimate is
+    then taken out, and replaced by its expectation.
+    """
     truth, others = members.isel(member=number), members.drop_isel(member=number)
     at = truth["tos"].sel(
         lat=cores["lat"].to_xarray(), lon=cores["lon"].to_xarray(), method="nearest"
     )
-    values = at.values + np.random.default_rng(number).normal(0, cores["sd"])
-    rows = cores.assign(value=values, units="degC").dropna()
-    result = paleocloud.reconstruct_time_slice(
-        dict(others), rows, field=["tos", "tas"], chains=1, draws=100, warmup=100
-    ).to_dataset()
+    types = pd.get_dummies(cores["proxy_type"]).mul(cores["bias"], axis=0)
+    root = np.hstack([np.diag(np.hypot(cores["sd"], cores["extra"])), types])
+    drawn = root @ np.random.default_rng(number).standard_normal(root.shape[1])
+    rows = cores.drop(columns=["extra", "bias"]).assign(value=at.values + drawn, units="degC")
+    result = paleocloud.reconstruct_time_slice(dict(others), rows, **SHORT_CHAIN).to_dataset()
     design = paleocloud.design_ensemble(result, error=CORE_ERROR, **CORES)
-    sd, air = cells_of(result["tos_sd"]), cells_of(truth["tas"])
-    question = Question("tas", "tos", None, np.ones((1, 1), bool), np.zeros(len(rows), bool))
-    every = parts(result, question)
-    part = every[len(every) // 2]()
-    sea, times = part.observed[0], part.posterior.times
-    # Where the truth has land and the others have sea, a core shows no error.
-    errors = (truth["tos"] - result["tos_mean"]).fillna(0).where(result["tos_sd"].notnull())
+    each = networks(design, cells_of(result["tos_sd"]), np.random.default_rng(0))
+    cells, place = np.unique(each, return_inverse=True)
+    sea, air = (cells_of(truth[name] - result[f"{name}_mean"]) for name in ("tos", "tas"))
+    claimed, pull, extra = linearised(result, cells, area_of(air))
+    order = result["record"].values[loaded(result)["record_index"]].astype(int)
+    errors = np.append(sea.values[cells], area_of(air) @ air.values) + pull @ drawn[order]
+    true = np.column_stack([errors, pull @ root[order]])
+    noise = np.full(len(cells), CORE_ERROR**2)
     return squared_errors(
-        networks(design, sd, np.random.default_rng(0)),
-        lambda cells: times(np.eye(len(cells)), sea[cells])[:, sea[cells]],
-        times(area_of(air)[None], part.target[0])[0, sea],
-        np.full(len(sea), CORE_ERROR**2 + part.extra),
-        cells_of(errors).values[None],
-        np.atleast_1d(area_of(air) @ (air - cells_of(result["tas_mean"])).values),
+        place.reshape(each.shape),
+        claimed,
+        true @ true.T,
+        (noise + extra, noise + cores["extra"][0] ** 2),
     )
 
 
