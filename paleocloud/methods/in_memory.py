@@ -75,7 +75,7 @@ def design(
         )
     sections = _sections(method, keys, validate)
     inputs = Inputs(
-        {} if fields is None else _fields(fields),
+        {} if fields is None else _fields(fields, notes),
         seed,
         sites=None if sites is None else _sites(sites, notes),
         site_limit_km=max_distance_km,
@@ -102,7 +102,7 @@ def reconstruct(
     method, notes = method_named("reconstruct", name), Notes()
     function = keys.pop("proxy_model") if callable(keys.get("proxy_model")) else None
     settings, checks = _sections(method, keys | dict(others), validate)
-    inputs, table = Inputs(_fields(fields), seed, proxy_function=function), _table(proxies)
+    inputs, table = Inputs(_fields(fields, notes), seed, proxy_function=function), _table(proxies)
     if pollen is not None:
         inputs = _with_pollen(inputs, table, pollen, settings, notes)
     elif isinstance(table, str):
@@ -164,8 +164,8 @@ def by_member(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.Data
     }
 
 
-def _fields(given: FieldsLike) -> Fields:
-    return {
+def _fields(given: FieldsLike, notes: Notes) -> Fields:
+    fields = {
         name: [
             field_from_array(name, each, each.attrs.get("member", str(i + 1)))
             for i, each in enumerate(arrays)
@@ -174,6 +174,10 @@ def _fields(given: FieldsLike) -> Fields:
         else [field_from_array(name, arrays)]
         for name, arrays in _named(given).items()
     }
+    for members in fields.values():
+        for member in members:
+            notes.extend(member.notes)
+    return fields
 
 
 def _table(given: TableLike) -> pd.DataFrame | str:

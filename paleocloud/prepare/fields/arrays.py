@@ -10,6 +10,7 @@ from paleocloud.kernels.arrays import Ints
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import regions, screening
+from paleocloud.prepare.fields.describing import note_gaps
 from paleocloud.prepare.fields.field import Field
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import find_grid
@@ -65,7 +66,11 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     data["valid"] = data["area"].dims, np.asarray(np.isfinite(values).all(axis=0)) & cut.inside
     data["mean"] = data["area"].dims, np.asarray(values.mean(axis=0))
     if not data["valid"].any():
-        raise InputError(f"{name}: no cell has a value in every time step. Drop the empty steps.")
+        problem = f"{name}: no cell has a value in every time step. Drop the empty steps."
+        raise InputError(" ".join([problem, *notes.warnings]))
+    note_gaps(
+        np.asarray(np.isfinite(values).any(axis=0)) & cut.inside, data["valid"].values, name, notes
+    )
     years, months = _dates(array, time, name, notes)
     by_month = 12 * years + months
     within_year = months.any() and np.median(abs(np.diff(by_month))) <= 1

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import xarray as xr
 
+from paleocloud.kernels.arrays import Bools
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import regions
@@ -33,10 +34,7 @@ def describe(plan: Plan, counts: CellCounts) -> xr.Dataset:
         f"{valid.sum():,} valid of {counted(plan.cut.inside.sum(), 'cell')} "
         f"({grid.kind}, {regions.extent(grid.lat, grid.lon)})."
     )
-    if gappy := int((counts.ever & plan.cut.inside & ~valid).sum()):
-        notes.warn(
-            f"{plan.label}: left out {counted(gappy, 'cell')} with a value in only some steps."
-        )
+    note_gaps(counts.ever & plan.cut.inside, valid, plan.label, notes)
     units.note_markers(counts.found, plan.label, notes)
     data = grid.labels().assign_coords(year=("time", years), month=("time", months))
     data["valid"] = (data["area"].dims, valid)
@@ -49,6 +47,11 @@ def describe(plan: Plan, counts: CellCounts) -> xr.Dataset:
         "member": plan.member,
     }
     return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))
+
+
+def note_gaps(ever: Bools, always: Bools, label: str, notes: Notes) -> None:
+    if gappy := int((ever & ~always).sum()):
+        notes.warn(f"{label}: left out {counted(gappy, 'cell')} with a value in only some steps.")
 
 
 def _why_empty(plan: Plan, counts: CellCounts) -> str:
