@@ -1,6 +1,7 @@
 """The skill of a linear reconstruction against an instrumental field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.moving import maps_on
+from paleocloud.prepare.records.records import FAR_APART
 from paleocloud.prepare.records.seasons import level_of
 from paleocloud.prepare.records.time_steps import TimeSteps
 from paleocloud.study.validate import LinearChecks
@@ -22,14 +24,15 @@ from paleocloud.study.validate import LinearChecks
 @dataclass(frozen=True)
 class Plan:
     """Which of the instruments' time steps are `scored`, and which give the `baseline` on which the
-    two are aligned. If the reconstruction lacks those years, its prior stands in for it there."""
+    two are aligned. They are aligned `by` the reconstruction; by its prior, if it lacks those years;
+    or by nothing, if both are absolute."""
 
     field: Field
     steps: TimeSteps
     instruments: Field
     scored: Bools
     baseline: Bools
-    by_prior: bool
+    by: Literal["reconstruction", "prior", "nothing"]
     footing: Floats
 
 
@@ -52,21 +55,34 @@ def planned(setup: Setup, checks: LinearChecks, instruments: Field, notes: Notes
         notes.warn(f"{instruments.label} is also the prior, so the comparison with it flatters.")
     wanted = calibrated if setup.instrumental or settings.calibration_years else ~scored
     in_prior = (wanted if setup.instrumental else True) & np.isin(years, field.years)
-    baseline, by_prior = wanted & (step >= 0), False
-    if not baseline.any() and not settings.reference_years:
-        baseline, by_prior = in_prior if in_prior.any() else wanted & setup.instrumental, True
-    if not baseline.any():
-        baseline, by_prior = scored, False
-        notes.warn(
-            f"{instruments.label} shares no other years with the reconstruction or its prior, so they "
-            "are aligned on those that are scored, which hides any bias."
-        )
-    notes.tell(
-        f"Compared with {instruments.label} over {counted(count, 'step')}, aligned on "
-        f"{years[baseline].min()} to {years[baseline].max()}."
-    )
     footing = level_of(field, setup.cycles)[field.valid]
-    return Plan(field, setup.steps, instruments, scored, baseline, by_prior, footing)
+    plan = Plan(
+        field, setup.steps, instruments, scored, wanted & (step >= 0), "reconstruction", footing
+    )
+    if not plan.baseline.any() and not settings.reference_years:
+        # Absolute records correct the prior's mean, which then cannot stand in for the result.
+        if setup.instrumental or not _absolute(field, footing):
+            baseline = in_prior if in_prior.any() else wanted & setup.instrumental
+            plan = replace(plan, baseline=baseline, by="prior")
+        elif _absolute(instruments, 0):
+            plan = replace(plan, baseline=wanted if wanted.any() else scored, by="nothing")
+    if not plan.baseline.any():
+        plan = replace(plan, baseline=scored, by="reconstruction")
+        notes.warn(
+            f"{instruments.label} has no other years on which to align it with the reconstruction, "
+            "so they are aligned on those that are scored, which hides any bias."
+        )
+    how = f"aligned on {years[plan.baseline].min()} to {years[plan.baseline].max()}"
+    notes.tell(
+        f"Compared with {instruments.label} over {counted(count, 'step')}, "
+        f"{'as absolute values' if plan.by == 'nothing' else how}."
+    )
+    return plan
+
+
+def _absolute(field: Field, footing: Floats | float) -> bool:
+    """Anomalies' means lie near zero."""
+    return bool(np.median(abs(field.flat("mean")[field.valid] + footing)) > FAR_APART)
 
 
 def compare(plan: Plan, series: Arrays, output: Output) -> xr.Dataset:
@@ -174,7 +190,7 @@ def _by_step(plan: Plan, chosen: Bools) -> tuple[Ints, Floats]:
 def _baselines(plan: Plan, output: Output) -> tuple[Floats, Floats]:
     """The instruments' mean over the baseline, and the reconstruction's."""
     field = plan.field
-    if not plan.by_prior:
+    if plan.by == "reconstruction":
         steps, maps = _by_step(plan, plan.baseline)
         return maps.mean(axis=0), _stored(plan, "mean", steps, output).mean(axis=0)
     within = np.isin(field.years, plan.instruments.years[plan.baseline])
@@ -183,7 +199,7 @@ def _baselines(plan: Plan, output: Output) -> tuple[Floats, Floats]:
         maps_on(field, source, chosen[:, None] / chosen.sum())[0]
         for source, chosen in ((plan.instruments, plan.baseline), (field, within))
     )
-    return theirs, ours + plan.footing
+    return theirs, theirs if plan.by == "nothing" else ours + plan.footing
 
 
 def _stored(plan: Plan, key: str, steps: Ints, output: Output) -> Floats:

@@ -16,7 +16,7 @@ from paleocloud.prepare.records.time_steps import TimeSteps
 
 _MOST_NAMED = 10
 _NEVER_DEGREES = re.compile(r"ring|tree|wood|trw|mxd|density|varve|thickness|index", re.IGNORECASE)
-_FAR_APART = 8.0  # °C between the typical record and the field there
+FAR_APART = 8.0  # °C between the typical record and the field there
 
 
 @dataclass(frozen=True)
@@ -262,16 +262,16 @@ def check_footing(
         float(np.median(expected[counts])),
         float(np.nanmedian(np.append(records["sd"], 0))),
     )
-    if abs(proxy - prior) < max(_FAR_APART, 4 * error):
+    if abs(proxy - prior) < max(FAR_APART, 4 * error):
         return
     if abs(proxy - prior) > 150 and 200 < max(proxy, prior) < 330:
         cause = (
             "One looks like kelvin and the other like °C. Set `units` in [proxies] or in the field."
         )
-    elif proxy > prior and abs(prior) < _FAR_APART and not climatology:
+    elif proxy > prior and abs(prior) < FAR_APART and not climatology:
         remedy = remedy or f"Set fields.{field.name}.climatology."
         cause = f"The proxies look absolute, and the field like anomalies. {remedy}"
-    elif prior > _FAR_APART > abs(proxy):
+    elif prior > FAR_APART > abs(proxy):
         remedy = remedy or (
             "Remove `climatology`." if climatology else "Give the field a `control`."
         )
