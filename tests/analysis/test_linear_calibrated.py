@@ -261,3 +261,43 @@ def test_pages_2k_as_downloaded_has_skill_and_errors_that_hold(data, run):
     assert result["instrumental_area_mean_rmse"] <= 0.15
     assert 0.85 <= result["instrumental_area_mean_coverage"] <= 0.95
     assert result["instrumental_field_re"] >= 0.2
+
+
+@pytest.mark.parametrize("level", [0, 25])
+def test_a_cold_prior_that_absolute_records_correct_is_not_scored_as_a_bias(level):
+    cells = np.arange(0, 64, 2)
+    rows = table(cells, X[cells] + 0.2 * red_noise(32), sd=0.2, units="degC")
+    fields = {"sst": (PRIOR - 2).assign_attrs(PRIOR.attrs), "obs": TRUTH - level}
+    result = reconstruct_kalman(fields, rows, calibrate=True, validate={"field": "obs"})
+    error = float((result["sst_area_mean"] - AREA @ X).mean())
+    assert result["instrumental_bias"] == pytest.approx(0 if level else error, abs=1e-6)
+    assert ("hides any bias" in said(result)) == bool(level)
+
+
+def test_what_a_field_in_memory_loses_is_said():
+    spiked = PRIOR.copy()
+    spiked[40, 3, 3] = 80
+    warnings = said(reconstruct_kalman(spiked, table([3], X[[3]], sd=0.5, units="degC")))
+    assert "1 values outside the valid or possible range" in warnings
+    assert "left out 1 cell with a value in only some steps" in warnings
+
+
+def test_a_lasting_departure_is_not_averaged_away_in_a_design_on_a_period():
+    cells, ratios = np.arange(0, 64, 8), []
+    target = {"field": "sst", "mean_over": "global", "years": [1951, 2025]}
+    for shift in (0, 1):
+        values = X[cells] - shift * (YEARS <= 2025) + red_noise(8)
+        result = reconstruct_kalman(
+            FIELDS, table(cells, values, units="mm"), calibrate=True, **RECENT
+        )
+        independent = result.drop_vars(["covariance_lasting", "covariance_gain_error"])
+        new, old = (
+            paleocloud.design_ensemble(each, target=target, error=1, count=1)
+            for each in (result, independent)
+        )
+        assert "lower bound" in said(old)
+        assert "lower bound" not in said(new)
+        assert new["target_sd_before"] < result["sst_area_mean_sd"][:75].mean()
+        ratios.append(float(new["target_sd_before"] / old["target_sd_before"]))
+    assert 1 <= ratios[0] < 1.5
+    assert ratios[1] > 2

@@ -6,7 +6,14 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.job import Inputs, Job, field_named
-from paleocloud.analysis.linear import comparison, diagnostics, maps, uncertainty, withholding
+from paleocloud.analysis.linear import (
+    comparison,
+    diagnostics,
+    lasting_errors,
+    maps,
+    uncertainty,
+    withholding,
+)
 from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.analysis.linear.fit_on_records import fit_on_records
@@ -71,6 +78,7 @@ def linear_job(
             described,
             runner.call("Keep the records", against_reference, observations, model, reference),
             runner.call("Store the covariance", uncertainty.store, observations, model, output),
+            runner.call("Find what lasts", lasting_errors.store, observations, model, series),
         ]
         if own_part:
             sections.append(own_part(setup.observed, observations, series, runner, notes))

@@ -166,4 +166,5 @@ def _write_field(
     assert means
     moments = update.moments(means)
     found = {f"{name} mean": mean_level + moments.mean, f"{name} variance": moments.variance}
+    found[f"{name} departure"] = moments.mean
     return found | ({f"{name} in modes": moments.in_modes} if setup.scheme.modes else {})

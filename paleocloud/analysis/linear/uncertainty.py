@@ -10,6 +10,7 @@ import xarray as xr
 
 from paleocloud.analysis import uncertainty
 from paleocloud.analysis.linear.error_model import ErrorModel, plain_scale, taper_between
+from paleocloud.analysis.linear.lasting_errors import slow_variance
 from paleocloud.analysis.linear.observations import Observations
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.result_grid import ResultGrid
@@ -123,6 +124,9 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     found: list[Part] = []
     for i, name in enumerate(result[STORED + "scale_name"].values):
         shares = _shares(name, question.weights, count, window)
+        if name == "slow" and (weights := question.weights) is not None:
+            lasting = max(slow_variance(result, weights) - shares.sum(), 0)
+            shares += lasting * abs(weights) / abs(weights).sum()
         if name == "constant":
             if shares.any():
                 found.append(partial(model.part, i, 0, shares.sum(), ever))
@@ -139,7 +143,7 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
 
 
 def _shares(scale: str, weights: Floats | None, count: int, window: float) -> Floats:
-    """What each step's variance counts for in the target's. Windows are taken as independent."""
+    """What each step's variance counts for in the target's, if windows are independent."""
     if weights is None:
         return np.full(count, 1 / count)
     if scale == "constant":

@@ -14,7 +14,7 @@ from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.result_grid import ResultGrid
-from paleocloud.analysis.uncertainty import Gaussian, Part, Question, median_of
+from paleocloud.analysis.uncertainty import STORED, Gaussian, Part, Question, median_of
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
@@ -167,12 +167,16 @@ def _unestimated(layout: Layout, question: Question, result: xr.Dataset, varianc
     """What the stored errors have beyond the posterior, such as truncation, which no record removes.
 
     It is known where the target is one that the result holds: its cells or their mean, step by step.
+    Of a period's area mean, the error that all slopes share is known.
     """
     (target,), field, name = layout.targets, layout.lead, question.target
-    if "converged" in result.attrs or (
-        question.weights is not None and np.count_nonzero(question.weights) > 1
-    ):
+    if "converged" in result.attrs:
         return 0
+    if question.weights is not None and np.count_nonzero(question.weights) > 1:
+        if target.mean_over != Region() or STORED + "gain_error" not in result:
+            return 0
+        errors = result[STORED + "gain_error"].values[result.attrs["variables"].split().index(name)]
+        return float(question.weights @ errors) ** 2
     steps = slice(None) if question.weights is None else question.weights > 0
     if target.mean_over is None:
         stored = float(field.weights()[field.valid] @ field.flat("mean")[field.valid] ** 2)

@@ -6,7 +6,7 @@ import xarray as xr
 from paleocloud.analysis.design.layout import Layout, Search
 from paleocloud.analysis.design.setup import lay_out
 from paleocloud.analysis.job import Inputs, field_named
-from paleocloud.analysis.uncertainty import Question
+from paleocloud.analysis.uncertainty import STORED, Question
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import spread_over
@@ -46,10 +46,11 @@ def ask(
     for key, name in (("target", target.field), ("proxy_fields", observed)):
         field_named(dict.fromkeys(names, ()), name, f"design.{key}")
     weights, like = _weights(target, years), _like(settings, result, notes)
-    if "converged" not in result.attrs and weights is not None and np.count_nonzero(weights) > 1:
+    knows_what_lasts = "converged" in result.attrs or STORED + "lasting" in result
+    if not knows_what_lasts and weights is not None and np.count_nonzero(weights) > 1:
         notes.warn(
-            "The linear methods know of few errors that last through a period, so the target's standard "
-            "deviation is a lower bound. Trust the ranking more than that figure."
+            "The reconstruction takes its steps' errors as independent, so the target's standard "
+            "deviation is a lower bound. Run it again with this version and calibrate = true."
         )
     if like.any():  # its error is the type's, so there is no default to warn of
         settings = settings.model_copy(update={"error": 1, "snr": None, "error_fraction": None})
