@@ -14,7 +14,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 from prefect.types.entrypoint import EntrypointType
 
 from paleocloud.messages import InputError, log, redact, redact_all
-from paleocloud.pipeline import steps
+from paleocloud.pipeline.options import Options
 
 from .study import SERVED, run_study
 
@@ -33,11 +33,11 @@ def schedule_of(cron: str | None, every: float | None) -> Schedule:
 
 
 def serve(
-    name: str, study: str, overrides: Sequence[str], options: steps.Options, schedule: Schedule
+    name: str, study: str, overrides: Sequence[str], options: Options, schedule: Schedule
 ) -> None:
     """Until interrupted. Each run reads the study again, and publishes only if something has changed."""
     os.environ[SERVED] = json.dumps([study, options.store, list(overrides)])
-    parameters = redact_all({"study": study, "overrides": overrides, **vars(options)})
+    parameters = redact_all({"study": study, "overrides": overrides}) | options.public()
     with _server() as api:
         log.info(
             "Prefect UI: %s\nServing %s; Ctrl-C stops it.", redact(api.removesuffix("/api")), name

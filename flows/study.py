@@ -1,10 +1,10 @@
 """The flow that runs one study: a Prefect task for each of the pipeline's steps."""
 
 import json
-import logging
 import os
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
@@ -16,17 +16,35 @@ from paleocloud import faults
 from paleocloud.messages import log, redact, redact_all
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline import steps
+from paleocloud.pipeline.options import Options
+from paleocloud.pipeline.preflight import preflight
 from paleocloud.report.summary import finding, main_table
+from paleocloud.store import leases
 from paleocloud.store.runs import Run
 from paleocloud.study.model import Study
 
+from .operations import (
+    RETRIES,
+    RETRY_SECONDS,
+    TIMEOUT_SECONDS,
+    final_unless_passing,
+    logged,
+    quiet_console,
+)
+
 # Prefect stores a flow's parameters, so it is given URLs only in their redacted form. The real ones
 # come from a caller in this process, or from `serve` through the environment.
-_handed_over: ContextVar[tuple[Study, steps.Options] | None] = ContextVar("job", default=None)
+_handed_over: ContextVar[tuple[Study, Options] | None] = ContextVar("job", default=None)
 SERVED = "PALEOCLOUD_SERVED_PARAMETERS"
 
 
-@flow(name="paleocloud", persist_result=False)
+@flow(
+    name="paleocloud",
+    persist_result=False,
+    retries=RETRIES,
+    retry_delay_seconds=RETRY_SECONDS,
+    timeout_seconds=TIMEOUT_SECONDS,
+)
 def run_study(
     study: str | dict[str, Any],
     store: str | None = None,
@@ -41,29 +59,34 @@ def run_study(
 
     With `skip_unchanged`, nothing is published if the latest result is of the same study and inputs.
     With `require_converged`, a run whose chains have not converged fails, and does not become the latest.
+    Runs of one study on one store take turns, whichever deployments they come from.
     """
-    with faults.without_credentials():
+    with logged(), final_unless_passing(), faults.without_credentials():
         if handed := _from_caller():
-            loaded, options = handed
-        else:
-            study, store, overrides = map(_real, (study, store, overrides))
-            loaded = load_study(study, overrides or ())
-            options = steps.Options.of(
-                store, scheduler, workers, report, skip_unchanged, require_converged
-            )
-            steps.preflight(loaded, options)
-        key = re.sub("[^a-z0-9]+", "-", loaded.name.lower()).strip("-") or "study"
-        run = steps.execute(
-            loaded,
-            options,
-            _as_task,
-            lambda link: _link(f"{key}-dashboard", link, "Dask dashboard"),
-        )
-        _announce(run, key, options.report)
+            return _execute(*handed)
+        study, store, overrides = map(_real, (study, store, overrides))
+        loaded = faults.retrying(lambda: load_study(study, overrides or ()))
+        options = Options.of(store, scheduler, workers, report, skip_unchanged, require_converged)
+        options = preflight(loaded, options)
+        with _turn(loaded, options):
+            return _execute(loaded, options)
+
+
+def _turn(study: Study, options: Options) -> AbstractContextManager[None]:
+    waiting = f"Waiting for another run of {study.name} to end"
+    return leases.in_turn(f"{options.store}/drafts/{study.name}", waiting)
+
+
+def _execute(study: Study, options: Options) -> Run:
+    key = re.sub("[^a-z0-9]+", "-", study.name.lower()).strip("-") or "study"
+    run = steps.execute(
+        study, options, _as_task, lambda link: _link(f"{key}-dashboard", link, "Dask dashboard")
+    )
+    _announce(run, key, options.report)
     return run
 
 
-def _from_caller() -> tuple[Study, steps.Options] | None:
+def _from_caller() -> tuple[Study, Options] | None:
     """`serve` pickles the flow with the globals that it names, and a ContextVar cannot be pickled."""
     return _handed_over.get()
 
@@ -98,27 +121,21 @@ def _announce(run: Run, key: str, report: bool) -> None:
         _link(f"{key}-report", run.report, "Report")
 
 
-def run_here(study: Study, options: steps.Options) -> Run:
-    """Run the flow in this process: on the configured Prefect server, or else an embedded one."""
+def run_here(study: Study, options: Options) -> Run:
+    """Run the flow in this process: on the configured Prefect server, or else an embedded one.
+
+    Its caller decides how long to wait, and whether to try again.
+    """
     log.info("Starting the Prefect flow")
     quiet_console()
     token = _handed_over.set((study, options))
     try:
-        return run_study.with_options(flow_run_name=study.name)(
-            study.public(), **redact_all(vars(options))
-        )
+        once = run_study.with_options(flow_run_name=study.name, retries=0, timeout_seconds=0)
+        return once(study.public(), **options.public())
     finally:
         _handed_over.reset(token)
 
 
-def _worth_printing(record: logging.LogRecord) -> bool:
-    about_a_run = record.name in ("prefect.flow_runs", "prefect.task_runs")
-    return record.levelno >= logging.WARNING and not about_a_run
-
-
-def quiet_console() -> None:
-    """Keep Prefect's console to its warnings; the caller reports any error itself, once."""
-    for name in ("", "prefect", "prefect.flow_runs", "prefect.task_runs"):
-        for handler in logging.getLogger(name).handlers:
-            if handler.name == "console":
-                handler.addFilter(_worth_printing)
+def run_in_turn(study: Study, options: Options) -> Run:
+    with _turn(study, options):
+        return run_here(study, options)

@@ -48,7 +48,7 @@ def run(
         study: A study file, or the same as a dictionary.
         store: A folder or fsspec URL; by default `$PALEOCLOUD_STORE`, then `./paleocloud-store`.
         scheduler: The address of a running Dask cluster; by default `$PALEOCLOUD_SCHEDULER`,
-            or else a local one starts.
+            or else a local one starts, unless the job is small.
         workers: How many processes the local cluster has; by default one a core, up to eight.
         overrides: Changes to the study, such as `["design.snr=1"]`.
         prefect: Whether to run as a Prefect flow.
@@ -62,10 +62,12 @@ def run(
     """
     loaded = load_study(study, overrides)
     from paleocloud.pipeline import steps
+    from paleocloud.pipeline.options import Options
+    from paleocloud.pipeline.preflight import preflight
 
-    options = steps.Options.of(store, scheduler, workers, report, skip_unchanged, require_converged)
+    options = Options.of(store, scheduler, workers, report, skip_unchanged, require_converged)
     with without_credentials():
-        steps.preflight(loaded, options)
+        options = preflight(loaded, options)
         if prefect:
             from paleocloud_flows.study import run_here
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import math
 import time
 import traceback
@@ -53,10 +54,8 @@ def status_of(error: BaseException) -> int | None:
             if isinstance(response, dict)
             else None
         )
-        for status in (
-            found,
-            *(getattr(cause, name, None) for name in ("status", "status_code", "code")),
-        ):
+        own = (getattr(cause, name, None) for name in ("status", "status_code", "code"))
+        for status in itertools.chain([found], own):
             if isinstance(status, int) and 400 <= status < 600:
                 return status
     return None
@@ -70,6 +69,10 @@ def is_refusal(error: BaseException) -> bool:
     )
 
 
+def is_passing_status(status: int) -> bool:
+    return status >= 500 or status in (408, 429)
+
+
 def passes(error: BaseException) -> bool:
     """Whether trying again later may work."""
     status = status_of(error)
@@ -79,21 +82,34 @@ def passes(error: BaseException) -> bool:
         or "CommClosedError" in _kinds(error)
     ):
         return False
-    return status >= 500 or status in (408, 429) if status else bool(_kinds(error) & _PASSING)
+    return is_passing_status(status) if status else bool(_kinds(error) & _PASSING)
 
 
-def retrying(work: Callable[[], Result], patience: float | None = None) -> Result:
-    """`work()`, which must be safe to repeat, tried again with growing pauses while its faults may pass."""
-    limit, first_fault = PATIENCE_SECONDS if patience is None else patience, math.inf
+def retrying(
+    work: Callable[[], Result], patience: float | None = None, done: Callable[[], int] = int
+) -> Result:
+    """`work()`, which must be safe to repeat, tried again with growing pauses while its faults may pass.
+
+    `done` counts the blocks finished by all attempts. When one attempt gets further than any before
+    it, the outage had ended, so the deadline and the pauses start again.
+    """
+    limit = PATIENCE_SECONDS if patience is None else patience
+    outage_began, faults_in_it, furthest, done_before = math.inf, 0, 0, done()
+
+    def pause(_: tenacity.RetryCallState) -> float:
+        nonlocal outage_began, faults_in_it, furthest, done_before
+        reached, done_before = done() - done_before, done()
+        if reached > furthest or not faults_in_it:
+            outage_began, faults_in_it, furthest = time.monotonic(), 0, reached
+        faults_in_it += 1
+        return min(0.25 * 2**faults_in_it, 30)
 
     def out_of_patience(state: tenacity.RetryCallState) -> bool:
-        nonlocal first_fault  # the work itself may have taken hours
-        first_fault = min(first_fault, time.monotonic())
-        return time.monotonic() + state.upcoming_sleep > first_fault + limit
+        return time.monotonic() + state.upcoming_sleep > outage_began + limit
 
     attempts = tenacity.Retrying(
         retry=tenacity.retry_if_exception(passes),
-        wait=tenacity.wait_exponential(multiplier=0.5, max=30),
+        wait=pause,
         stop=out_of_patience,
         before_sleep=_announce_retry,
         reraise=True,

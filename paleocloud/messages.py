@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
 log = logging.getLogger("paleocloud")
+OPTIONS_IN_URL = re.compile(r"(?<=://)~([A-Z2-7=]+)~@")
+_secrets: set[str] = set()
 _S3_KEYS = re.compile(r"(s3a?://)[^\s:/@]+:[^\s@]+@")  # a secret key may hold slashes
 _USER_INFO = re.compile(r"(?<=://)(?<!abfs://)(?<!abfss://)[^/\s'\"]+@")  # Azure's is a container
 _QUERY = re.compile(r"(://[^\s?'\"]+)\?[^\s'\"]*=[^\s'\"]*")
@@ -79,9 +81,18 @@ def size_text(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"
 
 
+def keep_secret(value: str) -> None:
+    """Have `redact` hide this value from now on. A very short one would garble other text."""
+    if len(value) >= 6:
+        _secrets.add(value)
+
+
 def redact(text: str) -> str:
-    """`text` without the user, password and query string of any URL in it."""
-    return _QUERY.sub(r"\1", _USER_INFO.sub("", _S3_KEYS.sub(r"\1", text)))
+    """`text` without known secrets, or the options, user, password and query of any URL in it."""
+    for secret in tuple(_secrets):
+        text = text.replace(secret, "***")
+    text = _S3_KEYS.sub(r"\1", OPTIONS_IN_URL.sub("", text))
+    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
 
 
 def redact_all(value: Any) -> Any:

@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import faults
+from paleocloud import faults, storage_options
 from paleocloud.messages import InputError, closest, redact, suggestion
 
 _BUILT_IN = {"comboul-2015": "csv", "evans-1998": "csv", "sea": "nc"}
@@ -25,6 +25,7 @@ _EXTRAS = {
     "abfs": "azure",
     "abfss": "azure",
 }
+_ENDPOINTS = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AZURE_STORAGE_ACCOUNT_NAME")
 _KEYS = re.compile(r"(s3a?://)([^\s:/@]+):([^\s@]+)@")
 _SIGNATURE = re.compile(
     r"x-(amz|goog)-.*|.*(token|signature|accesskeyid|accessid)|expires|sig|s[eprtv]|spr",
@@ -38,9 +39,10 @@ def address(url: str) -> str:
     if not is_url(url):
         return os.path.realpath(url)
     query = parse_qsl(urlsplit(url).query, keep_blank_values=True)
-    return (
-        f"{redact(url)}?{urlencode([pair for pair in query if not _SIGNATURE.fullmatch(pair[0])])}"
-    )
+    kept = urlencode([pair for pair in query if not _SIGNATURE.fullmatch(pair[0])])
+    # One bucket's name can stand for other data at another endpoint.
+    endpoints = [os.environ.get(name, "") for name in _ENDPOINTS if not url.startswith("http")]
+    return f"{redact(url)}?{kept} {storage_options.detached(url)[1]} {endpoints}"
 
 
 def is_url(path: str) -> bool:
@@ -64,9 +66,9 @@ def absolute(path: str, base: str = ".") -> str:
     return os.path.abspath(os.path.join(base, path))
 
 
-def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
-    """The file system that holds `url`, and the path within it."""
-    url = _installed(url)
+def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system that holds `url`, and the path within it. `more` are further options."""
+    url, own = storage_options.detached(_installed(url))
     if not is_url(url):
         return LocalFileSystem(auto_mkdir=True), os.path.abspath(url)
     scheme = url.partition("://")[0]
@@ -83,9 +85,14 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
             keys[1] + url[keys.end() :],
             options | {"key": unquote(keys[2]), "secret": unquote(keys[3])},
         )
+    options |= storage_options.resolved(own, url) | more
     try:
+        if scheme in ("http", "https"):
+            from paleocloud.web import WebFileSystem
+
+            return WebFileSystem(**options), url
         return fsspec.core.url_to_fs(url, **options)
-    except (ValueError, ImportError) as error:
+    except (ValueError, ImportError, TypeError) as error:
         missing = isinstance(error, ImportError) and scheme in _EXTRAS
         cause = (
             f"it needs paleocloud's `{_EXTRAS[scheme]}` extra. Install that."
@@ -135,6 +142,9 @@ def reading(url: str) -> Iterator[None]:
             raise faults.UnreachableError(f"{redact(url)}: {cause}. Check the address.") from None
         if isinstance(error, FileNotFoundError) or faults.status_of(error) == 404:
             raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
+        if isinstance(error, TypeError) and storage_options.detached(url)[1]:
+            cause = redact(str(error))
+            raise InputError(f"{redact(url)}: {cause}. Check its storage_options.") from None
         if isinstance(error, IsADirectoryError):
             raise InputError(f"{redact(url)}: this is a folder. Name a file in it.") from None
         raise
@@ -166,11 +176,10 @@ def expand(patterns: list[str]) -> list[str]:
                 "relative to the study file."
             )
         local = isinstance(fs, LocalFileSystem)
-        keys = _KEYS.match(pattern)
-        found += [
-            match if local else keys[0] + match if keys else fs.unstrip_protocol(match)
-            for match in matches
-        ]
+        plain, options = storage_options.detached(pattern)
+        keys = _KEYS.match(plain)
+        remote = (keys[0] + match if keys else fs.unstrip_protocol(match) for match in matches)
+        found += matches if local else [storage_options.attached(url, options) for url in remote]
     return list(dict.fromkeys(found))
 
 

@@ -13,12 +13,12 @@ def locate_store(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
     """As `urls.locate`, but a query, such as a signature, goes with every part of the store."""
     root, _, query = url.partition("?")
     if url.startswith("http") and query:
-        return fsspec.core.url_to_fs(root, params=parse_qsl(query, keep_blank_values=True))
+        return urls.locate(root, params=parse_qsl(query, keep_blank_values=True))
     return urls.locate(url)
 
 
 def info_of(fs: fsspec.AbstractFileSystem, path: str) -> dict[str, Any]:
-    """Empty if there is no such file. fsspec's `exists` says that of a busy server too."""
+    """Empty if there is no such file, which some servers say by refusing."""
     try:
         return fs.info(path)
     except OSError as error:

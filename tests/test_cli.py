@@ -81,7 +81,7 @@ def test_bad_input_exits_2_before_any_cluster_and_changes_nothing(
     files.write(f"{store}/results/trial/latest.json", b"earlier")
     before = snapshot(store)
     synthetic.site_table().rename(columns={"lat": "lon", "lon": "lat"}).to_csv("swapped.csv")
-    monkeypatch.setattr(steps, "connect", None)
+    monkeypatch.setattr(steps, "execute", None)
     code, out, errors = cli("run", study, "--set", setting)
     assert (code, out) == (2, "")
     assert message in errors

@@ -1,18 +1,23 @@
 """What every method offers once it has checked its inputs."""
 
+import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import xarray as xr
 
 from paleocloud.analysis.output import Output
-from paleocloud.cluster.runner import Runner
+from paleocloud.cluster.runner import Runner, Worker
 from paleocloud.kernels.arrays import Floats
-from paleocloud.messages import InputError, size_text, suggestion
+from paleocloud.messages import InputError, counted, size_text, suggestion
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.prepare.records.pollen import Pollen
 from paleocloud.prepare.records.records import Records
+
+WORKER_BYTES = 250e6  # an idle worker with its libraries
+_USABLE = 0.9  # of a worker's limit; Dask ends it at 0.95
 
 Fields = Mapping[str, Sequence[Field]]
 """Fields by name, each with one entry for every member of its ensemble."""
@@ -52,8 +57,10 @@ def field_named(fields: Fields, name: str, key: str) -> Sequence[Field]:
 
 @dataclass(frozen=True)
 class Job:
-    """Work that is ready to run, the bytes that it keeps across all workers, and how to need fewer.
+    """Work that is ready to run, what it costs, and the `remedy` if that is too much.
 
+    `memory` is the bytes that its largest task needs, and `spread` those that the workers keep between
+    them. `seconds` is a rough time on one core, which decides whether a cluster is worth starting.
     A reconstruction's `records` are all that it was given, with the reasons for any it dropped.
     """
 
@@ -61,15 +68,33 @@ class Job:
     memory: float
     remedy: str
     records: Records | None = None
+    spread: float = 0
+    seconds: float = math.inf
 
     def run(self, runner: Runner) -> xr.Dataset:
         """The result's root group, in memory."""
         output = Output()
         return output.gathered(self.work(runner, output))[""]
 
-    def require(self, available: float) -> None:
-        if self.memory > 0.85 * available:
-            raise InputError(
-                f"The study needs about {size_text(self.memory)} of memory, and the workers have "
-                f"{size_text(available)}. {self.remedy}, or use a larger cluster with --scheduler."
-            )
+    def peak(self, threads: int, of_threads: int) -> float:
+        """The bytes that a worker needs, if it has so many of the cluster's threads."""
+        return WORKER_BYTES + threads * (self.memory + self.spread / of_threads)
+
+    def too_small(self, workers: Sequence[Worker]) -> list[Worker]:
+        total = sum(worker.threads for worker in workers)
+        return [w for w in workers if self.peak(w.threads, total) > _USABLE * w.memory]
+
+    def require(self, workers: Sequence[Worker]) -> None:
+        if not (short := self.too_small(workers)):
+            return
+        least = min(short, key=lambda worker: worker.memory)
+        need = self.peak(least.threads, sum(worker.threads for worker in workers))
+        more_would_do = self.peak(least.threads, sys.maxsize) < _USABLE * least.memory
+        cluster = (
+            "more workers" if more_would_do else "workers with more memory, and one thread each"
+        )
+        raise InputError(
+            f"The study needs about {size_text(need)} of memory on each of "
+            f"{counted(len(workers), 'worker')}, and one has {size_text(least.memory)}. "
+            f"{self.remedy}, or use {cluster} (--workers, --scheduler)."
+        )

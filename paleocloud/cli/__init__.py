@@ -49,6 +49,13 @@ class _Plain(logging.Formatter):
         return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
+def _end_in_order() -> None:
+    """Take SIGTERM and a closed terminal as Ctrl-C, so that workers and servers are shut down."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+
+
 def main() -> None:
     """Exit 0 on success, 2 for bad input and 1 for anything else."""
     handler = logging.StreamHandler()
@@ -58,7 +65,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that workers are shut down
+    _end_in_order()
     try:
         app(prog_name="paleocloud")
     except Exception as error:  # noqa: BLE001

@@ -21,7 +21,12 @@ Scheduler = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes of the local cluster.")
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="Processes of the local cluster. Default: one a core; a small job has none.",
+    ),
 ]
 Overrides = Annotated[
     list[str] | None,

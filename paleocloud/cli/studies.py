@@ -21,7 +21,7 @@ from paleocloud.cli.options import (
     Workers,
 )
 from paleocloud.cli.results import places
-from paleocloud.messages import InputError, redact, size_text, suggestion
+from paleocloud.messages import InputError, counted, redact, size_text, suggestion
 from paleocloud.methods import METHODS
 
 DEMOS = {name: study for method in METHODS for name, study in method.demos.items()}
@@ -72,8 +72,9 @@ def check(
 
     loaded = load_study(study, overrides or ())
     from paleocloud import urls
+    from paleocloud.cluster import machine
+    from paleocloud.pipeline.preflight import inspect
     from paleocloud.pipeline.record_list import record_counts, record_list
-    from paleocloud.pipeline.steps import inspect
     from paleocloud.pipeline.tables import read_table
     from paleocloud.store.export import write_csv
     from paleocloud.store.results import store_url
@@ -95,8 +96,10 @@ def check(
         if records:
             write_csv(listed, records)
             print(f"All the records are listed in {redact(records)}.")
+    count = machine.usual_workers()
     print(
-        f"Memory needed: about {size_text(job.memory)} across all workers, beside their own 300 MB each."
+        f"Memory needed: about {size_text(job.peak(1, count))} on each of "
+        f"{counted(count, 'worker')}."
     )
 
 
@@ -121,7 +124,7 @@ def run(
 ) -> None:
     """Stage, analyse, publish and report."""
     if len(studies) > 1:
-        from paleocloud.pipeline.steps import Options
+        from paleocloud.pipeline.options import Options
 
         options = Options.of(
             store, scheduler, workers, not no_report, skip_unchanged, require_converged
@@ -160,7 +163,7 @@ def _batch(
 ) -> int:
     """The exit code: 1 if anything failed for another reason than bad input."""
     from paleocloud.api import published
-    from paleocloud.pipeline.steps import execute_many
+    from paleocloud.pipeline.batch import execute_many
 
     with contextlib.redirect_stdout(sys.stderr):
         if prefect:
@@ -201,10 +204,11 @@ def serve(
 
     from paleocloud import urls
     from paleocloud.methods.studies import load_study
-    from paleocloud.pipeline import steps
+    from paleocloud.pipeline.options import Options
+    from paleocloud.pipeline.preflight import preflight
 
     schedule, loaded = serving.schedule_of(cron, every), load_study(study, overrides or ())
-    options = steps.Options.of(
+    options = Options.of(
         store,
         scheduler,
         workers,
@@ -212,5 +216,5 @@ def serve(
         skip_unchanged=True,
         require_converged=require_converged,
     )
-    steps.preflight(loaded, options)
+    preflight(loaded, options)
     serving.serve(loaded.name, urls.absolute(study), overrides or (), options, schedule)

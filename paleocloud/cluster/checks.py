@@ -1,14 +1,18 @@
 """Before work starts on an outside cluster: has it this paleocloud, and can it see the store and inputs?"""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from distributed import Client
 
 from paleocloud import urls
+from paleocloud.faults import retrying
 from paleocloud.messages import InputError, listing, redact
 from paleocloud.version import code_version
 from paleocloud.zarr_urls import is_zarr
+
+_PATIENCE_SECONDS = 2.0
 
 
 def _installed() -> Callable[[], str]:
@@ -25,7 +29,7 @@ def _installed() -> Callable[[], str]:
 def require_same_code(client: Client) -> None:
     found: dict[str, Any] = {
         "the scheduler": client.run_on_scheduler(_installed()),
-        **client.run(_installed()),
+        **client.run(_installed(), on_error="ignore"),  # a worker may be leaving
     }
     for version in set(found.values()) - {code_version()}:
         where = listing((name for name, own in found.items() if own == version), 4)
@@ -39,13 +43,17 @@ def require_same_code(client: Client) -> None:
         )
 
 
+def _look_at(url: str) -> None:
+    fs, path = urls.locate(url)
+    with urls.reading(url):
+        if not is_zarr(url):  # over HTTP, a store has no page at its root
+            fs.info(path)
+
+
 def _first_unseen(hidden: Callable[[], Sequence[str]]) -> str:
     for url in hidden():
         try:
-            fs, path = urls.locate(url)
-            with urls.reading(url):
-                if not is_zarr(url):  # over HTTP, a store has no page at its root
-                    fs.info(path)
+            retrying(partial(_look_at, url), _PATIENCE_SECONDS)
         except Exception as error:  # noqa: BLE001  (whatever it is, the client must hear of it)
             return redact(str(error))
     return ""
@@ -68,7 +76,9 @@ def require_seen(client: Client, mark: str, inputs: Sequence[str]) -> None:
         # Dask logs the arguments of a call, but not what a function holds.
         unseen = {
             worker: why
-            for worker, why in client.run(_first_unseen, lambda own=wanted: own).items()
+            for worker, why in client.run(
+                _first_unseen, lambda own=wanted: own, on_error="ignore"
+            ).items()
             if why
         }
         if unseen:

@@ -8,16 +8,12 @@ from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
-from distributed.system import MEMORY_LIMIT
 
-from paleocloud.cluster.on_dask import DaskRunner
+from paleocloud.cluster import machine
+from paleocloud.cluster.on_dask import DaskRunner, NoWorkerError
 from paleocloud.messages import InputError, counted, log, redact
 
-LOCAL_MEMORY = MEMORY_LIMIT
-_MOST_LOCAL_WORKERS = 8
-_WAIT_SECONDS = 60
 _LOCAL_SETTINGS = {
     # Realisations live outside Dask's accounts, and spilling cannot free them: a paused worker
     # would wait for ever. The memory needed is checked before the work starts.
@@ -34,9 +30,17 @@ _LOCAL_SETTINGS = {
 @contextlib.contextmanager
 def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[DaskRunner]:
     with _quiet(), _joined(scheduler) if scheduler else _local(workers) as client:
-        count = counted(len(client.nthreads()), "worker")
+        runner = DaskRunner(client)
+        try:
+            runner.await_worker()
+        except NoWorkerError as error:
+            address = redact(scheduler or "")
+            raise InputError(
+                f"--scheduler {address}: {error}. Start one with `dask worker {address}`."
+            ) from None
+        count = counted(len(runner.workers()), "worker")
         log.info("Dask dashboard: %s (%s)", redact(client.dashboard_link), count)
-        yield DaskRunner(client)
+        yield runner
 
 
 @contextlib.contextmanager
@@ -62,19 +66,12 @@ def _joined(scheduler: str) -> Iterator[Client]:
             "Check the address, or leave it out to use this machine."
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"--scheduler {address}: no worker joined within {_WAIT_SECONDS} s. Start one with "
-                f"`dask worker {address}`."
-            ) from None
         yield client
 
 
 @contextlib.contextmanager
 def _local(workers: int | None) -> Iterator[Client]:
-    workers = workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS)
+    workers = workers or machine.usual_workers()
     with dask.config.set(_LOCAL_SETTINGS), _main_not_rerun(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Port .* is already in use")
         cluster = LocalCluster(
@@ -84,7 +81,7 @@ def _local(workers: int | None) -> Iterator[Client]:
             host="127.0.0.1",
             dashboard_address="127.0.0.1:8787",
             worker_dashboard_address="127.0.0.1:0",
-            memory_limit=LOCAL_MEMORY // workers,
+            memory_limit=machine.memory() // workers,
             silence_logs=logging.CRITICAL,
         )
         with cluster, Client(cluster, set_as_default=False) as client:

@@ -3,12 +3,32 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from paleocloud.cluster.progress import progress
 
 Result = TypeVar("Result")
 Visit = Callable[..., list[Any]]
+
+
+class Worker(NamedTuple):
+    threads: int
+    memory: float
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, found only once it is loaded)
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """So that sums come out alike everywhere. As a context manager, it undoes that at its end."""
+    return _blas().limit(limits=1)
 
 
 class Runner:
@@ -17,9 +37,18 @@ class Runner:
     Results always come back in the order of the work, so that sums do not depend on who was first.
     """
 
-    memory: float = math.inf
-    threads = 1
     remote = False
+
+    def __init__(self) -> None:
+        self.blocks_done = 0
+
+    def workers(self) -> list[Worker]:
+        """As they are now."""
+        return [Worker(1, math.inf)]
+
+    @property
+    def threads(self) -> int:
+        return sum(worker.threads for worker in self.workers())
 
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Any:
         """A handle on `function(*args)`, which stays where it was made. Pass it on as an argument."""
@@ -34,6 +63,7 @@ class Runner:
         """`function(item, *shared)` for each item."""
         with progress(label, len(items)) as advance:
             for result in self._map(label, function, items, shared):
+                self.blocks_done += 1
                 advance()
                 yield result
 

@@ -20,6 +20,8 @@ from paleocloud.prepare.fields.time_blocks import CellCounts, TimeBlock
 from paleocloud.store import staged, zarr_io
 from paleocloud.study.inputs import GROUPINGS, FieldSpec
 
+_WHERE = {"path", "storage_options"}  # the fingerprints stand for these
+
 
 @dataclass(frozen=True)
 class Staged:
@@ -41,7 +43,7 @@ def stage(
     hashes = {url: (known or {}).get(url) or fingerprint(url) for url in urls.expand(spec.inputs())}
     settings = spec.model_dump(
         mode="json",
-        exclude={"path": True, "mask": {"path"}, "area": {"path"}},
+        exclude=dict.fromkeys(_WHERE, True) | dict.fromkeys(("mask", "area"), _WHERE),
         exclude_defaults=True,
     )
     named = [(urls.file_name(url), value) for url, value in hashes.items()]

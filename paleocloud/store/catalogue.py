@@ -64,7 +64,7 @@ def write_item(run: Run) -> None:
     attrs = run.attrs()
     box = [attrs[edge] for edge in _EDGES] if _EDGES[0] in attrs else None
     properties = {f"paleocloud:{key}": attrs[key] for key in _DESCRIBED if key in attrs}
-    item = pystac.Item(run.id, box and _outline(*box), box, run.started, properties)
+    item = pystac.Item(run.id, _outline(*box) if box else None, box, run.started, properties)
     item.collection_id = run.name
     result = pystac.Asset(f"./{run.id}.zarr", media_type="application/vnd.zarr", roles=["data"])
     item.add_asset("result", result)

@@ -17,6 +17,7 @@ from pydantic import (
 from pydantic_core import to_json
 
 from paleocloud.messages import Notes, listing, suggestion
+from paleocloud.storage_options import without_secrets
 
 
 class KeyProblem(ValueError):
@@ -129,3 +130,11 @@ def plain_name(text: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(plain_name)]
+
+
+class Input(Section):
+    """A section that names files."""
+
+    storage_options: Annotated[dict[str, Any], AfterValidator(without_secrets)] | None = None
+    """fsspec's options for the section's URLs, such as `{ anon = true }`. Write a secret as
+    `"${VARIABLE}"`, to be taken from the environment."""

@@ -7,7 +7,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paleocloud.messages import suggestion
 from paleocloud.readers.fields.dates import CALENDARS, calendar_named
-from paleocloud.study.base import Count, Each, KeyProblem, Number, Paths, Positive, Section, Years
+from paleocloud.study.base import (
+    Count,
+    Each,
+    Input,
+    KeyProblem,
+    Number,
+    Paths,
+    Positive,
+    Section,
+    Years,
+)
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 GROUPINGS = ("files", "folders", "paths")
@@ -104,7 +114,7 @@ def _calendar(text: str) -> str:
 AnyRegion = Annotated[Region, BeforeValidator(_named_region)]
 
 
-class Mask(Section):
+class Mask(Input):
     """A map, on any grid, that is non-zero where cells count."""
 
     path: str
@@ -115,7 +125,7 @@ class Mask(Section):
     """Whether the cells that count are the zeros."""
 
 
-class Areas(Section):
+class Areas(Input):
     """The areas of a field's cells, in any units."""
 
     path: str
@@ -128,7 +138,7 @@ _PathAlone = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
 AnyMask = Annotated[Mask, _PathAlone]
 
 
-class FieldSpec(Section):
+class FieldSpec(Input):
     """`[fields.NAME]`: a climate field."""
 
     IS_CONTROL: ClassVar[bool] = False
@@ -219,7 +229,7 @@ class ControlSpec(FieldSpec):
     IS_CONTROL: ClassVar[bool] = True
 
 
-class SitesSpec(Section):
+class SitesSpec(Input):
     """`[sites]`: where records exist or could be taken."""
 
     path: str

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from paleocloud import urls
+from paleocloud import storage_options, urls
 from paleocloud.messages import InputError, Notes, redact, suggestion
 from paleocloud.readers.tables.text import decode
-from paleocloud.study.base import Choices, KeyProblem
+from paleocloud.study.base import Choices, KeyProblem, as_list
 from paleocloud.study.design import NOISE_KEYS
 from paleocloud.study.model import Study
 
@@ -114,19 +114,33 @@ def _override(data: dict[str, Any], setting: str) -> str:
     return dotted
 
 
-def _with_absolute_paths(value: Any, base: str, is_path: bool = False) -> Any:
+def _with_absolute_paths(
+    value: Any, base: str, is_path: bool = False, options: Mapping[str, Any] = {}
+) -> Any:
+    """`options` are the storage options in force, by the scheme of the URLs that they are for."""
     if isinstance(value, Mapping):
+        options = _options_of(value, base) or options
         return {
             key: item
-            if key in ("columns", "observes", "select")
-            else _with_absolute_paths(item, base, key in _PATH_KEYS)
+            if key in ("columns", "observes", "select", "storage_options")
+            else _with_absolute_paths(item, base, key in _PATH_KEYS, options)
             for key, item in value.items()
         }
     if isinstance(value, list | tuple):
-        return [_with_absolute_paths(item, base, is_path) for item in value]
+        return [_with_absolute_paths(item, base, is_path, options) for item in value]
     if is_path and isinstance(value, str | os.PathLike) and value != "":
-        return urls.absolute(os.fspath(value), base)
+        url = urls.absolute(os.fspath(value), base)
+        return storage_options.attached(url, options.get(url.partition("://")[0], {}))
     return value
+
+
+def _options_of(section: Mapping[str, Any], base: str) -> dict[str, Any]:
+    """They are for URLs like the section's first, so that S3's options never go to a web server."""
+    if not isinstance(options := section.get("storage_options"), Mapping):
+        return {}
+    paths = (path for key in _PATH_KEYS for path in as_list(section.get(key)))
+    whole = (urls.absolute(path, base) for path in paths if isinstance(path, str))
+    return next(({url.partition("://")[0]: options} for url in whole if urls.is_url(url)), {})
 
 
 def _explain(problem: Any) -> tuple[list[str], str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from paleocloud.messages import Notes, listing
-from paleocloud.study.base import Count, Each, KeyProblem, Number, Section
+from paleocloud.study.base import Count, Each, Input, KeyProblem, Number
 from paleocloud.study.reconstruct import Reconstruct
 
 Columns = Annotated[tuple[str, ...], Each, Field(min_length=1)]
@@ -17,7 +17,7 @@ _OWN_KEYS = {
 }
 
 
-class PollenSpec(Section):
+class PollenSpec(Input):
     """`[pollen]`: fossil and modern pollen, in place of `[proxies]`."""
 
     fossil: str

@@ -8,7 +8,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from paleocloud.messages import suggestion
 from paleocloud.readers.proxies.folders import files_of, is_folder
 from paleocloud.readers.proxies.records import ROLES
-from paleocloud.study.base import Each, KeyProblem, Number, Paths, Positive, Section, Years, as_list
+from paleocloud.study.base import (
+    Each,
+    Input,
+    KeyProblem,
+    Number,
+    Paths,
+    Positive,
+    Section,
+    Years,
+    as_list,
+)
 from paleocloud.study.inputs import MONTHS, AnyRegion, month_range
 from paleocloud.study.marine import MarineModel
 
@@ -86,7 +96,7 @@ class Keep(Section):
     """A box, or a named region, as for a field."""
 
 
-class ProxiesSpec(Section):
+class ProxiesSpec(Input):
     """`[proxies]`: the records that a reconstruction is made from."""
 
     path: Paths

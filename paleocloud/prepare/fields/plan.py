@@ -1,6 +1,7 @@
 """A plan for staging one field: everything decided from the files' metadata and one map of each."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -52,6 +53,11 @@ class Plan:
         each = self.cut.inside.size * self.dtype.itemsize
         inputs = sum(len(part.sources) for part in self.steps[0].parts)
         return int(np.clip(BLOCK_BYTES // (each * max(inputs // 8, 1)), 1, len(self.steps)))
+
+    @property
+    def values_read(self) -> int:
+        maps = sum(len(part.sources) for step in self.steps for part in step.parts)
+        return maps * math.prod(map(len, self.index))
 
     def time_blocks(self) -> list[TimeBlock]:
         time_blocks = []
