@@ -28,10 +28,8 @@ def update_ensemble(prior: np.ndarray, cells: np.ndarray, values: np.ndarray) ->
 def eofs(field: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     departures, roots = anomalies(field.reshape(len(field), -1).T), np.sqrt(weights)[:, None]
     departures *= roots
-    modes = find_modes([departures], len(field))
-    return modes.leading(20).loadings(departures) / roots, modes.variances[
-        :20
-    ] / modes.variances.sum()
+    modes = find_modes(departures, 20)
+    return modes.loadings(departures) / roots, modes.variances / modes.total
 
 
 def against_peers(folder: str) -> None:

@@ -36,6 +36,7 @@ class ResultGrid:
 
     field: Field
     suffix: str = ""
+    own_chunk: tuple[int, ...] = ()
 
     @classmethod
     def each(cls, fields: Sequence[Field]) -> list["ResultGrid"]:
@@ -44,7 +45,14 @@ class ResultGrid:
         ]
 
     @property
+    def width(self) -> int:
+        """The cells in a row."""
+        return int(np.prod(self.field.shape[1:]))
+
+    @property
     def chunk(self) -> tuple[int, ...]:
+        if self.own_chunk:
+            return self.own_chunk
         shape = self.field.shape
         if len(shape) == 1:
             return (min(shape[0], _CELLS_A_CHUNK),)
@@ -105,9 +113,10 @@ class ResultGrid:
             rows or range(shape[0]),
             np.flatnonzero(self.field.valid) if cells is None else cells,
         )
-        width = int(np.prod(shape[1:]))
-        band = np.full((*values.shape[:-1], len(rows) * width), np.nan)
-        band[..., cells - rows.start * width] = values
+        band = np.full(
+            (*values.shape[:-1], len(rows) * self.width), np.nan, np.result_type(values, "f4")
+        )
+        band[..., cells - rows.start * self.width] = values
         output.write(
             name, [*start, rows.start], band.reshape(*values.shape[:-1], len(rows), *shape[1:])
         )

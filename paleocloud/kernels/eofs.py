@@ -1,42 +1,70 @@
 """Area-weighted EOFs, by way of the time × time Gram matrix, so the grid is read a tile at a time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import blas, eigh
 
-from paleocloud.kernels.anomalies import compress
 from paleocloud.kernels.arrays import Floats
 
 _NEGLIGIBLE = 1e-12  # of the first variance: what rounding leaves of a mode that is not there
+_DENSE_STEPS = 1000  # past this, a few modes are found far sooner by Lanczos iteration
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Each mode's unit time series, (time, mode), and its variance Λ, largest first."""
+    """Each mode's unit time series, (time, mode), and its variance Λ, largest first. `total` is
+    the variance of all modes, kept or not."""
 
     amplitudes: Floats
     variances: Floats
+    total: float
 
     def loadings(self, anomalies: Floats) -> Floats:
         """E Λ^½ for rows of unweighted anomalies, (row, mode): a square root of their covariance."""
         return anomalies @ (self.amplitudes / np.sqrt(len(self.amplitudes) - 1))
 
     def leading(self, count: int) -> "Modes":
-        return Modes(self.amplitudes[:, :count], self.variances[:count])
+        return Modes(self.amplitudes[:, :count], self.variances[:count], self.total)
 
     def signed_by(self, mean: Floats) -> "Modes":
         """With the signs that make each pattern's area mean positive, given the area-mean series."""
-        return Modes(self.amplitudes * np.where(mean @ self.amplitudes < 0, -1, 1), self.variances)
+        signs = np.where(mean @ self.amplitudes < 0, -1, 1)
+        return replace(self, amplitudes=self.amplitudes * signs)
 
 
-def find_modes(weighted_tiles: Iterable[Floats], steps: int) -> Modes:
-    """From tiles of anomalies, (cell, time), each row times the root of its area weight."""
-    rows = compress(weighted_tiles, steps)
-    if len(rows) < steps:
-        _, singular, vectors = np.linalg.svd(rows, full_matrices=False)
+def find_modes(rows: Floats, count: int) -> Modes:
+    """Up to `count`, from anomalies, (cell, time), each row times the root of its area weight."""
+    if len(rows) >= rows.shape[1]:
+        return modes_of_gram(gram_matrix([rows], rows.shape[1]), count)
+    _, singular, vectors = np.linalg.svd(rows, full_matrices=False)
+    return _real(singular[:count] ** 2, vectors[:count].T, float(singular @ singular))
+
+
+def gram_matrix(tiles: Iterable[Floats], steps: int) -> Floats:
+    """The lower triangle of XᵀX for tiles of such rows X, summed in place."""
+    gram = np.zeros((steps, steps), order="F")
+    for tile in filter(len, tiles):
+        gram = blas.dsyrk(1, tile.T, 1, gram, lower=True, overwrite_c=True)
+    return gram
+
+
+def modes_of_gram(gram: Floats, count: int) -> Modes:
+    steps = len(gram)
+    if steps > max(_DENSE_STEPS, 10 * count):
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        times = LinearOperator(
+            gram.shape, lambda x: blas.dsymv(1, gram, x, lower=True), dtype=float
+        )
+        start = np.random.default_rng(0).standard_normal(steps)
+        squares, vectors = eigsh(times, count, which="LA", v0=start)
     else:
-        squares, columns = np.linalg.eigh(rows.T @ rows)
-        singular, vectors = np.sqrt(np.maximum(squares[::-1], 0)), columns.T[::-1]
-    real = singular**2 > _NEGLIGIBLE * singular[0] ** 2
-    return Modes(vectors[real].T, singular[real] ** 2 / (steps - 1))
+        squares, vectors = eigh(gram, subset_by_index=(max(steps - count, 0), steps - 1))
+    return _real(squares[::-1], vectors[:, ::-1], float(np.trace(gram)))
+
+
+def _real(squares: Floats, vectors: Floats, total: float) -> Modes:
+    real, freedom = squares > _NEGLIGIBLE * squares[0], len(vectors) - 1
+    return Modes(vectors[:, real], squares[real] / freedom, total / freedom)

@@ -12,7 +12,7 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.messages import log
 from paleocloud.pipeline.fingerprint import fingerprint
 from paleocloud.prepare.fields.describing import describe
-from paleocloud.prepare.fields.field import Field, rows_a_tile
+from paleocloud.prepare.fields.field import Field, rows_a_chunk
 from paleocloud.prepare.fields.members import folder
 from paleocloud.prepare.fields.plan import Plan
 from paleocloud.prepare.fields.sources import sources
@@ -76,7 +76,7 @@ def stage(
 
 def _write_values(plan: Plan, url: str, runner: Runner) -> xr.Dataset:
     sizes = dict(zip(("time", *plan.cut.grid.labels()["area"].dims), plan.shape, strict=True))
-    chunks = (plan.steps_a_block, rows_a_tile(plan.shape), *plan.shape[2:])
+    chunks = (plan.steps_a_block, rows_a_chunk(plan.shape), *plan.shape[2:])
     zarr_io.create_array(url, "value", sizes, chunks, plan.dtype)
     return describe(
         plan, reduce(operator.add, runner.map("Stage", _write, plan.time_blocks(), url))

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import paleocloud
-from paleocloud.analysis.linear import maps
+from paleocloud.analysis.linear import panes
 from paleocloud.kernels import scores
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.linear import ages
@@ -52,7 +52,7 @@ def by_the_book(rows, localised=False, x=X, observed=X):
 
 @pytest.fixture(autouse=True)
 def _several_blocks(monkeypatch):
-    monkeypatch.setattr(maps, "STEPS_A_CHUNK", 3)
+    monkeypatch.setattr(panes, "STEPS_A_CHUNK", 3)
 
 
 def test_reduced_space_equals_the_textbook_on_merged_records():

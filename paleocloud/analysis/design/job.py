@@ -7,7 +7,7 @@ import xarray as xr
 from paleocloud.analysis.design import assessment, chance, solve
 from paleocloud.analysis.design.layout import Layout, bootstrap_for, note_lengths
 from paleocloud.analysis.design.result import network_dataset, variability
-from paleocloud.analysis.job import Job
+from paleocloud.analysis.job import FLOPS, Job
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes, counted
@@ -53,9 +53,21 @@ def design_job(
     kept = max(sum(b.count * f.bytes_each for b, f in each) for each in approaches)
     return Job(
         run,
-        kept + _series_bytes(layout, whole=bool(validation)),
+        _series_bytes(layout, whole=bool(validation)),
         "Use fewer realisations, sites or cells",
+        spread=kept,
+        seconds=_seconds(layout, kept * len(variants), validation),
     )
+
+
+def _seconds(layout: Layout, kept: float, validation: DesignChecks | None) -> float:
+    """Each pick is a pass over what the realisations keep; stations' own picks, over the candidates."""
+    rules, search, steps = layout.rules, layout.search, len(layout.lead.steps)
+    picks, cells = len(rules.existing) + rules.most_picks, layout.lead.valid.size
+    searching = 1e-9 * kept * picks * (picks if layout.design.swaps else 1)
+    own = search.own_picks * search.realisations * picks * len(rules.cost) * steps
+    networks = 1 + validation.random_networks if validation else 1
+    return searching + (4 * own + 4 * networks * cells * steps * max(steps, picks)) / FLOPS
 
 
 def _parts(solved: solve.Solved, runner: Runner) -> Iterator[xr.Dataset]:

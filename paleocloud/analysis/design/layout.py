@@ -52,12 +52,13 @@ class Model:
 class Search:
     """What a method decides about the greedy search.
 
-    `problems` gives those that take turns to pick. With `own_picks`, the list of picks comes from
+    `problems(layout, model)` gives those that take turns to pick; with `modes`, it is also given that
+    many EOFs of each target's field. With `own_picks`, the list of picks comes from
     the whole record, and each realisation makes another for itself. With `one_target`, only the
     first target is assessed.
     """
 
-    problems: Callable[["Layout", Model], list[Problem]]
+    problems: Callable[..., list[Problem]]
     budget: float | None = None
     realisations: int = 0
     sample_size: int | None = None
@@ -65,6 +66,7 @@ class Search:
     record_lengths: bool = False
     own_picks: bool = False
     one_target: bool = False
+    modes: int | None = None
     usual_snr: float = 0.5  # Comboul et al. (2015)
 
 

@@ -29,11 +29,15 @@ from paleocloud.kernels.design.problem import Ensembles, Problem
 
 @dataclass(frozen=True)
 class Trial:
-    """One model's problems, held on the cluster, with their realisations and the algorithm to use."""
+    """One model's problems, held on the cluster, with their realisations and the algorithm to use.
+
+    `modes` are handles on any EOFs that they were made from.
+    """
 
     problems: Any
     bootstrap: Bootstrap
     algorithm: Algorithm
+    modes: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,7 @@ def search(
         and not any(trial.algorithm.ordered for trial in trials)
     ):
         # A pick takes less time than a message to the only worker, so that worker makes them all.
-        bare = [replace(trial, problems=None) for trial in trials]
+        bare = [replace(trial, problems=None, modes=()) for trial in trials]
         return runner.call(
             "Pick sites", search_here, bare, rules, swaps, *(t.problems for t in trials)
         )

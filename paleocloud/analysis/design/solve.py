@@ -1,10 +1,13 @@
 """The greedy network of a layout, and what any method can say of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from paleocloud.analysis import eofs
 from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
 from paleocloud.analysis.design.result import padded, padded_names
 from paleocloud.analysis.design.search import Network, Trial, scoring, search
@@ -53,15 +56,26 @@ def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
     )
 
 
-def trials_of(layout: Layout, runner: Runner) -> list[Trial]:
-    return [
-        Trial(runner.hold("Read fields", layout.search.problems, layout, m), *approach(layout, m))
-        for m in layout.models
-    ]
+def trials_of(layout: Layout, runner: Runner, like: Sequence[Trial] = ()) -> list[Trial]:
+    """`like` are trials on the same fields and years, whose EOFs serve again."""
+    trials = []
+    for i, model in enumerate(layout.models):
+        modes = like[i].modes if like else _modes(layout, model, runner)
+        problems = runner.hold("Read fields", layout.search.problems, layout, model, *modes)
+        trials.append(Trial(problems, *approach(layout, model), modes))
+    return trials
 
 
-def solve(layout: Layout, runner: Runner, output: Output) -> Solved:
-    trials = trials_of(layout, runner)
+def _modes(layout: Layout, model: Model, runner: Runner) -> tuple[Any, ...]:
+    if not (count := layout.search.modes):
+        return ()
+    names = [target.field for target in layout.targets]
+    found = {name: eofs.leading(model.fields[name], count, runner) for name in dict.fromkeys(names)}
+    return tuple(found[name] for name in names)
+
+
+def solve(layout: Layout, runner: Runner, output: Output, like: Sequence[Trial] = ()) -> Solved:
+    trials = trials_of(layout, runner, like)
     return Solved(
         layout,
         trials,
@@ -135,10 +149,10 @@ def sweep(solved: Solved, runner: Runner) -> xr.Dataset:
     """The network for each value of the sweep."""
     layout, length = solved.layout, len(solved.network.picks)
     trials = layout.design.sweep.trials()
-    networks = [
-        solve(layout.varied(*trial), runner, solved.output.within(f"sweep{i}")).network
-        for i, trial in enumerate(trials)
-    ]
+    networks = []
+    for i, (key, value) in enumerate(trials):
+        output, like = solved.output.within(f"sweep{i}"), () if key == "years" else solved.trials
+        networks.append(solve(layout.varied(key, value), runner, output, like).network)
     names = padded_names(layout, [network.picks for network in networks], length)
     explained = [padded(network.explained, length) for network in networks]
     labels = [

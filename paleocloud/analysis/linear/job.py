@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from paleocloud.analysis import eofs
 from paleocloud.analysis.job import Inputs, Job, field_named
 from paleocloud.analysis.linear import (
     comparison,
+    costs,
     diagnostics,
     lasting_errors,
     maps,
@@ -18,20 +20,18 @@ from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.analysis.linear.fit_on_records import fit_on_records
 from paleocloud.analysis.linear.observations import Observations, observe
+from paleocloud.analysis.linear.panes import panes_of
 from paleocloud.analysis.linear.reference import against_reference
+from paleocloud.analysis.linear.regions import reconstruct
 from paleocloud.analysis.linear.setup import Scheme, Setup, set_up
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.record_table import record_table
-from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.bootstrap import blocks
 from paleocloud.messages import InputError, Notes
 from paleocloud.prepare.fields.field import Field
 from paleocloud.study.reconstruct import Linear
 from paleocloud.study.validate import LinearChecks
 
-_WORKING_BYTES = 2**29
-_SMALL_GRID = 5000  # cells: there, reading the prior costs as much as a chunk's update
 Part = Callable[[Field, Observations, Arrays, Runner, Notes], xr.Dataset]
 """What one method adds to the result, given the observed field and the blocks' series."""
 
@@ -45,39 +45,29 @@ def linear_job(
     own_part: Part | None = None,
 ) -> Job:
     setup = set_up(settings, scheme, inputs, notes)
-    steps, size, reference_steps = setup.steps, maps.steps_a_chunk(setup), _reference_steps(setup)
-    if settings.calibrate and setup.observed.valid.size < _SMALL_GRID:
-        size *= 2
+    steps, panes, reference_steps = setup.steps, panes_of(setup), _reference_steps(setup)
     plan = None
     if checks and checks.field:
         instruments = field_named(inputs.fields, checks.field, "validate.field")[0]
         plan = comparison.planned(setup, checks, instruments, notes)
 
     def work(runner: Runner, output: Output) -> xr.Dataset:
-        observations = runner.hold("Read records", observe, setup)
+        modes = eofs.leading(setup.observed, scheme.modes, runner) if scheme.modes else None
+        observations = runner.hold("Read records", observe, setup, modes)
         model = runner.hold("Fit errors", _error_model, observations)
-        grids = ResultGrid.each(setup.fields)
-        for grid in grids:
-            maps.create(grid, setup, output)
-        shares = [reference_steps[b.start : b.stop] for b in blocks(len(reference_steps), size)]
-        sums = list(runner.map("Reference period", maps.summed, shares, observations, model))
-        reference = {
-            f.name: sum(part[f.name] for part in sums) / len(reference_steps)
-            for f in setup.fields
-            if sums
-        }
-        shared = (observations, model, reference, output)
-        parts = list(runner.map("Reconstruct", maps.write_block, blocks(len(steps), size), *shared))
-        series = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        done = reconstruct(setup, panes, reference_steps, (observations, model), runner, output)
+        series = done.series
         described = runner.call("Describe", diagnostics.describe, observations, model)
         diagnostics.note(setup, described, notes)
         sections = [
             record_table(setup.records),
-            *(grid.coords() for grid in grids),
+            *(grid.coords() for grid in panes.grids),
             maps.area_means(setup, series),
             described,
-            runner.call("Keep the records", against_reference, observations, model, reference),
-            runner.call("Store the covariance", uncertainty.store, observations, model, output),
+            runner.call(
+                "Keep the records", against_reference, observations, model, done.references
+            ),
+            runner.call("Store the covariance", uncertainty.store, observations, model),
             runner.call("Find what lasts", lasting_errors.store, observations, model, series),
         ]
         if own_part:
@@ -99,9 +89,9 @@ def linear_job(
             attrs["reference_years"] = "{} to {}".format(*settings.reference_years)
         return result.assign_coords(steps.coords()).assign_attrs(attrs)
 
-    records, samples = setup.records.data.sizes["record"], setup.records.data.sizes["sample"]
-    memory = 8 * (6 * records**2 + (setup.realisations + 1) * (4 * samples + 2 * size * records))
-    return Job(work, memory + _WORKING_BYTES, "Use fewer records or realisations", setup.records)
+    remedy = "Use fewer records, realisations or years of the prior"
+    memory, seconds = costs.memory(setup, panes), costs.seconds(setup)
+    return Job(work, memory, remedy, setup.records, seconds=seconds)
 
 
 def _error_model(observations: Observations) -> ErrorModel | None:

@@ -1,64 +1,44 @@
-"""Writing a block of a linear reconstruction's steps, and the area means that come of it."""
+"""Writing a linear reconstruction's maps, a pane at a time, and the area means that come of them."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
+from paleocloud.analysis.linear.bands import Band
 from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.observations import Observations
-from paleocloud.analysis.linear.reference import baseline
+from paleocloud.analysis.linear.panes import Panes
 from paleocloud.analysis.linear.setup import Setup
 from paleocloud.analysis.linear.updates import Rows, Update, update_for
-from paleocloud.analysis.output import Arrays, Output
-from paleocloud.analysis.result_grid import STEPS_A_CHUNK, ResultGrid
-from paleocloud.kernels import sphere
-from paleocloud.kernels.anomalies import anomalies
-from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.prepare.records.seasons import level_of
+from paleocloud.analysis.output import Arrays, Output, precision
+from paleocloud.kernels.arrays import Floats
+from paleocloud.store.runs import SERIES
 
-_BLOCK_BYTES = 2**27
-Levels = dict[str, Floats]
-"""For each field, a map to take from its result."""
+_COPIED = ("mean", "sd")
 
 
-def steps_a_chunk(setup: Setup) -> int:
-    scheme = setup.scheme
-    columns = scheme.modes or len(setup.observed.steps)
-    band = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (scheme.members + 1)
-    among_columns = setup.realisations > 1 and not setup.settings.calibrate
-    moving = band * len(setup.records.used) * bool(scheme.prior_window)
-    return int(
-        np.clip(
-            _BLOCK_BYTES // max(16 * columns**2 * among_columns, band, moving), 1, STEPS_A_CHUNK
-        )
-    )
-
-
-def create(grid: ResultGrid, setup: Setup, output: Output) -> None:
-    name, time = (
-        grid.field.name,
-        {dim: (len(setup.steps), steps_a_chunk(setup)) for dim in setup.steps.dims},
-    )
-    grid.create(output, f"{name}_mean", time, f"reconstructed {name}")
-    grid.create(output, f"{name}_sd", time, f"standard deviation of {name}")
-    if setup.scheme.modes:
-        grid.create(output, f"{name}_sd_modes", time, "the same within the kept EOFs alone")
-    if setup.realisations:
-        grid.create(
-            output,
-            f"{name}_sd_realisations",
-            time,
-            f"the part of {name}_sd that lies between realisations",
-        )
-    if members := setup.scheme.members:
-        grid.create(
-            output,
-            f"{name}_member",
-            {"member": (members, 1)} | time,
-            f"posterior members of {name}",
-        )
+def create(setup: Setup, panes: Panes, output: Output) -> None:
+    steps, members = len(setup.steps), setup.scheme.members
+    for number, grid in enumerate(panes.grids):
+        name, time = grid.field.name, dict.fromkeys(setup.steps.dims, (steps, panes.chunk))
+        about = {"mean": f"reconstructed {name}", "sd": f"standard deviation of {name}"}
+        if setup.scheme.modes:
+            about["sd_modes"] = "the same within the kept EOFs alone"
+        if setup.realisations:
+            about["sd_realisations"] = f"the part of {name}_sd that lies between realisations"
+        for key, long_name in about.items():
+            grid.create(output, f"{name}_{key}", time, long_name)
+        if members:
+            leading = {"member": (members, 1)} | time
+            grid.create(output, f"{name}_member", leading, f"posterior members of {name}")
+        for key in _COPIED if panes.series_grids else ():
+            slabs = dict.fromkeys(time, (steps, panes.slab))
+            panes.series_grids[number].create(output, f"{SERIES}/{name}_{key}", slabs, about[key])
+    if panes.series_grids:
+        coords = xr.merge([grid.coords() for grid in panes.grids], compat="override", join="exact")
+        output.add_group(SERIES, coords.assign_coords(setup.steps.coords()))
 
 
 def area_means(setup: Setup, series: Arrays) -> xr.Dataset:
@@ -87,84 +67,113 @@ def area_means(setup: Setup, series: Arrays) -> xr.Dataset:
     return xr.Dataset(variables, {"index": np.array(names, object)} if names else {})
 
 
-def summed(block: range, observations: Observations, model: ErrorModel | None) -> Levels:
-    """Each field's reconstruction, summed over the block's steps."""
-    update, sums = update_for(observations, model, block), Levels()
-    for grid in ResultGrid.each(observations.setup.fields):
-        sums[grid.field.name] = np.zeros(grid.field.valid.size)
-        for _, cells, level, rows in _bands(grid, observations.setup, update):
-            sums[grid.field.name][cells] = (level + update.moments(rows).mean).sum(axis=0)
-    return sums
+def summed(
+    block: range, bands: list[Band], observations: Observations, model: ErrorModel | None
+) -> Floats:
+    """The reconstruction of the bands' cells, summed over the block's steps."""
+    update = update_for(observations, model, block)
+    return np.concatenate(
+        [(b.level + update.moments(update.prepared(b.prior)).mean).sum(axis=0) for b in bands]
+    )
 
 
-def write_block(
-    block: range,
+@dataclass(frozen=True)
+class Pane:
+    """A slab of one region, by its number.
+
+    Area means are linear in the cells, so their terms are summed from region to region: `carried` is
+    what the regions before have left.
+    """
+
+    region: int
+    steps: range
+    carried: Arrays
+
+
+def write_pane(
+    pane: Pane,
+    bands: list[Band],
     observations: Observations,
     model: ErrorModel | None,
-    reference: Levels,
+    panes: Panes,
     output: Output,
 ) -> Arrays:
-    """Write the block's maps; give its area means and the amplitudes of any modes."""
-
-    def compute() -> Arrays:
-        setup, modes, found = observations.setup, observations.modes, Arrays()
-        update = update_for(observations, model, block)
-        for grid in ResultGrid.each(setup.fields):
-            found |= _write_field(grid, block, setup, update, reference, output)
-        if modes:
-            series = (modes.amplitudes * np.sqrt(modes.variances * (len(modes.amplitudes) - 1))).T
-            amplitudes = update.moments(update.prepared(Rows(series, observed=False)))
-            found |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.in_modes}
-        return found
-
-    return output.remember(f"steps-{block.start}", compute)
+    """Write the pane's maps. The last region's gives the slab's area means and the amplitudes of any
+    modes; any other's gives what the next is to carry."""
+    writer = _PaneWriter(pane, bands, observations, model, panes, output)
+    return output.remember(f"steps-{pane.steps.start}-region-{pane.region}", writer.write)
 
 
-def _bands(
-    grid: ResultGrid, setup: Setup, update: Update
-) -> Iterator[tuple[range, Ints, Floats, Rows]]:
-    """Runs of the grid's rows, with their valid cells, those cells' prior means, and the cells prepared."""
-    field = grid.field
-    footing, steps = level_of(field, setup.cycles), baseline(field, setup)
-    for rows, cells, series in field.bands(grid.chunk[0]):
-        level = series[:, steps].mean(axis=1) + footing[cells]
-        places = sphere.unit_vectors(field.lat[cells], field.lon[cells])
-        yield (
-            rows,
-            cells,
-            level,
-            update.prepared(Rows(anomalies(series), field is setup.observed, places)),
+@dataclass(frozen=True)
+class _PaneWriter:
+    pane: Pane
+    bands: list[Band]
+    observations: Observations
+    model: ErrorModel | None
+    panes: Panes
+    output: Output
+
+    def write(self) -> Arrays:
+        steps, sums, found = self.pane.steps, dict(self.pane.carried), list[Arrays]()
+        waiting = [self._room_for_series(band) for band in self.bands]
+        for start in range(0, len(steps), self.panes.block):
+            block = steps[start : start + self.panes.block]
+            update = update_for(self.observations, self.model, block)
+            for band, series in zip(self.bands, waiting, strict=True):
+                prepared = update.prepared(band.prior)
+                maps = self._write_maps(band, block, update, prepared)
+                for key, values in series.items():
+                    values[start : start + len(block)] = maps[key]
+                for i, term in enumerate((band.level, prepared.anomalies, *prepared.terms)):
+                    key = f"{start} {band.field} {i}"
+                    sums[key] = sums.get(key, 0) + band.weights @ term
+            if self.pane.region == len(self.panes.regions) - 1:
+                found.append(self._series(update, sums, start))
+        for band, series in zip(self.bands, waiting, strict=True):
+            for key, values in series.items():
+                grid = self.panes.series_grids[band.field]
+                name = f"{SERIES}/{grid.field.name}_{key}"
+                grid.write(self.output, name, [steps.start], values, band.rows, band.cells)
+        return {key: np.concatenate([f[key] for f in found]) for key in found[0]} if found else sums
+
+    def _room_for_series(self, band: Band) -> Arrays:
+        if not self.panes.series_grids:
+            return {}
+        setup, shape = self.observations.setup, (len(self.pane.steps), len(band.cells))
+        stored = precision(
+            {"steps": len(setup.steps), "cells": setup.fields[band.field].valid.size}
         )
+        return {key: np.empty(shape, stored) for key in _COPIED}
 
-
-def _write_field(
-    grid: ResultGrid, block: range, setup: Setup, update: Update, reference: Levels, output: Output
-) -> Arrays:
-    """Write one field a band at a time, adding up its area means on the way."""
-    name, start = grid.field.name, [block.start] if setup.steps.dims else []
-    weights = np.array(
-        [grid.field.weights(region) for region in (None, *setup.settings.indices.values())]
-    )
-    means, mean_level = None, np.zeros(len(weights))
-    for rows, cells, level, prepared in _bands(grid, setup, update):
-        level = level - (reference[name][cells] if reference else 0)
-        means, mean_level = (
-            prepared.averaged(weights[:, cells], means),
-            mean_level + weights[:, cells] @ level,
-        )
-        moments = update.moments(prepared)
-        maps = {"mean": level + moments.mean, "sd": np.sqrt(moments.variance)}
+    def _write_maps(self, band: Band, block: range, update: Update, prepared: Rows) -> Arrays:
+        setup, grid = self.observations.setup, self.panes.grids[band.field]
+        name, start = grid.field.name, [block.start] if setup.steps.dims else []
+        moments, where = update.moments(prepared), (band.rows, band.cells)
+        maps = {"mean": band.level + moments.mean, "sd": np.sqrt(moments.variance)}
         if setup.scheme.modes and moments.in_modes is not None:
             maps["sd_modes"] = np.sqrt(moments.in_modes)
         if setup.realisations:
             maps["sd_realisations"] = np.sqrt(moments.between)
         for key, values in maps.items():
-            grid.write(output, f"{name}_{key}", start, values if start else values[0], rows, cells)
+            grid.write(self.output, f"{name}_{key}", start, values if start else values[0], *where)
         if setup.scheme.members:
-            members = level + (moments.members if start else moments.members[:, 0])
-            grid.write(output, f"{name}_member", [0, *start], members, rows, cells)
-    assert means
-    moments = update.moments(means)
-    found = {f"{name} mean": mean_level + moments.mean, f"{name} variance": moments.variance}
-    found[f"{name} departure"] = moments.mean
-    return found | ({f"{name} in modes": moments.in_modes} if setup.scheme.modes else {})
+            members = band.level + (moments.members if start else moments.members[:, 0])
+            grid.write(self.output, f"{name}_member", [0, *start], members, *where)
+        return maps
+
+    def _series(self, update: Update, sums: Arrays, start: int) -> Arrays:
+        setup, modes, found = self.observations.setup, self.observations.modes, Arrays()
+        for number, field in enumerate(setup.fields):
+            count = sum(key.startswith(f"{start} {number} ") for key in sums)
+            level, anomalies, *terms = (sums[f"{start} {number} {i}"] for i in range(count))
+            moments = update.moments(Rows(anomalies, number == 0, None, tuple(terms)))
+            found[f"{field.name} mean"] = level + moments.mean
+            found[f"{field.name} departure"] = moments.mean
+            found[f"{field.name} variance"] = moments.variance
+            if modes:
+                found[f"{field.name} in modes"] = moments.in_modes
+        if modes:
+            series = (modes.amplitudes * np.sqrt(modes.variances * (len(modes.amplitudes) - 1))).T
+            amplitudes = update.moments(update.prepared(Rows(series, observed=False)))
+            found |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.in_modes}
+        return found

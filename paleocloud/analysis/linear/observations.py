@@ -86,20 +86,19 @@ class Observations:
         return Realisation(*values, self.held[row - 1] if row and self.held is not None else None)
 
 
-def observe(setup: Setup) -> Observations:
+def observe(setup: Setup, modes: Modes | None = None) -> Observations:
     records, calibration = setup.records.kept(), None
     if setup.instrumental:
         calibration = calibration_of(setup, records)
         records = _with_fits(setup, records, calibration)
     signal = _signal(setup, records, calibration)
     step, uses, held = _draws(setup, records)
-    count = setup.scheme.modes
     return Observations(
         setup,
         records,
         calibration,
         anomalies(signal),
-        setup.observed.modes().leading(count) if count else None,
+        modes,
         records["value"] - signal.mean(axis=1)[records["of_record"]],
         step,
         _spans(setup, records),

@@ -1,50 +1,59 @@
 """What a linear reconstruction departs from, and how its records stand against it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.linear.bands import Band
 from paleocloud.analysis.linear.error_model import ErrorModel
 from paleocloud.analysis.linear.observations import Observations
 from paleocloud.analysis.linear.proxy_models import calibration_years
 from paleocloud.analysis.linear.setup import Setup
 from paleocloud.analysis.record_values import record_values
 from paleocloud.analysis.result_grid import ResultGrid
-from paleocloud.kernels.anomalies import anomalies
-from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.arrays import Floats, ratio
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.records.seasons import level_of
 
 
-def baseline(field: Field, setup: Setup) -> Bools:
-    """The prior's steps that departures count from: with `calibrate`, any calibration years."""
-    if setup.settings.calibrate and setup.instrumental:
-        shared = np.isin(field.years, calibration_years(setup.settings, setup.calibration))
-        if shared.any():
-            return shared
-    return np.ones(len(field.steps), bool)
+@dataclass(frozen=True)
+class Part:
+    """Of one region: each field's `levels` at its valid cells; and for the records that lie in it,
+    zero for others, their `slope` on their cell and that cell's `level`."""
+
+    levels: list[Floats]
+    slope: Floats
+    level: Floats
+
+
+def part(bands: list[Band], observations: Observations) -> Part:
+    cells = observations.records["cell"]
+    slope, level = np.zeros((2, len(cells)))
+    for band in (band for band in bands if band.prior.observed):
+        here = np.isin(cells, band.cells)
+        at = band.cells.searchsorted(cells[here])
+        own = band.prior.anomalies[at]
+        # Regressing on the cell's own series serves seasons, moisture and users' functions alike.
+        slope[here] = ratio(np.vecdot(observations.signal[here], own), np.vecdot(own, own))
+        level[here] = band.level[at]
+    levels = [
+        np.concatenate([np.empty(0), *(band.level for band in bands if band.field == number)])
+        for number in range(len(observations.setup.fields))
+    ]
+    return Part(levels, slope, level)
 
 
 def against_reference(
-    observations: Observations, model: ErrorModel | None, taken: dict[str, Floats]
+    observations: Observations, model: ErrorModel | None, parts: list[Part]
 ) -> xr.Dataset:
-    """`taken` are the maps that `reference_years` took from the result, if it is set."""
-    setup, kept = observations.setup, observations.records
-    result, at_records = xr.Dataset(), np.empty(observations.signal.shape)
-    for grid in ResultGrid.each(setup.fields):
-        field, level = grid.field, level_of(grid.field, setup.cycles).astype(float)
-        steps = baseline(field, setup)
-        for cells, series in field.tiles():
-            level[cells] += series[:, steps].mean(axis=1)
-            if field is setup.observed:
-                here = np.isin(kept["cell"], cells)
-                at_records[here] = anomalies(series[cells.searchsorted(kept["cell"][here])])
-        if field is setup.observed:
-            unmoved = (level - taken.get(field.name, 0))[kept["cell"]]
-        if not taken:
-            result = result.assign(_reference(grid, level[field.valid], _period(field, setup)))
-    # Regressing on the cell's own series serves seasons, moisture and users' functions alike.
-    slope = ratio(np.vecdot(observations.signal, at_records), np.vecdot(at_records, at_records))
+    """With `reference_years` the maps are departures already, and need no reference."""
+    setup, kept, result = observations.setup, observations.records, xr.Dataset()
+    for number, grid in enumerate(ResultGrid.each(setup.fields)):
+        if not setup.settings.reference_years:
+            level = np.concatenate([own.levels[number] for own in parts])
+            result = result.assign(_reference(grid, level, _period(grid.field, setup)))
+    slope, unmoved = np.sum([(own.slope, own.level) for own in parts], axis=0)
     count = np.maximum(kept.per_record(np.ones(len(kept["value"]))), 1)
     usual = kept.per_record(kept["value"] - observations.departures) / count
     intercept = usual + (model.offsets if model and not _has_constant(model) else 0)

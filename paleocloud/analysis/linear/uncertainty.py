@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis import uncertainty
-from paleocloud.analysis.linear.error_model import ErrorModel, plain_scale, taper_between
+from paleocloud.analysis.linear.bands import Band
+from paleocloud.analysis.linear.error_model import ErrorModel, Scale, plain_scale, taper_between
 from paleocloud.analysis.linear.lasting_errors import slow_variance
 from paleocloud.analysis.linear.observations import Observations
+from paleocloud.analysis.linear.panes import Panes
 from paleocloud.analysis.output import Output
-from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.analysis.uncertainty import STORED, Gaussian, Part, Question
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels import sphere
-from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.linear.root_prior import RootPrior
@@ -26,27 +26,40 @@ from paleocloud.kernels.posterior import Posterior, selecting
 _STORED_STEPS, _MOST_PARTS = 200, 24
 
 
-def store(observations: Observations, model: ErrorModel | None, output: Output) -> xr.Dataset:
-    """Write each field's root, and give the rest. A prior that moves has no one root."""
-    setup, records = observations.setup, observations.records
-    if setup.scheme.prior_window:
-        return xr.Dataset()
-    scales = model.scales if model else [plain_scale(*observations.signal.shape)]
-    observed = [scale.observed(observations) for scale in scales]
-    width = sum(root.shape[1] for root in observed)
-    for grid in ResultGrid.each(setup.fields):
-        field, name = grid.field, f"{STORED}root_{grid.field.name}"
-        grid.create(
-            output, name, {f"{STORED}column": (width, width)}, "for designs: a root of the prior"
+def _scales(observations: Observations, model: ErrorModel | None) -> list[Scale]:
+    """None for a prior that moves, which has no one root."""
+    if observations.setup.scheme.prior_window:
+        return []
+    return model.scales if model else [plain_scale(*observations.signal.shape)]
+
+
+def store_roots(
+    bands: list[Band],
+    observations: Observations,
+    model: ErrorModel | None,
+    panes: Panes,
+    output: Output,
+) -> None:
+    scales = _scales(observations, model)
+    for band in bands if scales else ():
+        grid, prior = panes.grids[band.field], band.prior
+        places = prior.places if prior.observed else None
+        root = np.hstack([scale.root(prior.anomalies, places) for scale in scales]).T
+        name, columns = (
+            f"{STORED}root_{grid.field.name}",
+            {f"{STORED}column": (len(root), len(root))},
         )
-        for rows, cells, series in field.bands(grid.chunk[0]):
-            places = (
-                sphere.unit_vectors(field.lat[cells], field.lon[cells])
-                if field is setup.observed
-                else None
-            )
-            root = np.hstack([scale.root(anomalies(series), places) for scale in scales])
-            grid.write(output, name, [0], root.T, rows, cells)
+        if band.rows.start == 0:
+            grid.create(output, name, columns, "for designs: a root of the prior")
+        grid.write(output, name, [0], root, band.rows, band.cells)
+
+
+def store(observations: Observations, model: ErrorModel | None) -> xr.Dataset:
+    """All but the fields' roots."""
+    setup, records, scales = observations.setup, observations.records, _scales(observations, model)
+    if not scales:
+        return xr.Dataset()
+    observed = [scale.observed(observations) for scale in scales]
     steps = spread_over(len(setup.steps), _STORED_STEPS)
     ones = [range(step, step + 1) for step in steps]
     own = [

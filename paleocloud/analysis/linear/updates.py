@@ -38,12 +38,6 @@ class Rows:
     places: Floats | None = None
     terms: tuple[Floats, ...] = ()
 
-    def averaged(self, weights: Floats, earlier: "Rows | None") -> "Rows":
-        own = [weights @ part for part in (self.anomalies, *self.terms)]
-        if earlier:
-            own = [a + b for a, b in zip(own, (earlier.anomalies, *earlier.terms), strict=True)]
-        return Rows(own[0], self.observed, None, tuple(own[1:]))
-
 
 class Update(Protocol):
     def prepared(self, cells: Rows) -> Rows:

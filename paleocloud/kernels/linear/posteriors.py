@@ -8,10 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
-from paleocloud.kernels.bootstrap import centre
+from paleocloud.kernels.bootstrap import blocks, centre
 from paleocloud.kernels.kalman import TaperedUpdate, Update, error_variance, row_variance
+
+_ROWS_IN_CACHE = 512
 
 
 @dataclass(frozen=True)
@@ -119,8 +122,11 @@ class Unlocalised:
                     self._members[j, at] = weights[r, at] + anomaly
         self._narrowed = realisations[0].narrowed
         self._mean, self._within = weights.mean(axis=0), within
-        spread = (weights - self._mean).swapaxes(0, 1)
-        self._between = spread.mT @ spread / count if count > 1 else within
+        # xᵀWx needs only one triangle of W, with the diagonal halved and the sum doubled.
+        if count > 1:
+            within[:, range(columns), range(columns)] /= 2
+        spread = (weights - self._mean).swapaxes(0, 1) / np.sqrt(count)
+        self._spread = np.linalg.qr(spread, "r") if count > columns else spread
 
     def moments(self, root: Floats) -> Moments:
         mean = self._mean @ root.T
@@ -129,12 +135,14 @@ class Unlocalised:
             prior = row_variance(self._narrowed(root))
             for at, learnt in self._learnt:
                 variance[at] = prior - row_variance(root @ learnt)
-        for step, (within, among) in enumerate(zip(self._within, self._between, strict=True)):
-            between[step] = np.einsum("gk,gk->g", root @ among, root)
-            variance[step] = np.einsum("gk,gk->g", root @ within, root) + between[step]
-        return Moments(
-            mean, np.maximum(variance, 0), np.maximum(between, 0), self._members @ root.T
-        )
+        for rows in [] if self._learnt else blocks(len(root), _ROWS_IN_CACHE):
+            some = slice(rows.start, rows.stop)
+            own = np.ascontiguousarray(root[some])
+            for step, (within, spread) in enumerate(zip(self._within, self._spread, strict=True)):
+                between[step, some] = row_variance(own @ spread.T)
+                half = np.vecdot(blas.dtrmm(1, within.T, own.T).T, own)
+                variance[step, some] = 2 * half + between[step, some]
+        return Moments(mean, np.maximum(variance, 0), between, self._members @ root.T)
 
     def truncation(self, root: Floats, rest: Floats) -> Floats:
         """What the rows' other columns, which are not estimated, add to their error variance.

@@ -26,13 +26,12 @@ def describe(observations: Observations, series: Arrays) -> xr.Dataset:
 
 
 def _of_modes(setup: Setup, modes: Modes, series: Arrays) -> xr.Dataset:
-    field, patterns, truncation, total = setup.observed, [], [], 0.0
-    weights, shown = field.weights(), modes.leading(_MAPPED_MODES)
-    for cells, values in field.tiles():
+    field, patterns, truncation = setup.observed, [], []
+    shown = modes.leading(_MAPPED_MODES)
+    for _, values in field.tiles():
         loadings, variance = modes.loadings(anomalies(values)), values.var(axis=1, ddof=1)
         patterns.append(loadings[:, :_MAPPED_MODES] / np.sqrt(shown.variances))
         truncation.append(np.sqrt(np.maximum(variance - row_variance(loadings), 0)))
-        total += float(weights[cells] @ variance)
     amplitude, error = series["amplitude"], series["amplitude variance"]
     variables = {
         "eof": mapped(
@@ -58,7 +57,7 @@ def _of_modes(setup: Setup, modes: Modes, series: Arrays) -> xr.Dataset:
         ),
         "mode_variance": labelled("mode", modes.variances, "variance of each EOF in the field"),
         "mode_variance_fraction": labelled(
-            "mode", modes.variances / total, "share of the field's variance", "1"
+            "mode", modes.variances / modes.total, "share of the field's variance", "1"
         ),
         "mode_variance_reconstructed": labelled(
             "mode",
@@ -88,17 +87,14 @@ def by_cell(binned: Realisation, cells: np.ndarray) -> tuple[np.ndarray, Floats]
 def _patterns(series: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The leading EOFs of (place, time), times the root of the weights; and their shares of variance."""
     weighted = np.sqrt(weights)[:, None] * anomalies(series)
-    modes = find_modes([weighted], series.shape[1]).signed_by(np.sqrt(weights) @ weighted)
-    leading = modes.leading(_COMPARED_MODES)
+    leading = find_modes(weighted, _COMPARED_MODES).signed_by(np.sqrt(weights) @ weighted)
     missing = _COMPARED_MODES - len(leading.variances)
     patterns = np.pad(
         (leading.loadings(weighted) / np.sqrt(leading.variances)).T,
         ((0, missing), (0, 0)),
         constant_values=np.nan,
     )
-    return patterns, np.pad(
-        leading.variances / modes.variances.sum(), (0, missing), constant_values=np.nan
-    )
+    return patterns, np.pad(leading.variances / leading.total, (0, missing), constant_values=np.nan)
 
 
 def _compared(setup: Setup, observations: Observations) -> xr.Dataset:

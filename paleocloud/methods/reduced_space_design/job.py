@@ -17,6 +17,7 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Floats, ratio
 from paleocloud.kernels.design.problem import Problem
+from paleocloud.kernels.eofs import Modes
 from paleocloud.kernels.kalman import Update, row_variance
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.reduced_space_design import baselines
@@ -25,7 +26,7 @@ from paleocloud.study.inputs import Region
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
-    search = Search(partial(_problems, settings.modes), budget=settings.budget)
+    search = Search(_problems, budget=settings.budget, modes=settings.modes)
     layout = lay_out_proxies(settings, search, inputs, notes)
     for region in settings.indices:
         layout.lead.weights(region)  # an empty region stops here
@@ -34,12 +35,11 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
     return design_job(layout, checks, notes, partial(_parts, settings))
 
 
-def _problems(modes: int, layout: Layout, model: Model) -> list[Problem]:
+def _problems(layout: Layout, model: Model, *modes: Modes) -> list[Problem]:
     """The target is what its leading EOFs hold; records see all of the field."""
     proxies, parts = anomalies(proxy_series(layout, model)), []
-    for target in layout.targets:
+    for target, kept in zip(layout.targets, modes, strict=True):
         field = model.fields[target.field]
-        kept = field.modes().leading(modes)
         if target.mean_over:
             rows: Floats = next(weighted_tiles(field, target)) @ kept.amplitudes @ kept.amplitudes.T
         else:
@@ -52,8 +52,10 @@ def _problems(modes: int, layout: Layout, model: Model) -> list[Problem]:
 def _parts(
     settings: Settings, solved: Solved, runner: Runner, notes: Notes
 ) -> Iterator[xr.Dataset]:
-    layout, problems = solved.layout, solved.trials[0].problems
-    errors = runner.call("Map errors", _errors, settings, layout, problems, solved.network.picks)
+    layout, trial, picks = solved.layout, solved.trials[0], solved.network.picks
+    errors = runner.call(
+        "Map errors", _errors, settings, layout, trial.problems, trial.modes[0], picks
+    )
     kept, share = errors.sizes["mode"], float(errors["mode_variance_fraction"].sum())
     notes.tell(f"{counted(kept, 'EOF')} hold {share:.1%} of the variance of {layout.lead.name}.")
     if kept < settings.modes and "modes" in settings.changed():
@@ -65,12 +67,11 @@ def _parts(
 
 
 def _errors(
-    settings: Settings, layout: Layout, problems: list[Problem], picks: tuple[int, ...]
+    settings: Settings, layout: Layout, problems: list[Problem], kept: Modes, picks: tuple[int, ...]
 ) -> xr.Dataset:
     """The map of error reduction, and the error of area means as the network grows (eq. 10)."""
     field, problem, existing = layout.lead, problems[0], layout.rules.existing
-    every = field.modes()
-    kept, root = every.leading(settings.modes), problem.proxies / np.sqrt(problem.steps - 1)
+    root = problem.proxies / np.sqrt(problem.steps - 1)
     leading = kept.loadings(problem.proxies)
     # Columns for the kept modes, then for all else that a record sees.
     observed = np.hstack([leading, root - leading @ kept.amplitudes.T])
@@ -107,7 +108,7 @@ def _errors(
             "index", np.sqrt(truncated), "error of an area mean from truncation alone", field.units
         ),
         "mode_variance_fraction": labelled(
-            "mode", kept.variances / every.variances.sum(), "share of the field's variance", "1"
+            "mode", kept.variances / kept.total, "share of the field's variance", "1"
         ),
     }
     names = np.array(

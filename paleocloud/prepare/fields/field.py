@@ -10,21 +10,32 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.faults import ChunkMissingError
-from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.kernels.eofs import Modes, find_modes
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.prepare.fields import regions
 from paleocloud.readers.fields.grid import Grid
 from paleocloud.study.inputs import Region
 
 TILE_BYTES = 2**25
+_CELLS_A_CHUNK = 2500
 
 
 def rows_a_tile(shape: tuple[int, ...]) -> int:
     """How many rows of a (time, row, ...) array are read at once, with all their time steps."""
-    return int(np.clip(TILE_BYTES // (8 * np.prod(shape) // shape[1]), 1, shape[1]))
+    unit = rows_a_chunk(shape)
+    return min(max(_rows_that_fit(shape) // unit, 1) * unit, shape[1])
+
+
+def rows_a_chunk(shape: tuple[int, ...]) -> int:
+    """Few, so that a reader whose rows do not line up with the chunks reads little twice."""
+    return int(
+        np.clip(_CELLS_A_CHUNK // np.prod(shape[2:]), 1, min(_rows_that_fit(shape), shape[1]))
+    )
+
+
+def _rows_that_fit(shape: tuple[int, ...]) -> int:
+    return max(int(TILE_BYTES // (8 * shape[0] * np.prod(shape[2:]))), 1)
 
 
 @dataclass(frozen=True)
@@ -150,24 +161,27 @@ class Field:
         return self.data.variables["value"][:, rows].values.reshape(self.data.sizes["time"], -1)
 
     def bands(
-        self, multiple: int = 1, wanted: Bools | None = None
+        self, multiple: int = 1, wanted: Bools | None = None, rows: range | None = None
     ) -> Iterator[tuple[range, Ints, Floats]]:
-        """Runs of a `multiple` of rows, with their `wanted` cells (by default the valid ones) and
-        those cells' series, (cell, time)."""
+        """The `rows` (by default all) in runs of a `multiple`, with their `wanted` cells (by default
+        the valid ones) and those cells' series, (cell, time)."""
         wanted = self.valid if wanted is None else wanted
         width = wanted.size // self.shape[0]
         height = rows_a_tile((self.data.sizes["time"], *self.shape))
-        for rows in blocks(self.shape[0], max(height // multiple, 1) * multiple):
-            within = np.flatnonzero(wanted[rows.start * width : rows.stop * width])
+        rows = rows or range(self.shape[0])
+        for block in blocks(len(rows), max(height // multiple, 1) * multiple):
+            run = rows[block.start : block.stop]
+            cells = run.start * width + np.flatnonzero(wanted[run.start * width : run.stop * width])
             series: Floats = np.empty((0, len(self.steps)))
-            if within.size:
-                taken = self.stored(slice(rows.start, rows.stop)).take(within, axis=1)
+            if cells.size:
+                first, last = int(cells[0] // width), int(cells[-1] // width)
+                taken = self.stored(slice(first, last + 1)).take(cells - first * width, axis=1)
                 if np.isnan(taken).any():  # Zarr reads an absent chunk as NaN
                     raise ChunkMissingError(
                         f"Staged data of {self.label} is missing from the store."
                     )
                 series = self.in_use(taken.T.astype(float, copy=False))
-            yield rows, rows.start * width + within, series
+            yield run, cells, series
 
     def tiles(self, wanted: Bools | None = None) -> Iterator[tuple[Ints, Floats]]:
         return ((cells, series) for _, cells, series in self.bands(1, wanted) if cells.size)
@@ -184,19 +198,6 @@ class Field:
         return np.sum(
             [weights[cells] @ values for cells, values in self.tiles(weights > 0)], axis=0
         )
-
-    def modes(self) -> Modes:
-        """The area-weighted EOFs, with the signs that make their area means positive."""
-        weights, mean = self.weights(), np.zeros(len(self.steps))
-
-        def weighted() -> Iterator[Floats]:
-            for cells, series in self.tiles():
-                departures = anomalies(series)
-                mean[:] += weights[cells] @ departures
-                departures *= np.sqrt(weights[cells, None])
-                yield departures
-
-        return find_modes(weighted(), len(self.steps)).signed_by(mean)
 
     def on_grid(self, values: np.ndarray, *leading: str) -> xr.DataArray:
         """Values (..., valid cell) on the field's own grid, NaN elsewhere."""

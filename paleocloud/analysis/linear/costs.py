@@ -1,0 +1,35 @@
+"""What a linear reconstruction costs. `make bench-memory` holds the estimate against real peaks."""
+
+from paleocloud.analysis import eofs
+from paleocloud.analysis.job import FLOPS
+from paleocloud.analysis.linear.panes import Panes
+from paleocloud.analysis.linear.setup import Setup
+from paleocloud.prepare.fields.field import rows_a_tile
+
+
+def memory(setup: Setup, panes: Panes) -> float:
+    """The bytes of a worker that holds the records and a region's prior, and writes a pane."""
+    field, scheme, draws = setup.observed, setup.scheme, setup.realisations + 1
+    records, samples = int(setup.records.used.sum()), setup.records.data.sizes["sample"]
+    years, grid = len(field.steps), panes.grids[0]
+    rows = max(rows_a_tile((field.data.sizes["time"], *field.shape)), grid.chunk[0])
+    band, region = rows * grid.width, panes.most_cells()
+    held = samples * (20 + draws) + 4 * records * years
+    solving = 6 * records**2 + 2 * draws * panes.block * records
+    if draws > 2 and not setup.settings.calibrate:
+        solving += panes.block * (scheme.modes or years) ** 2
+    among_records = setup.settings.calibrate or scheme.localisation_km or draws == 1
+    a_cell = 3 * years + 4 * records * bool(among_records) + panes.block * (6 + 3 * scheme.members)
+    series = region * panes.slab * bool(panes.series_grids)
+    writing = 8 * (region * years + band * a_cell + solving + series)
+    finding = eofs.memory(field) + 8 * 4 * band * years if scheme.modes else 0
+    return 8 * held + max(writing, finding)
+
+
+def seconds(setup: Setup) -> float:
+    records, years = int(setup.records.used.sum()), len(setup.observed.steps)
+    cells = sum(field.valid.size for field in setup.fields)
+    columns = min(setup.scheme.modes or years, records)
+    a_solve = 1e-3 + (records**2 * min(records, 10 * years) + cells * columns * records) / FLOPS
+    fitting = 2 + 2e-5 * records**2 if setup.settings.calibrate else 0
+    return fitting + len(setup.steps) * (max(setup.realisations, 1) * a_solve + 1e-7 * cells)
