@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -12,6 +13,9 @@ from paleocloud.methods.studies import load_study
 from paleocloud.store import results
 from paleocloud.store.runs import Run
 from paleocloud.study.load import StudyLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Store = str | os.PathLike[str] | None
 
@@ -28,6 +32,19 @@ class Published:
     def open(self) -> xr.Dataset:
         """The result."""
         return self._run.open()
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's main figures by name, such as `"tas_series"`, as matplotlib figures."""
+        from paleocloud.methods import method_of_result
+        from paleocloud.report.page import figures
+
+        result = self.open()
+        return figures(result, method_of_result(result.attrs).part("report"))
+
+    def _repr_html_(self) -> str:
+        from paleocloud.report.templates import card
+
+        return card(self.open(), {"Result": self.url, "Report": self.report})
 
 
 def run(

@@ -31,7 +31,7 @@ class Notes:
 
     def announce(self) -> None:
         """Log the warnings that have not been logged yet."""
-        for warning in self.warnings[self._announced :]:
+        for warning in alike(self.warnings[self._announced :]):
             log.warning(warning)
         self._announced = len(self.warnings)
 
@@ -50,11 +50,30 @@ class Notes:
             self.warn(text)
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def alike(warnings: Iterable[str]) -> dict[str, list[str]]:
+    """Lines to show, each with the warnings that it stands for. Three or more that say the same of
+    different things, after their last colon and but for numbers, become one."""
+    groups: dict[str, list[str]] = {}
+    for warning in warnings:
+        subject, _, said = warning.rpartition(": ")
+        key = re.sub(r"\d[\d,.]*|(?<=[a-z])s\b", "", said) if subject else warning
+        groups.setdefault(key, []).append(warning)
+    lines = {}
+    for first, *rest in groups.values():
+        if len(rest) < 2:
+            lines |= {each: [each] for each in (first, *rest)}
+            continue
+        file = first.partition(", ")[0] + ", "
+        others = listing((each.rpartition(": ")[0].removeprefix(file) for each in rest), 8, "; ")
+        lines[f"{first} Likewise {len(rest):,} more: {others}."] = [first, *rest]
+    return lines
+
+
+def listing(items: Iterable[object], most: int = 12, between: str = ", ") -> str:
     """Items between commas, cut short after `most`."""
     words = [str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
+    return between.join(words[:most]) + more
 
 
 def counted(number: SupportsInt, noun: str) -> str:

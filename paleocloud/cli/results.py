@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from paleocloud.cli.options import Name, RunId, Store
-from paleocloud.messages import listing, log, redact, size_text
+from paleocloud.messages import alike, listing, log, redact, size_text
 
 
 def clean(
@@ -75,7 +75,7 @@ def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
 
     found = _find(store, name, run_id)
     result, (fs, page) = found.open(), locate(found.report)
-    warnings = [f"Warning: {warning}" for warning in json.loads(result.attrs["warnings"])]
+    warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
         summary(result),
         "\n".join(warnings),

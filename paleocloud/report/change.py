@@ -1,13 +1,19 @@
 """What a reconstruction's change is counted from, and that change. Only what is asked for is read."""
 
 import json
+import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.grids import on_own_grid
+
+ENSEMBLE = "the ensemble's mean"
+if TYPE_CHECKING:
+    from paleocloud.report.record_fit import RecordFit
 
 _SEA_NAMES = {"sst", "tos", "sss", "sos"}
 
@@ -29,7 +35,7 @@ def when(result: xr.Dataset, first: int, last: int | None = None) -> str:
 
 def of_the_sea(name: str) -> bool:
     """Whether a field of this name, such as `sst` or `tos_lgm`, means nothing over land."""
-    return not _SEA_NAMES.isdisjoint(name.lower().replace("-", "_").split("_"))
+    return not _SEA_NAMES.isdisjoint(re.split(r"[\W_]", name.lower()))
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,14 @@ class Change:
         level = level.isel(cell) if isinstance(level, xr.DataArray) else level
         return (mean.isel(cell) - level).assign_attrs(mean.attrs)
 
+    def at_records(self, fits: "RecordFit", step: int | None = None) -> xr.DataArray:
+        """The change that each record implies by itself, with its `lat` and `lon`."""
+        level, implied = self.reference, fits.at_step(step)["implied"]
+        if isinstance(level, xr.DataArray):
+            implied = implied - level.values[tuple(fits.cells.values())]
+        places = {key: ("record", self.result[f"record_{key}"].values) for key in ("lat", "lon")}
+        return implied.assign_coords(places).assign_attrs(self._field("mean").attrs)
+
     @cached_property
     def area_reference(self) -> float:
         mean = self.result[f"{self.name}_area_mean"]
@@ -123,5 +137,5 @@ def _slices_reference(result: xr.Dataset, name: str) -> str:
         field = json.loads(result.attrs.get("study", "{}")).get("fields", {}).get(name, {})
         return "the control climate" if field.get("control") else "the zero of its anomalies"
     if abs(level - result[f"{name}_prior_mean"]).max() < 1e-6:
-        return "the ensemble's mean"
+        return ENSEMBLE
     return "the climatology"

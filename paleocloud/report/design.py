@@ -1,5 +1,6 @@
 """The sections that every design's report has."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.report import maps
+from paleocloud.report.change import of_the_sea
 from paleocloud.report.design_summary import picks_table
 from paleocloud.report.style import (
     BLUE,
@@ -22,7 +24,6 @@ from paleocloud.report.style import (
     Section,
     Table,
     charts,
-    picture,
     with_units,
 )
 
@@ -74,10 +75,16 @@ def sites_table(result: xr.Dataset) -> Table:
     )
 
 
+def view_of(result: xr.Dataset, field: xr.DataArray) -> maps.View:
+    """A design's maps are not named after their field, but its target is."""
+    names = list(json.loads(result.attrs["study"]).get("fields") or [result.attrs["target"]])
+    return maps.View.of(field, names[0] if all(map(of_the_sea, names)) else None)
+
+
 def _network_map(result: xr.Dataset) -> Picture:
     background = result["variability"]
-    view = maps.View.of(background)
-    figure, (axes,) = maps.map_figure(view)
+    view = view_of(result, background)
+    figure, (axes,) = maps.map_figure(view, legend=True)
     pale = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.7, 128)))
     shading = maps.shade(
         axes, view, background, cmap=pale, vmin=0, vmax=np.nanquantile(background, 0.99)
@@ -93,13 +100,12 @@ def _network_map(result: xr.Dataset) -> Picture:
         if 0 < shown.sum() <= 2000:
             axes.scatter(x[shown], y[shown], size, colour, marker=marker, label=label, zorder=4)
     mark_picks(axes, view, result)
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, fontsize=9, borderaxespad=0.2
-    )
-    return picture(
+    maps.legend(axes)
+    return Picture(
         figure,
         "Picked sites, numbered by their first rank; ×n marks a site picked n times. Shading is the "
         f"{background.attrs['long_name']}.",
+        "network",
     )
 
 
@@ -107,17 +113,17 @@ def _sensitivity_map(result: xr.Dataset) -> Picture:
     share = 100 * result["candidate_sensitivity"]
     share = share.assign_coords(lat=result["candidate_lat"], lon=result["candidate_lon"])
     share = share.sortby(share)  # the best are drawn last
-    view = maps.View.of(result["variability"])
+    view = view_of(result, result["variability"])
     figure, (axes,) = maps.map_figure(view)
     shading = maps.shade(
         axes, view, share, cmap="YlGnBu", vmin=0, linewidth=0.3 * (share.size <= 2000)
     )
-    shading.set_zorder(3)
     maps.colour_bar(axes, shading, "variance removed (%)")
-    return picture(
+    return Picture(
         figure,
         f"The sensitivity of {result.attrs['target']} to one more record at each site, given the "
         "existing ones and before any pick. Neighbours tell much the same, so these do not add up.",
+        "sensitivity",
     )
 
 
@@ -137,7 +143,6 @@ def mark_picks(axes: Axes, view: maps.View, result: xr.Dataset, *, labels: bool 
 
 def _label(axes: Axes, points: np.ndarray, texts: list[str]) -> None:
     """Put each text on the side of its point that is furthest from other points and texts."""
-    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     taken = list(axes.transData.transform(points) * 72 / axes.figure.dpi)
     frame = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted()).get_points() * 72
     for point, here, text in zip(points, taken[:], texts, strict=False):
@@ -199,10 +204,11 @@ def _curve(result: xr.Dataset) -> Picture:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right")
-    return picture(
+    return Picture(
         figure,
         f"The share of the variance of {result.attrs['target']} that the network explains, starting "
         "from any existing records. In-sample, it is measured on the time steps that chose the sites.",
+        "skill_curve",
     )
 
 

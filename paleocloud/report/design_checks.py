@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.kernels.scores import BAND
 from paleocloud.report import maps
-from paleocloud.report.design import mark_picks, site_names
+from paleocloud.report.design import mark_picks, site_names, view_of
 from paleocloud.report.style import (
     BLUE,
     GREY,
@@ -22,7 +22,6 @@ from paleocloud.report.style import (
     Table,
     charts,
     name_bars,
-    picture,
     with_units,
 )
 
@@ -84,7 +83,7 @@ def _skill_table(result: xr.Dataset) -> Table:
 
 
 def _ce_maps(result: xr.Dataset) -> Picture:
-    return picture(
+    return Picture(
         _ce_beside_gain(
             result, ("CE", result["ce"]), ("CE gained by the picks", result["ce_gained"])
         ),
@@ -94,7 +93,7 @@ def _ce_maps(result: xr.Dataset) -> Picture:
 
 def _against_present(result: xr.Dataset) -> Picture:
     present = result["ce_present"]
-    return picture(
+    return Picture(
         _ce_beside_gain(
             result,
             ("CE of the present network", present),
@@ -109,7 +108,7 @@ def _ce_beside_gain(
     result: xr.Dataset, ce: tuple[str, xr.DataArray], gain: tuple[str, xr.DataArray]
 ) -> Figure:
     """Each is a title and a map."""
-    view = maps.View.of(result["ce"])
+    view = view_of(result, result["ce"])
     figure, panels = maps.map_figure(view, 2)
     reach = max(float(np.nanquantile(abs(gain[1]), 0.98)), 0.01)
     for axes, (title, values), limit, extend in zip(
@@ -155,10 +154,11 @@ def _held_out_charts(result: xr.Dataset) -> Picture:
     random.xaxis.set_major_locator(MaxNLocator(4))
     random.xaxis.set_major_formatter(PercentFormatter(1))
     random.legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 1), fontsize=9)
-    return picture(
+    return Picture(
         figure,
         f"Left: the area mean from one draw of noise. Over all draws the 95% band holds the truth "
         f"{float(result['area_mean_coverage']):.0%} of the time. Right: random networks of the same size.",
+        "held_out",
     )
 
 
@@ -171,9 +171,9 @@ def _worth(result: xr.Dataset) -> Picture:
     axes.set(ylabel="variance explained lost")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     cut = " The 60 worth most are shown." if worth.size > 60 else ""
-    return picture(
+    return Picture(
         figure,
-        f"What the existing network loses without each record. One with a near twin is worth little.{cut}",
+        f"What the existing network loses without each record. A near duplicate is worth little.{cut}",
     )
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.report import maps
-from paleocloud.report.reconstruction import at_records, lead_view
-from paleocloud.report.style import Picture, Section, Table, picture, with_units
+from paleocloud.report.records import at_records, lead_view
+from paleocloud.report.style import Picture, Section, Table, with_units
 
 _MOST_RECORDS = 60
 
@@ -93,7 +93,7 @@ def _withheld(result: xr.Dataset) -> list[Picture | Table | str]:
         )
     return [
         Table(["over records", "lower quartile", "median", "upper quartile"], rows, caption),
-        picture(figure, "The same, record by record."),
+        Picture(figure, "The same, record by record."),
     ]
 
 
@@ -107,7 +107,7 @@ def _instrumental(result: xr.Dataset) -> Picture:
         )
         maps.colour_bar(axes, shading, "")
         axes.set_title(text)
-    return picture(figure, "Each cell against the instruments; 1 is perfect.")
+    return Picture(figure, "Each cell against the instruments; 1 is perfect.")
 
 
 def _instrumental_scores(result: xr.Dataset) -> Table:

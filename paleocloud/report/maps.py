@@ -1,7 +1,7 @@
 """Maps in latitude and longitude, centred on the data, with coastlines that need no download."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -13,20 +13,27 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.report.style import GREY, LAND, WIDTH
+from paleocloud.report.change import of_the_sea
+from paleocloud.report.style import GREY, LAND, MISSING, WIDTH, Sheet
+
+_MARGINS = 0.45, 0.7, 0.3, 0.25  # inches left, right, above and below; the colour bar is right
 
 
 @dataclass(frozen=True)
 class View:
-    """The box that a map shows. `west` and `east` may lie beyond ±180."""
+    """The box that a map shows. `west` and `east` may lie beyond ±180. For a field of the `sea`,
+    the land is drawn over it."""
 
     west: float
     east: float
     south: float
     north: float
+    sea: bool = False
 
     @classmethod
     def around(cls, lat: Floats, lon: Floats) -> "View":
@@ -43,10 +50,10 @@ class View:
         return cls(west - margin, west + 360 - gaps.max() + margin, south, north)
 
     @classmethod
-    def of(cls, field: xr.DataArray) -> "View":
-        field, lat, lon = xr.broadcast(field, field["lat"], field["lon"])
-        present = field.notnull().values | bool(field.isnull().all())
-        return cls.around(lat.values[present], lon.values[present])
+    def of(cls, field: xr.DataArray, name: str | None = None) -> "View":
+        """`name` is that of the quantity, if the field's own does not start with it."""
+        sea = of_the_sea(name or str(field.name))
+        return replace(cls.around(*_places(field)), sea=sea)
 
     def x(self, lon: Any) -> Floats:
         """Longitudes in the turn of the globe that is centred on the view."""
@@ -64,26 +71,47 @@ class View:
         return self.stretch * (self.north - self.south) / (self.east - self.west)
 
 
+def _places(field: xr.DataArray) -> tuple[Floats, Floats]:
+    """Of the cells with a value, or of all if none has one."""
+    lat, lon = (field[key].variable.set_dims(field.sizes).values for key in ("lat", "lon"))
+    present = ~np.isnan(field.values)
+    return (lat[present], lon[present]) if present.any() else (lat.ravel(), lon.ravel())
+
+
 def map_figure(
-    view: View, count: int = 1, extra: float = 0.9, across: int | None = None
+    view: View, count: int = 1, across: int | None = None, *, legend: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """`count` maps, side by side if they are tall; `extra` inches under each row are for a legend."""
+    """`count` maps, side by side if they are tall. Their margins are fixed, which halves the time
+    that a figure takes."""
     across = min(count, across or (1 if view.tallness < 0.4 else 2))
-    down = -(-count // across)
-    height = min(WIDTH / across * view.tallness, 5.5)
-    figure = Figure(figsize=(WIDTH, down * (height + extra)))
-    return figure, [_base(figure.add_subplot(down, across, i + 1), view) for i in range(count)]
+    down, (left, right, above, below) = -(-count // across), _MARGINS
+    height = min((WIDTH / across - left - right) * view.tallness, 5.0)
+    width, below = height / view.tallness, below + 0.55 * legend
+    cell = np.array([max(left + width + right, 4.2), above + height + below])
+    size = np.array([max(across * cell[0], WIDTH * legend), down * cell[1]])
+    figure, panels = Sheet(figsize=tuple(size), layout="none"), []
+    for i in range(count):
+        corner = cell * [i % across, down - 1 - i // across] + [left, below]
+        corner[0] += (size[0] - across * cell[0]) / 2
+        box = (*(corner / size), *([width, height] / size))
+        panels.append(outline(figure.add_axes(box), view))
+        if i % across:  # the outer maps' ticks serve them all, and ticks are slow to draw
+            panels[-1].set_yticks([])
+        if i + across < count:
+            panels[-1].set_xticks([])
+    return figure, panels
 
 
-def _base(axes: Axes, view: View) -> Axes:
+def outline(axes: Axes, view: View) -> Axes:
+    """Make the axes a map of the coasts."""
     rings = [ring + np.array([turn, 0]) for ring in _land() for turn in (-720, -360, 0, 360, 720)]
     rings = [
         ring for ring in rings if ring[:, 0].max() > view.west and ring[:, 0].min() < view.east
     ]
-    axes.add_collection(PolyCollection(rings, facecolor=LAND, edgecolor="none", zorder=0))
-    axes.add_collection(
-        PolyCollection(rings, facecolor="none", edgecolor=GREY, linewidth=0.5, zorder=2)
-    )
+    for face, edge, zorder in ((LAND, "none", 0), (LAND if view.sea else "none", GREY, 2)):
+        land = PolyCollection(rings, facecolor=face, edgecolor=edge, linewidth=0.5, zorder=zorder)
+        axes.add_collection(land, autolim=False)
+    axes.grid(visible=False)
     axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=view.stretch)
     axes.spines[:].set_visible(True)
     for axis, hemispheres, bins in ((axes.xaxis, "EW", 6), (axes.yaxis, "NS", 5)):
@@ -102,6 +130,7 @@ def shade(axes: Axes, view: View, field: xr.DataArray, **style: Any) -> Any:
     """Colour the field's cells, or its points if it has no rows and columns."""
     lat, x = field["lat"].values, view.x(field["lon"].values)
     if field.ndim == 2 and lat.ndim == 1 and min(field.shape) > 1:
+        axes.set_facecolor(MISSING)  # white would pass for no change
         order = np.argsort(x)
         values = field.transpose("lat", "lon").values[:, order]
         return axes.pcolormesh(x[order], lat, values, shading="nearest", zorder=1, **style)
@@ -112,14 +141,36 @@ def shade(axes: Axes, view: View, field: xr.DataArray, **style: Any) -> Any:
             "s": np.clip(9000 / max(present.sum(), 1), 4, 60),
             "edgecolor": GREY,
             "linewidth": 0.3,
+            "zorder": 3,
         } | style
     else:
         style = {
             "s": 2.6e5 * min(view.tallness, 0.6) / max(present.sum(), 1),
             "marker": "s",
             "linewidth": 0,
+            "zorder": 1,
         } | style
-    return axes.scatter(view.x(lon[present]), lat[present], c=values[present], zorder=1, **style)
+    return axes.scatter(view.x(lon[present]), lat[present], c=values[present], **style)
+
+
+def legend(axes: Axes) -> None:
+    """Under a map whose figure has room for it."""
+    below = offset_copy(axes.transAxes, axes.figure, y=-17, units="points")  # type: ignore[arg-type]
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=5, fontsize=9,
+        borderaxespad=0, handletextpad=0.2, columnspacing=1,
+    )  # fmt: skip
+
+
+def share_on_land(field: xr.DataArray) -> float:
+    """Roughly how many of the cells with a value have their centres on land."""
+    lat, lon = _places(field)
+    some = (np.arange(500) * 0.6180339887 % 1 * len(lat)).astype(int)
+    on_land = np.zeros(len(some), bool)
+    for ring in _land():
+        west = ring[:, 0].min()
+        on_land |= Path(ring).contains_points(np.c_[(lon[some] - west) % 360 + west, lat[some]])
+    return float(on_land.mean())
 
 
 def pale_below(name: str) -> Colormap:
@@ -127,7 +178,11 @@ def pale_below(name: str) -> Colormap:
 
 
 def colour_bar(axes: Axes, mappable: Any, label: str, **style: Any) -> None:
-    bar = axes.figure.colorbar(mappable, cax=axes.inset_axes((1.015, 0, 0.018, 1)), **style)
+    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    beside = axes.inset_axes((1 + 0.07 / inches, 0, 0.09 / inches, 1))
+    bar = axes.figure.colorbar(
+        mappable, cax=beside, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]), **style
+    )
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
 

@@ -1,41 +1,53 @@
-"""One HTML page that needs no other file and no network."""
+"""One HTML page that needs no other file and no network, and its main figures."""
 
 import json
-from importlib import resources
 from types import ModuleType
 
-import jinja2
 import matplotlib
 import xarray as xr
+from matplotlib.figure import Figure
 
-from paleocloud.report import (
-    design,
-    pollen,
-    reconstruction,
-    style,
-)
-from paleocloud.report.summary import finding, is_numeric
+from paleocloud.messages import alike
+from paleocloud.report import design, pollen, records, style
+from paleocloud.report.summary import finding
+from paleocloud.report.templates import filled
 
 
 def render(result: xr.Dataset, method: ModuleType) -> str:
     """`method` is the `report` part of the method that made the result."""
-    attrs = result.attrs
+    attrs, result = result.attrs, _with_small_parts_read(result)
     with matplotlib.rc_context(style.STYLE):
-        sections = [*method.sections(result), *pollen.sections(result)]
-    listed = (
-        design.sites_table(result)
-        if attrs["kind"] == "design"
-        else reconstruction.records_table(result)
-    )
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.tests["numeric"] = is_numeric
-    template = (resources.files("paleocloud.report") / "page.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
-        attrs=attrs,
-        finding=finding(result),
-        sections=sections,
-        listed=listed,
-        method=[method.DESCRIPTION, *method.CITATIONS, *pollen.cited(result)],
-        study=json.dumps(json.loads(attrs["study"]), indent=2, ensure_ascii=False),
-        **{key: json.loads(attrs[key]) for key in ("notes", "warnings", "inputs", "versions")},
+        return filled(
+            "page.html",
+            attrs=attrs,
+            finding=finding(result),
+            sections=[*method.sections(result), *pollen.sections(result)],
+            listed=(design.sites_table if attrs["kind"] == "design" else records.records_table)(
+                result
+            ),
+            method=[method.DESCRIPTION, *method.CITATIONS, *pollen.cited(result)],
+            study=json.dumps(json.loads(attrs["study"]), indent=2, ensure_ascii=False),
+            warnings=alike(json.loads(attrs["warnings"])),
+            **{key: json.loads(attrs[key]) for key in ("notes", "inputs", "versions")},
+        )
+
+
+def figures(result: xr.Dataset, method: ModuleType) -> dict[str, Figure]:
+    with matplotlib.rc_context(style.STYLE):
+        sections = method.sections(_with_small_parts_read(result))
+        parts = [part for section in sections for part in section.parts]
+    return {
+        part.name: part.figure for part in parts if isinstance(part, style.Picture) and part.name
+    }
+
+
+def _with_small_parts_read(result: xr.Dataset) -> xr.Dataset:
+    """Figures ask for the same variables again and again, and a store may be far away."""
+    return result.assign(
+        {
+            name: variable.compute()
+            for name, variable in result.data_vars.variables.items()
+            if (variable.size < 10**6 or name == "record_value")
+            and not str(name).startswith("covariance_")
+        }
     )

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from paleocloud.kernels.time_slice.pitm import terms
 from paleocloud.report.posterior import skill_table
+from paleocloud.report.reconstruction_summary import transfer_finding
 from paleocloud.report.style import (
     BLUE,
     INK,
@@ -19,9 +20,7 @@ from paleocloud.report.style import (
     Section,
     Table,
     charts,
-    picture,
 )
-from paleocloud.report.summary import transfer_finding
 
 _CITATIONS = {
     "analogues": "Overpeck, J. T., T. Webb III and I. C. Prentice (1985). Quantitative "
@@ -97,7 +96,7 @@ def _withheld(result: xr.Dataset) -> Picture:
         axes.plot([low, high], [low, high], color=INK, linewidth=0.8)
         axes.set(title=name, xlabel="observed", ylabel="estimated", aspect=1)
         axes.set(xlim=(low, high), ylim=(low, high))
-    return picture(
+    return Picture(
         figure,
         "Each modern sample, estimated while it was withheld. The orange line joins the means of "
         "tenths. Where it is flatter than the diagonal, estimates are drawn towards the modern "
@@ -113,7 +112,7 @@ def _distances(result: xr.Dataset) -> Picture:
     )
     axes.axvline(limit, color=VERMILION)
     axes.set(xlabel="squared chord distance to the closest modern sample", ylabel="fossil samples")
-    return picture(
+    return Picture(
         figure,
         f"Past the line, which is the 5th percentile among modern pairs, a sample has no analogue: "
         f"{int(result['fossil_no_analogue'].sum()):,} of {len(distance):,}.",
@@ -158,4 +157,4 @@ def _responses(result: xr.Dataset) -> Picture:
     figure.colorbar(shading, ax=panels, label="probability of presence", aspect=35, pad=0.015)
     figure.supxlabel(result["climate_variable"].values[0], fontsize=10)
     figure.supylabel(result["climate_variable"].values[1], fontsize=10)
-    return picture(figure, "Response surfaces of the taxa that the fossil samples have most often.")
+    return Picture(figure, "Response surfaces of the taxa that the fossil samples have most often.")

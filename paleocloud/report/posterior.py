@@ -15,7 +15,6 @@ from paleocloud.report.style import (
     Table,
     charts,
     name_bars,
-    picture,
 )
 
 SKILL_HEADINGS = ["RMSE", "bias", "50% width", "90% width", "in 50%", "in 90%", "CRPS"]
@@ -42,7 +41,7 @@ def _weights(result: xr.Dataset) -> Picture:
     axes.vlines(x, quantiles[0], quantiles[-1], color=INK, linewidth=1)
     name_bars(axes, shown["member"].values)
     axes.set(ylabel="weight")
-    return picture(figure, "Each member's posterior mean weight, with its 90% interval.")
+    return Picture(figure, "Each member's posterior mean weight, with its 90% interval.")
 
 
 def _cells(values: np.ndarray) -> list[str]:
@@ -77,4 +76,4 @@ def _traces(result: xr.Dataset) -> Picture:
         axes = figure.add_subplot(down, 2, i + 1)
         axes.plot(traces["trace_draw"], values.T, linewidth=0.6, alpha=0.8)
         axes.set_title(name.replace("_", " "), fontsize=9.5)
-    return picture(figure, "Traces, a colour for each chain. They should overlap, with no trend.")
+    return Picture(figure, "Traces, a colour for each chain. They should overlap, with no trend.")

@@ -52,6 +52,18 @@ class RecordFit:
             zip(map(str, like.dims), np.unravel_index(placed[index], like.shape), strict=True)
         )
 
+    @cached_property
+    def direct(self) -> np.ndarray:
+        """Whether each record is in the field's units, and so can share its colour scale."""
+        if "record_model" in self.result:
+            return self._own("model").values == "direct"
+        return np.ones(len(self.measuring), bool)
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        """−1 for a record that falls as the field rises, and otherwise 1."""
+        return np.where(self._own("fit_slope").values < 0, -1, 1)
+
     def values(self) -> xr.DataArray:
         """(step, record), or (record) without time; NaN where there is no sample. Not yet read."""
         return self._own("value")
@@ -60,11 +72,17 @@ class RecordFit:
         """`value`, `value_sd`, `fit` and `fit_sd` in every step."""
         cell = {dim: int(index[record]) for dim, index in self.cells.items()}
         mean, sd = (self._field(key).isel(cell).reset_coords(drop=True) for key in ("mean", "sd"))
+        window = self._own("fit_slope").attrs.get("window_steps", 1)
+        if window > 1 and "record_gain" in self.result:  # it answers fast changes less strongly
+            slow_gain, fast_gain = self.result["record_gain"][:2, record].values
+            slow = mean.load().rolling({mean.dims[0]: window}, 1, center=True).mean()
+            mean = slow + fast_gain / slow_gain * (mean - slow)
         return self._beside({"record": record}, mean, sd)
 
     def at_step(self, step: int | None = None) -> xr.Dataset:
         """The same for every record, at one `step`'s position; NaN for those of other fields. It
-        also has `implied`, the field that would fit the value exactly."""
+        also has `implied`, the field that would fit the value exactly. A record calibrated on
+        instruments is taken to answer that step as it does slow changes."""
         time = time_dim(self.result)
         at = {time: step or 0} if time else {}
         mean, sd = (

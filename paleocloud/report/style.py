@@ -2,29 +2,34 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib import rcsetup
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"
-INK, GREY, LAND = "#1c2530", "#6b7682", "#e9e6df"
+INK, GREY, LAND, MISSING = "#1c2530", "#6b7682", "#e9e6df", "#d0d4d8"
+PALETTE = [BLUE, ORANGE, GREEN, VERMILION, SKY, "#CC79A7", "#F0E442", GREY]
 WIDTH = 9.6  # inches
 STYLE: Any = {
     "font.size": 10,
     "text.color": INK,
     "text.parse_math": False,  # a $ in a site's name is a dollar
-    "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, VERMILION, SKY, "#CC79A7"]),
+    "axes.prop_cycle": rcsetup.cycler(color=PALETTE[:6]),
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # searching for a place would take a sixth of the time
     "axes.titlesize": 10.5,
     "xtick.color": GREY,
     "ytick.color": GREY,
@@ -33,10 +38,36 @@ STYLE: Any = {
 }
 
 
+class Sheet(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
 @dataclass(frozen=True)
 class Picture:
-    source: str
+    """One with a `name` is among the report's main figures."""
+
+    figure: Figure
     caption: str
+    name: str = ""
+
+    @property
+    def source(self) -> str:
+        return f"data:image/png;base64,{base64.b64encode(as_png(self.figure)).decode()}"
+
+
+@dataclass(frozen=True)
+class Animation:
+    """It is drawn only if the page asks for its `source`."""
+
+    draw: Callable[[], str]
+    caption: str
+
+    @property
+    def source(self) -> str:
+        return self.draw()
 
 
 @dataclass(frozen=True)
@@ -49,20 +80,35 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[Picture | Table | str]
+    parts: Sequence[Picture | Animation | Table | str]
 
 
-def picture(figure: Figure, caption: str) -> Picture:
+def as_image(figure: Figure, dpi: int = 130) -> Image.Image:
+    """Without its blank margins. Cropping the pixels spares the second drawing of a tight box."""
+    before = figure.dpi, figure.canvas
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.array(canvas.buffer_rgba())
+    figure.set_dpi(before[0])
+    figure.set_canvas(before[1])
+    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+    rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
+    kept = tuple(slice(max(each[0] - 6, 0), each[-1] + 7) for each in (rows, columns))
+    return Image.fromarray(pixels[kept]).convert("RGB")
+
+
+def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
-    return Picture(f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", caption)
+    as_image(figure).save(buffer, "PNG", compress_level=3)
+    return buffer.getvalue()
 
 
 def charts(
     count: int, widths: Sequence[float] | None = None, height: float = 3.6
 ) -> tuple[Figure, list[Axes]]:
     """`count` charts side by side."""
-    figure = Figure(figsize=(WIDTH, height))
+    figure = Sheet(figsize=(WIDTH, height))
     panels = list(figure.subplots(1, count, squeeze=False, width_ratios=widths)[0])
     for axes in panels:
         axes.grid(axis="y", alpha=0.3)

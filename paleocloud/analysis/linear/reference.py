@@ -54,12 +54,14 @@ def against_reference(
             level = np.concatenate([own.levels[number] for own in parts])
             result = result.assign(_reference(grid, level, _period(grid.field, setup)))
     slope, unmoved = np.sum([(own.slope, own.level) for own in parts], axis=0)
+    slope = slope * (model.scales[0].gain if model else 1)
     count = np.maximum(kept.per_record(np.ones(len(kept["value"]))), 1)
     usual = kept.per_record(kept["value"] - observations.departures) / count
     intercept = usual + (model.offsets if model and not _has_constant(model) else 0)
-    return result.assign(
-        record_values(setup.records, kept, setup.steps, intercept - slope * unmoved, slope)
-    )
+    values = record_values(setup.records, kept, setup.steps, intercept - slope * unmoved, slope)
+    if model and values:
+        values["record_fit_slope"].attrs["window_steps"] = model.window
+    return result.assign(values)
 
 
 def _has_constant(model: ErrorModel) -> bool:

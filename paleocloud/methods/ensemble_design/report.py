@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from paleocloud.grids import on_own_grid
 from paleocloud.report import citations, design, design_checks, maps
-from paleocloud.report.style import BLUE, INK, Picture, Section, Table, charts, picture, with_units
+from paleocloud.report.style import BLUE, INK, Picture, Section, Table, charts, with_units
 
 DESCRIPTION = (
     "The field's time steps are an ensemble of possible climates, and a proxy model turns them "
@@ -37,12 +37,14 @@ def _narrowing(result: xr.Dataset) -> Picture:
     axes.plot(sd, color=BLUE, marker="o", markersize=4)
     axes.set(xlabel="records added", ylabel=with_units("standard deviation", result["target_sd"]))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return picture(figure, f"The uncertainty of {result.attrs['target']} after each pick.")
+    return Picture(
+        figure, f"The uncertainty of {result.attrs['target']} after each pick.", "skill_curve"
+    )
 
 
 def _worth_map(result: xr.Dataset) -> Picture:
     fall = on_own_grid(result, "sd_reduction")
-    view = maps.View.of(fall)
+    view = design.view_of(result, fall)
     figure, (axes,) = maps.map_figure(view)
     shading = maps.shade(axes, view, 100 * fall / result["target_sd_before"], cmap="YlGnBu", vmin=0)
     maps.colour_bar(axes, shading, "fall in the standard deviation (%)")
@@ -55,9 +57,10 @@ def _worth_map(result: xr.Dataset) -> Picture:
         zorder=3,
     )
     design.mark_picks(axes, view, result, labels=False)
-    return picture(
+    return Picture(
         figure,
         "What one more record in each cell would do, before any pick. Dots are the records that there are.",
+        "sensitivity",
     )
 
 
@@ -74,5 +77,5 @@ def _existing(result: xr.Dataset) -> Table:
             (name, f"{lat:.1f}", f"{lon:.1f}", f"{worth / before:.2%}")
             for name, lat, lon, worth in records.itertuples()
         ],
-        "The records that the target leans on most. One with a near twin is worth little.",
+        "The records that the target leans on most. A near duplicate is worth little.",
     )

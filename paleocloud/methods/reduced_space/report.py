@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
 from paleocloud.report import citations, linear, maps, reconstruction
-from paleocloud.report.reconstruction import lead_view
-from paleocloud.report.style import BLUE, ORANGE, Picture, Section, charts, picture
+from paleocloud.report.records import lead_view
+from paleocloud.report.style import BLUE, ORANGE, Picture, Section, charts
 
 DESCRIPTION = (
     "Each step is the optimal interpolation of its records in the leading area-weighted EOFs of "
@@ -26,7 +26,7 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
 
 def _eofs(result: xr.Dataset) -> Picture:
     patterns, view = result["eof"][:4], lead_view(result)
-    figure, panels = maps.map_figure(view, len(patterns), extra=0.6, across=2)
+    figure, panels = maps.map_figure(view, len(patterns), across=2)
     for axes, pattern, share in zip(
         panels, patterns, result["mode_variance_fraction"].values, strict=False
     ):
@@ -34,7 +34,7 @@ def _eofs(result: xr.Dataset) -> Picture:
             axes, maps.shade(axes, view, pattern, cmap="RdBu_r", vmin=-3, vmax=3), "", extend="both"
         )
         axes.set_title(f"EOF {int(pattern['eof_mode'])}, {share:.0%} of the variance")
-    return picture(
+    return Picture(
         figure,
         "The leading EOFs of the modern field, each with a mean square of 1 and a positive area mean.",
     )
@@ -63,7 +63,7 @@ def _consistency(result: xr.Dataset) -> Picture:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
     axes.legend(fontsize=9)
-    return picture(
+    return Picture(
         figure,
         "The two agree if the past varied as the modern field does. Where the squares lie far "
         "above, the stated errors are too small.",
@@ -72,7 +72,7 @@ def _consistency(result: xr.Dataset) -> Picture:
 
 def _comparison(result: xr.Dataset) -> Picture:
     view, places = lead_view(result), {"lat": result["compared_lat"], "lon": result["compared_lon"]}
-    figure, panels = maps.map_figure(view, result.sizes["smoothing"], extra=0.6, across=2)
+    figure, panels = maps.map_figure(view, result.sizes["smoothing"], across=2)
     first = result.isel(compared_mode=0)
     shown = [
         (
@@ -98,7 +98,7 @@ def _comparison(result: xr.Dataset) -> Picture:
             extend="both",
         )
         axes.set_title(title)
-    return picture(
+    return Picture(
         figure,
         "The first EOF of the records, and of the smoothed modern field at the same cells. A "
         "congruence of 1 means the same pattern.",

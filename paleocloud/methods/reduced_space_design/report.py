@@ -14,7 +14,6 @@ from paleocloud.report.style import (
     Section,
     Table,
     charts,
-    picture,
     with_units,
 )
 
@@ -37,7 +36,7 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
 
 
 def _error_reduction(result: xr.Dataset) -> Picture:
-    view = maps.View.of(result["error_reduction"])
+    view = design.view_of(result, result["error_reduction"])
     figure, (axes,) = maps.map_figure(view)
     shading = maps.shade(
         axes, view, 100 * result["error_reduction"], cmap="YlGnBu", vmin=0, vmax=100
@@ -45,7 +44,7 @@ def _error_reduction(result: xr.Dataset) -> Picture:
     maps.colour_bar(axes, shading, "error variance removed (%)")
     mark_picks(axes, view, result, labels=False)
     share = float(result["mode_variance_fraction"].sum())
-    return picture(
+    return Picture(
         figure,
         f"Error reduction in the {result.sizes['mode']} EOFs kept, which hold {share:.0%} of the "
         "field's variance.",
@@ -70,7 +69,7 @@ def _index_errors(result: xr.Dataset) -> Picture:
         axes.set(xlabel="records added")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend(fontsize=9)
-    return picture(
+    return Picture(
         figure,
         "Left: the error of area means, truncation included. Right: the design beside sites "
         "ranked by their correlation with the area mean.",

@@ -8,7 +8,7 @@ import xarray as xr
 from paleocloud.report import citations, maps, posterior, reconstruction
 from paleocloud.report.change import time_dim
 from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges
-from paleocloud.report.reconstruction import band, time_axis
+from paleocloud.report.series import band, time_axis
 from paleocloud.report.style import (
     BLUE,
     GREY,
@@ -16,7 +16,6 @@ from paleocloud.report.style import (
     Section,
     Table,
     charts,
-    picture,
     with_units,
 )
 
@@ -79,9 +78,9 @@ def _seasons(result: xr.Dataset) -> Picture:
             )
         axes.set(title=season, ylabel=with_units("departure", mean))
         axes.legend(fontsize=9)
-    return picture(
+    return Picture(
         figure,
-        "How the seasons depart from the field, about their means, with 95% bands, at the "
+        "How the seasons depart from the field, about their means, with 90% intervals, at the "
         "latitudes where that is best known.",
     )
 
@@ -110,7 +109,7 @@ def _withheld(result: xr.Dataset) -> Table:
 def _skill_maps(result: xr.Dataset) -> Picture:
     shown = result[["experiment_rmse", "experiment_coverage"]].isel(experiment=slice(4)).load()
     view, rmse = maps.View.of(shown["experiment_rmse"][0]), shown["experiment_rmse"]
-    figure, panels = maps.map_figure(view, 2 * len(rmse), extra=0.6, across=2)
+    figure, panels = maps.map_figure(view, 2 * len(rmse), across=2)
     for error, held, left, right in zip(
         rmse, shown["experiment_coverage"], panels[::2], panels[1::2], strict=True
     ):
@@ -119,7 +118,7 @@ def _skill_maps(result: xr.Dataset) -> Picture:
         shading = maps.shade(right, view, held, cmap="magma", vmin=0.5, vmax=1)
         maps.colour_bar(right, shading, "in 90%", extend="min")
         left.set_title(error["experiment"].item())
-    return picture(
+    return Picture(
         figure, "Each cell's error and coverage, over an experiment's steps and repeats."
     )
 
@@ -155,7 +154,7 @@ def _rates(result: xr.Dataset, name: str) -> Picture:
     ends = " and ".join(
         f"{label:,}" for label in result[time_dim(result)].values[fastest : fastest + 2]
     )
-    return picture(
+    return Picture(
         figure,
         f"Left: the median rate and its 90% band; the fastest change is between {ends}. Right: "
         "the standard deviation of each step's local changes.",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from paleocloud.report import citations, design, design_checks, maps
-from paleocloud.report.style import Picture, Section, Table, picture
+from paleocloud.report.style import Picture, Section, Table
 
 _MOST_MAPS = 6
 
@@ -52,7 +52,7 @@ def _frequency_maps(result: xr.Dataset, name: str) -> Picture:
     maps.colour_bar(boxes, maps.shade(boxes, view, coarse, cmap="YlOrRd", vmin=0), "frequency (%)")
     fine.set_title("Candidates")
     boxes.set_title("Averaged over boxes")
-    return picture(
+    return Picture(
         figure,
         f"How often a candidate is among a realisation's first {result.attrs['picks_counted']} picks. "
         "Those never picked are grey. Neighbours are all but interchangeable, so trust regions "
@@ -73,7 +73,7 @@ def _data_sets(result: xr.Dataset, name: str) -> Picture:
         rank = f": rank correlation {correlations[i]:.2f}" if i else ""
         axes.set_title(f"{each['member'].item()}{rank}", parse_math=False)
     cut = f" The first {len(shown)} of {len(coarse)} are shown." if len(coarse) > len(shown) else ""
-    return picture(
+    return Picture(
         figure,
         "How often the same candidates are picked in each data set, averaged over boxes, and each "
         f"map's rank correlation with the first. After Mauger et al.'s Fig. 3.{cut}",

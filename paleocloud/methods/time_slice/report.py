@@ -9,13 +9,12 @@ from paleocloud.analysis.gross_errors import LOW_WEIGHT
 from paleocloud.messages import counted
 from paleocloud.methods.time_slice import skill_report
 from paleocloud.report import citations, maps, posterior, reconstruction
-from paleocloud.report.reconstruction import at_records, lead_view
+from paleocloud.report.change_maps import about_zero
+from paleocloud.report.records import at_records, lead_view
 from paleocloud.report.style import (
-    INK,
     Picture,
     Section,
     Table,
-    picture,
     units_of,
     with_units,
 )
@@ -44,67 +43,22 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
 
 
 def _added(result: xr.Dataset, name: str) -> Picture:
-    anomaly = result[f"{name}_anomaly"]
-    view = maps.View.of(anomaly)
-    figure, panels = maps.map_figure(view, 4, extra=0.6, across=2)
-    quantiles, moved = (
-        result[f"{name}_quantile"],
-        result[f"{name}_mean"] - result[f"{name}_prior_mean"],
-    )
-    limits = [max(float(np.nanquantile(abs(field), 0.98)), 1e-9) for field in (anomaly, moved)]
-    colours = "BrBG" if anomaly.attrs.get("units") in ("%", "mm/yr") else "RdBu_r"
-    for axes, (title, field, style) in zip(
-        panels,
-        (
-            (
-                with_units("Mean anomaly", anomaly),
-                anomaly,
-                {"cmap": colours, "vmin": -limits[0], "vmax": limits[0]},
-            ),
-            (
-                with_units("Width of the 90% interval", anomaly),
-                quantiles[-1] - quantiles[0],
-                {
-                    "cmap": "viridis",
-                    "vmin": 0,
-                    "vmax": np.nanquantile(quantiles[-1] - quantiles[0], 0.9),
-                },
-            ),
-            (
-                with_units("Change from the ensemble mean", anomaly),
-                moved,
-                {"cmap": colours, "vmin": -limits[1], "vmax": limits[1]},
-            ),
-            (
-                "Uncertainty reduction (%)",
-                100 * result[f"{name}_uncertainty_reduction"],
-                {"cmap": "YlGnBu", "vmin": 0, "vmax": 100},
-            ),
-        ),
-        strict=True,
-    ):
-        maps.colour_bar(
-            axes,
-            maps.shade(axes, view, field, **style),
-            "",
-            extend="both" if style["vmin"] else "max",
-        )
-        axes.set_title(title)
-    sure, lat, lon = (
-        a.values
-        for a in xr.broadcast(
-            abs(result[f"{name}_probability_above"] - 0.5) >= 0.45, anomaly["lat"], anomaly["lon"]
-        )
-    )
-    panels[0].scatter(
-        view.x(lon[sure]), lat[sure], np.clip(2500 / sure.size, 0.15, 5), INK, linewidth=0, zorder=3
-    )
-    return picture(
-        figure,
-        "Dots mark anomalies whose sign is at least 95% certain. They count from the "
-        "climatology, from zero for a field of "
-        "anomalies, and otherwise from the ensemble mean.",
-    )
+    mean = result[f"{name}_mean"].load()
+    view = maps.View.of(mean)
+    figure, (left, right) = maps.map_figure(view, 2, across=2 if view.tallness > 0.3 else 1)
+    moved = (mean - result[f"{name}_prior_mean"]).assign_attrs(mean.attrs)
+    if np.allclose(moved, result[f"{name}_anomaly"], equal_nan=True):  # that is drawn above
+        low, high = np.nanquantile(mean, [0.01, 0.99])
+        title, field, style = f"{name} itself", mean, {"cmap": "magma", "vmin": low, "vmax": high}
+    else:
+        title, field, style = f"{name}, less the ensemble's mean", moved, about_zero(moved)
+    shading = maps.shade(left, view, field, **style)
+    maps.colour_bar(left, shading, with_units(name, mean), extend="both")
+    narrower = 100 * result[f"{name}_uncertainty_reduction"]
+    maps.colour_bar(right, maps.shade(right, view, narrower, cmap="YlGnBu", vmin=0, vmax=100), "%")
+    left.set_title(title)
+    right.set_title("Uncertainty removed")
+    return Picture(figure, "Right: how much narrower the 90% interval is than the prior's.")
 
 
 def _calibration(result: xr.Dataset, name: str) -> str:
@@ -150,6 +104,6 @@ def _errors(result: xr.Dataset) -> Iterator[Picture | Table | str]:
         shading = maps.shade(axes, view, lowest_on_top, cmap="magma", vmin=0, vmax=1.25, s=24)
         maps.colour_bar(axes, shading, "weight")
         low = counted((weight < LOW_WEIGHT).sum(), "record")
-        yield picture(
+        yield Picture(
             figure, f"Each record's Student-t weight. It is under {LOW_WEIGHT} for {low}."
         )

@@ -7,8 +7,8 @@ import xarray as xr
 
 from paleocloud.report import maps
 from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges, skill_table
-from paleocloud.report.reconstruction import at_records, lead_view
-from paleocloud.report.style import Picture, Section, Table, picture, with_units
+from paleocloud.report.records import at_records, lead_view
+from paleocloud.report.style import Picture, Section, Table, with_units
 
 Parts = Iterator[Picture | Table | str]
 _MOST_NETWORKS = 6
@@ -31,7 +31,7 @@ def _withheld(result: xr.Dataset) -> Parts:
     if not (ways := {key: way for key, way in ways.items() if f"withheld_{key}" in result}):
         return
     view, label = lead_view(result), "Brier" if "brier" in ways else "CRPS"
-    figure, panels = maps.map_figure(view, len(ways), extra=0.6)
+    figure, panels = maps.map_figure(view, len(ways))
     rows = []
     for axes, (key, way) in zip(panels, ways.items(), strict=True):
         own, prior = at_records(result, f"withheld_{key}"), result[f"withheld_{key}_prior"]
@@ -47,7 +47,7 @@ def _withheld(result: xr.Dataset) -> Parts:
                 "" if covered is None else f"{float(covered):.0%}",
             ]
         )
-    yield picture(
+    yield Picture(
         figure, "Each record's skill over the prior, when it is predicted from the others."
     )
     yield Table(
@@ -72,7 +72,7 @@ def _twins(result: xr.Dataset, names: list[str]) -> Parts:
             result[f"{name}_twin_{key}"] for key in ("rmse", "bias", "crps", "coverage")
         )
         view, top = maps.View.of(rmse), max(float(np.nanquantile(rmse, 0.98)), 1e-9)
-        figure, panels = maps.map_figure(view, 4, extra=0.6, across=2)
+        figure, panels = maps.map_figure(view, 4, across=2)
         shown = (
             (with_units("RMSE", rmse), rmse, "viridis", 0, top, "max"),
             (with_units("Bias", bias), bias, "RdBu_r", -top / 2, top / 2, "both"),
@@ -83,7 +83,7 @@ def _twins(result: xr.Dataset, names: list[str]) -> Parts:
             shading = maps.shade(axes, view, field, cmap=colours, vmin=low, vmax=high)
             maps.colour_bar(axes, shading, "", extend=extend)
             axes.set_title(title)
-        yield picture(figure, f"Where the network recovers {name}, over all the twins.")
+        yield Picture(figure, f"Where the network recovers {name}, over all the twins.")
 
 
 def _compared(result: xr.Dataset, names: list[str]) -> Parts:
@@ -147,10 +147,10 @@ def _networks(result: xr.Dataset, names: list[str]) -> Parts:
     for name in names:
         change = (result[f"{name}_reduced_mean"] - result[f"{name}_mean"])[:_MOST_NETWORKS]
         view, limit = maps.View.of(change[0]), max(float(np.nanquantile(abs(change), 0.99)), 1e-9)
-        figure, panels = maps.map_figure(view, len(change), extra=0.6, across=2)
+        figure, panels = maps.map_figure(view, len(change), across=2)
         for axes, own in zip(panels, change, strict=True):
             shading = maps.shade(axes, view, own, cmap="RdBu_r", vmin=-limit, vmax=limit)
             maps.colour_bar(axes, shading, "", extend="both")
             axes.set_title(f"Network {int(own['network'])}")
         label = with_units(name, result[f"{name}_mean"])
-        yield picture(figure, f"The mean of {label} from each network, less that from all records.")
+        yield Picture(figure, f"The mean of {label} from each network, less that from all records.")

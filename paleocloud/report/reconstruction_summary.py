@@ -1,0 +1,145 @@
+"""A reconstruction in plain words: its answer, and how far to trust it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.kernels.scores import NINETY
+from paleocloud.messages import counted
+from paleocloud.report.change import ENSEMBLE, Change, time_dim, when
+
+_MANY_STEPS = 300
+_BASELINES = {
+    "time-slice": "the ensemble alone, given the spread and error that suit it best",
+    "space-time": "a straight line between the two ends",
+}
+
+
+def finding(result: xr.Dataset) -> Iterator[str]:
+    if result.attrs.get("converged") == "no":
+        yield (
+            f"NOT CONVERGED: {result.attrs['convergence']} Do not use these numbers; raise "
+            "reconstruct.draws."
+        )
+    for name in result.attrs["variables"].split():
+        yield from answer(Change.of(result, name))
+    yield from held_out(result)
+    basis = f"It rests on {counted(int(result['record_used'].sum()), 'record')}."
+    counts = np.atleast_1d(result.get("record_count", 0))
+    if result.attrs["method"] not in _BASELINES and counts.min() < counts.max() / 5:
+        basis += (
+            f" Some steps have only {counts.min():,}, and the fewer a step has, the more it is drawn "
+            "towards the prior's mean."
+        )
+    converged = result.attrs.get("converged") == "yes"
+    yield f"{basis} The chains converged: {result.attrs['convergence']}" if converged else basis
+
+
+def answer(change: Change) -> Iterator[str]:
+    result, time, (change_of, sd_of) = change.result, time_dim(change.result), change.area_mean()
+    mean, sd = np.atleast_1d(change_of.values), np.atleast_1d(sd_of.values)
+    units = change_of.attrs.get("units", "").replace("degC", "°C")
+    digits = 2 if np.median(sd) < 2 else 0
+
+    def amount(value: float, sd: float, sign: str = "+", bound: str = "") -> str:
+        low, middle, high = (f"{value + n * NINETY * sd:{sign}.{digits}f}" for n in (-1, 0, 1))
+        return f"{f'{middle} {units}'.strip()} (90% interval {bound}{low} to {high})"
+
+    subject = f"area mean of {change.name} was"
+    if len(mean) == 1 and (not change.counts or change.label == ENSEMBLE):
+        moved = f", which is {f'{mean[0]:+.{digits}f} {units}'.strip()} from {change.label}"
+        level = mean[0] + change.area_reference
+        yield f"The {subject} {amount(level, sd[0], '-')}{moved * change.counts}."
+        return
+    if len(mean) == 1:
+        yield f"Against {change.label}, the {subject} {amount(mean[0], sd[0])}."
+        return
+    labels, known = result[time].values, result["record_count"].values > 0
+    steps = np.flatnonzero(known | ~known.any())
+    extremes = {steps[mean[steps].argmin()]: "lowest", steps[mean[steps].argmax()]: "highest"}
+    said = [
+        f"{amount(mean[i], sd[i])} at its {word}, {'at' if time == 'age' else 'in'} "
+        + when(result, labels[i])
+        for i, word in sorted(extremes.items())
+        if mean[i] or len(extremes) == 1  # the reference itself is no news
+    ]
+    yield f"Against {change.label}, the {subject} {', and '.join(said)}."
+    if len(mean) > _MANY_STEPS:  # the sd of a mean is at most the mean of the sds
+        run = 100 if len(mean) >= 1000 else 30
+        means, sds = (np.convolve(each, np.ones(run) / run, "valid") for each in (mean, sd))
+        i = int(abs(means).argmax())
+        yield (
+            f"The {run} steps that differ most are {when(result, labels[i], labels[i + run - 1])}, "
+            f"at {amount(means[i], sds[i], bound='no wider than ')}."
+        )
+    if change.caveat:
+        yield f"These intervals {change.caveat}."
+
+
+def held_out(result: xr.Dataset) -> Iterator[str]:
+    tests = [*_instruments(result), *_withheld(result)]
+    if "experiment_skill" in result:
+        covered = float(result["experiment_skill"].sel(statistic="coverage_90").mean())
+        tests.append(
+            f"In pseudo-proxy experiments the 90% intervals hold {covered:.0%} of the truth."
+        )
+    yield from tests or [
+        "These errors hold only as far as the prior does; a [validate] section tests them."
+    ]
+    if "transfer_skill" in result:
+        yield transfer_finding(result)
+
+
+def _withheld(result: xr.Dataset) -> Iterator[str]:
+    if "withheld_coverage_all" in result:
+        prefix, how = "withheld", "cell by cell"
+        if "withheld_block_coverage_all" in result:  # the harder test
+            size = result.attrs.get("block_deg") or result["withheld_block_crps"].attrs["block_deg"]
+            prefix, how = "withheld_block", f"in blocks of {size:g}°"
+        covered, skill = (
+            float(result[f"{prefix}_{key}"]) for key in ("coverage_all", "crps_skill")
+        )
+        baseline = _BASELINES.get(result.attrs["method"], "the prior alone")
+        if result.attrs["method"] == "time-slice" and "withheld_crps_ensemble" not in result:
+            baseline = "the ensemble alone"  # format 1 fitted nothing to it
+        yield (
+            f"With records withheld {how}, the 90% intervals hold {covered:.0%} of their values, "
+            f"and the error (CRPS) is {abs(skill):.0%} {'smaller' if skill >= 0 else 'LARGER'} than "
+            f"that of {baseline}."
+        )
+    elif "withheld_brier_skill" in result:
+        yield (
+            "With each cell left out, the Brier skill of its taxa over the prior is "
+            f"{float(result['withheld_brier_skill']):.0%}."
+        )
+
+
+def _instruments(result: xr.Dataset) -> Iterator[str]:
+    if "instrumental_bias" in result:
+        keys = ("area_mean_rmse", "bias", "area_mean_coverage", "field_re", "coverage")
+        rmse, bias, of_mean, reduction, of_cells = (
+            float(result[f"instrumental_{k}"]) for k in keys
+        )
+        years = result[time_dim(result)].values[result["instrumental_area_mean"].notnull()]
+        yield (
+            f"Against the instruments of {when(result, years[0], years[-1])}, the area mean has an "
+            f"RMSE of {rmse:.2f} and a bias of {bias:+.2f}, and its 90% intervals hold {of_mean:.0%}. "
+            f"The cells' intervals hold {of_cells:.0%}, and their squared error is {abs(reduction):.0%} "
+            f"{'smaller' if reduction >= 0 else 'LARGER'} than that of a constant climate (RE)."
+        )
+    elif "instrumental_area_mean_correlation" in result:
+        yield (
+            "The area mean correlates at "
+            f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."
+        )
+
+
+def transfer_finding(result: xr.Dataset) -> str:
+    size, skill = result.attrs["transfer_block_deg"], result["transfer_skill"].to_pandas()
+    each = (
+        f"{name} has an RMSE of {row.rmse:.3g} and a bias of {row.bias:+.2g}"
+        for name, row in skill.iterrows()
+    )
+    how = f"by blocks of {size:g}°" if size else "at random"
+    return f"On modern pollen withheld {how}, {'; '.join(each)}."
