@@ -58,7 +58,7 @@ def alike(warnings: Iterable[str]) -> dict[str, list[str]]:
         subject, _, said = warning.rpartition(": ")
         key = re.sub(r"\d[\d,.]*|(?<=[a-z])s\b", "", said) if subject else warning
         groups.setdefault(key, []).append(warning)
-    lines = {}
+    lines: dict[str, list[str]] = {}
     for first, *rest in groups.values():
         if len(rest) < 2:
             lines |= {each: [each] for each in (first, *rest)}

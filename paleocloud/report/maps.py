@@ -89,7 +89,7 @@ def map_figure(
     width, below = height / view.tallness, below + 0.55 * legend
     cell = np.array([max(left + width + right, 4.2), above + height + below])
     size = np.array([max(across * cell[0], WIDTH * legend), down * cell[1]])
-    figure, panels = Sheet(figsize=tuple(size), layout="none"), []
+    figure, panels = Sheet.fixed(*size), []
     for i in range(count):
         corner = cell * [i % across, down - 1 - i // across] + [left, below]
         corner[0] += (size[0] - across * cell[0]) / 2

@@ -29,8 +29,9 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
         change = Change.of(result, name)
         if steps > 1:
             moving = [change_maps.animation(change)] if steps >= _FEWEST_FRAMES else []
-            parts = [_series(change), change_maps.in_time(change), *moving]
-            yield Section(f"{name} through time", parts)
+            yield Section(
+                f"{name} through time", [_series(change), change_maps.in_time(change), *moving]
+            )
         else:
             yield Section(f"Reconstructed {name}", [change_maps.single(change)])
     yield from records.sections(result)
@@ -59,8 +60,8 @@ def _series(change: Change) -> Picture:
         axes.legend(fontsize=9, ncols=3 - len(regions) * 2)
     for panel in regions:
         for index in indices:
-            own = result[[f"{name}_index", f"{name}_index_sd"]].sel(index=index)
-            band(panel, time_axis(panel, result), *own.values(), index, None)
+            own, own_sd = (result[f"{name}_index{end}"].sel(index=index) for end in ("", "_sd"))
+            band(panel, time_axis(panel, result), own, own_sd, index, None)
         panel.set(title="Regions, as they are", ylabel=with_units(name, mean))
         panel.legend(fontsize=9)
     caption = "The shading is the 90% interval."

@@ -185,7 +185,7 @@ def _panels(fits: RecordFit) -> Picture:
     result, shown = fits.result, _shown(fits)
     across = min(len(shown), 3)
     down = -(-len(shown) // across)
-    figure = Sheet(figsize=(WIDTH, 1.75 * down + 0.3), layout="none")
+    figure = Sheet.fixed(WIDTH, 1.75 * down + 0.3)
     margins = {"top": 1 - 0.4 / figure.get_figheight(), "bottom": 0.45 / figure.get_figheight()}
     grid = figure.add_gridspec(
         down, across, left=0.07, right=0.98, wspace=0.3, hspace=0.5, **margins

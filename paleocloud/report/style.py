@@ -41,6 +41,13 @@ STYLE: Any = {
 class Sheet(Figure):
     """A figure that a notebook shows without pyplot."""
 
+    @classmethod
+    def fixed(cls, width: float, height: float) -> "Sheet":
+        """Its axes stay where they are put."""
+        figure = cls(figsize=(width, height))
+        figure.set_layout_engine("none")
+        return figure
+
     def _repr_png_(self) -> bytes:
         return as_png(self)
 
