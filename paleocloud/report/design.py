@@ -99,6 +99,9 @@ def _network_map(result: xr.Dataset) -> Picture:
     ):
         if 0 < shown.sum() <= 2000:
             axes.scatter(x[shown], y[shown], size, colour, marker=marker, label=label, zorder=4)
+    if "record_lat" in result:  # a given reconstruction's
+        x, y = view.x(result["record_lon"].values), result["record_lat"].values
+        axes.scatter(x, y, 5, INK, linewidth=0, label="existing records", zorder=3)
     mark_picks(axes, view, result)
     maps.legend(axes)
     return Picture(

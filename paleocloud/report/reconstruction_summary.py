@@ -22,8 +22,14 @@ def finding(result: xr.Dataset) -> Iterator[str]:
             f"NOT CONVERGED: {result.attrs['convergence']} Do not use these numbers; raise "
             "reconstruct.draws."
         )
-    for name in result.attrs["variables"].split():
-        yield from answer(Change.of(result, name))
+    changes = [Change.of(result, name) for name in result.attrs["variables"].split()]
+    for change in changes:
+        yield from answer(change)
+    if any(change.label == ENSEMBLE for change in changes):
+        yield (
+            "The ensemble is of the same period, so that is not a change from today. For one, give "
+            "the field a `control` and the records as anomalies."
+        )
     yield from held_out(result)
     basis = f"It rests on {counted(int(result['record_used'].sum()), 'record')}."
     counts = np.atleast_1d(result.get("record_count", 0))
@@ -88,7 +94,10 @@ def held_out(result: xr.Dataset) -> Iterator[str]:
         "These errors hold only as far as the prior does; a [validate] section tests them."
     ]
     if "transfer_skill" in result:
-        yield transfer_finding(result)
+        yield (
+            f"{transfer_finding(result)} Such estimates lean towards the modern mean, which flattens "
+            "both changes and gradients."
+        )
 
 
 def _withheld(result: xr.Dataset) -> Iterator[str]:

@@ -199,7 +199,7 @@ def _panels(fits: RecordFit) -> Picture:
         axes.plot(
             x, value, ".", color=VERMILION, markersize=3.5 if len(x) > 40 else 6, clip_on=False
         )
-        name = names[record] if len(names[record]) < 32 else f"{names[record][:30]}…"
+        name = names[record] if len(names[record]) < 28 else f"{names[record][:26]}…"
         axes.set_title(f"{name}, {abs(lat[record]):.0f}°{'NS'[int(lat[record] < 0)]}", fontsize=8.5)
         axes.set_ylabel(units[record].replace("degC", "°C")[:16], fontsize=8)
         axes.locator_params(nbins=4)

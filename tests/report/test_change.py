@@ -68,6 +68,20 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
     assert abs((own.value - own.fit).mean()) < 1
 
 
+@pytest.mark.slow
+def test_a_space_time_fit_counts_a_types_bias_once():
+    sites = synthetic.sites_on(FIELD, np.repeat(range(0, 60, 5), 2))
+    rows = sites.assign(proxy_type=["a", "b"] * 12).merge(pd.DataFrame({"age": [3, 2, 1]}), "cross")
+    noise = np.random.default_rng(0).normal(0, 0.3, len(rows))
+    rows = rows.assign(value=23.5 + 3 * (rows.proxy_type == "a") + noise, sd=1, age=1000 * rows.age)
+    result = paleocloud.reconstruct_space_time(
+        RUNS, RUNS, rows, field="sst", step=1000, chains=2, draws=30, warmup=30, calibrate=True
+    ).to_dataset()
+    step = RecordFit(result, "sst").at_step(1)
+    assert np.ptp(result.type_bias.values) > 2
+    assert abs(step.value - step.fit).mean() < 0.5
+
+
 def test_a_time_slice_names_its_reference_and_fits_each_fields_own_records():
     rows = records(0.01, times=[1700]).assign(proxy_type=["a", "b", "a"])
     result = paleocloud.reconstruct_time_slice(

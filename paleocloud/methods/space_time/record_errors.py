@@ -122,12 +122,9 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
 
 
 def values(setup: Evolution, draws: Arrays) -> xr.Dataset:
-    """The records' values. Their fits have their offsets and biases, but not what changes in time."""
+    """The records' values. Their fits have their offsets, which hold their types' biases, but no
+    error that changes in time."""
     level = draws["offset"].mean(axis=_POOLED)
     if errors := setup.errors:
-        effects = errors.model.effects
-        level = level + effects.loading @ (
-            draws["effect"].mean(axis=_POOLED) * (effects.curve == 0)
-        )
         level = level + level[errors.partner] * (errors.partner >= 0)
     return record_values(setup.records, setup.binned.records, setup.steps, level)

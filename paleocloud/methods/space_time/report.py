@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from matplotlib.colors import TwoSlopeNorm
 
 from paleocloud.report import citations, maps, posterior, reconstruction
 from paleocloud.report.change import time_dim
 from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges
+from paleocloud.report.records import lead_view
 from paleocloud.report.series import band, time_axis
 from paleocloud.report.style import (
     BLUE,
@@ -108,18 +110,20 @@ def _withheld(result: xr.Dataset) -> Table:
 
 def _skill_maps(result: xr.Dataset) -> Picture:
     shown = result[["experiment_rmse", "experiment_coverage"]].isel(experiment=slice(4)).load()
-    view, rmse = maps.View.of(shown["experiment_rmse"][0]), shown["experiment_rmse"]
+    view, rmse = lead_view(result), shown["experiment_rmse"]
     figure, panels = maps.map_figure(view, 2 * len(rmse), across=2)
     for error, held, left, right in zip(
         rmse, shown["experiment_coverage"], panels[::2], panels[1::2], strict=True
     ):
         shading = maps.shade(left, view, error, cmap="viridis", vmin=0, vmax=float(rmse.max()))
         maps.colour_bar(left, shading, with_units("RMSE", rmse))
-        shading = maps.shade(right, view, held, cmap="magma", vmin=0.5, vmax=1)
-        maps.colour_bar(right, shading, "in 90%", extend="min")
+        shading = maps.shade(right, view, held, cmap="PuOr", norm=TwoSlopeNorm(0.9, 0.5, 1))
+        maps.colour_bar(right, shading, "share in the 90% interval", extend="min")
         left.set_title(error["experiment"].item())
     return Picture(
-        figure, "Each cell's error and coverage, over an experiment's steps and repeats."
+        figure,
+        "Each cell's error and coverage, over an experiment's steps and repeats. On the "
+        "right, white is as it should be, and orange marks intervals that are too narrow.",
     )
 
 

@@ -49,7 +49,8 @@ def _added(result: xr.Dataset, name: str) -> Picture:
     moved = (mean - result[f"{name}_prior_mean"]).assign_attrs(mean.attrs)
     if np.allclose(moved, result[f"{name}_anomaly"], equal_nan=True):  # that is drawn above
         low, high = np.nanquantile(mean, [0.01, 0.99])
-        title, field, style = f"{name} itself", mean, {"cmap": "magma", "vmin": low, "vmax": high}
+        colours = "YlGnBu" if units_of(mean) == "mm/yr" else "magma"
+        title, field, style = f"{name} itself", mean, {"cmap": colours, "vmin": low, "vmax": high}
     else:
         title, field, style = f"{name}, less the ensemble's mean", moved, about_zero(moved)
     shading = maps.shade(left, view, field, **style)
