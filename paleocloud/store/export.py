@@ -15,6 +15,7 @@ from paleocloud.messages import InputError, listing, log, redact
 from paleocloud.store import files
 
 MOST_ROWS = 5_000_000
+_PLACES = {"degrees_north": "latitude", "degrees_east": "longitude"}
 
 
 def export(
@@ -93,15 +94,32 @@ def _write_netcdf(groups: Mapping[str, xr.Dataset], destination: str) -> None:
     fs, path = urls.locate(destination)
     with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
         for group, dataset in groups.items():
-            plain = dataset.drop_encoding()
-            for name, variable in dataset.variables.items():
-                if variable.dtype.kind in "TO":
-                    plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-                elif variable.nbytes > 2**26:
-                    plain[name] = variable.drop_encoding().chunk(
-                        {variable.dims[0]: variable.encoding["chunks"][0]}
-                    )
+            plain = _as_cf(dataset, root=not group)
             plain.to_netcdf(
                 f"{folder}/result.nc", "a" if group else "w", group=group or None, engine="netcdf4"
             )
         fs.put_file(f"{folder}/result.nc", path)
+
+
+def _as_cf(dataset: xr.Dataset, *, root: bool) -> xr.Dataset:
+    """With the attributes and encodings that the CF conventions ask of a netCDF file."""
+    plain = dataset.drop_encoding()
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "TO":
+            plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+        elif variable.nbytes > 2**26:
+            chunks = {variable.dims[0]: variable.encoding["chunks"][0]}
+            plain[name] = variable.drop_encoding().chunk(chunks)
+    for name, variable in plain.variables.items():
+        variable.attrs = {"long_name": str(name).replace("_", " ")} | variable.attrs
+        if place := _PLACES.get(variable.attrs.get("units", "")):
+            variable.attrs["standard_name"] = place
+        if name in plain.dims:
+            # CF has no coordinate of strings. xarray reads an array of characters back as one.
+            words = variable.dtype == object
+            variable.encoding = {"dtype": "S1"} if words else {"_FillValue": None}
+    if root:
+        plain.attrs = {
+            "history": f"{dataset.attrs.get('created', '')} paleocloud run"
+        } | plain.attrs
+    return plain

@@ -27,6 +27,6 @@ def test_a_store_of_each_version_opens_whole_and_is_reported(version, tmp_path, 
             0,
             0,
         ]
-    assert cli("report", "ensemble")[0] == 0
+    assert [cli("report", name)[0] for name in ("ensemble", "kalman")] == [0, 0]
     draws = paleocloud.open_result(store, "time-slice", group="posterior")["sst"]
     np.testing.assert_allclose(draws.mean(["chain", "draw"]), result["sst_mean"], rtol=1e-5)
