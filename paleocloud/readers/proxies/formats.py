@@ -17,7 +17,7 @@ Content = Reading | Table | Unplaced | LipdFile | LipdZip
 """A file's records or, where those depend on other files, what they will be read from."""
 
 _TOLD_WITHIN = 2**18
-_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _WORKBOOKS = {
     "hoffman": hoffman.read_hoffman,
     "marcott": marcott.read_marcott,
@@ -34,7 +34,7 @@ def open_proxy_file(
     name = urls.file_name(url)
     zarr = is_zarr(url)
     data = b"" if zarr else text.read_file(url)
-    if zarr or data.startswith(_NETCDF):
+    if zarr or data.startswith(NETCDF):
         _require(form in (None, "grid"), name, form, "netCDF or Zarr")
         return "grid", read_proxy_grid(url, options, notes)
     if form in (None, "lipd") and data.startswith(b"PK") and (lipd := open_lipd(data, name, notes)):

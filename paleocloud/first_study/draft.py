@@ -1,0 +1,85 @@
+"""A study that is being drafted, with the reason for each guess, and its text."""
+
+import json
+import re
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+from paleocloud import urls
+from paleocloud.messages import listing, redact
+
+
+@dataclass
+class Draft:
+    """`sections` hold each key's value and the reason for it; '' is the top level.
+    `unused` are paths, by the reason."""
+
+    sections: dict[str, dict[str, tuple[Any, str]]] = field(default_factory=lambda: {"": {}})
+    unused: dict[str, list[str]] = field(default_factory=dict)
+
+    def set(self, section: str, key: str, value: Any, why: str = "") -> None:
+        self.sections.setdefault(section, {})[key] = value, why
+
+    def set_paths(self, section: str, key: str, paths: list[str], why: str = "") -> None:
+        self.set(section, key, paths[0] if len(paths) == 1 else paths, why)
+
+    def leave_out(self, paths: list[str], why: str) -> None:
+        self.unused.setdefault(why, []).extend(paths)
+
+    def _left_out(self) -> list[str]:
+        return [
+            f"Not used, as {why}: {listing(map(urls.file_name, paths), 5)}."
+            for why, paths in self.unused.items()
+            if paths
+        ]
+
+    def guesses(self) -> list[str]:
+        said = [
+            f"{section}.{key}{'' if _is_long(value) else ' = ' + _value(value)}: {why}"
+            for section, keys in self.sections.items()
+            for key, (value, why) in keys.items()
+            if why
+        ]
+        return [_printable(line) for line in (*said, *self._left_out())]
+
+    def text(self) -> str:
+        lines = ["# Written by `paleocloud init`. Each comment gives the reason for a guess."]
+        for remark in self._left_out():
+            lines += _comment(remark)
+        for section, keys in self.sections.items():
+            lines += ["", f"[{section}]"] * bool(section)
+            for key, (value, why) in keys.items():
+                lines += [*_comment(why), f"{key} = {_value(value)}"]
+        return "\n".join(lines) + "\n"
+
+
+def plain_name(text: str, otherwise: str) -> str:
+    """As much of `text` as may stand in the name of a study or a field."""
+    return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:60].strip("-") or otherwise
+
+
+def _is_long(value: Any) -> bool:
+    return len(_value(value)) > 45
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in redact(text))
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(_printable(text), 98)]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key) for key in value)
+        pairs = (f"{key} = {_value(own)}" for key, own in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        items = [_value(each) for each in value]
+        if sum(map(len, items)) < 70:
+            return f"[{', '.join(items)}]"
+        return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
+    # TOML's escapes are JSON's, but that it has one for DEL too.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

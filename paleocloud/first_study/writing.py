@@ -1,0 +1,121 @@
+"""From files to a study file that has been checked against them."""
+
+import os
+import tomllib
+from collections.abc import Sequence
+
+import xarray as xr
+
+from paleocloud import urls
+from paleocloud.first_study.designing import draft_design
+from paleocloud.first_study.draft import Draft, plain_name
+from paleocloud.first_study.field_sets import gathered
+from paleocloud.first_study.gridded_files import Gridded, is_gridded, look_at
+from paleocloud.first_study.reconstructing import draft_reconstruction
+from paleocloud.first_study.table_files import sort_tables
+from paleocloud.messages import InputError, Notes, listing
+from paleocloud.methods.studies import load_study
+from paleocloud.pipeline.preflight import inspect
+from paleocloud.pipeline.tables import Table, read_table
+
+FILE = "study.toml"
+_EXISTS = f"{FILE} exists already, and is left as it is. Rename it, or work in another folder."
+
+
+def drafted(patterns: Sequence[str]) -> tuple[Draft, xr.Dataset | None]:
+    """The study, and its proxies if they were read as it will read them."""
+    paths, draft, proxies = _paths(patterns), Draft(), None
+    files = {path: look_at(path) for path in paths if is_gridded(urls.absolute(path))}
+    fields = gathered([file for file in files.values() if file.role in ("field", "control")])
+    tables = sort_tables([path for path in paths if path not in files], need_field=not fields)
+    tables.proxies += [path for path, file in files.items() if file.role == "proxies"]
+    records = tables.fossil or tables.proxies
+    if not fields and (records or not tables.stations):
+        raise InputError(
+            f"{listing(map(urls.file_name, paths), 5)}: no gridded climate field is among these. "
+            "Add model runs or instrumental data, as netCDF or Zarr."
+        )
+    if records:
+        climatologies = [file for file in files.values() if file.role == "climatology"]
+        proxies = draft_reconstruction(draft, fields, tables, climatologies).proxies
+    else:
+        draft_design(draft, fields, tables)
+    _with_areas(draft, files)
+    _note_unused(draft, paths, files)
+    left_out = {path for each in draft.unused.values() for path in each}
+    first = next(path for path in (*records, *tables.sites, *paths) if path not in left_out)
+    draft.set("", "name", plain_name(urls.file_name(first).split(".")[0], "study"))
+    order = ("", "fields", "sites", "proxies", "pollen", "design", "reconstruct", "validate")
+    ordered = sorted(draft.sections, key=lambda section: order.index(section.split(".")[0]))
+    draft.sections = {section: draft.sections[section] for section in ordered}
+    return draft, proxies if len(draft.sections.get("proxies", ())) == 1 else None
+
+
+def require_no_study() -> None:
+    if os.path.lexists(FILE):
+        raise InputError(_EXISTS)
+
+
+def write(draft: Draft) -> None:
+    try:
+        with open(FILE, "x", encoding="utf-8") as file:
+            file.write(draft.text())
+    except FileExistsError:
+        raise InputError(_EXISTS) from None
+    except PermissionError:
+        raise InputError(f"{FILE}: this folder cannot be written to. Work in another.") from None
+
+
+def check(draft: Draft, proxies: xr.Dataset | None) -> None:
+    """Refuse what a run would refuse before it starts."""
+    try:
+        study = load_study(tomllib.loads(draft.text()))
+        inspect(
+            study, read_table(study) if proxies is None else Table(proxies, Notes()), whole=False
+        )
+    except InputError as error:
+        raise InputError(
+            f"{FILE} was written, but needs an edit before it runs.\n{error}"
+        ) from None
+
+
+def _paths(patterns: Sequence[str]) -> list[str]:
+    """Each file once, as it was named; a pattern that no shell expanded is expanded here."""
+    found = dict[str, str]()
+    for pattern in patterns:
+        url = urls.absolute(pattern)
+        for match in urls.expand([url]):
+            relative = not (urls.is_url(match) or os.path.isabs(pattern))
+            found.setdefault(match, os.path.relpath(match) if relative else match)
+    for path in found.values():
+        if any("\ud800" <= letter <= "\udfff" for letter in path):
+            raise InputError(
+                f"{path!a}: a study cannot hold a name that is not Unicode. Rename it."
+            )
+    return list(found.values())
+
+
+def _named(value: object) -> list[str]:
+    return [
+        each for each in (value if isinstance(value, list) else [value]) if isinstance(each, str)
+    ]
+
+
+def _with_areas(draft: Draft, files: dict[str, Gridded]) -> None:
+    for section, keys in draft.sections.items():
+        own = files.get(_named(keys["path"][0])[0]) if section.startswith("fields.") else None
+        for path, file in files.items():
+            if own and file.role == "area" and own.grid.matches(file.grid):
+                draft.set(section, "area", path, "The areas of this grid's cells.")
+
+
+def _note_unused(draft: Draft, paths: list[str], files: dict[str, Gridded]) -> None:
+    used = {p for keys in draft.sections.values() for v, _ in keys.values() for p in _named(v)}
+    for path in [path for path in paths if path not in used.union(*draft.unused.values())]:
+        if path not in files:
+            why = "a study takes one kind of table, and another came first"
+        elif files[path].role == "mask":
+            why = "a mask does not say which cells count; name it as a field's `mask`"
+        else:
+            why = f"the study needs no such {files[path].role} of '{files[path].variable}'"
+        draft.leave_out([path], why)
