@@ -29,9 +29,9 @@ def timed(function: Callable[..., Any], *args: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def peak_gb() -> float:
-    """This process's peak resident memory, on Linux. getrusage would count its parent's too."""
-    with open("/proc/self/status") as status:
+def peak_gb(process: int | str = "self") -> float:
+    """A process's peak resident memory, on Linux. getrusage would count its parent's too."""
+    with open(f"/proc/{process}/status") as status:
         return (
             next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e9
         )

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import paleocloud
-from paleocloud.cli import results, studies
+from paleocloud.cli import explore, results, starting, studies
 from paleocloud.messages import InputError, log, redact
 
 app = typer.Typer(
@@ -38,8 +38,8 @@ def _options(
 
 
 for _command in (
-    studies.demo, studies.check, studies.run, studies.serve,
-    results.clean, results.ls, results.show, results.report, results.export,
+    starting.init, studies.demo, studies.check, studies.run, studies.serve,
+    results.clean, results.ls, results.show, results.report, results.export, explore.explore,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -102,12 +102,15 @@ def map_figure(
     return figure, panels
 
 
+def land_in(view: View) -> list[Floats]:
+    """The coasts that the view shows, as rings of (longitude, latitude)."""
+    rings = [ring + np.array([turn, 0]) for ring in _land() for turn in (-720, -360, 0, 360, 720)]
+    return [ring for ring in rings if ring[:, 0].max() > view.west and ring[:, 0].min() < view.east]
+
+
 def outline(axes: Axes, view: View) -> Axes:
     """Make the axes a map of the coasts."""
-    rings = [ring + np.array([turn, 0]) for ring in _land() for turn in (-720, -360, 0, 360, 720)]
-    rings = [
-        ring for ring in rings if ring[:, 0].max() > view.west and ring[:, 0].min() < view.east
-    ]
+    rings = land_in(view)
     for face, edge, zorder in ((LAND, "none", 0), (LAND if view.sea else "none", GREY, 2)):
         land = PolyCollection(rings, facecolor=face, edgecolor=edge, linewidth=0.5, zorder=zorder)
         axes.add_collection(land, autolim=False)
@@ -116,12 +119,12 @@ def outline(axes: Axes, view: View) -> Axes:
     axes.spines[:].set_visible(True)
     for axis, hemispheres, bins in ((axes.xaxis, "EW", 6), (axes.yaxis, "NS", 5)):
         axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 6, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: _degrees(x, h)))
+        axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: degrees(x, h)))
     axes.tick_params(labelsize=8)
     return axes
 
 
-def _degrees(value: float, hemispheres: str) -> str:
+def degrees(value: float, hemispheres: str) -> str:
     value = (value + 180) % 360 - 180
     return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else hemispheres[int(value < 0)])
 

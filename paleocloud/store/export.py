@@ -34,12 +34,16 @@ def export(
         raise InputError(f"{redact(destination)}: end the file's name in .nc, .csv or .geojson.")
 
 
-def write_csv(table: pd.DataFrame, destination: str) -> None:
+def csv_text(table: pd.DataFrame) -> str:
     """With text that a spreadsheet keeps as text."""
     texts = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{str(key): texts[key].map(_not_a_formula) for key in texts})
+    return table.to_csv(index=False)
+
+
+def write_csv(table: pd.DataFrame, destination: str) -> None:
     # With the mark, spreadsheets read accented names rightly.
-    files.write(destination, table.to_csv(index=False).encode("utf-8-sig"))
+    files.write(destination, csv_text(table).encode("utf-8-sig"))
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:
