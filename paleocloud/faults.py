@@ -21,6 +21,7 @@ _PASSING = {
     "IncompleteReadError", "ServiceRequestError", "ServiceResponseError", "FSTimeoutError",
     "ContainsArrayError", "ContainsGroupError", "ChunkMissingError", "UnreachableError",
 }  # fmt: skip
+_NOT_THERE = {"ClientConnectorError", "EndpointConnectionError", "ConnectionRefusedError"}
 _REFUSED = {
     "PermissionError", "NoCredentialsError", "PartialCredentialsError", "ClientAuthenticationError",
     "DefaultCredentialsError", "RefreshError",
@@ -82,7 +83,13 @@ def passes(error: BaseException) -> bool:
         or "CommClosedError" in _kinds(error)
     ):
         return False
-    return is_passing_status(status) if status else bool(_kinds(error) & _PASSING)
+    return bool(_kinds(error) & _PASSING) or is_passing_status(status or 0)
+
+
+def is_busy(error: BaseException) -> bool:
+    """Whether a fault may pass, and comes from a server that is there, so that the address is right."""
+    behind = error.__context__ if isinstance(error, UnreachableError) else None
+    return passes(error) and not _kinds(behind or error) & _NOT_THERE
 
 
 def retrying(

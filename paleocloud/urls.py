@@ -138,7 +138,8 @@ def reading(url: str) -> Iterator[None]:
             raise InputError(f"{redact(url)}: {cause}.") from None
         if faults.passes(error):
             status = faults.status_of(error)
-            cause = f"the server answered {status}" if status else "the server cannot be reached"
+            busy = faults.is_passing_status(status or 0)
+            cause = f"the server answered {status}" if busy else "the server cannot be reached"
             raise faults.UnreachableError(f"{redact(url)}: {cause}. Check the address.") from None
         if isinstance(error, FileNotFoundError) or faults.status_of(error) == 404:
             raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None

@@ -1,6 +1,7 @@
 """Files behind HTTP. fsspec's own file system tries once, and takes a busy server for a missing file."""
 
 import asyncio
+import weakref
 from typing import Any
 
 import aiohttp
@@ -31,6 +32,19 @@ class WebFileSystem(HTTPFileSystem):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.client_kwargs = {**self.client_kwargs, "middlewares": (_patiently,)}
+
+    async def set_session(self) -> aiohttp.ClientSession:
+        if self._session is None and self.asynchronous:  # Zarr's copy, which nothing else closes
+            weakref.finalize(self, self.close_session, None, await super().set_session())
+        return await super().set_session()
+
+    async def _cat_file(self, *args: Any, **kwargs: Any) -> bytes:
+        for pause in _PAUSES:
+            try:
+                return await super()._cat_file(*args, **kwargs)
+            except aiohttp.ClientPayloadError:  # cut short
+                await asyncio.sleep(pause)
+        return await super()._cat_file(*args, **kwargs)
 
     async def _info(self, url: str, **kwargs: Any) -> dict[str, Any]:
         try:

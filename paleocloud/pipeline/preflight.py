@@ -6,7 +6,7 @@ from functools import partial
 
 from paleocloud.analysis.job import Job
 from paleocloud.cluster import machine
-from paleocloud.faults import retrying
+from paleocloud.faults import is_busy, retrying
 from paleocloud.messages import Notes, counted, log
 from paleocloud.methods.studies import completed
 from paleocloud.pipeline.inputs import field_specs, job_for
@@ -20,6 +20,7 @@ from paleocloud.store.runs import Run
 from paleocloud.study.model import Study
 
 _PATIENCE_SECONDS = 2.0  # a server that is down from the start is more likely a wrong address
+_PATIENCE_IF_BUSY_SECONDS = 60.0
 _SMALL_JOB_SECONDS = 10  # about what starting a cluster and its workers' libraries costs
 _SECONDS_A_VALUE = 3e-8  # to read, average and stage it
 
@@ -58,7 +59,12 @@ def preflight(study: Study, options: Options) -> Options:
             table.stage()  # so that the run need not read its files again
         return settled
 
-    return retrying(check, _PATIENCE_SECONDS)
+    try:
+        return retrying(check, _PATIENCE_SECONDS)
+    except Exception as error:
+        if not is_busy(error):
+            raise
+    return retrying(check, _PATIENCE_IF_BUSY_SECONDS)
 
 
 def _on_this_machine(job: Job, options: Options) -> Options:

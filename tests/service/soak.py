@@ -91,6 +91,7 @@ def soak(s3, folder, methods, runs, seed=0, failing=0.05):
                 for group, found in whole(store, method).items():
                     xr.testing.assert_equal(found, expected[method][group])
                 tally.runs += 1
+                print(f"{method}: equal; {tally}", flush=True)
         finally:
             ended.set()
             due.release()
