@@ -10,6 +10,7 @@ from paleocloud.messages import listing, redact_all
 from paleocloud.pipeline.batch import Outcome, execute_many
 from paleocloud.pipeline.options import Options
 
+from . import embedded
 from .operations import RETRIES, RETRY_SECONDS, TIMEOUT_SECONDS, logged, no_retry, quiet_console
 from .study import run_here, run_in_turn
 
@@ -58,7 +59,8 @@ def batch_here(studies: Sequence[str], overrides: Sequence[str], options: Option
     token = _handed_over.set((studies, overrides, options, outcomes))
     try:
         once = run_batch.with_options(retries=0, timeout_seconds=0)
-        state = once(redact_all(studies), **options.public(), return_state=True)
+        with embedded.server():
+            state = once(redact_all(studies), **options.public(), return_state=True)
     finally:
         _handed_over.reset(token)
     if len(outcomes) < len(studies):

@@ -23,6 +23,7 @@ from paleocloud.store import leases
 from paleocloud.store.runs import Run
 from paleocloud.study.model import Study
 
+from . import embedded
 from .operations import (
     RETRIES,
     RETRY_SECONDS,
@@ -131,7 +132,8 @@ def run_here(study: Study, options: Options) -> Run:
     token = _handed_over.set((study, options))
     try:
         once = run_study.with_options(flow_run_name=study.name, retries=0, timeout_seconds=0)
-        return once(study.public(), **options.public())
+        with embedded.server():
+            return once(study.public(), **options.public())
     finally:
         _handed_over.reset(token)
 

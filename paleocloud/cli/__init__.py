@@ -1,6 +1,8 @@
 """The command line. Commands import what they need as they start, so that --help is quick."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -66,6 +68,10 @@ def main() -> None:
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     _end_in_order()
+    # Libraries make millions of objects that never die. Searching them for cycles, as they load and
+    # again at the end, took a quarter of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="paleocloud")
     except Exception as error:  # noqa: BLE001

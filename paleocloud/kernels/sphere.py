@@ -1,8 +1,7 @@
 """Distances on the Earth, and the taper that localises covariances."""
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+import scipy
 
 from paleocloud.kernels.arrays import Floats, Ints
 
@@ -27,7 +26,7 @@ def nearest(points: Floats, cells: Floats) -> tuple[Ints, Floats]:
     A point on the edge between cells goes to the northern one, then the eastern one, so that the
     order and longitude convention of a file change nothing.
     """
-    chord, index = KDTree(cells).query(points, k=np.arange(1, min(4, len(cells)) + 1))
+    chord, index = scipy.spatial.KDTree(cells).query(points, k=np.arange(1, min(4, len(cells)) + 1))
     east = np.cross([0.0, 0.0, 1.0], points)
     preference = cells[index, 2] + 1e-4 * np.einsum("pkx,px->pk", cells[index], east)
     best = np.where(chord <= chord[:, :1] + _TIED, preference, -np.inf).argmax(axis=1)
@@ -49,7 +48,7 @@ def taper(points: Floats, others: Floats, half_width_km: float) -> Floats:
 
 
 def distances_km(points: Floats, others: Floats) -> Floats:
-    return arc_km(cdist(points, others))
+    return arc_km(scipy.spatial.distance.cdist(points, others))
 
 
 def boxes(lat: Floats, lon: Floats, size_deg: float) -> Ints:

@@ -7,7 +7,7 @@ fast ones, and the prior's covariances are themselves a sample.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import blocks
@@ -118,6 +118,8 @@ def prior_error(
         return (np.log(total) + errors**2 / total).mean(axis=0) @ weights, slope
 
     bounds = [(0.25, None), (0, None), (0, None)]
-    own, of_prior, everywhere = minimize(cost, [1, 0.1, 0.1], jac=True, bounds=bounds).x
+    own, of_prior, everywhere = scipy.optimize.minimize(
+        cost, [1, 0.1, 0.1], jac=True, bounds=bounds
+    ).x
     of_means = (windows * np.mean(of_mean**2) + _PRIOR_WINDOWS) / (windows + _PRIOR_WINDOWS)
     return PriorError(own, of_prior, everywhere * typical, float(of_means))

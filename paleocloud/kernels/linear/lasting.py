@@ -5,7 +5,7 @@ still exact, and the error of a sum over steps with weights w has wᵀ C w times
 """
 
 import numpy as np
-from scipy import fft
+import scipy
 from scipy.linalg import matmul_toeplitz
 
 from paleocloud.kernels.arrays import Floats, ratio
@@ -13,13 +13,13 @@ from paleocloud.kernels.arrays import Floats, ratio
 
 def correlation_by_lag(series: Floats) -> Floats:
     """About zero, pooled over the columns of (step, column), and over the pairs of steps present."""
-    size = fft.next_fast_len(2 * len(series))
+    size = scipy.fft.next_fast_len(2 * len(series))
     values, squares, present = (
-        fft.rfft(np.nan_to_num(each), size, axis=0)
+        scipy.fft.rfft(np.nan_to_num(each), size, axis=0)
         for each in (series, series**2, 1.0 * ~np.isnan(series))
     )
     products, earlier, later = (
-        fft.irfft((a.conj() * b).sum(axis=1), size)[: len(series)]
+        scipy.fft.irfft((a.conj() * b).sum(axis=1), size)[: len(series)]
         for a, b in ((values, values), (squares, present), (present, squares))
     )
     paired = np.minimum(earlier, later) > 1e-9 * earlier[0]

@@ -7,9 +7,9 @@ itself, and the sum is the exact posterior of the step at the window's centre.
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.ndimage import correlate1d
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.linear.posteriors import Realisation
@@ -17,7 +17,7 @@ from paleocloud.kernels.linear.posteriors import Realisation
 
 def window_sums(values: Floats, window: int) -> Floats:
     """Centred sums along the first axis, of whatever lies within the series."""
-    return correlate1d(values, np.ones(window), axis=0, mode="constant")
+    return scipy.ndimage.correlate1d(values, np.ones(window), axis=0, mode="constant")
 
 
 def running_mean(values: Floats, window: int, weights: Floats | None = None) -> Floats:

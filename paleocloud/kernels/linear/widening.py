@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_factor, cho_solve, eigh
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats, ratio
@@ -33,7 +32,12 @@ class Widening:
 
 def matern(points: Floats, others: Floats, range_km: float) -> Floats:
     """The Matérn-3/2 correlation between unit vectors, by their chords."""
-    x = np.sqrt(3) * sphere.EARTH_RADIUS_KM / range_km * cdist(points, others)
+    x = (
+        np.sqrt(3)
+        * sphere.EARTH_RADIUS_KM
+        / range_km
+        * scipy.spatial.distance.cdist(points, others)
+    )
     return (1 + x) * np.exp(-x)
 
 
@@ -107,7 +111,9 @@ def fit(
             ]
         )
         bounds = np.transpose([centre - 5 * _PRIOR_SD, centre + 5 * _PRIOR_SD])
-        best = minimize(cost, start, (terms,), jac=True, bounds=bounds, options={"ftol": 1e-5})
+        best = scipy.optimize.minimize(
+            cost, start, (terms,), jac=True, bounds=bounds, options={"ftol": 1e-5}
+        )
         fits.append((best.fun, (*np.exp(best.x).tolist(), length)))
         start = best.x
     return Widening(*min(fits)[1])

@@ -4,7 +4,7 @@ Assemblages are proportions, (sample, taxon), whose rows sum to one.
 """
 
 import numpy as np
-from scipy.spatial.distance import pdist
+import scipy
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.transfer.blocks import Predict
@@ -41,7 +41,10 @@ def estimates(distances: Floats, rows: Ints, climate: Floats) -> Floats:
 def limit(modern: Floats) -> float:
     """The distance past which a sample is no analogue: the 5th percentile among modern pairs."""
     some = modern[:: -(-len(modern) // _PAIRED)]
-    return max(float(np.quantile(pdist(np.sqrt(some), "sqeuclidean"), 0.05)), _IDENTICAL)
+    return max(
+        float(np.quantile(scipy.spatial.distance.pdist(np.sqrt(some), "sqeuclidean"), 0.05)),
+        _IDENTICAL,
+    )
 
 
 def predictor(modern: Floats, climate: Floats, fold: Ints, most: int) -> Predict:

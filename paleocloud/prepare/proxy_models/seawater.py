@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats
@@ -52,7 +52,7 @@ class Nearest:
 
     def __init__(self, lat: Floats, lon: Floats, values: Floats) -> None:
         places, first = np.unique(sphere.unit_vectors(lat, lon), axis=0, return_index=True)
-        self._tree, self._values = KDTree(places), values[first]
+        self._tree, self._values = scipy.spatial.KDTree(places), values[first]
         self._ranks = np.arange(min(_NEIGHBOURS, len(first) - 1)) + 1
         others = self._tree.query(places, self._ranks + 1)[1]
         self.error = float((self._values - self._values[others].mean(axis=1)).std())

@@ -3,7 +3,7 @@
 import re
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.readers.proxies.records import Reading, Record
@@ -23,7 +23,7 @@ def without_repeats(records: list[Record]) -> Reading:
     ):
         return Reading(records)
     places = np.array([(record.lat + 90, (record.lon + 360) % 360) for record in records])
-    pairs = KDTree(places, boxsize=360).query_pairs(_ROUNDED_DEG, p=np.inf)
+    pairs = scipy.spatial.KDTree(places, boxsize=360).query_pairs(_ROUNDED_DEG, p=np.inf)
     repeats: dict[int, int] = {}
     for i, j in sorted(pairs):
         first, second = records[i], records[j]
