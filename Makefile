@@ -54,4 +54,5 @@ $(BIN)/uv:
 $(READY): pyproject.toml constraints.txt | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 		--constraint constraints.txt --editable '.[demo,dev,s3,gcs,azure,stack]'
+	$(BIN)/python -m compileall -q paleocloud flows
 	touch $@

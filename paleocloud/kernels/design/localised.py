@@ -7,11 +7,11 @@ bandwidth bounds the pass, so changes are applied on the fly and written back tw
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, ratio
 from paleocloud.kernels.bootstrap import centre, sample_variance
+from paleocloud.kernels.compiled import on_first_call
 from paleocloud.kernels.design.problem import Localisation, Problem
 
 TILE = 512  # target rows: a tile's taper stays in the core's cache while B streams past
@@ -44,7 +44,7 @@ class TiledTaper:
         return cls(tiled, localisation.to_sites)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@on_first_call(fastmath={"reassoc", "contract"})
 def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: bool) -> Floats:
     """Σ (ρB)² over the target's rows, (realisation, site), where B = cross − left·right."""
     tiles, realisations, sites, _ = cross.shape

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import sample_variance
+from paleocloud.kernels.compiled import on_first_call
 from paleocloud.kernels.design.greedy import TIED
 from paleocloud.kernels.design.problem import Problem
 from paleocloud.kernels.design.unlocalised import site_covariances
@@ -41,7 +41,7 @@ def given(
     return keep @ c[:, candidates], keep @ m @ keep.T, problem.noise[candidates]
 
 
-@numba.njit(cache=True, nogil=True)
+@on_first_call()
 def best_network(
     first: int, c: Floats, m: Floats, noise: Floats, size: int, replicates: bool
 ) -> tuple[float, Ints]:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from polyagamma import random_polyagamma
 from scipy.special import expit, log_expit, softmax
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.compiled import on_first_call
 
 PRIOR_VARIANCE = 10
 _FREEDOM = 8
@@ -114,7 +114,7 @@ def local_posteriors(found: Bools, beta: Floats, modern: Floats) -> tuple[Floats
     return axes, np.concatenate(marginals)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@on_first_call(fastmath=True)
 def _presences(climate: Floats, record: Ints, taxon: Ints, beta: Floats) -> tuple[float, Floats]:
     total, product, gradient = 0.0, 1.0, np.zeros(climate.shape)
     for i in range(len(record)):
