@@ -43,7 +43,8 @@ class Raster:
     @classmethod
     def _nearest(cls, like: xr.DataArray, view: View, shape: tuple[int, ...]) -> "Raster":
         lat, lon = places(like)
-        known = np.flatnonzero(np.isfinite(lat + lon))
+        # A station that was left out must not hide its neighbours, as a grid's empty cell does.
+        known = np.flatnonzero(np.isfinite(lat + lon + (like.values if like.ndim == 1 else 0)))
         cells = KDTree(sphere.unit_vectors(lat[known], lon[known]))
         y = view.south + (np.arange(shape[0]) + 0.5) * (view.north - view.south) / shape[0]
         x = view.west + (np.arange(shape[1]) + 0.5) * (view.east - view.west) / shape[1]

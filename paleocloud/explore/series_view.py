@@ -159,7 +159,7 @@ class RecordView(_Panel):
             return
         own, at = self._values.records.loc[self._record], self.tables[0].iloc[step]
         units = own["units"].replace("degC", "°C")
-        value = f"{at['value']:.4g} ± {at['value_sd']:.2g} {units}".strip()
+        value = f"{at['value']:.4g} ± {at['value_sd']:.3g} {units}".strip()
         self.now.location = float(at["time"])
         where = ", ".join(filter(None, (own["name"], self._values.when(step))))
         self.readout.set(

@@ -87,6 +87,8 @@ class Values:
         for key in ("lat", "lon", "units"):
             own = self.result.get(f"record_{key}")
             table[key] = "" if own is None else own.values.tolist()
+        if f"{self.name}_record_value" in self.result:  # a pollen site estimates each field
+            table["units"] = self.like.attrs.get("units", "")
         return table[self.fits.measuring]
 
     def records_at(self, step: int) -> pd.DataFrame:

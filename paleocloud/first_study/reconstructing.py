@@ -187,7 +187,8 @@ def _stated_errors(draft: Draft, evidence: Evidence) -> None:
     """Records that cannot be calibrated need units and errors."""
     proxies = evidence.proxies
     assert proxies is not None
-    if evidence.kind == "rain" or "marine_model" in proxies:
+    raw = "marine_model" in proxies and np.mean(proxies["marine_model"].values != "") > 0.5
+    if evidence.kind == "rain" or raw:
         return
     if not proxies["units"].values.any():
         draft.set("proxies", "units", "degC", "They state none, and are taken as temperatures.")
