@@ -263,7 +263,7 @@ def test_pages_2k_as_downloaded_has_skill_and_errors_that_hold(data, run):
     assert result["instrumental_field_re"] >= 0.2
 
 
-@pytest.mark.parametrize("level", [0, 25])
+@pytest.mark.parametrize("level", [0, pytest.param(25, marks=pytest.mark.slow)])
 def test_a_cold_prior_that_absolute_records_correct_is_not_scored_as_a_bias(level):
     cells = np.arange(0, 64, 2)
     rows = table(cells, X[cells] + 0.2 * red_noise(32), sd=0.2, units="degC")

@@ -15,23 +15,36 @@ import paleocloud
 from paleocloud.explore.page import Page
 from paleocloud.explore.raster import Raster
 from paleocloud.kernels.scores import NINETY
+from paleocloud.store.publishing import publish
+from paleocloud.store.runs import FORMAT_VERSION, Run
 from tests import small_studies, synthetic
 
 HOSTILE = '=<img src="x">$$x$$'
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory, scheduler):
-    folder = tmp_path_factory.mktemp("explore")
+def store(tmp_path_factory):
+    folder, field = tmp_path_factory.mktemp("explore"), synthetic.yearly_field()
     small_studies.write_inputs(folder)
-    for name in ("proxies.csv", "sites.csv"):
-        rows = pd.read_csv(folder / name)
-        if "age" in rows:
-            rows = rows.query("not (name == 'S1' and age == 2000)")
-        rows.assign(name=HOSTILE + rows["name"]).to_csv(folder / name, index=False)
-    for method in ("kalman", "reduced-space", "ensemble", "reduced-design"):
-        study = small_studies.study(method, folder)
-        paleocloud.run(study, folder / "store", scheduler=scheduler, prefect=False, report=False)
+    rows, sites = (
+        pd.read_csv(folder / name).assign(name=lambda table: HOSTILE + table["name"])
+        for name in ("proxies.csv", "sites.csv")
+    )
+    rows = rows.query("not (name.str.endswith('S1') and age == 2000)")
+    rows.to_csv(folder / "proxies.csv", index=False)
+    checks = {"realisations": 5, "random_networks": 3}
+    for name, result in {
+        "kalman": paleocloud.reconstruct_kalman(field, rows),
+        "reduced-space": paleocloud.reconstruct_reduced_space(field, rows, modes=4),
+        "ensemble": paleocloud.design_ensemble(
+            field, sites, snr=1, count=3, realisations=0, validate=checks
+        ),
+        "reduced-design": paleocloud.design_reduced_space(
+            field, sites, error=0.5, count=3, modes=5
+        ),
+    }.items():
+        result.attrs["format_version"] = FORMAT_VERSION
+        publish(Run.new(f"{folder}/store", name), result, f"{folder}/arrays")
     return folder / "store"
 
 
@@ -125,7 +138,7 @@ def test_only_the_chunks_shown_are_read_and_over_http_too(store, tmp_path, web):
     assert "cannot be read" in page["fault"].text
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_results_of_earlier_formats_are_shown(version, tmp_path):
     archive = Path(__file__).parents[1] / f"fixtures/store-v{version}.tar.xz"
     shutil.unpack_archive(archive, tmp_path, filter="data")
