@@ -36,7 +36,7 @@ def connect(scheduler: str | None = None, workers: int | None = None) -> Iterato
         except NoWorkerError as error:
             address = redact(scheduler or "")
             raise InputError(
-                f"--scheduler {address}: {error}. Start one with `dask worker {address}`."
+                f"--scheduler {address}: {str(error).lower()}. Start one with `dask worker {address}`."
             ) from None
         count = counted(len(runner.workers()), "worker")
         log.info("Dask dashboard: %s (%s)", redact(client.dashboard_link), count)

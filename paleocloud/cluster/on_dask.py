@@ -80,7 +80,7 @@ class DaskRunner(Runner):
             self._anchor.result(limit - _SILENT_SECONDS)
         except TimeoutError:
             if not self._look(fresh=True):  # otherwise they are only busy
-                raise NoWorkerError(f"no worker joined within {limit:,} s") from None
+                raise NoWorkerError(f"No worker joined the cluster within {limit:,} s") from None
 
     def submit(
         self, label: str, function: Callable[..., Any], args: Sequence[Any], on: str | None = None
@@ -97,8 +97,11 @@ class DaskRunner(Runner):
         return self.submit(label, function, args)
 
     def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
+        future = self.submit(label, function, args)
+        while not self._ends_soon(future):
+            pass
         with explaining_deaths():
-            return self.submit(label, function, args).result()
+            return future.result()
 
     def _map(
         self,
@@ -125,6 +128,8 @@ class DaskRunner(Runner):
     def _ends_soon(self, future: Future) -> bool:
         with contextlib.suppress(TimeoutError):
             future.exception(_FRESH_SECONDS)
+        if not future.done():
+            self.some_threads()  # Dask would wait for ever, and in silence, for a worker
         return future.done()
 
     @contextlib.contextmanager

@@ -1,23 +1,27 @@
 """Runs of small synthetic studies while workers are killed and added, and the store fails requests."""
 
+import asyncio
 import contextlib
+import logging
+import multiprocessing
 import os
 import random
-import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from unittest import mock
 
 import fsspec
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Worker
 
 import paleocloud
+from paleocloud.methods import METHODS
 from paleocloud.store import files, results
 from tests import small_studies
 from tests.service.relay import Relay
 
-_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 _OPTIONS = {"prefect": False, "report": False}
 
 
@@ -37,26 +41,66 @@ def whole(store, name):
     return {group: run.open(group).load() for group in (None, *run.groups())}
 
 
-def _disturb(cluster, client, rng, tally, due, ended):
-    """Once in each run, after a random number of its tasks have been seen at work."""
-    while due.acquire() and not ended.is_set():
-        for _ in range(rng.randint(1, 8)):
-            while not any(client.processing().values()) and not ended.wait(0.02):
-                pass
-            ended.wait(0.05)
-        busy = [worker for worker, tasks in client.processing().items() if tasks]
-        count = len(cluster.worker_spec)
-        if count == 1 and (not tally.added or rng.random() < 0.5):
-            cluster.scale(2)
-            tally.added += 1
-        elif count > 1 and tally.killed and rng.random() < 0.3:
-            cluster.scale(1)
-            tally.retired += 1
-            continue
-        with contextlib.suppress(OSError, StopIteration):  # it has left already
-            pids = client.run(os.getpid, workers=busy[:1] or None, on_error="ignore")
-            os.kill(next(iter(pids.values())), signal.SIGKILL)  # its nanny starts another
-            tally.killed += 1
+def _work(address, environment):
+    async def serve():
+        async with Worker(address, nthreads=1, name=os.getpid(), **_LOOPBACK) as worker:
+            await worker.finished()
+
+    os.environ.update(environment)
+    logging.disable()
+    asyncio.run(serve())
+
+
+class _Workers:
+    """Processes forked from one that has the libraries loaded, so that a new worker joins at once."""
+
+    def __init__(self, client, rng, tally):
+        self.client, self.rng, self.tally, self.processes = client, rng, tally, {}
+        self.context = multiprocessing.get_context("forkserver")
+        jobs = [f"{method.package}.job" for method in METHODS]
+        self.context.set_forkserver_preload([__name__, "s3fs", "dask.array", *jobs])
+        self.add()
+
+    def add(self):
+        arguments = (self.client.scheduler.address, dict(os.environ))
+        (process := self.context.Process(target=_work, args=arguments, daemon=True)).start()
+        self.processes[process.pid] = process
+
+    def disturb(self, ended):
+        """Strike a worker that is at work, after some of the run's tasks have passed."""
+        seen, wanted = set(), self.rng.randint(1, 6)
+        while len(seen) < wanted and not ended.wait(0.01):
+            busy = {worker: keys for worker, keys in self.client.processing().items() if keys}
+            seen.update(key for keys in busy.values() for key in keys if "await" not in key)
+        if len(seen) < wanted:
+            return
+        address = next(iter(busy))
+        victim = self.processes.pop(self.client.scheduler_info(-1)["workers"][address]["name"])
+        if self.tally.killed and self.processes and self.rng.random() < 0.25:
+            self.client.retire_workers([address], close_workers=True)
+            self.tally.retired += 1
+        else:
+            self.tally.killed += 1
+        victim.kill()
+        victim.join()
+        while len(self.processes) < self.rng.randint(1, 3):
+            self.add()
+            self.tally.added += 1
+
+    @contextlib.contextmanager
+    def disturbed(self):
+        with ThreadPoolExecutor(1) as pool:
+            striking = pool.submit(self.disturb, ended := threading.Event())
+            try:
+                yield
+            finally:
+                ended.set()
+        striking.result()
+
+    def close(self):
+        for process in self.processes.values():
+            process.kill()
+            process.join()
 
 
 def soak(s3, folder, methods, runs, seed=0, failing=0.05):
@@ -69,33 +113,26 @@ def soak(s3, folder, methods, runs, seed=0, failing=0.05):
     for method in methods:
         paleocloud.run(small_studies.study(method, folder), folder / "calm", **_OPTIONS)
         expected[method] = whole(folder / "calm", method)
-    due, ended = threading.Semaphore(0), threading.Event()
     with (
         Relay(s3.endpoint, failing, seed) as relay,
         endpoint(relay.url),
-        LocalCluster(n_workers=1, silence_logs=50, **_LOOPBACK) as cluster,
+        LocalCluster(n_workers=0, silence_logs=logging.CRITICAL, **_LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
+        contextlib.closing(_Workers(client, random.Random(seed), tally)) as workers,
     ):
-        arguments = (cluster, client, random.Random(seed), tally, due, ended)
-        (thread := threading.Thread(target=_disturb, args=arguments)).start()
-        try:
-            for number in range(runs):
-                method, store = methods[number % len(methods)], f"s3://paleocloud/soak-{seed}"
-                inputs = rng.choice(["s3://public", f"{relay.url}/public"]) + f"/soak-{seed}"
-                if rng.random() < 0.5:  # so that staging is disturbed too
-                    files.remove(f"{store}/staged")
-                due.release()
+        for number in range(runs):
+            method, store = methods[number % len(methods)], f"s3://paleocloud/soak-{seed}"
+            inputs = rng.choice(["s3://public", f"{relay.url}/public"]) + f"/soak-{seed}"
+            if rng.random() < 0.5:  # so that staging is disturbed too
+                files.remove(f"{store}/staged")
+            with workers.disturbed():
                 study = small_studies.study(method, inputs)
                 done = paleocloud.run(study, store, scheduler=cluster.scheduler_address, **_OPTIONS)
-                assert done.url == results.find(store, method).url
-                for group, found in whole(store, method).items():
-                    xr.testing.assert_equal(found, expected[method][group])
-                tally.runs += 1
-                print(f"{method}: equal; {tally}", flush=True)
-        finally:
-            ended.set()
-            due.release()
-            thread.join()
+            assert done.url == results.find(store, method).url
+            for group, found in whole(store, method).items():
+                xr.testing.assert_equal(found, expected[method][group])
+            tally.runs += 1
+            print(f"Run {tally.runs}, {method}: equal", flush=True)
         tally.requests, tally.failed = relay.requests, relay.failed
     return tally
 

@@ -35,7 +35,7 @@ def test_items_are_dealt_evenly_and_few_move():
 
 def test_a_short_soak_publishes_only_right_results(s3, tmp_path):
     tally = soak(s3, tmp_path, ["kalman"], runs=1)
-    assert (tally.runs, tally.killed, tally.added, tally.failed > 5) == (1, 1, 1, True)
+    assert (tally.runs, tally.killed, tally.added > 0, tally.failed > 5) == (1, 1, True, True)
 
 
 def test_an_adaptive_cluster_starts_from_no_workers_and_gives_the_same_numbers(
