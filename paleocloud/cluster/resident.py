@@ -104,7 +104,7 @@ class Residents:
             alive = self._runner.live_threads()
             lost = [home for home, own in fetches.items() if home not in alive and not own.done()]
             for home in lost:
-                fetches.pop(home).cancel()
+                del fetches[home]
             self._release(lost)
         with explaining_deaths():
             return [own.result() for own in fetches.values()]
