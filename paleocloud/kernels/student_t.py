@@ -10,10 +10,12 @@ from paleocloud.kernels.arrays import Floats, Ints
 FREEDOM = 4
 
 
-def expected_weights(squares: Floats, count: Ints | int = 1) -> Floats:
-    return (FREEDOM + count) / (FREEDOM + squares)
+def expected_weights(squares: Floats, count: Ints | int = 1, freedom: float = FREEDOM) -> Floats:
+    return (freedom + count) / (freedom + squares)
 
 
-def draw_weights(squares: Floats, rng: np.random.Generator, count: Ints | int = 1) -> Floats:
+def draw_weights(
+    squares: Floats, rng: np.random.Generator, count: Ints | int = 1, freedom: float = FREEDOM
+) -> Floats:
     """With no `count` and no `squares`, they are draws from the prior."""
-    return rng.gamma((FREEDOM + count) / 2, 2 / (FREEDOM + squares))
+    return rng.gamma((freedom + count) / 2, 2 / (freedom + squares))

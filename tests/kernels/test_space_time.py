@@ -50,18 +50,43 @@ def test_with_fixed_hyperparameters_the_field_is_that_of_dense_conditioning(offs
     np.testing.assert_allclose(moves.T @ spread @ moves, covariance, atol=1e-6)
 
 
-def test_the_gradient_in_the_hyperparameters_is_that_of_the_density():
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_gradients_are_those_of_the_density_in_either_precision(tied):
     model, rng = small_model(0.5), np.random.default_rng(2)
     theta, white = (
         model.parameters.first() + 0.3 * rng.normal(size=len(model.parameters.first())),
         rng.normal(size=model.shape),
     )
     density = Density(model, model.even_precision(), rng.normal(size=model.shape))
+    density.tie(rng.normal(size=64) if tied else None)
     numeric = [
         (density(theta + step, white)[0] - density(theta - step, white)[0]) / 2e-6
         for step in 1e-6 * np.eye(len(theta))
     ]
-    np.testing.assert_allclose(density(theta, white)[1], numeric, rtol=1e-5, atol=1e-5)
+    way = 1e-6 * rng.normal(size=model.shape)
+    along = (density(theta, white + way)[0] - density(theta, white - way)[0]) / 2
+    _, on_theta, on_white = density(theta, white)
+    np.testing.assert_allclose(on_theta, numeric, rtol=1e-5, atol=1e-5)
+    assert np.vdot(on_white, way) == pytest.approx(along, rel=1e-5)
+    quick = density.force(theta, white.astype(np.float32))
+    np.testing.assert_allclose(quick[0], on_theta, atol=1e-3)
+    np.testing.assert_allclose(quick[1], on_white, atol=1e-3)
+
+
+def test_a_tie_adds_the_density_of_its_level_and_nothing_else():
+    """The noise's own density and the Jacobian, which a tie leaves alone, complete the path's."""
+    model, rng = small_model(0.0), np.random.default_rng(9)
+    density = Density(model, model.even_precision(), rng.normal(size=model.shape))
+    theta, path = model.parameters.first(), rng.normal(size=model.shape)
+
+    def of_path(level):
+        density.tie(level)
+        white = density.noise_of(theta, path)
+        return density(theta, white)[0] - np.vdot(white, white) / 2
+
+    level, total = rng.normal(size=64), density.d.sum()
+    expected = -total * ((density.d @ path / total - level) ** 2).sum() / 2
+    assert of_path(level) - of_path(None) == pytest.approx(expected)
 
 
 def differences_from_the_thesis(count, thesis_count):

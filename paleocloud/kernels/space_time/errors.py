@@ -10,6 +10,7 @@ import numpy as np
 
 from paleocloud.kernels import student_t
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.space_time.filters import compiled
 from paleocloud.kernels.space_time.samples import Samples
 
 
@@ -33,6 +34,7 @@ class Calibration:
     Three sizes are log-normal with σ = 1 about `medians`: a factor on the stated errors; the
     persistent error as a share of the record's `sd`; and its memory in steps. Records that have no
     free offset get one, of variance `offset_sd`² over a factor with the prior of a Student-t weight.
+    Heavy tails have inferred degrees of freedom: one number for errors, and one for offsets.
     """
 
     group: Ints
@@ -57,16 +59,15 @@ class ErrorModel:
 class StatedErrors:
     """Independent normal errors, and the offsets that the samples ask for."""
 
-    sees = 1.0
-
     def __init__(self, samples: Samples) -> None:
         self.samples, self.state = samples, dict[str, Floats]()
         self.precision = self.information = samples.precision
+        self.sees = np.ones(len(samples.step))
 
     def pull(self, residuals: Floats) -> Floats:
         """The inverse of the errors' covariance, times the residuals."""
         samples = self.samples
-        return samples.precision * (residuals - samples.offsets(residuals)[samples.record])
+        return _pull(residuals, samples.precision, samples.record, samples.offset_variance)
 
     def update(
         self, residuals: Floats, rng: np.random.Generator, *, tune: bool = False
@@ -85,3 +86,13 @@ class StatedErrors:
         """For the samples of unseen records: a draw of all but their white noise, and the factor
         on their stated errors. Free offsets count as zero."""
         return np.zeros(len(others.step)), np.ones(len(others.step))
+
+
+@compiled
+def _pull(residuals: Floats, precision: Floats, record: Ints, offset_variance: Floats) -> Floats:
+    sums, found = np.zeros(len(offset_variance)), np.empty(len(residuals))
+    for i in range(len(residuals)):
+        sums[record[i]] += precision[i] * residuals[i]
+    for i in range(len(residuals)):
+        found[i] = precision[i] * (residuals[i] - offset_variance[record[i]] * sums[record[i]])
+    return found

@@ -1,8 +1,10 @@
 """One random walk a spatial mode: white noise turned into its path, and the adjoint of that.
 
 Each mode starts as N(start, start_var) and steps by N(shift, step_var·spectrum). At step t it meets
-the factor exp(b·x − ½ d·x²), and at the last also N(end, end_var). A Kalman filter integrates the
+the factor exp(b·x − ½ d·x²), and after the last N(end, end_var). A Kalman filter integrates the
 path out, and backward sampling with given noise draws it. Arrays of paths are (step, mode).
+
+The loops run in the precision of their arrays, and hold no call or branch, so that they vectorise.
 """
 
 from typing import NamedTuple
@@ -18,158 +20,162 @@ compiled = numba.njit(
 
 
 class Walk(NamedTuple):
-    """`shifts`, (step − 1, 2), multiply the two `patterns`, (2, mode)."""
+    """`ends` are start, start_var, end and end_var, and `modes` the two shifts' patterns and the
+    spectrum, each (mode,). `changes`, (step, 3), multiply `modes` on the way into a step, and so
+    are zero in the first."""
 
-    start: Floats
-    start_var: Floats
-    end: Floats
-    end_var: Floats
-    step_var: Floats
-    spectrum: Floats
-    shifts: Floats
-    patterns: Floats
+    ends: Floats
+    modes: Floats
+    changes: Floats
     d: Floats
     b: Floats
 
 
 @compiled
-def _predicted(
-    walk: Walk, t: int, means: Floats, variances: Floats, mean: Floats, variance: Floats
+def forward(
+    ends: Floats,
+    modes: Floats,
+    changes: Floats,
+    d: Floats,
+    b: Floats,
+    white: Floats,
+    means: Floats,
+    variances: Floats,
+    path: Floats,
 ) -> None:
-    if t == 0:
-        mean[:], variance[:] = walk.start, walk.start_var
-        return
-    north, south, q = walk.shifts[t - 1, 0], walk.shifts[t - 1, 1], walk.step_var[t - 1]
-    for k in range(len(mean)):
-        mean[k] = means[t - 1, k] + north * walk.patterns[0, k] + south * walk.patterns[1, k]
-        variance[k] = variances[t - 1, k] + q * walk.spectrum[k]
-
-
-@compiled
-def _factor(walk: Walk, t: int, d: Floats) -> Floats:
-    """Fill `d` for step t, and give b."""
-    d[:] = walk.d[t]
-    if t < len(walk.d) - 1:
-        return walk.b[t]
-    d += 1 / walk.end_var
-    return walk.b[t] + walk.end / walk.end_var
-
-
-@compiled
-def forward(walk: Walk, white: Floats, means: Floats, variances: Floats, path: Floats) -> float:
-    """Fill the filter's moments and the path. Give the log integral less the log factors at the path."""
-    steps, modes = white.shape
-    mean, variance, d, product = np.empty(modes), np.empty(modes), np.empty(modes), np.ones(modes)
-    total = -(walk.end**2 / walk.end_var).sum() / 2
+    """Fill the path, and the filter's moments, whose first row is the start and whose last has
+    met the end: (step + 2, mode)."""
+    (steps, count), one = white.shape, white.dtype.type(1)
+    # A loop that read one row of an array and wrote the next would not vectorise.
+    mean, var = np.empty(count, white.dtype), np.empty(count, white.dtype)
+    for k in range(count):
+        means[0, k] = mean[k] = ends[0, k]
+        variances[0, k] = var[k] = ends[1, k]
     for t in range(steps):
-        _predicted(walk, t, means, variances, mean, variance)
-        b = _factor(walk, t, d)
-        for k in range(modes):
-            a, r = mean[k], variance[k]
-            s = 1 / (1 + d[k] * r)
-            means[t, k], variances[t, k] = (a + r * b[k]) * s, r * s
+        north, south, size, precision = changes[t, 0], changes[t, 1], changes[t, 2], d[t]
+        for k in range(count):
+            a, r = mean[k] + north * modes[0, k] + south * modes[1, k], var[k] + size * modes[2, k]
+            s = one / (one + precision * r)
+            means[t + 1, k] = mean[k] = (a + r * b[t, k]) * s
+            variances[t + 1, k] = var[k] = r * s
+    later = mean
+    for k in range(count):
+        gain = var[k] / (var[k] + ends[3, k])
+        m, v = mean[k] + gain * (ends[2, k] - mean[k]), gain * ends[3, k]
+        means[steps + 1, k], variances[steps + 1, k] = m, v
+        path[steps - 1, k] = later[k] = m + np.sqrt(v) * white[steps - 1, k]
+    for t in np.arange(steps - 1, 0, -1):  # nor would one in a `range` that falls
+        north, south, size = changes[t, 0], changes[t, 1], changes[t, 2]
+        for k in range(count):
+            m, v, q = means[t, k], variances[t, k], size * modes[2, k]
+            gain, ahead = v / (v + q), later[k] - m - north * modes[0, k] - south * modes[1, k]
+            path[t - 1, k] = later[k] = m + gain * ahead + np.sqrt(gain * q) * white[t - 1, k]
+
+
+@compiled
+def log_ratio(
+    ends: Floats,
+    modes: Floats,
+    changes: Floats,
+    d: Floats,
+    b: Floats,
+    means: Floats,
+    variances: Floats,
+    path: Floats,
+) -> float:
+    """After `forward`: the log integral over all paths, less the log factors at this one."""
+    steps, count = path.shape
+    total, product = 0.0, np.ones(count)
+    for t in range(steps):
+        north, south, size, precision = changes[t, 0], changes[t, 1], changes[t, 2], d[t]
+        for k in range(count):
+            a = means[t, k] + north * modes[0, k] + south * modes[1, k]
+            r, h, x = variances[t, k] + size * modes[2, k], b[t, k], path[t, k]
+            s = 1 / (1 + precision * r)
             product[k] *= s
-            total += s * (r * b[k] * b[k] + a * (2 * b[k] - d[k] * a)) / 2
+            total += s * (r * h * h + a * (2 * h - precision * a)) + x * (precision * x - 2 * h)
         if t % 20 == 19 or t == steps - 1:
-            total += np.log(product).sum() / 2
-            product[:] = 1
-    path[-1] = means[-1] + np.sqrt(variances[-1]) * white[-1]
-    for t in range(steps - 2, -1, -1):
-        _predicted(walk, t + 1, means, variances, mean, variance)
-        for k in range(modes):
-            gain = variances[t, k] / variance[k]
-            spread = np.sqrt(gain * walk.step_var[t] * walk.spectrum[k])
-            path[t, k] = means[t, k] + gain * (path[t + 1, k] - mean[k]) + spread * white[t, k]
-    for t in range(steps):
-        for k in range(modes):
-            total += path[t, k] * (walk.d[t] * path[t, k] / 2 - walk.b[t, k])
-    return total
+            for k in range(count):
+                total += np.log(product[k])
+                product[k] = 1
+    for k in range(count):
+        both = variances[steps, k] + ends[3, k]
+        total += np.log(ends[3, k] / both) - (ends[2, k] - means[steps, k]) ** 2 / both
+    return total / 2
 
 
 @compiled
 def adjoint(
-    walk: Walk,
+    ends: Floats,
+    modes: Floats,
+    changes: Floats,
+    d: Floats,
+    b: Floats,
     white: Floats,
     means: Floats,
     variances: Floats,
     path: Floats,
     on_path: Floats,
-    on_variance: Floats,
     on_white: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Gradients of `forward` plus a function whose gradient in the path is `on_path`.
+) -> tuple[Floats, Floats]:
+    """Gradients of `log_ratio` plus a function whose gradient in the path is `on_path`, which is used up.
 
-    Fills `on_white`, and gives those in start, end, step_var, spectrum and shifts. `on_path` and
-    `on_variance` are used up as the gradients in the filter's moments.
+    Fills `on_white`. Gives those in start, end and spectrum, (3, mode), and in `changes`.
     """
-    steps, modes = white.shape
-    mean, variance, d = np.empty(modes), np.empty(modes), np.empty(modes)
-    on_step, on_spectrum, on_shifts = np.zeros(steps - 1), np.zeros(modes), np.zeros((steps - 1, 2))
-    carried, on_a, on_r, on_mean = np.zeros(modes), np.zeros(modes), np.zeros(modes), on_path
+    (steps, count), real = white.shape, white.dtype.type
+    one, half = real(1), real(0.5)
+    on_modes, on_changes = np.zeros((3, count), real), np.zeros((steps, 3))
+    on_a, on_end, on_spectrum, on_r = on_modes[0], on_modes[1], on_modes[2], np.zeros(count, real)
     for t in range(steps - 1):
-        _predicted(walk, t + 1, means, variances, mean, variance)
-        for k in range(modes):
-            g = on_path[t, k] + walk.d[t] * path[t, k] - walk.b[t, k] + carried[k]
-            q, inverse = walk.step_var[t] * walk.spectrum[k], 1 / variance[k]
-            gain = variances[t, k] * inverse
-            spread = np.sqrt(gain * q)
-            on_square = g * white[t, k] / (2 * spread)
-            on_gain = g * (path[t + 1, k] - mean[k]) + on_square * q
-            carried[k], on_white[t, k] = g * gain, g * spread
-            on_mean[t, k], on_variance[t, k] = g * (1 - gain), on_gain * q * inverse * inverse
-            on_a[k], on_r[k] = -g * gain, (on_square - on_gain * inverse) * gain
-        _gather(walk, t, on_a, on_r, on_step, on_spectrum, on_shifts)
-    on_mean[-1] += walk.d[-1] * path[-1] - walk.b[-1] + carried
-    on_white[-1] = on_mean[-1] * np.sqrt(variances[-1])
-    on_variance[-1] = on_mean[-1] * white[-1] / (2 * np.sqrt(variances[-1]))
-    on_end = (on_mean[-1] * variances[-1] + means[-1] - walk.end) / walk.end_var
-    on_a[:], on_r[:] = 0, 0
-    for t in range(steps - 1, -1, -1):
-        _predicted(walk, t, means, variances, mean, variance)
-        b = _factor(walk, t, d)
-        for k in range(modes):
-            s = 1 / (1 + d[k] * variance[k])
-            e, on_m, on_p = (
-                (b[k] - d[k] * mean[k]) * s,
-                on_mean[t, k] + on_a[k],
-                on_variance[t, k] + on_r[k],
-            )
-            on_a[k], on_r[k] = on_m * s + e, s * (on_m * e + on_p * s) + (e * e - d[k] * s) / 2
-        if t:
-            _gather(walk, t - 1, on_a, on_r, on_step, on_spectrum, on_shifts)
-    return on_a, on_end, on_step, on_spectrum, on_shifts
-
-
-@compiled
-def _gather(
-    walk: Walk,
-    t: int,
-    on_mean: Floats,
-    on_var: Floats,
-    on_step: Floats,
-    on_spectrum: Floats,
-    on_shifts: Floats,
-) -> None:
-    """Pass the gradients in one step's mean and variance on to what they are made of."""
-    north = south = step = 0.0
-    for k in range(len(on_mean)):
-        north += on_mean[k] * walk.patterns[0, k]
-        south += on_mean[k] * walk.patterns[1, k]
-        step += on_var[k] * walk.spectrum[k]
-        on_spectrum[k] += on_var[k] * walk.step_var[t]
-    on_shifts[t, 0] += north
-    on_shifts[t, 1] += south
-    on_step[t] += step
+        size, precision, var = changes[t + 1, 2], d[t], variances[t + 1]
+        for k in range(count):
+            g, q = on_path[t, k] + precision * path[t, k] - b[t, k] + on_a[k], size * modes[2, k]
+            gain = var[k] / (var[k] + q)
+            on_path[t, k], on_a[k], on_white[t, k] = g, g * gain, g * np.sqrt(gain * q)
+    t = steps - 1
+    for k in range(count):
+        g = on_path[t, k] + d[t] * path[t, k] - b[t, k] + on_a[k]
+        inverse, sd = one / (variances[steps, k] + ends[3, k]), np.sqrt(variances[steps + 1, k])
+        e, rest = (ends[2, k] - means[steps, k]) * inverse, ends[3, k] * inverse
+        on_white[t, k], on_end[k] = g * sd, g * variances[steps, k] * inverse - e
+        on_a[k] = g * rest + e
+        on_r[k] = g * rest * (e + half * rest * white[t, k] / sd) + half * (e * e - inverse)
+    for t in np.arange(steps - 1, -1, -1):
+        north, south, size, precision = changes[t, 0], changes[t, 1], changes[t, 2], d[t]
+        for k in range(count):  # back through the step's factor
+            a = means[t, k] + north * modes[0, k] + south * modes[1, k]
+            s = one / (one + precision * (variances[t, k] + size * modes[2, k]))
+            e, on_m = (b[t, k] - precision * a) * s, on_a[k]
+            on_a[k] = on_m * s + e
+            on_r[k] = s * (on_m * e + on_r[k] * s) + half * (e * e - precision * s)
+        if t == 0:
+            break
+        on_north = on_south = on_size = real(0)
+        pulls, noise = on_path[t - 1], white[t - 1]
+        for k in range(count):  # and through the change, and the draw of the step before it
+            g, v, q = pulls[k], variances[t, k], size * modes[2, k]
+            inverse = one / (v + q)
+            gain, rest = v * inverse, q * inverse
+            ahead = path[t, k] - means[t, k] - north * modes[0, k] - south * modes[1, k]
+            on_gain, on_square = g * ahead * inverse, half * g * noise[k] / np.sqrt(gain * q)
+            on_shift, on_q = on_a[k] - g * gain, on_r[k] + gain * (on_square * gain - on_gain)
+            on_a[k] += g * rest
+            on_r[k] += rest * (on_square * rest + on_gain)
+            on_spectrum[k] += on_q * size
+            on_north += on_shift * modes[0, k]
+            on_south += on_shift * modes[1, k]
+            on_size += on_q * modes[2, k]
+        on_changes[t, 0], on_changes[t, 1], on_changes[t, 2] = on_north, on_south, on_size
+    return on_modes, on_changes
 
 
 def noise_of(walk: Walk, means: Floats, variances: Floats, path: Floats) -> Floats:
     """The noise that `forward`, which filled these moments, turns into `path`."""
-    steps = walk.step_var[:, None] * walk.spectrum
-    gain = variances[:-1] / (variances[:-1] + steps)
-    expected = means[:-1] + gain * (path[1:] - means[:-1] - walk.shifts @ walk.patterns)
+    steps, shifts = walk.changes[1:, 2:] * walk.modes[2], walk.changes[1:, :2] @ walk.modes[:2]
+    mean, gain = means[1:-2], variances[1:-2] / (variances[1:-2] + steps)
     return np.vstack(
         [
-            (path[:-1] - expected) / np.sqrt(gain * steps),
+            (path[:-1] - mean - gain * (path[1:] - mean - shifts)) / np.sqrt(gain * steps),
             (path[-1] - means[-1]) / np.sqrt(variances[-1]),
         ]
     )

@@ -10,7 +10,7 @@ from paleocloud.kernels import student_t
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.space_time import persistence
 from paleocloud.kernels.space_time.errors import ErrorModel
-from paleocloud.kernels.space_time.moves import curvature, drawn_normal, walked
+from paleocloud.kernels.space_time.moves import curvature, drawn_normal, moved_freedom, walked
 from paleocloud.kernels.space_time.samples import Samples
 
 _LEAST = -5  # log size; with no floor, a record that is an exact copy would have no error at all
@@ -32,6 +32,7 @@ class FittedErrors:
             "proposal": np.tile(np.eye(3), (groups, 1, 1)),
             "error_weight": np.ones(records),
             "offset_weight": np.ones(records),
+            "freedom": np.full(2, float(student_t.FREEDOM)),
             "group_weight": np.ones(groups),
             "family_weight": np.ones(model.effects.family.max(initial=0) + 1),
         }
@@ -97,11 +98,9 @@ class FittedErrors:
         rest -= offsets[record]
 
         squares += offsets * (offsets * ones - 2 * cross)
-        weights = student_t.expected_weights(squares, self._count)
-        if self.model.heavy_tails:
-            state["error_weight"] = student_t.draw_weights(squares, rng, self._count)
-            if self.model.calibration:
-                self._trade_weights(rng)
+        weights = self._weigh(0, squares, self._count, rng)
+        if self.model.heavy_tails and self.model.calibration:
+            self._trade_weights(rng)
         state["family_weight"] = _drawn_weights(
             self._effects**2, effects.family, len(state["family_weight"]), rng
         )
@@ -111,6 +110,7 @@ class FittedErrors:
             weights = np.minimum(weights, self._weigh_offsets(offsets / fit.offset_sd, rng))
             named["sizes"] = fit.medians * np.exp(state["log_sizes"])
             named["offset_sd"] = fit.offset_sd / np.sqrt(state["group_weight"])
+            named["freedom"] = state["freedom"].copy()
         self._factorise()
 
         # Matheron's rule gives the white noise.
@@ -236,7 +236,7 @@ class FittedErrors:
 
     def _trade_weights(self, rng: np.random.Generator) -> None:
         """Scale each group's errors and its records' weights so that only the priors notice."""
-        state, half = self.state, student_t.FREEDOM / 2
+        state, half = self.state, self.state["freedom"][0] / 2
         count, total = (np.bincount(self._group, each) for each in (None, state["error_weight"]))
         logs = state["log_sizes"][:, :2]
 
@@ -260,10 +260,18 @@ class FittedErrors:
                 len(state["group_weight"]),
                 rng,
             )
-            scaled = squares * state["group_weight"][self._group]
-            if self.model.heavy_tails:
-                state["offset_weight"] = student_t.draw_weights(scaled, rng, 1 * fitted)
-        return np.where(fitted, student_t.expected_weights(scaled), np.inf)
+            weights = self._weigh(1, squares * state["group_weight"][self._group], 1 * fitted, rng)
+        return np.where(fitted, weights, np.inf)
+
+    def _weigh(self, part: int, squares: Floats, count: Ints, rng: np.random.Generator) -> Floats:
+        """Draw any weights of the errors (0) or the offsets (1), and give those that the misfits imply."""
+        freedom = self.state["freedom"]
+        if self.model.heavy_tails:
+            if self.model.calibration:
+                freedom[part] = moved_freedom(freedom[part], squares, count, rng)
+            drawn = student_t.draw_weights(squares, rng, count, freedom[part])
+            self.state["offset_weight" if part else "error_weight"] = drawn
+        return student_t.expected_weights(squares, count, freedom[part])
 
 
 def _gaps(samples: Samples) -> Floats:

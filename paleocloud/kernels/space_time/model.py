@@ -16,8 +16,9 @@ from paleocloud.kernels.space_time import filters
 from paleocloud.kernels.space_time.errors import ErrorModel, StatedErrors
 from paleocloud.kernels.space_time.fitted_errors import FittedErrors
 from paleocloud.kernels.space_time.moves import drawn_normal
-from paleocloud.kernels.space_time.parameters import Parameters, Values
+from paleocloud.kernels.space_time.parameters import Parameters
 from paleocloud.kernels.space_time.samples import Samples
+from paleocloud.kernels.space_time.whitening import Whitening
 
 END_RANGE_DEG, END_ANGLE_DEG = 75.0, 27.0
 
@@ -76,36 +77,79 @@ class Density:
     def __init__(
         self, model: Model, d: Floats, b: Floats, state: Mapping[str, Floats] | None = None
     ) -> None:
-        self.errors = model.errors(state or {})
-        self.model, self.d, self.b, self.parameters = model, d, b, model.parameters
-        lattice, samples = model.lattice, model.samples
-        self._starts, self._ends, self._patterns = (
-            lattice.to_modes(grids).reshape(len(grids), -1)
-            for grids in (model.start.members, model.end.members, model.patterns())
+        self.model, self.parameters, self.errors = (
+            model,
+            model.parameters,
+            model.errors(state or {}),
         )
-        self._end_spectrum = lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel()
-        self._at, self.step = lattice.crossings(samples.cell), samples.step
+        spectrum = model.lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel()
+        ends = [(end.members, end.sd**2 * spectrum) for end in (model.start, model.end)]
+        self._exact, self._quick = (
+            Whitening(model.lattice, model.steps, ends, model.patterns(), model.samples.cell, real)
+            for real in (np.float64, np.float32)
+        )
+        self.path = self._exact.path
+        self.set_factors(d, b)
+        self.place(model.samples.step)
         self._level_precision: Floats | None = None
-        self.path, self._means, self._variances, self._scratch, self._on_white = np.empty(
-            (5, *model.shape)
-        )
 
-    def seen(self, step: Ints) -> Floats:
-        """The last path at the samples' cells, in the given steps: (sample,) or (choice, sample)."""
-        grids = self._at.values(self.path.reshape(-1, *self.model.lattice.shape))
-        return grids.ravel()[step * self._at.size + self._at.place] * self.errors.sees
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        level = {} if self.level is None else {"level": self.level}
+        return {"step": self.step} | level | self.errors.state
 
-    def residuals(self) -> Floats:
-        return self.model.samples.value - self.seen(self.step)
+    def set_factors(self, d: Floats, b: Floats) -> None:
+        self.d, self.b = d, b
+        self.tie(None)
 
-    def likelihood(self) -> tuple[float, Floats]:
+    @property
+    def redraws_level(self) -> bool:
+        """Whether the part of the field that all steps share has a Gibbs step of its own."""
+        samples = self.model.samples
+        return bool(self.model.error_model) or not samples.offset_precision[samples.record].any()
+
+    def tie(self, level: Floats | None) -> None:
+        """Condition on `level`, (mode,): the path's mean over the steps, seen with the even model's error.
+
+        Offsets hide the level, but the even model takes it to be known. With this auxiliary variable
+        it is known. Without, θ could move only a small share of its spread for any one noise.
+        """
+        self.level, d, b = level, self.d, self.b
+        if level is not None:
+            b = b + np.outer(d, level - b.sum(axis=0) / d.sum())
+        for each in (self._exact, self._quick):
+            each.walk.d[:], each.walk.b[:] = d, b
+
+    def drawn_tie(self, path: Floats, rng: np.random.Generator) -> Floats:
+        total = self.d.sum()
+        return (self.d @ path + np.sqrt(total) * rng.standard_normal(path.shape[1])) / total
+
+    def place(self, step: Ints) -> None:
+        """Put the samples in these steps."""
+        self.step, at = step, self._exact.at
+        self._entry = (step * at.size + at.place).astype(np.uint32)
+
+    def seen(self) -> tuple[Floats, Ints]:
+        """The last path at some points, (step, point); and each sample's point."""
+        return self._exact.at.values(self._exact.grids), self._exact.at.place
+
+    def residuals(self, whitening: Whitening | None = None) -> Floats:
+        own = whitening or self._exact
+        grids = own.at.values(own.grids).ravel()
+        return _less(self.model.samples.value, grids, self._entry, self.errors.sees)
+
+    def likelihood(self, whitening: Whitening | None = None) -> tuple[float, Floats]:
         """Of the last path with the offsets integrated out, and its gradient in the path."""
-        residuals, at = self.residuals(), self._at
-        pull = self.errors.pull(residuals)
-        grids = np.bincount(
-            self.step * at.size + at.place, pull * self.errors.sees, self.model.steps * at.size
+        own, residuals = whitening or self._exact, self.residuals(whitening)
+        pull, grids = (
+            self.errors.pull(residuals),
+            np.zeros(len(own.path) * own.at.size, own.path.dtype),
         )
-        return -float(pull @ residuals) / 2, at.modes(grids).reshape(self.model.shape)
+        _add(pull, grids, self._entry, self.errors.sees)
+        value, on_path = -float(pull @ residuals) / 2, own.at.modes(grids).reshape(own.path.shape)
+        if self.level is not None:
+            value += _tied(own.path, own.walk.d, self.level, on_path)
+        return value, on_path
 
     def __call__(
         self, theta: Floats, white: Floats, *, even: bool = False
@@ -114,61 +158,34 @@ class Density:
 
         With `even`, it is the even model's marginal density of θ.
         """
-        model, values = self.model, self.parameters.values(theta)
-        operator = model.lattice.operator(values.range_deg, values.angle_deg)
-        spectrum = operator**-2 / (operator**-2).mean()
-        walk = self._walk = filters.Walk(
-            values.start_weights @ self._starts,
-            model.start.sd**2 * self._end_spectrum,
-            values.end_weights @ self._ends,
-            model.end.sd**2 * self._end_spectrum,
-            values.step_var,
-            spectrum.ravel(),
-            values.shifts,
-            self._patterns,
-            self.d,
-            self.b,
-        )
-        state = (walk, white, self._means, self._variances, self.path)
-        total = filters.forward(*state)
+        own = self._exact
+        own.forward(theta, white)
+        total = filters.log_ratio(*own.walk, *own.moments, own.path)
         fit, on_path = self._even_likelihood() if even else self.likelihood()
-        on_start, on_end, on_step, on_spectrum, on_shifts = filters.adjoint(
-            *state, on_path, self._scratch, self._on_white
-        )
-        on_spectrum = on_spectrum.reshape(spectrum.shape)
-        on_operator = -2 * spectrum / operator * (on_spectrum - (on_spectrum * spectrum).mean())
-        angle = np.radians(values.angle_deg)
-        on_angle = (
-            np.cos(angle) * on_operator.sum(axis=1) @ model.lattice.north.curvature
-            - np.sin(angle) * on_operator.sum(axis=0) @ model.lattice.east.curvature
-        )
-        slopes = Values(
-            on_shifts,
-            on_step,
-            -16 * on_operator.sum() / values.range_deg**3,
-            np.radians(on_angle),
-            self._starts @ on_start,
-            self._ends @ on_end,
-        )
-        prior, on_theta = self.parameters.log_prior(theta, values, slopes)
-        return total + fit + prior, on_theta, self._on_white
+        prior, on_theta = own.back(theta, white, on_path)
+        return total + fit + prior, on_theta, own.on_white
+
+    def force(self, theta: Floats, white: Floats) -> tuple[Floats, Floats]:
+        """The same gradients in single precision, which `white` has too. `path` stays as it was."""
+        own = self._quick
+        own.forward(theta, white)
+        return own.back(theta, white, self.likelihood(own)[1])[1], own.on_white
+
+    def follow(self, theta: Floats, white: Floats) -> None:
+        """Set `path` alone."""
+        self._exact.forward(theta, white)
 
     def redraw_level(self, rng: np.random.Generator) -> None:
         """Draw what is common to all steps, of which offsets hide far more than the even model knows.
 
         If every record has a free offset, only the ends tell of it.
         """
-        walk, samples = self._walk, self.model.samples
-        told = samples.offset_precision[samples.record].any()
-        if told and isinstance(self.errors, StatedErrors):
-            return
-        variance = 1 / (1 / walk.start_var + 1 / walk.end_var)
-        pull = (walk.start - self.path[0]) / walk.start_var + (
-            walk.end - self.path[-1]
-        ) / walk.end_var
+        (start, start_var, end, end_var), samples = self._exact.walk.ends, self.model.samples
+        variance = 1 / (1 / start_var + 1 / end_var)
+        pull = (start - self.path[0]) / start_var + (end - self.path[-1]) / end_var
         mean = variance * pull
         change = mean + np.sqrt(variance) * rng.standard_normal(len(pull))
-        if told and isinstance(self.errors, FittedErrors):
+        if samples.offset_precision[samples.record].any() and isinstance(self.errors, FittedErrors):
             change += self._toward_records(self.errors, mean, change, variance, rng)
         self.path += change
 
@@ -200,9 +217,41 @@ class Density:
 
     def noise_of(self, theta: Floats, path: Floats) -> Floats:
         """The noise that gives `path` at θ."""
-        self(theta, np.zeros(path.shape))
-        return filters.noise_of(self._walk, self._means, self._variances, path)
+        self.follow(theta, np.zeros(path.shape))
+        return filters.noise_of(self._exact.walk, *self._exact.moments, path)
 
     def _even_likelihood(self) -> tuple[float, Floats]:
         pulled = self.d[:, None] * self.path
         return float(np.vdot(self.path, self.b - pulled / 2)), self.b - pulled
+
+
+@filters.compiled
+def _less(values: Floats, grids: Floats, entry: np.ndarray, sees: Floats) -> Floats:
+    found = np.empty(len(values))
+    for i in range(len(values)):
+        found[i] = values[i] - sees[i] * grids[entry[i]]
+    return found
+
+
+@filters.compiled
+def _add(values: Floats, grids: Floats, entry: np.ndarray, sees: Floats) -> None:
+    for i in range(len(values)):
+        grids[entry[i]] += sees[i] * values[i]
+
+
+@filters.compiled
+def _tied(path: Floats, d: Floats, level: Floats, on_path: Floats) -> float:
+    """The log density of `level`. Adds its gradient to `on_path`."""
+    (steps, count), total, squares = path.shape, 0.0, 0.0
+    apart = np.zeros(count, path.dtype)
+    for t in range(steps):
+        total += d[t]
+        for k in range(count):
+            apart[k] += d[t] * path[t, k]
+    for k in range(count):
+        apart[k] = apart[k] / total - level[k]
+        squares += apart[k] ** 2
+    for t in range(steps):
+        for k in range(count):
+            on_path[t, k] -= d[t] * apart[k]
+    return -total * squares / 2

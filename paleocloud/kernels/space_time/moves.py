@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.special import gammaln
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.student_t import FREEDOM
 
 _MOVES = 12  # of the groups' sizes in each draw
 
@@ -29,6 +31,23 @@ def walked(
         taken = -rng.exponential(size=len(here)) < there - here
         at[taken], here[taken] = tried[taken], there[taken]
     return at
+
+
+def moved_freedom(freedom: float, squares: Floats, count: Ints, rng: np.random.Generator) -> float:
+    """A Student-t's degrees of freedom, with the records' weights integrated out.
+
+    Their excess over 1 is log-normal with σ = 1, about the usual value's.
+    """
+
+    def density(score: Floats) -> Floats:
+        half = (1 + (FREEDOM - 1) * np.exp(score)) / 2
+        each = gammaln(half + count / 2) - (half + count / 2) * np.log(half + squares / 2)
+        return each.sum() + len(count) * (half * np.log(half) - gammaln(half)) - score**2 / 2
+
+    start, size = np.log([(freedom - 1) / (FREEDOM - 1)]), 6 / np.sqrt(9 + np.count_nonzero(count))
+    return 1 + (FREEDOM - 1) * np.exp(
+        walked(density, start, lambda: rng.normal(0, size, 1), rng)[0]
+    )
 
 
 def curvature(density: Callable[[Floats], Floats], at: Floats) -> Floats:

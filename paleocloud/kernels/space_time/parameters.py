@@ -5,13 +5,15 @@ Weights λ are the normalised squares of a vector, which is Dirichlet(½) if its
 γ and β are conjugate, so they are integrated out and drawn afterwards.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, expit, gammaln
+from scipy.special import expit
 
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.space_time.filters import compiled
 
 RANGE_UNIT_DEG, RANGE_SHAPE = 3.75, 25
 GAMMA_VARIANCE, ETA_SHAPE, ETA_RATE = 16, 4, 2
@@ -66,64 +68,6 @@ class Parameters:
             end**2 / (end @ end),
         )
 
-    def log_prior(self, theta: Floats, values: Values, slopes: Values) -> tuple[float, Floats]:
-        """The log prior, and the gradient in θ of it plus a function with `slopes` in the values."""
-        gradient, n = np.empty_like(theta), self.changes
-        (shifts, shares, scalars, *vectors), (on_shifts, on_shares, on_scalars, *on_vectors) = (
-            self.split(theta),
-            self.split(gradient),
-        )
-        (rho, alpha, *_), eta, chi = (
-            np.exp(scalars[1:3]),
-            np.exp(scalars[3:5]),
-            values.angle_deg / 90,
-        )
-
-        sums, squares, wide = shifts.sum(axis=0), (shifts**2).sum(axis=0), eta + n * GAMMA_VARIANCE
-        misfit = squares - GAMMA_VARIANCE * sums**2 / wide + 2 * ETA_RATE
-        total = -(misfit / eta + (n - 1 + 2 * ETA_SHAPE) * scalars[3:5] + np.log(wide)).sum() / 2
-        on_shifts[:] = slopes.shifts - (shifts - GAMMA_VARIANCE * sums / wide) / eta
-        on_scalars[3:5] = (
-            misfit / eta
-            - GAMMA_VARIANCE * (sums / wide) ** 2
-            - (n - 1 + 2 * ETA_SHAPE)
-            - eta / wide
-        ) / 2
-
-        logs, shape, rate = (
-            np.log(values.step_var).sum(),
-            0.5 + n * alpha,
-            0.5 + (1 / values.step_var).sum(),
-        )
-        total += (
-            gammaln(shape)
-            - shape * np.log(rate)
-            - n * gammaln(alpha)
-            - alpha * logs
-            + (scalars[2] - alpha) / 2
-        )
-        on_scalars[2] = (
-            alpha * (n * (digamma(shape) - np.log(rate) - digamma(alpha)) - logs - 0.5) + 0.5
-        )
-        on_logs = slopes.step_var * values.step_var + shape / rate / values.step_var - alpha
-        on_scalars[0] = on_logs.sum()
-        on_shares[:] = (
-            on_logs - values.step_var / values.step_var.sum() * on_logs.sum() - shares.mean()
-        )
-        total -= n * shares.mean() ** 2 / 2  # the shares' mean is arbitrary too
-
-        total += RANGE_SHAPE * scalars[1] - rho + np.log(chi * (1 - chi))
-        on_scalars[1] = RANGE_SHAPE - rho + slopes.range_deg * values.range_deg
-        on_scalars[5] = 1 - 2 * chi + slopes.angle_deg * 90 * chi * (1 - chi)
-
-        for vector, on_vector, weights, slope in zip(
-            vectors, on_vectors, values[4:], slopes[4:], strict=True
-        ):
-            square, power = vector @ vector, _RADIUS_SHAPE - len(vector) / 2
-            total += power * np.log(square) - square / 2
-            on_vector[:] = vector * (2 * (slope - slope @ weights + power) / square - 1)
-        return float(total), gradient
-
     def named(self, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
         """The thesis's parameters, with γ and β from their conditionals (eq. D.3 and D.10)."""
         values, scalars = self.values(theta), self.split(theta)[2]
@@ -142,3 +86,71 @@ class Parameters:
             "eta": eta,
             "member_weight": np.concatenate([values.start_weights, values.end_weights]),
         }
+
+
+@compiled
+def log_prior(
+    theta: Floats, starts: int, changes: Floats, slopes: Floats, gradient: Floats
+) -> float:
+    """The log prior. Fills the `gradient` in θ of it plus a function that has `slopes`.
+
+    Those are laid out like θ, but are in the shifts, the step variances, the logs of ρ and the
+    logit of ν/90°, and the weights. `changes` are a `Walk`'s.
+    """
+    n, total = len(changes) - 1, 0.0
+    at = 3 * n  # where the scalars begin
+    for edge in range(2):
+        log_eta, summed, misfit = theta[at + 3 + edge], 0.0, 2.0 * ETA_RATE
+        for i in range(edge, 2 * n, 2):
+            summed += theta[i]
+            misfit += theta[i] ** 2
+        eta, power = math.exp(log_eta), n - 1 + 2 * ETA_SHAPE
+        wide = eta + n * GAMMA_VARIANCE
+        trend = GAMMA_VARIANCE * summed / wide
+        misfit -= trend * summed
+        total -= (misfit / eta + power * log_eta + math.log(wide)) / 2
+        for i in range(edge, 2 * n, 2):
+            gradient[i] = slopes[i] - (theta[i] - trend) / eta
+        gradient[at + 3 + edge] = (misfit / eta - (trend * summed + eta) / wide - power) / 2
+
+    alpha, logs, rate, level = math.exp(theta[at + 2]), 0.0, 0.5, 0.0
+    for t in range(n):
+        logs += math.log(changes[t + 1, 2])
+        rate += 1 / changes[t + 1, 2]
+        level += theta[2 * n + t] / n
+    shape = 0.5 + n * alpha
+    total += math.lgamma(shape) - shape * math.log(rate) - n * math.lgamma(alpha) - alpha * logs
+    total += (theta[at + 2] - alpha - n * level**2) / 2  # the shares' mean is arbitrary too
+    on_alpha = n * (_digamma(shape) - math.log(rate) - _digamma(alpha)) - logs - 0.5
+    gradient[at], gradient[at + 2] = 0, alpha * on_alpha + 0.5
+    for t in range(n):
+        variance = changes[t + 1, 2]
+        gradient[2 * n + t] = slopes[2 * n + t] * variance + shape / rate / variance - alpha
+        gradient[at] += gradient[2 * n + t]
+    for t in range(n):
+        gradient[2 * n + t] -= changes[t + 1, 2] / math.exp(theta[at]) * gradient[at] + level
+
+    rho, chi = math.exp(theta[at + 1]), 1 / (1 + math.exp(-theta[at + 5]))
+    total += RANGE_SHAPE * theta[at + 1] - rho + np.log(chi * (1 - chi))
+    gradient[at + 1] = RANGE_SHAPE - rho + slopes[at + 1]
+    gradient[at + 5] = 1 - 2 * chi + slopes[at + 5]
+
+    for first, last in ((at + 6, at + 6 + starts), (at + 6 + starts, len(theta))):
+        square, mean_slope, radial = 0.0, 0.0, _RADIUS_SHAPE - (last - first) / 2
+        for i in range(first, last):
+            square += theta[i] ** 2
+            mean_slope += slopes[i] * theta[i] ** 2
+        total += radial * math.log(square) - square / 2
+        for i in range(first, last):
+            gradient[i] = theta[i] * (2 * (slopes[i] - mean_slope / square + radial) / square - 1)
+    return total
+
+
+@compiled
+def _digamma(x: float) -> float:
+    """By recurrence and the asymptotic series, as scipy's cannot be called from compiled code."""
+    found = 0.0
+    while x < 10:
+        found, x = found - 1 / x, x + 1
+    r = 1 / x**2
+    return found + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))

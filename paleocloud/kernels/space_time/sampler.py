@@ -6,12 +6,13 @@ depends on the samples and not on the size of the grid.
 
 from typing import Any
 
-import numba
 import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.space_time.exchanges import exchanged
+from paleocloud.kernels.space_time.filters import compiled
 from paleocloud.kernels.space_time.model import Density, Model
 from paleocloud.kernels.space_time.screening import level_weights
 
@@ -19,9 +20,9 @@ State = dict[str, Any]
 _DENSITY = (
     0.5  # of the samples' mean precision: they cluster, so they tell less than even ones would
 )
-_LENGTH, _MOST_STEPS = 7.0, 100  # of a trajectory
-# The noise limits the stride, so θ can go this much faster than its curvature alone would have it.
-_HASTE = 5.0
+_LENGTH, _MOST_STEPS = 4.0, 100  # of a trajectory
+# θ's spread is wider than its curvature at fixed noise says, so it goes this much faster.
+_HASTE = 3.0
 _PILOT = 25
 _ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
@@ -45,20 +46,20 @@ def centred(model: Model) -> State:
     for _ in range(_PILOT):
         pilot.tune()
     density = pilot.density
-    density.d = _DENSITY * model.even_precision(density.errors.information)
+    density.set_factors(_DENSITY * model.even_precision(density.errors.information), density.b)
     return _matched(density, pilot.theta)
 
 
 def _matched(density: Density, theta: Floats) -> State:
     density(theta, likeliest_noise(density, theta))
-    density.b = density.d[:, None] * density.path + density.likelihood()[1]
+    density.set_factors(density.d, density.d[:, None] * density.path + density.likelihood()[1])
     return {"theta": theta, "d": density.d, "b": density.b} | density.errors.state
 
 
 def _centred(model: Model, errors: State) -> State:
     still, theta = np.zeros(model.shape), model.parameters.first()
     density = Density(model, np.zeros(model.steps), still, errors)
-    density.d = _DENSITY * model.even_precision(density.errors.information)
+    density.set_factors(_DENSITY * model.even_precision(density.errors.information), still)
 
     def cost(theta: Floats) -> tuple[float, Floats]:
         value, gradient, _ = density(theta, still, even=True)
@@ -111,6 +112,8 @@ def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
         Density(model, centre["d"], centre["b"], centre),
         rng.standard_normal(model.shape),
     )
+    if density.redraws_level:
+        density.tie(centre["b"].sum(axis=0) / centre["d"].sum())
     mass = _curvature(density, centre["theta"], 0 * white)
     away = 2 * np.linalg.solve(
         np.linalg.cholesky(mass + np.eye(len(mass))).T, rng.standard_normal(len(mass))
@@ -121,27 +124,22 @@ def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
     return {
         "theta": centre["theta"] + away,
         "white": white,
-        "step": model.samples.step,
         "mass": mass,
         "stride": 0.02,
         "tuned": 0,
-    } | density.errors.state
+    } | density.state
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _kick_and_turn(
     white: Floats, momentum: Floats, push: Floats, kick: float, angle: float
 ) -> None:
-    cos, sin = np.cos(angle), np.sin(angle)
+    real = white.dtype.type
+    cos, sin, size = real(np.cos(angle)), real(np.sin(angle)), real(kick)
     for t in range(white.shape[0]):
         for k in range(white.shape[1]):
-            u, p = white[t, k], momentum[t, k] + kick * push[t, k]
+            u, p = white[t, k], momentum[t, k] + size * push[t, k]
             white[t, k], momentum[t, k] = cos * u + sin * p, cos * p - sin * u
-
-
-def _log_total(odds: Floats) -> float:
-    top = odds.max(axis=1, keepdims=True)
-    return float(top.sum() + np.log(np.exp(odds - top).sum(axis=1)).sum())
 
 
 class Chain:
@@ -151,17 +149,16 @@ class Chain:
             rng,
             Density(model, centre["d"], centre["b"], state),
         )
-        self.theta, self.white, self.density.step = state["theta"], state["white"], state["step"]
+        self.theta, self.white = state["theta"], state["white"]
+        self.density.place(state["step"])
+        self.density.tie(state.get("level"))
         self.stride, self.tuned = float(state["stride"]), int(state["tuned"])
         self._set_mass(state["mass"])
 
     @property
     def state(self) -> State:
-        return (
-            {key: getattr(self, key) for key in ("theta", "white", "mass", "stride", "tuned")}
-            | {"step": self.density.step}
-            | self.density.errors.state
-        )
+        keys = ("theta", "white", "mass", "stride", "tuned")
+        return {key: getattr(self, key) for key in keys} | self.density.state
 
     def _set_mass(self, mass: Floats) -> None:
         self.mass, self._root = mass, np.linalg.inv(np.linalg.cholesky(mass)).T
@@ -192,43 +189,32 @@ class Chain:
         with np.errstate(all="ignore"):
             acceptance = self._trajectory()
         samples, density = self.model.samples, self.density
-        density.redraw_level(self.rng)
+        if density.redraws_level:
+            density.redraw_level(self.rng)
         lasting, named = density.errors.update(density.residuals(), self.rng, tune=tune)
-        density.step = samples.drawn_steps(self._exchange(samples.value - lasting), self.rng)
+        density.place(samples.drawn_steps(self._exchange(samples.value - lasting), self.rng))
         return density.parameters.named(self.theta, self.rng) | named | {"acceptance": acceptance}
 
     def _exchange(self, values: Floats) -> Floats:
-        """Offer each change its neighbour's place, with the ages summed out, and give their log odds.
-
-        An abrupt change that fits in either of two steps makes two modes, which this moves between.
-        The prior does not mind the changes' order, and only the step between the two is affected.
-        """
-        samples, rng, steps = self.model.samples, self.rng, self.model.steps
-        (choices, log_odds), precision = samples.options, self.density.errors.precision
-        seen, path, theta = (
-            self.density.seen(np.arange(steps)[:, None]),
-            self.density.path.copy(),
-            self.theta.copy(),
+        """Let neighbouring changes swap, and give the ages' log odds."""
+        density, theta, path = self.density, self.theta.copy(), self.density.path.copy()
+        order = self.rng.permutation(self.model.steps - 2) + 1
+        swaps, odds = exchanged(
+            *density.seen(),
+            values,
+            density.errors.precision * density.errors.sees,
+            *self.model.samples.options,
+            order,
+            -self.rng.exponential(size=len(order)),
         )
-        odds = (
-            log_odds
-            - precision[:, None] * (values - np.take_along_axis(seen, choices.T, 0)).T ** 2 / 2
-        )
-        for t in rng.permutation(steps - 2) + 1:
-            (row, column), other = (
-                np.nonzero((choices == t) & np.isfinite(log_odds)),
-                seen[t - 1] + seen[t + 1] - seen[t],
-            )
-            tried = odds[row]
-            tried[np.arange(len(row)), column] = (
-                log_odds[row, column] - precision[row] * (values[row] - other[row]) ** 2 / 2
-            )
-            if -rng.exponential() < _log_total(tried) - _log_total(odds[row]):
-                odds[row], seen[t], path[t] = tried, other, path[t - 1] + path[t + 1] - path[t]
-                for part in self.density.parameters.split(theta)[:2]:
-                    part[[t - 1, t]] = part[[t, t - 1]]
-        self.theta, self.white = theta, self.density.noise_of(theta, path)
-        self.density.path[:] = path
+        for t in order[swaps]:
+            path[t] = path[t - 1] + path[t + 1] - path[t]
+            for part in density.parameters.split(theta)[:2]:
+                part[[t - 1, t]] = part[[t, t - 1]]
+        if density.redraws_level:
+            density.tie(density.drawn_tie(path, self.rng))
+        self.theta, self.white = theta, density.noise_of(theta, path)
+        density.path[:] = path
         return odds
 
     def field(self) -> Floats:
@@ -236,33 +222,33 @@ class Chain:
         return self.model.lattice.at_cells(self.density.path.reshape(-1, *self.model.lattice.shape))
 
     def _trajectory(self) -> float:
-        rng, root = self.rng, self._root * (_HASTE if self.model.error_model else 1)
-        stride = self.stride * rng.uniform(0.6, 1.2)
-        theta, white = self.theta, self.white.copy()
-        speed, momentum = rng.standard_normal(len(theta)), rng.standard_normal(white.shape)
+        """It is steered in single precision, and judged in double, so the posterior stays exact."""
+        rng, root, density = self.rng, self._root * _HASTE, self.density
+        stride = float(self.stride * rng.uniform(0.6, 1.2))
+        theta, white = self.theta, self.white.astype(np.float32)
+        speed, momentum = rng.standard_normal(len(theta)), rng.standard_normal(white.shape, "f")
 
-        def energy(value: float) -> float:
-            return (
-                float(speed @ speed + np.vdot(white, white) + np.vdot(momentum, momentum)) / 2
-                - value
-            )
+        def energy() -> float:
+            noise, motion = white.astype(float), momentum.astype(float)
+            squares = speed @ speed + np.vdot(noise, noise) + np.vdot(motion, motion)
+            return float(squares) / 2 - density(theta, noise)[0]
 
-        value, on_theta, on_white = self.density(theta, white)
-        before, kick = energy(value), stride / 2
+        before, kick = energy(), stride / 2
+        on_theta, on_white = density.force(theta, white)
         for _ in range(int(min(_LENGTH / self.stride, _MOST_STEPS) * rng.uniform(0.5, 1.5)) + 1):
             speed += kick * on_theta @ root
-            theta = theta + stride * root @ speed
+            theta = theta + root @ (stride * speed)
             _kick_and_turn(white, momentum, on_white, kick, stride)
-            (value, on_theta, on_white), kick = self.density(theta, white), stride
-            if not np.isfinite(value):
+            (on_theta, on_white), kick = density.force(theta, white), stride
+            if not np.isfinite(on_theta @ on_theta):
                 break
         speed += stride / 2 * on_theta @ root
         momentum += stride / 2 * on_white
-        acceptance = float(np.exp(min(np.nan_to_num(before - energy(value), nan=-np.inf), 0)))
+        acceptance = float(np.exp(min(np.nan_to_num(before - energy(), nan=-np.inf), 0)))
         if rng.random() < acceptance:
-            self.theta, self.white = theta, white
+            self.theta, self.white = theta, white.astype(float)
         else:
-            self.density(self.theta, self.white)
+            density.follow(self.theta, self.white)
         return acceptance
 
 

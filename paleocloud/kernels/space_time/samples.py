@@ -57,5 +57,7 @@ class Samples:
         )
 
     def drawn_steps(self, log_odds: Floats, rng: np.random.Generator) -> Ints:
+        if log_odds.shape[1] == 1:
+            return self.options[0][:, 0]
         likeliest = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=1)
         return self.options[0][np.arange(len(log_odds)), likeliest]
