@@ -22,7 +22,7 @@ from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.fields import fields
 from paleocloud.kernels.time_slice.model import Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences, terms
-from paleocloud.kernels.time_slice.values import Parameters, ValueModel
+from paleocloud.kernels.time_slice.values import ValueModel
 
 SHAPE = (2, 3)
 SETS = [
@@ -192,16 +192,12 @@ def value_truths(model, count, rng):
 
 
 def value_draws(model, count, rng, warm_up=50):
-    model = value_sampler.with_first_guesses(model)
-    proposal = tuning.Proposal(
-        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
-    )
-    state = value_sampler.first_state(model, proposal, rng)
-    chain = value_sampler.ValueChain(model, proposal, state, rng)
-    chain.run(warm_up, tune=True)
+    emulator = value_sampler.tuned(model)
+    state = value_sampler.first_state(model, emulator, rng)
+    chain = value_sampler.ValueChain(model, emulator, state, rng)
+    chain.warm(warm_up)
     draws = chain.run(count)
-    unpacked = zip(*map(model.unpack, draws["theta"]), strict=True)
-    return draws | dict(zip(Parameters._fields, map(np.array, unpacked), strict=True))
+    return draws | model.unpack(draws["theta"])._asdict()
 
 
 def value_ranks(process, covariance, calibrate, heavy_tails, rng):
@@ -297,7 +293,8 @@ def with_unknown_errors(model, truth, calibrate, heavy_tails, rng):
     curves = np.array([np.ones(steps), np.linspace(-1, 1, steps)])
     shared = Effects(loading, curves, np.array([0, 0, 1]), np.array([0, 1, 1]))
     effects = rng.standard_normal(3) / np.sqrt(np.append(1, rng.gamma(2, 0.5)))[shared.family]
-    weights = rng.gamma(2, 0.5, (2, 6)) if heavy_tails else np.ones((2, 6))
+    freedom = 1 + 3 * rng.lognormal(0, calibrate, (2, 1))
+    weights = rng.gamma(freedom / 2, 2 / freedom, (2, 6)) if heavy_tails else np.ones((2, 6))
     fit = Calibration(group, np.full(6, 0.8), np.array([0.7, 0.5, 1.5]), 1.2)
     sizes, offset_sd = fit.medians * rng.lognormal(size=(2, 3)), 1.2 / rng.gamma(2, 0.5, 2) ** 0.5
     offsets = calibrate * rng.normal(0, offset_sd[group] / weights[1] ** 0.5)
@@ -325,6 +322,7 @@ def with_unknown_errors(model, truth, calibrate, heavy_tails, rng):
     drawn = {"effect": effects, "offset": offsets + loading[:, :2] @ effects[:2]}
     if calibrate:
         drawn |= {"sizes": sizes, "offset_sd": offset_sd}
+        drawn |= {"freedom": freedom[:, 0]} if heavy_tails else {}
     return replace(model, samples=samples, error_model=unknown), drawn
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from paleocloud.kernels import scores
-from paleocloud.kernels.time_slice import shrinkage_fit, small_scale, tuning, withholding
+from paleocloud.kernels.time_slice import shrinkage_fit, small_scale, value_sampler, withholding
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.values import ValueModel
 from tests import calibration
@@ -103,22 +103,15 @@ def test_ranks_of_the_truth_are_uniform(path):
     assert calibration.least_p_value(ranks) > 0.01
 
 
-def test_a_proposal_with_arms_has_the_density_of_its_draws():
-    """Importance sampling then finds the same mass in a bump, wherever that lies."""
-    rng, peak = (
-        np.random.default_rng(0),
-        tuning.Peak(np.zeros(1), np.eye(1), 0, np.ones(1), np.eye(1), 0.1),
-    )
-    arm = replace(peak, theta=np.full(1, 3.0), root=0.6 * np.eye(1), evidence=-1)
-    proposal = tuning.Proposal([replace(peak, arms=(arm,)), peak])
-    draws = [proposal.draw(rng) for _ in range(6000)]
-    weights = np.exp([-proposal.log_density(*draw) for draw in draws])
-    theta, tau = (np.ravel(each) for each in zip(*draws, strict=True))
-    masses = [
-        weights @ ((tau == t) * stats.norm.pdf(theta, at, 0.6))
-        for t, at in ((0, 0), (0, 3), (1, 0))
-    ]
-    np.testing.assert_allclose(masses, np.mean(masses), rtol=0.07)
+def test_a_misleading_emulator_costs_time_but_leaves_the_posterior():
+    model = calibration.value_model("regression", "shrinkage", True, False, VALUES)
+    rng, emulator = np.random.default_rng(1), value_sampler.tuned(model)
+    emulator = replace(emulator, slopes=-0.5 * emulator.slopes, tries=3)
+    state = value_sampler.first_state(model, emulator, rng)
+    draws = value_sampler.ValueChain(model, emulator, state, rng).run(3000)
+    truth, _, _, each = weighed_by_record(model, rng)
+    draws |= model.unpack(draws["theta"])._asdict()
+    assert_same_moments(draws, truth, softmax(each.sum(axis=1)))
 
 
 def test_the_small_scale_is_matern_of_smoothness_one_on_any_grid():

@@ -17,12 +17,14 @@ from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.small_scale import SmallScale
 
-
-def correlation_of(logit: float) -> float:
-    return min(float(expit(logit)), 1 - 1e-9)
+FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
 
 
-def log_prior_of_correlation(logit: float) -> float:
+def correlation_of(logit: Floats) -> Floats:
+    return np.minimum(expit(logit), 1 - 1e-9)
+
+
+def log_prior_of_correlation(logit: Floats) -> Floats:
     """Beta(½, ½)."""
     return (log_expit(logit) + log_expit(-logit)) / 2
 
@@ -100,7 +102,7 @@ class Model:
         return self._precisions[tau]
 
     def correlation(self, theta: Floats) -> float:
-        return correlation_of(theta[0]) if self.correlated else 0.0
+        return float(correlation_of(theta[0])) if self.correlated else 0.0
 
     def given(self, theta: Floats, tau: int) -> "Conditional":
         return Conditional(self, theta, tau)

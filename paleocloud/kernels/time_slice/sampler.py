@@ -14,14 +14,13 @@ import numpy as np
 from scipy.special import softmax
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.time_slice.model import Conditional, Evidence, Model, Prior
+from paleocloud.kernels.time_slice.model import FARTHEST, Conditional, Evidence, Model
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.tuning import Proposal
 from paleocloud.kernels.time_slice.weights import move_weights, regression_chain
 
 State = dict[str, Any]
 _JUMPS = 2
-_FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
 
 
 Given = TypeVar("Given", bound=Evidence)
@@ -30,27 +29,13 @@ Given = TypeVar("Given", bound=Evidence)
 class Walker(ABC, Generic[Given]):
     """The moves of θ, τ and the members' weights."""
 
-    def __init__(self, proposal: Proposal, state: State, rng: np.random.Generator) -> None:
-        self.proposal, self.rng = proposal, rng
-        self.weights, self.walk = state["weights"], float(state["walk"])
+    def __init__(self, state: State, rng: np.random.Generator) -> None:
+        self.rng, self.weights = rng, state["weights"]
         self.now = self._conditional(state["theta"], int(state["tau"]))
-
-    @staticmethod
-    def first_state(prior: Prior, proposal: Proposal, rng: np.random.Generator) -> State:
-        """Wider than the posterior: any τ, and weights from their prior."""
-        tau = int(rng.integers(len(proposal.peaks)))
-        peak = proposal.peaks[tau]
-        return {
-            "theta": peak.theta + 2 * peak.root @ rng.standard_normal(len(peak.theta)),
-            "tau": tau,
-            "weights": prior.draw_weights(rng, 1)[0],
-            "walk": 1.0,
-        }
 
     @property
     def state(self) -> State:
-        now = self.now
-        return {"theta": now.theta, "tau": now.tau, "weights": self.weights, "walk": self.walk}
+        return {"theta": self.now.theta, "tau": self.now.tau, "weights": self.weights}
 
     @abstractmethod
     def _conditional(self, theta: Floats, tau: int) -> Given: ...
@@ -61,26 +46,12 @@ class Walker(ABC, Generic[Given]):
         return accepted
 
     def _try(self, theta: Floats, tau: int, log_ratio: float) -> bool:
-        if (abs(theta) > _FARTHEST).any():
+        if (abs(theta) > FARTHEST).any():
             return False
         given = self._conditional(theta, tau)
         log_ratio += given.log_density(self.weights) - self.now.log_density(self.weights)
         kernel = self.now.process == "kernel" and np.isfinite(log_ratio)
         return self._consider(given, self._a_kernel(given) if kernel else self.weights, log_ratio)
-
-    def _jump(self, proposal: Proposal) -> None:
-        if len(self.now.theta) or len(proposal.peaks) > 1:
-            theta, tau = proposal.draw(self.rng)
-            back = proposal.log_density(self.now.theta, self.now.tau)
-            self._try(theta, tau, back - proposal.log_density(theta, tau))
-
-    def _wander(self, tune: bool) -> None:
-        if size := len(self.now.theta):
-            step = (
-                self.walk * self.proposal.peaks[self.now.tau].root @ self.rng.standard_normal(size)
-            )
-            accepted = self._try(self.now.theta + step, self.now.tau, 0)
-            self.walk *= np.exp(0.05 * tune * (accepted - 0.35))
 
     def _a_kernel(self, given: Given) -> Floats:
         return self.rng.multinomial(1, given.kernel_probabilities()).astype(float)
@@ -94,7 +65,14 @@ class Walker(ABC, Generic[Given]):
 
 
 def first_state(model: Model, proposal: Proposal, rng: np.random.Generator) -> State:
-    return Walker.first_state(model.prior, proposal, rng) | {
+    """Wider than the posterior: any τ, and weights from their prior."""
+    tau = int(rng.integers(len(proposal.peaks)))
+    peak = proposal.peaks[tau]
+    return {
+        "theta": peak.theta + 2 * peak.root @ rng.standard_normal(len(peak.theta)),
+        "tau": tau,
+        "weights": model.prior.draw_weights(rng, 1)[0],
+        "walk": 1.0,
         "white": rng.standard_normal(len(model.cells) * model.variables),
         "beta": model.data.responses[0] if isinstance(model.data, Presences) else np.zeros(0),
         "step": 0.3,
@@ -105,16 +83,19 @@ class Chain(Walker[Conditional]):
     def __init__(
         self, model: Model, proposal: Proposal, state: State, rng: np.random.Generator
     ) -> None:
-        self.model, self.step = model, float(state["step"])
+        self.model, self.proposal = model, proposal
+        self.step, self.walk = float(state["step"]), float(state["walk"])
         self.white, self.beta = state["white"], state["beta"]
         self._fixed: dict[int, Conditional] = {}
-        super().__init__(proposal, state, rng)
+        super().__init__(state, rng)
         self._taxa = model.data if isinstance(model.data, Presences) else None
         self._excess = 0.0
 
     @property
     def state(self) -> State:
-        return super().state | {"white": self.white, "beta": self.beta, "step": self.step}
+        return super().state | {
+            key: getattr(self, key) for key in ("white", "beta", "step", "walk")
+        }
 
     def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
         """`count` draws of θ, τ, the weights and the climate at the cells that have records."""
@@ -124,7 +105,7 @@ class Chain(Walker[Conditional]):
         for _ in range(count):
             self._refresh(tune)
             for _ in range(_JUMPS):
-                self._jump(self.proposal)
+                self._jump()
                 self._reweigh()
             self._wander(tune)
             draws.append(
@@ -142,6 +123,20 @@ class Chain(Walker[Conditional]):
                 strict=True,
             )
         )
+
+    def _jump(self) -> None:
+        if len(self.now.theta) or len(self.proposal.peaks) > 1:
+            theta, tau = self.proposal.draw(self.rng)
+            back = self.proposal.log_density(self.now.theta, self.now.tau)
+            self._try(theta, tau, back - self.proposal.log_density(theta, tau))
+
+    def _wander(self, tune: bool) -> None:
+        if size := len(self.now.theta):
+            step = (
+                self.walk * self.proposal.peaks[self.now.tau].root @ self.rng.standard_normal(size)
+            )
+            accepted = self._try(self.now.theta + step, self.now.tau, 0)
+            self.walk *= np.exp(0.05 * tune * (accepted - 0.35))
 
     def _run_without_theta(self, count: int) -> dict[str, np.ndarray]:
         """Each τ then has one factor for good, so τ is drawn exactly and the climates all together."""

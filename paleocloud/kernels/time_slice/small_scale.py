@@ -5,11 +5,10 @@ Its correlation blends those of a few ranges, so that a new range costs no new m
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import k1
+from scipy.special import binom, k1
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats
@@ -28,12 +27,11 @@ class SmallScale:
     correlations: Sequence[Covariance]
     scale: Floats
 
-    def blend(self, position: float) -> Floats:
-        """Each range's share of the variance, from all in the shortest at 0 to the longest at 1."""
+    def blend(self, position: Floats) -> Floats:
+        """(..., range): shares of the variance, from all in the shortest at 0 to the longest at 1."""
         last = len(self.ranges) - 1
-        return np.array(
-            [comb(last, k) * position**k * (1 - position) ** (last - k) for k in range(last + 1)]
-        )
+        k, at = np.arange(last + 1), position[..., None]
+        return binom(last, k) * at**k * (1 - at) ** (last - k)
 
 
 def _ranges(spacing: float, extent: float) -> Floats:

@@ -1,6 +1,5 @@
 """What the sampler's proposals are built on. None of it changes the posterior, only the speed."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -17,68 +16,41 @@ from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM, _WIDER = 5, 1.15
 _FAR, _FAR_SHARE = 4.0, 0.25  # the logit of ϱ has long tails, which these reach
-_FAR_SHARE_OF_SCORES = 0.03  # normal scores have none
 _STEP = 0.15
 _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standard deviations
 
 
 @dataclass(frozen=True)
 class Peak:
-    """For one covariance: θ's mode, a root of its covariance, the log evidence, typical weights,
-    the `Evidence.gram` there, and the share of proposals that should go far. `arms` are further peaks
-    along ridges that lead away from this one."""
+    """For one covariance: θ's mode, a root of its covariance, the log evidence, and typical weights."""
 
     theta: Floats
     root: Floats
     evidence: float
     weights: Floats
-    gram: Floats
-    far_share: float
-    arms: tuple["Peak", ...] = ()
 
 
 class Proposal:
-    """τ by a flattened evidence, and θ from a narrow or a wide t distribution at that τ's peak or an arm."""
+    """τ by a flattened evidence, and θ from a narrow or a wide t distribution at that τ's peak."""
 
     def __init__(self, peaks: list[Peak]) -> None:
         self.peaks = peaks
-        self._tau = np.repeat(np.arange(len(peaks)), [1 + len(peak.arms) for peak in peaks])
-        self._parts = peaks = [part for peak in peaks for part in (peak, *peak.arms)]
         self._shares = 0.95 * softmax([0.7 * peak.evidence for peak in peaks]) + 0.05 / len(peaks)
         self._inverses = [np.linalg.inv(_WIDER * peak.root) for peak in peaks]
         self._log_dets = np.array([np.linalg.slogdet(inverse)[1] for inverse in self._inverses])
-        self._grams = np.array([peak.gram for peak in peaks])
-        self._levels = np.array([p.evidence - p.weights @ p.gram @ p.weights / 2 for p in peaks])
-
-    def given(self, weights: Floats) -> "Proposal":
-        """The same, with τ by its evidence under these weights of the members."""
-        other, evidence = copy.copy(self), self._levels + self._grams @ weights @ weights / 2
-        other._shares = 0.97 * softmax(0.9 * evidence) + 0.03 / len(evidence)
-        return other
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, int]:
-        part = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self._parts) - 1)
-        peak, tau = self._parts[part], int(self._tau[part])
-        spread = _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
-        spread *= _FAR if rng.random() < peak.far_share else 1
+        tau = min(int(self._shares.cumsum().searchsorted(rng.random())), len(self.peaks) - 1)
+        peak, spread = self.peaks[tau], _WIDER / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+        spread *= _FAR if rng.random() < _FAR_SHARE else 1
         return peak.theta + spread * peak.root @ rng.standard_normal(len(peak.theta)), tau
 
     def log_density(self, theta: Floats, tau: int) -> float:
-        each = [
-            self._log_density(theta, part) for part in np.flatnonzero(self._tau == tau).tolist()
-        ]
-        return float(np.logaddexp.reduce(each))
-
-    def _log_density(self, theta: Floats, part: int) -> float:
-        white = self._inverses[part] @ (theta - self._parts[part].theta)
+        white = self._inverses[tau] @ (theta - self.peaks[tau].theta)
         power, square = -(_FREEDOM + len(theta)) / 2, white @ white / _FREEDOM
         near, far = (1 + square) ** power, (1 + square / _FAR**2) ** power / _FAR ** len(theta)
-        share = self._parts[part].far_share
-        return (
-            np.log(self._shares[part])
-            + self._log_dets[part]
-            + np.log((1 - share) * near + share * far)
-        )
+        mixed = (1 - _FAR_SHARE) * near + _FAR_SHARE * far
+        return np.log(self._shares[tau]) + self._log_dets[tau] + np.log(mixed)
 
 
 def typical_weights(conditional: Evidence) -> Floats:
@@ -104,28 +76,12 @@ def _nearest_minimum(cost: Callable[[Floats], float], theta: Floats) -> Floats:
 
 
 def find_peak(tau: int, model: Model | ValueModel) -> Peak:
-    arms = model.arms if isinstance(model, ValueModel) else ()
-    return replace(
-        peak_from(model.start, tau, model),
-        arms=tuple(peak_from(start, tau, model, held) for held, start in arms),
-    )
-
-
-def peak_from(start: Floats, tau: int, model: Model | ValueModel, held: int | None = None) -> Peak:
-    """The normal score numbered `held` stays as it starts, and keeps its prior's spread."""
-    free = np.arange(len(start)) != held
-    theta = start[free]
-
-    def given(values: Floats) -> Evidence:
-        whole = start.copy()
-        whole[free] = values
-        return model.given(whole, tau)
-
+    theta = model.start
     for _ in range(2):
-        weights = typical_weights(given(theta))
+        weights = typical_weights(model.given(theta, tau))
 
         def cost(theta: Floats, weights: Floats = weights) -> float:
-            return min(-given(theta).log_density(weights), 1e300)
+            return min(-model.given(theta, tau).log_density(weights), 1e300)
 
         if len(theta):
             theta = _nearest_minimum(cost, theta)
@@ -144,10 +100,7 @@ def peak_from(start: Floats, tau: int, model: Model | ValueModel, held: int | No
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(abs(values), 0.15)
     evidence = -centre - np.log(values).sum() / 2
-    far = _FAR_SHARE if model.correlated else _FAR_SHARE_OF_SCORES
-    top, root = given(theta), np.eye(len(start))
-    root[np.ix_(free, free)] = vectors / np.sqrt(values)
-    return Peak(top.theta, root, evidence, weights, top.gram, far)
+    return Peak(theta, vectors / np.sqrt(values), evidence, weights)
 
 
 def approximated(model: Model) -> Model:

@@ -1,7 +1,7 @@
 """The Markov chain for `ValueModel`.
 
-θ, τ and the members' weights move as in `Chain`, with the field and the shared errors integrated out.
-Those are then drawn by Matheron's rule, and the records' Student-t weights given them.
+θ, τ and the members' weights move with the field and the shared errors integrated out. Those are then
+drawn by Matheron's rule, and the records' Student-t weights given them.
 """
 
 from collections import defaultdict
@@ -14,18 +14,16 @@ from paleocloud.kernels import student_t
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice import tuning
 from paleocloud.kernels.time_slice.covariances import Covariance
+from paleocloud.kernels.time_slice.emulator import Emulator, Points, emulated
 from paleocloud.kernels.time_slice.sampler import State, Walker
 from paleocloud.kernels.time_slice.values import Marginal, ValueModel
 from paleocloud.kernels.time_slice.withholding import Signals
 
-_JUMPS = 3
-_LOW_FACTOR, _LOW_SMALL_SCALE = -0.3, 0.3  # normal scores
-_NEGLIGIBLE = 12  # in log evidence
 _BATCH = 16  # fields at a time
 
 
-def with_first_guesses(model: ValueModel) -> ValueModel:
-    """With θ's peak for one covariance and, by expectation-maximisation, typical record weights."""
+def tuned(model: ValueModel) -> Emulator:
+    """About θ's peak for one covariance and, by expectation-maximisation, typical record weights."""
     tau = len(model.prior.covariances) // 2
     for _ in range(2 if model.heavy_tails else 1):
         for _ in range(8 * model.heavy_tails):
@@ -35,35 +33,29 @@ def with_first_guesses(model: ValueModel) -> ValueModel:
             model = replace(model, typical=student_t.expected_weights(squares))
         peak = tuning.find_peak(tau, model)
         model = replace(model, origin=peak.theta)
-    return replace(model, arms=tuple(_arms(model, tau, peak)))
+    return emulated(model, peak.root, peak.weights)
 
 
-def _arms(model: ValueModel, tau: int, peak: tuning.Peak) -> Iterator[tuple[int, Floats]]:
-    """A wider ensemble and a small-scale part can stand in for each other. The posterior is then
-    shaped like an L, along each arm of which one of the two is small and matters little."""
-    count = len(model.measured) if model.prior.small_scale else 0
-    for v in range(count):
-        for held, low in ((v, _LOW_FACTOR), (2 * count + v, _LOW_SMALL_SCALE)):
-            if peak.theta[held] > low + 0.5:
-                start = peak.theta.copy()
-                start[held] = low
-                arm = tuning.peak_from(start, tau, model, held)
-                if arm.evidence > peak.evidence - _NEGLIGIBLE:
-                    yield held, arm.theta
-
-
-def first_state(model: ValueModel, proposal: tuning.Proposal, rng: np.random.Generator) -> State:
-    ones = np.ones(len(model.cell))
-    own = ones if model.typical is None else model.typical
-    return Walker.first_state(model.prior, proposal, rng) | {"record_weights": own}
+def first_state(model: ValueModel, emulator: Emulator, rng: np.random.Generator) -> State:
+    """Wider than the posterior: any τ, and the members' weights from their prior."""
+    cloud = emulator.cloud
+    return {
+        "theta": cloud.centre + 2 * cloud.root @ rng.standard_normal(len(cloud.centre)),
+        "tau": int(rng.integers(len(cloud.shares))),
+        "weights": model.prior.draw_weights(rng, 1)[0],
+        "record_weights": emulator.record_weights,
+    }
 
 
 class ValueChain(Walker[Marginal]):
     def __init__(
-        self, model: ValueModel, proposal: tuning.Proposal, state: State, rng: np.random.Generator
+        self, model: ValueModel, emulator: Emulator, state: State, rng: np.random.Generator
     ) -> None:
-        self.model, self.record_weights = model, state["record_weights"]
-        super().__init__(proposal, state, rng)
+        self.model, self.emulator, self.record_weights = model, emulator, state["record_weights"]
+        super().__init__(state, rng)
+        self._here = emulator.points(model, self.now.theta[None], np.array([self.now.tau]))
+        self._tries = self._endless_tries()
+        self._members = model.prior.members.reshape(len(model.prior.members), -1)
         small = model.prior.small_scale
         self._small = small.correlations if small else []
         self._noise = [_endless(each, rng) for each in model.prior.covariances]
@@ -76,15 +68,45 @@ class ValueChain(Walker[Marginal]):
     def _conditional(self, theta: Floats, tau: int) -> Marginal:
         return self.model.given(theta, tau, self.record_weights)
 
-    def run(self, count: int, *, tune: bool = False) -> dict[str, Floats]:
+    def warm(self, count: int) -> None:
+        for _ in range(count):
+            self._move()
+            if self.model.heavy_tails:
+                self._draw()
+
+    def _move(self) -> None:
+        # The emulator knows only typical record weights, so drawn ones make it less apt.
+        for _ in range(1 + self.model.heavy_tails):
+            self._jump()
+            self._reweigh()
+
+    def _jump(self) -> None:
+        """Multiple-try Metropolis, with the emulator's weights."""
+        emulator, tries, here = self.emulator, next(self._tries), self._here
+        given = emulator.given(self.now.process, self.weights)
+        each, own = emulator.log_weights(tries, given), emulator.log_weights(here, given)[0]
+        i = int((each + self.rng.gumbel(size=len(each))).argmax())
+        there = each[i] - np.logaddexp.reduce(each) + tries.log_chance[i]
+        each[i] = own
+        back = own - np.logaddexp.reduce(each) + here.log_chance[0]
+        if self._try(tries.theta[i], int(tries.tau[i]), back - there):
+            self._here = tries.some(i, 1)
+
+    def _endless_tries(self) -> Iterator[Points]:
+        emulator, size = self.emulator, self.emulator.tries
+        while True:
+            many = emulator.points(
+                self.model, *emulator.cloud.draw(self.rng, max(size, 256) // size * size)
+            )
+            for start in range(0, len(many.tau), size):
+                yield many.some(start, size)
+
+    def run(self, count: int) -> dict[str, Floats]:
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with
         its kind, and the whole field, (draw, cell, variable)."""
-        kept, regression = defaultdict(list), self.now.process == "regression"
+        kept = defaultdict(list)
         for _ in range(count):
-            for _ in range(_JUMPS):
-                self._jump(self.proposal.given(self.weights) if regression else self.proposal)
-                self._reweigh()
-            self._wander(tune)
+            self._move()
             for key, value in self._draw().items():
                 kept[key].append(value)
         draws = {key: np.array(values) for key, values in kept.items()}
@@ -107,7 +129,7 @@ class ValueChain(Walker[Marginal]):
             "weights": self.weights,
             "record_weights": self.record_weights,
             "bias": -now.loadings @ coefficients[len(self.weights) :],
-            "field": np.tensordot(self.weights, model.prior.members, 1) + noise,
+            "field": (self.weights @ self._members).reshape(noise.shape) + noise,
             "pull": pull,
         }
         if model.heavy_tails:
@@ -119,10 +141,8 @@ class ValueChain(Walker[Marginal]):
 
     def _correct(self, fields: Floats, pulls: Floats, thetas: Floats, taus: Floats) -> None:
         """Add the prior's covariance with the sites, times the pull, in place."""
-        model, each = self.model, list(map(self.model.unpack, thetas))
-        factor = np.array([given.factor for given in each])[:, None]
-        small = np.array([given.small_scale for given in each])[:, None]
-        blend = np.array([given.blend for given in each])
+        model, given = self.model, self.model.unpack(thetas)
+        factor, small, blend = given.factor[:, None], given.small_scale[:, None], given.blend
         flat = np.zeros((len(fields), len(model.cells) * model.variables))
         flat[:, model.within_cells] = pulls
         at_cells = flat.reshape(len(fields), -1, model.variables)

@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.special import ndtr, ndtri
 
@@ -21,30 +20,31 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.model import (
+    FARTHEST,
     Evidence,
     Prior,
     correlation_of,
     log_prior_of_correlation,
 )
+from paleocloud.kernels.time_slice.site_sums import by_site, summed
 
 
 class Parameters(NamedTuple):
-    """The first four are (variable,). `blend` is each small-scale range's share of the variance."""
+    """The first four are (..., variable). `blend` is each small-scale range's share of the variance."""
 
     factor: Floats
     error: Floats
     small_scale: Floats
     bias_spread: Floats
     blend: Floats
-    correlation: float
+    correlation: Floats
 
 
 @dataclass(frozen=True)
 class ValueModel:
     """All arrays are (record,). `kind` numbers the records' types within a variable; `typed` says
     which have a type at all, and `shared_sd` is the known error that those of a kind share.
-    `typical` are the Student-t weights at which proposals are tuned, and `origin` θ's first guess.
-    `arms` are more guesses, each with the number of the score that is held low in it."""
+    `typical` are the Student-t weights at which proposals are tuned, and `origin` θ's first guess."""
 
     prior: Prior
     cell: Ints
@@ -55,7 +55,6 @@ class ValueModel:
     heavy_tails: bool = False
     typical: Floats | None = None
     origin: Floats | None = None
-    arms: tuple[tuple[int, Floats], ...] = ()
     _blocks: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -85,11 +84,6 @@ class ValueModel:
         """The sites' positions in a flat state of just `cells`."""
         cell, variable = np.divmod(self.sites, self.variables)
         return self.cells.searchsorted(cell) * self.variables + variable
-
-    @cached_property
-    def to_sites(self) -> sparse.csr_array:
-        """(site, record), which sums."""
-        return sparse.csr_array((np.ones(len(self.site)), (self.site, np.arange(len(self.site)))))
 
     @cached_property
     def members(self) -> Floats:
@@ -122,32 +116,36 @@ class ValueModel:
     def loadings(self, bias_spread: Floats) -> Floats:
         """(record, shared error): what a standard normal value of each adds to the records."""
         inferred, known = self._shared
-        return np.hstack([inferred * bias_spread[self.data.variable, None], known])
+        return np.concatenate([inferred * bias_spread[self.data.variable, None], known], axis=1)
 
     def at_sites(self, covariance: Covariance) -> Floats:
         return covariance.block(self.cells)[np.ix_(self.within_cells, self.within_cells)]
 
     @cached_property
     def _small_blocks(self) -> Floats:
-        assert self.prior.small_scale
-        return np.array(
-            [self.at_sites(each).ravel() for each in self.prior.small_scale.correlations]
+        each, size = (
+            self.prior.small_scale.correlations if self.prior.small_scale else [],
+            len(self.sites),
+        )
+        return np.array([self.at_sites(one) for one in each]).reshape(-1, size, size)
+
+    def covariance(self, given: Parameters, tau: int, noise: Floats) -> Floats:
+        """The upper triangle of the prior's among the sites, plus their `noise`, in a new array."""
+        if tau not in self._blocks:
+            self._blocks[tau] = np.ascontiguousarray(self.at_sites(self.prior.covariances[tau]))
+        at = self._site_variable
+        return summed(
+            self._blocks[tau],
+            given.factor[at],
+            self._small_blocks,
+            given.blend,
+            given.small_scale[at],
+            noise,
         )
 
-    def covariance(self, given: Parameters, tau: int) -> Floats:
-        """The prior's among the sites, in a new array."""
-        if tau not in self._blocks:
-            self._blocks[tau] = self.at_sites(self.prior.covariances[tau])
-        ensemble = self._blocks[tau] * self._products(given.factor)
-        if self.prior.small_scale:
-            small = (given.blend @ self._small_blocks).reshape(ensemble.shape)
-            small *= self._products(given.small_scale)
-            ensemble += small
-        return ensemble
-
-    def _products(self, sd: Floats) -> Floats:
-        at = sd[self.sites % self.variables]
-        return at[0] ** 2 if len(self.measured) == 1 else np.outer(at, at)
+    @cached_property
+    def _site_variable(self) -> Ints:
+        return self.sites % self.variables
 
     @cached_property
     def _scores(self) -> int:
@@ -161,28 +159,53 @@ class ValueModel:
     def start(self) -> Floats:
         return np.zeros(self._scores + self.correlated) if self.origin is None else self.origin
 
-    def unpack(self, theta: Floats) -> Parameters:
-        """A variable that no record measures takes the mean factor and small scale of the others."""
-        log_factor, error, small, bias = np.zeros((4, self.variables))
-        blend: Floats = np.zeros(0)
-        scale, seen = self.prior.error_scale, self.measured
-        if scale is not None:
-            count, half_normal = len(seen), -ndtri(ndtr(-theta) / 2)
-            log_factor[:], log_factor[seen] = theta[:count].mean(), theta[:count]
-            error[seen] = scale[seen] * half_normal[count : 2 * count]
-            spreads = half_normal[self._scores - len(self.with_bias) : self._scores]
-            bias[self.with_bias] = scale[self.with_bias] / 2 * spreads
-            if small_scale := self.prior.small_scale:
-                own = half_normal[2 * count : 3 * count]
-                small[:], small[seen] = own.mean(), own
-                small, blend = small * small_scale.scale, small_scale.blend(ndtr(theta[3 * count]))
-        correlation = correlation_of(theta[-1]) if self.correlated else 0.0
-        return Parameters(np.exp(log_factor), error, small, bias, blend, correlation)
+    def sizes(self, theta: Floats) -> Floats:
+        """θ, (..., parameter), as the sizes that it stands for, in which the likelihood is smoother."""
+        theta, count = theta.clip(-FARTHEST, FARTHEST), len(self.measured) * bool(self._scores)
+        found = -ndtri(ndtr(-theta) / 2)  # half-normal
+        found[..., :count] = np.exp(theta[..., :count])
+        if self._scores and self.prior.small_scale:
+            found[..., 3 * count] = ndtr(theta[..., 3 * count])
+        if self.correlated:
+            found[..., -1] = np.logaddexp(0, theta[..., -1])
+        return found
 
-    def log_prior(self, theta: Floats) -> float:
-        scores = theta[: self._scores]
-        own = log_prior_of_correlation(theta[-1]) if self.correlated else 0.0
-        return own - float(scores @ scores) / 2
+    @cached_property
+    def _to_variables(self) -> Floats:
+        """(4, parameter, variable): θ gives the log factors, and its `sizes` the next three `Parameters`.
+
+        A variable that no record measures takes the mean factor and small scale of the others.
+        """
+        found, seen = np.zeros((4, len(self.start), self.variables)), self.measured
+        if (scale := self.prior.error_scale) is not None:
+            count, own, biased = len(seen), np.eye(self.variables)[seen], self.with_bias
+            found[0, :count] = shared = np.where(own.any(axis=0), own, 1 / count)
+            found[1, count : 2 * count] = own * scale
+            if self.prior.small_scale:
+                found[2, 2 * count : 3 * count] = shared * self.prior.small_scale.scale
+            found[3, self._scores - len(biased) + np.arange(len(biased)), biased] = (
+                scale[biased] / 2
+            )
+        return found
+
+    def unpack(self, theta: Floats) -> Parameters:
+        """Of one θ, or of many along the first axis."""
+        sizes, small_scale = self.sizes(theta), self._scores and self.prior.small_scale
+        error, small, bias = sizes @ self._to_variables[1:]
+        blend = (
+            small_scale.blend(sizes[..., 3 * len(self.measured)]) if small_scale else theta[..., :0]
+        )
+        correlation = (
+            correlation_of(theta[..., -1]) if self.correlated else np.zeros(theta.shape[:-1])
+        )
+        return Parameters(
+            np.exp(theta @ self._to_variables[0]), error, small, bias, blend, correlation
+        )
+
+    def log_prior(self, theta: Floats) -> Floats:
+        scores = theta[..., : self._scores]
+        own = log_prior_of_correlation(theta[..., -1]) if self.correlated else 0.0
+        return own - np.vecdot(scores, scores) / 2
 
     def given(self, theta: Floats, tau: int, record_weights: Floats | None = None) -> "Marginal":
         return Marginal(
@@ -202,34 +225,31 @@ class Marginal(Evidence):
     ) -> None:
         self.model, self.process, self.theta, self.tau = model, model.prior.process, theta, tau
         self.parameters = given = model.unpack(theta)
-        self.values, self.stated, scatter = model.data.means(given.correlation)
+        self.values, self.stated, scatter = model.data.means(float(given.correlation))
         self.unweighted = self.stated + given.error[model.data.variable] ** 2
         self.precision = (1 if record_weights is None else record_weights) / self.unweighted
-        self.site_precision = np.bincount(model.site, self.precision)
-        self.loadings = model.loadings(given.bias_spread)
-        matrix, count = model.covariance(given, tau).T, model.members.shape[1]
-        matrix[np.diag_indices(len(matrix))] += 1 / self.site_precision
+        self.loadings, count = model.loadings(given.bias_spread), model.members.shape[1]
+        self.columns = np.concatenate([self.values[:, None] - model.members, self.loadings], axis=1)
+        self.site_precision, self.site_means, within, log_det = by_site(
+            self.columns, self.precision, model.site, len(model.sites)
+        )
+        matrix = model.covariance(given, tau, 1 / self.site_precision).T
         self.root, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
-        self.columns = np.hstack([self.values[:, None] - model.members, self.loadings])
-        self.site_means = model.to_sites @ (self.precision[:, None] * self.columns)
-        self.site_means /= self.site_precision[:, None]
-        self.white = blas.dtrsm(1, self.root, self.site_means, lower=1)
-        within = (self.columns - self.site_means[model.site]) * np.sqrt(self.precision)[:, None]
-        products = self.white.T @ self.white + within.T @ within
-        if failed or not np.isfinite(products).all():
+        white = blas.dtrsm(1, self.root, self.site_means.T, side=1, lower=1, trans_a=1)
+        products = white @ white.T + within.T @ within
+        if failed or not np.isfinite(products.trace()):
             self.gram, self.constant = np.zeros((count, count)), -np.inf
             return
-        shared = np.linalg.cholesky(products[count:, count:] + np.eye(self.loadings.shape[1]))
-        self.shared_root = np.linalg.inv(shared).T
-        self._shared_pull = self.shared_root.T @ products[count:, :count]
-        self.gram = self._shared_pull.T @ self._shared_pull - products[:count, :count]
-        self.constant = (
-            model.log_prior(theta)
-            + scatter
-            + (np.log(self.precision).sum() - np.log(self.site_precision).sum()) / 2
-            - np.log(np.diag(self.root)).sum()
-            - np.log(np.diag(shared)).sum()
-        )
+        self.shared_root, self._shared_pull = products[count:, count:], products[count:, :count]
+        self.gram = -products[:count, :count]
+        if size := len(self.shared_root):
+            shared = np.linalg.cholesky(self.shared_root + np.eye(size))
+            self.shared_root = np.linalg.inv(shared).T
+            self._shared_pull = self.shared_root.T @ self._shared_pull
+            self.gram += self._shared_pull.T @ self._shared_pull
+            log_det -= np.log(shared.diagonal()).sum()
+        log_det -= np.log(self.root.diagonal()).sum()
+        self.constant = float(model.log_prior(theta) + scatter + log_det)
 
     def coefficients(self, weights: Floats, white: Floats | float = 0.0) -> Floats:
         """Of the columns: the members' `weights`, then minus the shared errors given them."""

@@ -11,8 +11,9 @@ from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.time_slice import tuning
+from paleocloud.kernels.time_slice.emulator import Emulator
 from paleocloud.kernels.time_slice.model import Model
-from paleocloud.kernels.time_slice.values import Parameters, ValueModel
+from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice import (
     experiments,
@@ -44,8 +45,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         fitted = models.fit(setup, runner, output)
         held = runner.hold("Hold inputs", tuple, [setup, fitted])
         model = runner.hold("Build model", _model, held)
-        taus = range(len(fitted.sets if settings.covariance == "shrinkage" else settings.penalties))
-        proposal = tuning.Proposal(list(runner.map("Tune", tuning.find_peak, taus, model)))
+        proposal = runner.hold("Tune", running.proposal_for, model)
         for field in setup.fields:
             ResultGrid(field).create(
                 output,
@@ -104,7 +104,7 @@ def _advance(
     output: Output,
     held: models.Held,
     model: Model | ValueModel,
-    proposal: tuning.Proposal,
+    proposal: tuning.Proposal | Emulator,
 ) -> Stretch:
     setup, rng = held[0], segment.rng
     state, draws = running.advance(
@@ -122,8 +122,7 @@ def _advance(
         )
     regions = np.array([setup.weights(each) for each in (None, *setup.settings.indices.values())])
     if isinstance(model, ValueModel):
-        unpacked = zip(*map(model.unpack, draws["theta"]), strict=True)
-        draws |= dict(zip(Parameters._fields, map(np.array, unpacked), strict=True))
+        draws |= model.unpack(draws["theta"])._asdict()
         draws |= record_errors.of_draws(model, draws)
         del draws["bias"]
     else:

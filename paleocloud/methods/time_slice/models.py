@@ -23,7 +23,6 @@ from paleocloud.kernels.time_slice import (
 from paleocloud.kernels.time_slice.covariances import Covariance, ShrinkageSet
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.model import Model, Prior
-from paleocloud.kernels.time_slice.value_sampler import with_first_guesses
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice.setup import Slice
 
@@ -223,7 +222,7 @@ def ready(setup: Slice, prior: Prior, data: LocalEstimates | pitm.Presences) -> 
     if isinstance(data, LocalEstimates):
         model = value_model(setup, prior, data)
         if setup.settings.calibrate or model.heavy_tails or model.shared_sd.any():
-            return with_first_guesses(model)
+            return model
     return tuning.approximated(Model(prior, setup.cell, data))
 
 

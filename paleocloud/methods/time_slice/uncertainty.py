@@ -29,7 +29,7 @@ def store(held: models.Held, model: Model | ValueModel, draws: Arrays) -> xr.Dat
     few = running.thinned(draws, uncertainty.draws_for(len(values.cell), *_DRAWS))
     given = [values.unpack(theta) for theta in few["theta"]]
     noise = [
-        values.data.means(each.correlation)[1] + each.error[values.data.variable] ** 2
+        values.data.means(float(each.correlation))[1] + each.error[values.data.variable] ** 2
         for each in given
     ]
     loadings = np.array([values.loadings(each.bias_spread) for each in given])

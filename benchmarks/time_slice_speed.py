@@ -1,0 +1,49 @@
+"""The time slice's calibrated sampler against the first release's, on synthetic problems.
+
+Today's model also has a small-scale part, so it has more parameters, and four fields to draw for one.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
+
+from benchmarks import release
+from benchmarks.timing import timed
+
+SCRIPT = Path(__file__).parent / "versions" / "time_slice.py"
+# Rows, columns, variables, cells with records, and draws.
+PROBLEMS = {
+    "798 dimensions, 45 proxy cells": (19, 21, 2, 45, 10_000),
+    "16,200 cells, 1,000 proxy cells": (90, 180, 1, 1000, 1500),
+}
+
+
+def one_factor(size: int) -> float:
+    """The seconds of a Cholesky factor, of which a draw needs one."""
+    matrix = np.asfortranarray(np.eye(size) + 0.5)
+    with threadpool_limits(1):
+        return min(timed(lapack.dpotrf, matrix, 1, 0)[0] for _ in range(30))
+
+
+def main() -> None:
+    with release.both() as versions:
+        for name, (*size, draws) in PROBLEMS.items():
+            print(f"{name}, one chain of {draws:,}:")
+            rates = []
+            for code in versions:
+                found = code.python(SCRIPT, *size, draws).json()
+                seconds, (ess, key) = found["seconds"], min((v, k) for k, v in found["ess"].items())
+                rates.append(ess / seconds)
+                print(
+                    f"  {code.name}: {seconds:.1f} s of CPU, worst ESS {ess:.0f} ({key}), "
+                    f"{rates[-1]:.1f} a second",
+                    flush=True,
+                )
+            share = draws * one_factor(size[2] * size[3]) / seconds
+            print(f"  {rates[1] / rates[0]:.1f}×; {share:.0%} of the rate of bare Cholesky factors")
+
+
+if __name__ == "__main__":
+    main()

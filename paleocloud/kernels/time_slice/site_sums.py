@@ -1,0 +1,49 @@
+"""The loops of a `Marginal`, each in one pass over its arrays."""
+
+import numba
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats, Ints
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def summed(
+    ensemble: Floats, factor: Floats, small: Floats, blend: Floats, sd: Floats, noise: Floats
+) -> Floats:
+    """The upper triangle of `ensemble` scaled by `factor`, plus the `blend` of the `small`
+    correlations scaled by `sd`, plus a diagonal of `noise`."""
+    size = len(noise)
+    found = np.zeros((size, size))
+    for i in range(size):
+        row, block, factors, sds = found[i, i:], ensemble[i, i:], factor[i:], sd[i:]
+        for j in range(len(row)):
+            row[j] = factor[i] * factors[j] * block[j]
+        for k in range(len(blend)):
+            block, scale = small[k, i, i:], blend[k] * sd[i]
+            for j in range(len(row)):
+                row[j] += scale * sds[j] * block[j]
+        row[0] += noise[i]
+    return found
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def by_site(
+    columns: Floats, precision: Floats, site: Ints, sites: int
+) -> tuple[Floats, Floats, Floats, float]:
+    """Each site's precision and weighted mean of `columns`, (record, column); the records' whitened
+    departures from those; and half the log determinant of the departures' precision."""
+    records, count = columns.shape
+    total, means, within = np.zeros(sites), np.zeros((sites, count)), np.empty((records, count))
+    log_det = 0.0
+    for r in range(records):
+        total[site[r]] += precision[r]
+        log_det += np.log(precision[r])
+    for s in range(sites):
+        log_det -= np.log(total[s])
+    for r in range(records):
+        for c in range(count):
+            means[site[r], c] += precision[r] / total[site[r]] * columns[r, c]
+    for r in range(records):
+        for c in range(count):
+            within[r, c] = (columns[r, c] - means[site[r], c]) * np.sqrt(precision[r])
+    return total, means, within, log_det / 2
