@@ -24,8 +24,9 @@ Fields = Mapping[str, Sequence[Field]]
 """Fields by name, each with one entry for every member of its ensemble."""
 
 
-CONTROL, MONTHLY = ":control", ":monthly"
-"""Endings of the names under which a field's control and its monthly values are staged."""
+CONTROL, MONTHLY, NATIVE = ":control", ":monthly", ":native"
+"""Endings of the names under which a field's control, its monthly values and its values on the
+files' own grid are staged."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import replace
 from typing import Any
 
-from paleocloud.analysis.job import CONTROL, MONTHLY, Fields, Inputs, Job
+from paleocloud.analysis.job import CONTROL, MONTHLY, NATIVE, Fields, Inputs, Job
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.methods.jobs import job_of
 from paleocloud.methods.studies import method_of
@@ -34,6 +34,9 @@ def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
             specs[name + CONTROL] = control_spec(spec, given.control)
         elif given.reference_years:
             specs[name + CONTROL] = spec.model_copy(update={"years": given.reference_years})
+        elif _seen_at_sites(study, name):
+            own = "coarsest" if spec.members in GROUPINGS else None
+            specs[name + NATIVE] = spec.model_copy(update={"grid": own})
     for name in _seen_by_season(study, table):
         years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
         monthly = specs[name].model_copy(update={"average": "monthly", "years": years})
@@ -56,6 +59,8 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
     """Check the study's table against its fields. No field's values are read."""
     fields = {name: members for name, members in staged.items() if not name.endswith(CONTROL)}
     for name, members in staged.items():
+        if name.endswith(NATIVE):
+            continue
         for i, field in enumerate(members if not name.endswith(MONTHLY) else ()):
             notes.extend(Notes([], field.notes.warnings) if i else field.notes)
         if len(members) > 1:
@@ -87,6 +92,11 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
     elif study.proxies:
         inputs = replace(inputs, proxies=table.data)
     return job_of(method_of(study), study.settings, study.validation, inputs, notes)
+
+
+def _seen_at_sites(study: Study, name: str) -> bool:
+    spec, wanted = study.fields[name], study.reconstruct.at_sites if study.reconstruct else []
+    return name in wanted and isinstance(spec.grid, float) and not spec.climatology
 
 
 def _seen_by_season(study: Study, table: Table) -> list[str]:

@@ -67,6 +67,11 @@ class Reconstruct(MethodSection):
         """Which of the study's fields the method needs month by month too."""
         return []
 
+    @property
+    def at_sites(self) -> list[str]:
+        """The fields that are also wanted on their files' own grid."""
+        return []
+
     def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
         """What records may measure, each with the study's field of that quantity, if any."""
         return {name: name for name in (self.field or fields)[:1]}

@@ -8,7 +8,7 @@ import xarray as xr
 import paleocloud
 from paleocloud.analysis.job import Inputs
 from paleocloud.methods.space_time import job
-from tests.methods.test_space_time import TRUTH, reconstruct, records
+from tests.methods.test_space_time import TRUTH, ends, reconstruct, records
 
 SHORT = {"chains": 1, "draws": 40, "warmup": 30}
 
@@ -110,3 +110,50 @@ def test_withheld_records_are_predicted_and_a_free_offset_does_not_count():
 def test_records_in_one_cell_cannot_be_withheld():
     with pytest.raises(paleocloud.InputError, match="all records lie in one cell"):
         reconstruct(records().assign(lat=45, lon=10), validate={})
+
+
+def test_a_site_is_compared_with_its_own_climate_and_not_its_large_cells(tmp_path, run):
+    """Every record stands on a mountain, 12 K colder than the plain, that only the files resolve."""
+    lat, lon, rng = np.arange(31.0, 70, 2), np.arange(1.0, 60, 2), np.random.default_rng(0)
+    peaks = xr.DataArray(np.outer(lat % 10 == 5, lon % 10 == 5), {"lat": lat, "lon": lon})
+    runs = 10 - 12.0 * peaks + xr.DataArray([-0.2, 0.2], {"member": [1, 2]})
+    runs.rename("t").assign_attrs(units="degC").to_netcdf(tmp_path / "runs.nc")
+    rows = xr.Dataset(coords={"lat": lat[2::5], "lon": lon[2::5], "age": [0, 500, 1000]})
+    rows = rows.assign(sd=0.3, units="degC").to_dataframe().reset_index()
+    rows = rows.assign(name=rows.index // 3, value=rng.normal(-2, 0.3, len(rows)))
+    rows.to_csv(tmp_path / "records.csv", index=False)
+    settings = {"start": "runs", "end": "runs", "field": "t", "ages": [1000, 0], "step": 500}
+    study = {
+        "name": "peaks",
+        "fields": {"runs": {"path": tmp_path / "runs.nc", "members": "member", "grid": 10}},
+        "proxies": {"path": tmp_path / "records.csv"},
+        "reconstruct": {"method": "space-time", "calibrate": True} | settings | SHORT,
+    }
+    result = run(study)
+    assert float(result["t_mean"].mean()) == pytest.approx(10 - 12 / 25, abs=0.4)
+    assert float(result["record_offset"].mean()) == pytest.approx(-12 + 12 / 25, abs=0.4)
+
+
+def test_a_bias_that_grows_in_cold_climates_is_not_taken_for_scatter():
+    rows, north = records(), lambda lat: -0.8 * (lat - 55)
+    sea = rows["name"] % 3 > 0
+    bias = sea * np.maximum(-north(rows["lat"]), 0) / 2  # up to 8 K
+    rows = rows.assign(
+        proxy_type=np.where(sea, "alkenone", "pollen"),
+        value=rows["value"] + north(rows["lat"]) + bias,
+        sd=1,
+    )
+    sloping = [end + north(end["lat"]) for end in ends()]
+    result = paleocloud.reconstruct_space_time(
+        *sloping, rows, ages=[17000, 11000], field="t", calibrate=True, **SHORT
+    )
+    assert result["offset_spread"].sel(error_group="alkenone") < bias[sea].std() / 2
+
+
+@pytest.mark.slow
+def test_withheld_samples_get_the_scatter_that_their_steps_means_hide():
+    """Each sample comes twice, 2 K above and below itself."""
+    rows = records()
+    rows = pd.concat([rows.assign(value=rows["value"] + side) for side in (-2, 2)])
+    checks = {"validate": {"folds": 2, "draws": 60}} | SHORT | {"draws": 10, "warmup": 10}
+    assert reconstruct(rows, calibrate=True, **checks)["withheld_change_coverage_all"] > 0.85

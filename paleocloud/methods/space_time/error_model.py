@@ -12,7 +12,7 @@ from paleocloud.methods.space_time.settings import Settings
 from paleocloud.prepare.records.records import Records
 from paleocloud.prepare.records.seasons import part_of_year
 
-_KNOWN, _BIAS, _DRIFT, _SEASON = range(4)
+_KNOWN, _BIAS, _BEND, _DRIFT, _SEASON = range(5)
 _FEWEST = 10  # in a group: the field can follow a few records exactly, and make them seem perfect
 _KNOTS = np.arange(-90, 91, 30)
 _DEGREE = 3  # a cubic follows the half turn of precession that a Holocene spans
@@ -48,9 +48,12 @@ def other_seasons(records: Records, average: str) -> np.ndarray:
 
 
 def errors_of(
-    settings: Settings, kept: Records, samples: Samples, steps: int, notes: Notes
+    settings: Settings, kept: Records, samples: Samples, expected: Floats, steps: int, notes: Notes
 ) -> tuple[Errors | None, Samples]:
-    """None if the stated errors are all; and the samples, of which some may now be differences."""
+    """None if the stated errors are all; and the samples, of which some may now be differences.
+
+    `expected`, (record,), is the ends' mean at each site.
+    """
     count, heavy_tails = len(kept.used), settings.errors == "student-t"
     known = np.nan_to_num(kept["shared_sd"]) if "shared_sd" in kept.data else np.zeros(count)
     if not (settings.calibrate or heavy_tails or known.any()):
@@ -68,7 +71,8 @@ def errors_of(
     drifting = (kind[:, None] == np.unique(kind[typed])) & typed[:, None]
     kinds = np.unique(kind[sizes.any(axis=0)])
     of_kind = kind[:, None] == kinds
-    constant = np.hstack([size[:, None] * of_kind for size in sizes])
+    bends = usual * _bends(expected, of_kind & (typed & absolute)[:, None])
+    constant = np.hstack([*(size[:, None] * of_kind for size in sizes), bends])
 
     seasons = np.unique(season[season != ""])
     hats = np.maximum(1 - abs(kept["lat"][:, None] - _KNOTS) / 30, 0)
@@ -84,7 +88,8 @@ def errors_of(
         curves,
         np.append(np.zeros(fixed, int), 1 + np.arange(free) % _DEGREE),
         np.repeat(
-            [_KNOWN, _BIAS, _DRIFT, _SEASON], [len(kinds), len(kinds), free - seasonal, seasonal]
+            [_KNOWN, _BIAS, _BEND, _DRIFT, _SEASON],
+            [len(kinds), len(kinds), bends.shape[1], free - seasonal, seasonal],
         ),
     )
     members = of_kind.T & sizes.any(axis=0)
@@ -110,6 +115,19 @@ def errors_of(
         partner,
     )
     return errors, _as_differences(samples, partner, steps)
+
+
+def _bends(expected: Floats, of_kind: Bools) -> Floats:
+    """(record, effect): for each kind, a line and a parabola over the range of the sites' climates.
+
+    Transfer functions pull towards their mean, and a sea is never as cold as the air over its ice.
+    """
+    known = expected[of_kind.any(axis=1)]
+    if len(known) < _FEWEST or not np.ptp(known):
+        return np.zeros((len(expected), 0))
+    shapes = np.polynomial.legendre.legvander(2 * (expected - known.min()) / np.ptp(known) - 1, 2)
+    used = of_kind[:, of_kind.any(axis=0)]
+    return np.hstack([used * shapes[:, [degree]] for degree in (1, 2)])
 
 
 def _group_names(kind: np.ndarray, season: np.ndarray, paired: Bools) -> np.ndarray:

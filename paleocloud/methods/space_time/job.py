@@ -9,20 +9,19 @@ from paleocloud.analysis import chains
 from paleocloud.analysis.chains import QUANTILES, Segment, Stretch
 from paleocloud.analysis.gross_errors import record_weights
 from paleocloud.analysis.job import Inputs, Job, field_named
-from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.output import Output
 from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.space_time import sampler
-from paleocloud.kernels.space_time.model import Model
 from paleocloud.kernels.space_time.screening import level_weights
 from paleocloud.messages import Notes
 from paleocloud.methods.space_time import record_errors, summaries, uncertainty, withholding
 from paleocloud.methods.space_time.experiments import Experiments
 from paleocloud.methods.space_time.settings import Checks, Settings
-from paleocloud.methods.space_time.setup import Evolution, set_up
+from paleocloud.methods.space_time.setup import Evolution, Held, set_up
 from paleocloud.methods.space_time.stored_ends import completed
 
 DRAWS, WARM_UP, _SEGMENT = 1000, 150, 50
@@ -101,7 +100,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
             )
         )
         if checks and folds is not None:
-            parts.append(withholding.withheld(setup, folds, checks.draws, runner, output))
+            parts.append(withholding.withheld(setup, held, folds, checks.draws, runner, output))
         if experiments:
             parts.append(experiments.run(runner, output))
         parts.append(
@@ -122,18 +121,16 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
     return Job(work, memory, "Use a coarser grid or longer steps", setup.records)
 
 
-def _held(setup: Evolution, output: Output) -> tuple[Evolution, Model, Arrays]:
+def _held(setup: Evolution, output: Output) -> Held:
     model = setup.model()
     return setup, model, output.remember("centre", partial(sampler.centred, model))
 
 
-def _screened(held: tuple[Evolution, Model, Arrays]) -> Floats:
+def _screened(held: Held) -> Floats:
     return level_weights(held[1])
 
 
-def _advance(
-    segment: Segment, output: Output, held: tuple[Evolution, Model, Arrays], name: str, every: int
-) -> Stretch:
+def _advance(segment: Segment, output: Output, held: Held, name: str, every: int) -> Stretch:
     (setup, model, centre), rng = held, segment.rng
     chain = sampler.Chain(
         model, centre, segment.state or sampler.first_state(model, centre, rng), rng

@@ -83,6 +83,10 @@ def posterior(setup: Evolution, draws: Arrays) -> xr.Dataset:
             "offset_spread": (draws["offset_sd"], "scale of the offsets that are not free", units),
         }.items():
             found[key] = labelled((*_BY_DRAW, "error_group"), *about)
+        for i, part in enumerate(("error", "offset") if errors.model.heavy_tails else ()):
+            found[f"{part}_freedom"] = labelled(
+                _BY_DRAW, draws["freedom"][..., i], f"degrees of freedom of the {part}s' tails", "1"
+            )
     return found
 
 
@@ -90,9 +94,7 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
     """The records' offsets, and the seasons' departures."""
     errors, units, found = setup.errors, setup.field.units, xr.Dataset()
     if setup.records["offset"].any() or setup.settings.calibrate:
-        offsets = draws["offset"]
-        if errors:
-            offsets = offsets + offsets[..., errors.partner] * (errors.partner >= 0)
+        offsets = _offsets(setup, draws)
         for key, values in (
             ("offset", offsets.mean(axis=_POOLED)),
             ("offset_sd", offsets.std(axis=_POOLED)),
@@ -124,7 +126,13 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
 def values(setup: Evolution, draws: Arrays) -> xr.Dataset:
     """The records' values. Their fits have their offsets, which hold their types' biases, but no
     error that changes in time."""
-    level = draws["offset"].mean(axis=_POOLED)
-    if errors := setup.errors:
-        level = level + level[errors.partner] * (errors.partner >= 0)
+    level = _offsets(setup, draws).mean(axis=_POOLED)
     return record_values(setup.records, setup.binned.records, setup.steps, level)
+
+
+def _offsets(setup: Evolution, draws: Arrays) -> Floats:
+    """All that is constant in each record less its cell, biases included."""
+    offsets = draws["offset"]
+    if errors := setup.errors:
+        offsets = offsets + offsets[..., errors.partner] * (errors.partner >= 0)
+    return offsets + setup.site_departures

@@ -36,6 +36,10 @@ class Settings(Sampled, Stepped):
     def needs_fields(self) -> bool:
         return False  # its ends may be results
 
+    @property
+    def at_sites(self) -> list[str]:
+        return [self.start, self.end] if self.calibrate else []
+
     @model_validator(mode="before")
     @classmethod
     def _has_ends(cls, data: object) -> object:

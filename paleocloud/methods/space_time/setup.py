@@ -1,13 +1,14 @@
 """The inputs of a space-time reconstruction, put together and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.chains import lattice_of
 from paleocloud.analysis.job import Fields, Inputs, field_named
+from paleocloud.analysis.output import Arrays
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time.experiments import END_SD
@@ -16,6 +17,7 @@ from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.methods.space_time.binning import Binned, binned
 from paleocloud.methods.space_time.error_model import Errors, errors_of, other_seasons
 from paleocloud.methods.space_time.settings import Settings
+from paleocloud.methods.space_time.sites import site_departures
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.masks import unmasked_in_time
@@ -33,7 +35,8 @@ _USUAL_STEP = 500
 @dataclass(frozen=True)
 class Evolution:
     """`field` is the grid, under the output's name. `ends` are (member, valid cell) on the proxies'
-    footing, and `exposed`, (step, valid cell), is where the mask lets cells count."""
+    footing, and `exposed`, (step, valid cell), is where the mask lets cells count. `samples` are less
+    their records' `site_departures`."""
 
     settings: Settings
     field: Field
@@ -44,6 +47,7 @@ class Evolution:
     exposed: Bools
     records: Records
     binned: Binned
+    site_departures: Floats
     samples: Samples
     errors: Errors | None
     seed: int
@@ -80,6 +84,10 @@ class Evolution:
         return weights / weights.sum(axis=1, keepdims=True)
 
 
+Held = tuple[Evolution, Model, Arrays]
+"""What the workers keep: the inputs, their model, and the centre about which its chains move."""
+
+
 def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
     fields, cycles, proxies = inputs.fields, inputs.cycles, inputs.proxies
     if proxies.attrs["time_axis"] == "none":
@@ -102,9 +110,17 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
         if settings.mask
         else np.ones((len(steps), len(lat)), bool)
     )
-    records = _records(settings, proxies, field, steps, ends, bool(cycles), notes)
+    records = _records(settings, proxies, field, steps, notes)
+    sites = site_departures(settings, fields, field, ends, records, notes)
+    cell = (np.cumsum(field.valid) - 1)[records["cell"]]
+    expected = sites + (ends[0].mean(axis=0) + ends[1].mean(axis=0))[cell] / 2
+    if settings.check_footing:
+        remedy = "Set reconstruct.offsets = true."
+        checks.check_footing(records, ~records["offset"], expected, field, bool(cycles), remedy)
     bins = binned(settings, records, field, steps, exposed, notes)
-    errors, samples = errors_of(settings, bins.records, bins.samples, len(steps), notes)
+    sites, expected = sites[records.used], expected[records.used]
+    samples = replace(bins.samples, value=bins.samples.value - sites[bins.samples.record])
+    errors, samples = errors_of(settings, bins.records, samples, expected, len(steps), notes)
     evolution = Evolution(
         settings,
         field,
@@ -115,6 +131,7 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
         exposed,
         records,
         bins,
+        sites,
         samples,
         errors,
         inputs.seed,
@@ -167,8 +184,6 @@ def _records(
     proxies: xr.Dataset,
     field: Field,
     steps: TimeSteps,
-    ends: tuple[Floats, Floats],
-    climatology: bool,
     notes: Notes,
 ) -> Records:
     records = checks.in_period(
@@ -207,16 +222,5 @@ def _records(
         notes.tell(
             f"{counted((offset & records.used).sum(), 'record')} have an offset of their own, and "
             "so tell only of change."
-        )
-    if settings.check_footing:
-        expected = np.full(field.valid.size, np.nan)
-        expected[field.valid] = (ends[0].mean(axis=0) + ends[1].mean(axis=0)) / 2
-        checks.check_footing(
-            records,
-            ~offset,
-            expected[records["cell"]],
-            field,
-            climatology,
-            "Set reconstruct.offsets = true.",
         )
     return records.with_columns(offset=offset, other_season=season)

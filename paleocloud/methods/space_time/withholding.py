@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays, Output
@@ -20,7 +21,7 @@ from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.space_time import sampler
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.experiments import WARM_UP
-from paleocloud.methods.space_time.setup import Evolution
+from paleocloud.methods.space_time.setup import Evolution, Held
 
 _STREAM = 2**31 + 1
 _FEWEST_ALIKE = 10
@@ -47,11 +48,9 @@ def folds_of(setup: Evolution, count: int) -> Ints:
 
 
 def withheld(
-    setup: Evolution, folds: Ints, draws: int, runner: Runner, output: Output
+    setup: Evolution, held: Held, folds: Ints, draws: int, runner: Runner, output: Output
 ) -> xr.Dataset:
-    each = runner.map(
-        "Withhold records", _fold, range(folds.max() + 1), setup, folds, draws, output
-    )
+    each = runner.map("Withhold records", _fold, range(folds.max() + 1), held, folds, draws, output)
     found = np.fmax.reduce([part["scores"] for part in each])
     counts = np.bincount(setup.binned.records["of_record"], minlength=len(folds))
     variables = {}
@@ -82,17 +81,21 @@ def withheld(
     return xr.Dataset(variables, attrs={"folds": int(folds.max()) + 1})
 
 
-def _fold(fold: int, setup: Evolution, folds: Ints, draws: int, output: Output) -> Arrays:
-    return output.remember(f"withheld-{fold}", partial(_scores, setup, folds == fold, fold, draws))
+def _fold(fold: int, held: Held, folds: Ints, draws: int, output: Output) -> Arrays:
+    return output.remember(
+        f"withheld-{fold}", partial(_scores, held[0], folds == fold, fold, draws)
+    )
 
 
 def _scores(setup: Evolution, hidden: Bools, fold: int, draws: int) -> Arrays:
     """(as they stand or as departures, score, record), missing for records that are not scored."""
     rng, samples, raw = generator(setup.seed, _STREAM, fold), setup.samples, setup.binned.records
     direct = setup.errors.model.direct if setup.errors else np.ones(len(hidden), bool)
-    signal, factor = _predicted(setup, hidden, draws, rng)
+    signal, factor, noise_scale = _predicted(setup, hidden, draws, rng)
+    within = _within_steps(setup)
     column = (np.cumsum(hidden[samples.record]) - 1)[setup.binned.group]
-    record, stated, values = raw["of_record"], raw["sd"], raw["value"]
+    record, stated = raw["of_record"], raw["sd"]
+    values = raw["value"] - setup.site_departures[record]
     free, counts = samples.offset_precision == 0, np.bincount(record, minlength=len(hidden))
 
     misfit = values - _straight_line(setup)[setup.binned.group]
@@ -100,10 +103,21 @@ def _scores(setup: Evolution, hidden: Bools, fold: int, draws: int) -> Arrays:
     found = np.full((2, len(_EACH), len(hidden)), np.nan)
     for one in np.flatnonzero(hidden & direct).tolist():
         own = np.flatnonzero(record == one)
-        noise = rng.standard_normal((draws, len(own)))
+        noise, step = (
+            rng.standard_normal((draws, len(own))),
+            np.unique(column[own], return_inverse=True)[1],
+        )
         if raw["shared_error"][one]:
-            noise = noise[:, np.unique(column[own], return_inverse=True)[1]]
-        errors = signal[:, column[own]] + factor[:, column[own]] * stated[own] * noise - values[own]
+            noise = noise[:, step]
+        noise *= factor[:, column[own]] * stated[own]
+        if (known := ~hidden & direct & np.isfinite(within)).any():
+            # The model is of the steps' means. The scatter about them is that of a record alike,
+            # in proportion to the two records' errors.
+            other = rng.choice(np.flatnonzero(_alike(setup, one, known)), (draws, 1))
+            size = within[other] * noise_scale[:, [one]] / np.take_along_axis(noise_scale, other, 1)
+            scatter = size * stated[own] * rng.standard_normal(noise.shape)
+            noise = scatter + _step_means(noise - scatter, step, stated[own])
+        errors = signal[:, column[own]] + noise - values[own]
         if len(own) > 1:
             others = _alike(setup, one, ~hidden & (counts > 1))
             scatter = _scatter(centred, record, others, draws, rng)
@@ -120,18 +134,37 @@ def _scores(setup: Evolution, hidden: Bools, fold: int, draws: int) -> Arrays:
     return {"scores": found}
 
 
-def _predicted(setup: Evolution, hidden: Bools, draws: int, rng: np.random.Generator) -> Floats:
-    """Two of (draw, hidden sample): all but the white noise, and the factor on its stated size."""
+def _predicted(
+    setup: Evolution, hidden: Bools, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Two of (draw, hidden sample): all but the white noise, and the factor on its stated size.
+    And (draw, record): the factor on each record's errors that its Student-t weight makes."""
     unseen = setup.samples.of_records(hidden)
     chain = sampler.warmed(
         replace(setup.model(), samples=setup.samples.of_records(~hidden)), WARM_UP, rng
     )
-    found = np.empty((2, draws, len(unseen.step)))
+    found, weights = np.empty((2, draws, len(unseen.step))), np.empty((draws, len(hidden)))
     for draw in range(draws):
         chain.advance()
         found[:, draw] = chain.density.errors.predicted(unseen, rng)
         found[0, draw] += chain.field()[unseen.drawn_steps(unseen.options[1], rng), unseen.cell]
-    return found
+        weights[draw] = chain.density.errors.state.get("error_weight", 1)
+    return found[0], found[1], weights**-0.5
+
+
+def _within_steps(setup: Evolution) -> Floats:
+    """Each record's scatter about its steps' means, over its stated error; missing if that is not
+    inferred, or if no step has two samples."""
+    raw, group = setup.binned.records, setup.binned.group
+    apart = (raw["value"] - _step_means(raw["value"], group, raw["sd"])) / raw["sd"]
+    freedom = raw.per_record(1 - 1 / np.bincount(group)[group]) * setup.settings.calibrate
+    return np.sqrt(raw.per_record(apart**2) / np.where(freedom > 0, freedom, np.nan))
+
+
+def _step_means(values: Floats, step: Ints, sd: Floats) -> Floats:
+    """In place of each of `values`, (..., sample), the weighted mean of its step."""
+    weights = sd**-2 / np.bincount(step, sd**-2)[step]
+    return (values @ sparse.csr_array((weights, (np.arange(len(step)), step))))[..., step]
 
 
 def _straight_line(setup: Evolution) -> Floats:

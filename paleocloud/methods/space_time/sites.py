@@ -1,0 +1,49 @@
+"""How a record's site differs from its cell, as far as the ends' own finer grid tells."""
+
+import numpy as np
+
+from paleocloud.analysis.job import NATIVE, Fields
+from paleocloud.kernels.arrays import Floats
+from paleocloud.messages import Notes
+from paleocloud.methods.space_time.settings import Settings
+from paleocloud.prepare.fields.ensembles import pooled
+from paleocloud.prepare.fields.field import Field
+from paleocloud.prepare.records.placing import place
+from paleocloud.prepare.records.records import Records
+
+
+def site_departures(
+    settings: Settings,
+    fields: Fields,
+    field: Field,
+    ends: tuple[Floats, Floats],
+    records: Records,
+    notes: Notes,
+) -> Floats:
+    """(record,): the ensembles' mean at its site less that in its cell; zero without a finer grid.
+
+    A large cell averages mountains, coasts and degrees of latitude that the ensembles resolve.
+    """
+    cell, found = (np.cumsum(field.valid) - 1)[records["cell"]], []
+    for name, coarse in zip((settings.start, settings.end), ends, strict=True):
+        if not (members := fields.get(name + NATIVE)):
+            continue
+        fine = pooled(members, Notes(), climatological=True)
+        if _cell_km(fine) < _cell_km(field):
+            at = place(fine, records["lat"], records["lon"], None)
+            there = np.mean([member.flat("mean")[at.cell] for member in members], axis=0)
+            found.append(np.where(at.near, there - coarse.mean(axis=0)[cell], 0))
+    if not found:
+        return np.zeros(len(cell))
+    departures = np.mean(found, axis=0)
+    used = departures[records.used]
+    notes.tell(
+        "Each record is expected to differ from its cell as its site does on the ends' own grid: "
+        f"by {used.min():.3g} to {used.max():.3g} {field.units}".rstrip()
+        + "."
+    )
+    return departures
+
+
+def _cell_km(field: Field) -> float:
+    return float(np.median(field.flat("diagonal_km")[field.valid]))
