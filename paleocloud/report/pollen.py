@@ -25,10 +25,10 @@ from paleocloud.report.style import (
 _CITATIONS = {
     "analogues": "Overpeck, J. T., T. Webb III and I. C. Prentice (1985). Quantitative "
     "interpretation of fossil pollen spectra: dissimilarity coefficients and the method of modern "
-    "analogs. Quaternary Research 23.",
+    "analogs. Quaternary Research 23, 87-108.",
     "wa-pls": "ter Braak, C. J. F. and S. Juggins (1993). Weighted averaging partial least squares "
     "regression (WA-PLS): an improved method for reconstructing environmental variables from "
-    "species assemblages. Hydrobiologia 269/270.",
+    "species assemblages. Hydrobiologia 269/270, 485-502.",
 }
 _NAMES = {"pitm": "indicator taxa", "analogues": "modern analogues", "wa-pls": "WA-PLS"}
 _MOST_LISTED = 200

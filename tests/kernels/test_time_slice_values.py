@@ -114,6 +114,17 @@ def test_a_misleading_emulator_costs_time_but_leaves_the_posterior():
     assert_same_moments(draws, truth, softmax(each.sum(axis=1)))
 
 
+def test_with_no_parameter_but_tau_the_emulator_is_exact():
+    model = calibration.value_model("gaussian", "shrinkage", False, True, VALUES)
+    single = LocalEstimates(np.arange(6), VALUES[1:], np.ones(6), VALUE_VARIABLE, 2)
+    model, even = replace(model, data=single), np.full(3, 1 / 3)
+    emulator = value_sampler.tuned(model)
+    both = emulator.points(model, np.zeros((2, 0)), np.arange(2))
+    found = emulator.log_ratios(both, emulator.given("gaussian", even)) + both.log_chance
+    true = [model.given(np.zeros(0), t, emulator.record_weights).log_density(even) for t in (0, 1)]
+    assert np.diff(found) == pytest.approx(np.diff(true), abs=1e-3)
+
+
 def test_the_small_scale_is_matern_of_smoothness_one_on_any_grid():
     """At its range that correlation is √8·K₁(√8) = 0.14."""
     small = small_scale.on_sphere(np.zeros(13), np.arange(13.0), np.ones(1))

@@ -82,8 +82,7 @@ class Points(NamedTuple):
 class Emulator:
     """`nodes`, (node, coordinate), are standardised by `mean` and `sd`. Times the likeness to them,
     `slopes` give the log likelihood's terms in the members' weights, less their τ's `levels`.
-    It holds
-    for these `record_weights`. `tries` is how many proposals make a choice."""
+    It holds for these `record_weights`. `tries` is how many proposals make a choice."""
 
     cloud: Cloud
     mean: Floats
@@ -199,4 +198,4 @@ def _likeness(at: Floats, tau: Ints, nodes: Floats, node_tau: Ints, count: int) 
     eye, (own, other) = np.eye(count), (-np.vecdot(x, x) / 2 for x in (at, nodes))
     left = np.column_stack([at, _OWN * eye[tau], own, np.ones(len(at))])
     exponent = left @ np.vstack([nodes.T, eye[:, node_tau], np.ones(len(nodes)), other])
-    return np.exp(np.maximum(exponent, -100, out=exponent), out=exponent)
+    return np.exp(exponent.clip(-100, _OWN, out=exponent), out=exponent)

@@ -11,7 +11,7 @@ from paleocloud.kernels.arrays import Floats
 
 UK37, TEX86, D18O, MGCA = "UK'37", "TEX86", "δ18O", "Mg/Ca"
 LIMITS = {UK37: (0.01, 1), TEX86: (0.2, 1), D18O: (-6, 6.5), MGCA: (0.2, 10)}
-REDUCTIVE_LOSS = 0.15  # of Mg/Ca, against oxidative cleaning. Barker et al. (2003)
+REDUCTIVE_LOSS = 0.15  # of Mg/Ca, against oxidative cleaning; docs/marine.md has its sources
 _FLATTENS = (
     [24, 29],
     [1, 2],
