@@ -6,6 +6,7 @@ from typing import Any
 
 from distributed import Future, KilledWorker
 
+from paleocloud.cluster.parcels import Parcel
 from paleocloud.cluster.runner import one_blas_thread
 from paleocloud.faults import passes, retrying, without_credentials
 from paleocloud.messages import InputError
@@ -30,20 +31,20 @@ class Call:
     """A function with its plain arguments. Dask neither looks inside nor prints it in its logs."""
 
     def __init__(self, function: Callable[..., Any], args: Sequence[Any]) -> None:
-        self.function, self.version = function, code_version()
-        self.args = [_Held() if isinstance(arg, Future) else arg for arg in args]
+        plain = [_Held() if isinstance(arg, Future) else arg for arg in args]
+        self.work, self.version = Parcel((function, plain)), code_version()
 
-    def __call__(self, *held: Any) -> Any:
+    def __call__(self, *held: Parcel) -> Parcel:
         if code_version() != self.version:
             raise InputError(
                 f"--scheduler: a worker has joined with paleocloud {code_version()}, not "
                 f"{self.version} as here. Install the same version there, and restart it."
             )
-        values = iter(held)
-        args = [next(values) if isinstance(arg, _Held) else arg for arg in self.args]
+        (function, plain), parcels = self.work.value, iter(held)
+        args = [next(parcels).value if isinstance(arg, _Held) else arg for arg in plain]
         one_blas_thread()
         with _fit_to_travel(), without_credentials():
-            return retrying(lambda: self.function(*args), _PATIENCE_SECONDS)
+            return Parcel(retrying(lambda: function(*args), _PATIENCE_SECONDS))
 
 
 @contextlib.contextmanager

@@ -101,7 +101,7 @@ class DaskRunner(Runner):
         while not self._ends_soon(future):
             pass
         with explaining_deaths():
-            return future.result()
+            return future.result().value
 
     def _map(
         self,
@@ -120,7 +120,7 @@ class DaskRunner(Runner):
                     return
                 if self._ends_soon(flying[0]):  # if not, look whether workers have joined
                     with explaining_deaths():
-                        result = flying.popleft().result()
+                        result = flying.popleft().result().value
                     yield result
         finally:
             flying.clear()  # an error's traceback would keep them running

@@ -107,7 +107,7 @@ class Residents:
                 del fetches[home]
             self._release(lost)
         with explaining_deaths():
-            return [own.result() for own in fetches.values()]
+            return [own.result().value for own in fetches.values()]
 
     def _await_spare(self) -> None:
         """Give a dead worker a while to come back, since the others may lack the memory for its share."""

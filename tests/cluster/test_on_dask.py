@@ -1,12 +1,15 @@
 import os
+import pickle
 import signal
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import paleocloud
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.on_dask import DaskRunner
+from paleocloud.cluster.parcels import Parcel
 
 
 @pytest.fixture(scope="module")
@@ -55,3 +58,12 @@ def test_an_error_in_resident_work_reaches_the_caller(lone_worker):
         pytest.raises(ZeroDivisionError),
     ):
         visit(lambda _: 1 / 0)
+
+
+def test_an_array_arrives_aligned_wherever_it_lay_in_a_message():
+    sent, buffers = np.arange(12.0).reshape(3, 4).T, []
+    outline = pickle.dumps(Parcel({"x": sent}), protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(b"..." + own.raw()))[3:] for own in buffers]
+    arrived = pickle.loads(outline, buffers=shifted).value["x"]
+    assert (len(buffers), arrived.flags.aligned, arrived.flags.writeable) == (1, True, True)
+    assert (arrived.tolist(), arrived.strides) == (sent.tolist(), sent.strides)
