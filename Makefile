@@ -5,7 +5,7 @@ PEERS := .venv-peers
 READY := $(VENV)/.installed
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-slow install lint stack bench pins
+.PHONY: demo test test-slow install lint stack bench gallery pins
 
 demo: $(READY)
 	$(BIN)/paleocloud demo
@@ -32,6 +32,10 @@ bench: $(READY)
 
 bench-%: $(READY)
 	$(BIN)/python -m benchmarks.$*
+
+# Runs a study only if the store lacks its result. For options: make gallery ARGS=--help
+gallery: $(READY)
+	$(BIN)/python -m gallery.draw $(ARGS)
 
 # Other packages that benchmarks compare with live in an environment of their own.
 bench-skill bench-reconstruction bench-common_era bench-compilation: $(PEERS)/.installed
