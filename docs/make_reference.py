@@ -21,7 +21,7 @@ HEAD = f"""# Study reference
 
 A study is a TOML file. Paths are local paths, fsspec URLs, globs or lists, relative to the file. An
 unknown key is an error; a key that the method does not use is a warning. `--set design.snr=1` changes
-one key for one run. This page is made by `docs/make_reference.py`.
+one key for one run. [Terms](terms.md) explains the words. This page is made by `docs/make_reference.py`.
 
 The named regions are {", ".join(f"`{name}`" for name in inputs.NAMED_REGIONS)}."""
 
