@@ -37,7 +37,7 @@ def result_of(name: str, store: str, as_stored: bool) -> paleocloud.Published:
 
 def draw(name: str, done: paleocloud.Published) -> None:
     image = as_image(done.figures()[FIGURES[name]], dpi=110)
-    few_colours = image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few_colours = image.quantize(255, Image.Quantize.MEDIANCUT, kmeans=1, dither=Image.Dither.NONE)
     few_colours.save(ROOT / f"docs/images/{name}.png", optimize=True)
     page = ROOT / "docs/gallery.md"
     quoted = "".join(f"> {sentence}\n" for sentence in finding(done.open()))
@@ -55,7 +55,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=FIGURES, help="by default, all the studies")
     parser.add_argument("--store", help="by default $PALEOCLOUD_STORE, or ./paleocloud-store")
-    parser.add_argument("--as-stored", action="store_true", help="draw the latest results; run nothing")
+    parser.add_argument(
+        "--as-stored", action="store_true", help="draw the latest results; run nothing"
+    )
     options = parser.parse_args()
     for each in options.names:
         draw(each, result_of(each, options.store, options.as_stored))

@@ -10,6 +10,7 @@ import xarray as xr
 from paleocloud.faults import without_credentials
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
+from paleocloud.report.change import opened_for_changes
 from paleocloud.store import results
 from paleocloud.store.runs import Run
 from paleocloud.study.load import StudyLike
@@ -38,13 +39,13 @@ class Published:
         from paleocloud.methods import method_of_result
         from paleocloud.report.page import figures
 
-        result = self.open()
+        result = opened_for_changes(self._run.open)
         return figures(result, method_of_result(result.attrs).part("report"))
 
     def _repr_html_(self) -> str:
         from paleocloud.report.templates import card
 
-        return card(self.open(), {"Result": self.url, "Report": self.report})
+        return card(opened_for_changes(self._run.open), {"Result": self.url, "Report": self.report})
 
 
 def run(

@@ -70,11 +70,12 @@ def ls(store: Store = None) -> None:
 
 def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
     """Print a result's summary and warnings."""
+    from paleocloud.report.change import opened_for_changes
     from paleocloud.report.summary import summary
     from paleocloud.urls import locate
 
     found = _find(store, name, run_id)
-    result, (fs, page) = found.open(), locate(found.report)
+    result, (fs, page) = opened_for_changes(found.open), locate(found.report)
     warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
         summary(result),

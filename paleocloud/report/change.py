@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -36,6 +37,17 @@ def when(result: xr.Dataset, first: int, last: int | None = None) -> str:
 def of_the_sea(name: str) -> bool:
     """Whether a field of this name, such as `sst` or `tos_lgm`, means nothing over land."""
     return not _SEA_NAMES.isdisjoint(re.split(r"[\W_]", name.lower()))
+
+
+def opened_for_changes(open_group: Callable[[str | None], xr.Dataset]) -> xr.Dataset:
+    """A run's result. A space-time one of format 1 or 2 gets the sd of its change from its draws."""
+    result = open_group(None)
+    name = result.attrs.get("variables")
+    if result.attrs["method"] != "space-time" or f"{name}_area_change_sd" in result:
+        return result
+    draws = open_group("posterior")[f"{name}_area_mean"].load()
+    change = draws - draws[..., -1].variable
+    return result.assign({f"{name}_area_change_sd": change.std(["chain", "draw"], ddof=1)})
 
 
 @dataclass(frozen=True)

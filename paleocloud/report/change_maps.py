@@ -60,7 +60,9 @@ def in_time(change: Change) -> Picture:
     figure, panels = maps.map_figure(view, 2 * len(steps), across=2)
     for i, (left, right) in enumerate(zip(panels[::2], panels[1::2], strict=True)):
         shading = maps.shade(left, view, frames[i], **scale)
-        left.set_title(when(result, int(frames[time][i])))
+        left.set_title(
+            when(result, int(frames[time][i])) + f", less {change.label}" * (i == 0), fontsize=9.5
+        )
         if i == len(steps) // 2:  # the rows share their scales
             maps.colour_bar(left, shading, with_units("change", frames), extend="both")
         _uncertainty(right, view, sd[i], float(np.nanquantile(sd, 0.99)), bar=i == len(steps) // 2)
@@ -79,9 +81,10 @@ def in_time(change: Change) -> Picture:
 
 
 def _telling_steps(change: Change) -> np.ndarray:
-    """Three: the lowest, the highest, and those furthest from them. None is the reference itself."""
+    """The lowest, the highest, and the one furthest from them. None is beside a
+    reference of the youngest steps, where the map would be blank."""
     mean = change.area_mean()[0].values
-    free = np.flatnonzero(mean != 0) if mean.any() else np.arange(len(mean))
+    free = np.arange(len(mean) - (max(len(mean) // 4, 1) if change.steps else 0))
     chosen = {free[mean[free].argmin()], free[mean[free].argmax()]}
     while len(chosen) < min(3, len(free)):
         chosen.add(free[abs(free[:, None] - list(chosen)).min(axis=1).argmax()])
@@ -94,7 +97,7 @@ def _uncertainty(
     shading = maps.shade(axes, view, sd, cmap="YlGnBu", vmin=0, vmax=1.2 * top)
     if bar:
         maps.colour_bar(axes, shading, with_units("sd", sd), extend="max")
-    axes.set_title("Standard deviation")
+    axes.set_title("Standard deviation", fontsize=9.5)
 
 
 def _sites(axes: Axes, view: maps.View, result: xr.Dataset, shown: np.ndarray) -> None:

@@ -76,7 +76,8 @@ def answer(change: Change) -> Iterator[str]:
         means, sds = (np.convolve(each, np.ones(run) / run, "valid") for each in (mean, sd))
         i = int(abs(means).argmax())
         yield (
-            f"The {run} steps that differ most are {when(result, labels[i], labels[i + run - 1])}, "
+            f"The run of {run} steps that departs furthest is "
+            f"{when(result, labels[i], labels[i + run - 1])}, "
             f"at {amount(means[i], sds[i], bound='no wider than ')}."
         )
     if change.caveat:

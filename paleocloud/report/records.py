@@ -44,6 +44,8 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
             against.append(_panels(fits))
             if fits.measuring.sum() > _MOST_PANELS:
                 against.append(_all_rows(fits))
+    if not each[0].has_values:
+        against.append("This result does not hold its records' values, so they are not drawn.")
     if against:
         yield Section("The records against the fit", against)
     yield Section("The network", [_network(result), *([_counts(each[0])] if in_time else [])])
@@ -157,9 +159,7 @@ def _shortened(values: np.ndarray) -> np.ndarray:
 
 
 def _in_runs(steps: int) -> str:
-    return (
-        f" Each point is a mean of {run} steps." if (run := -(-steps // _MOST_POINTS)) > 1 else ""
-    )
+    return f" Values are means of {run} steps." if (run := -(-steps // _MOST_POINTS)) > 1 else ""
 
 
 def _shown(fits: RecordFit) -> np.ndarray:
@@ -215,8 +215,8 @@ def _panels(fits: RecordFit) -> Picture:
         figure,
         f"{which} from north to south, in their own units (dots). The line is what the "
         f"reconstruction of {fits.name} predicts there, through any proxy model or offset; its 90% "
-        "interval leaves out the record's own error. These records shaped the fit, so only withheld "
-        f"ones test it.{_in_runs(result.sizes[time_dim(result)])}",
+        "interval is that of one step, and leaves out the record's own error. These records shaped the "
+        f"fit, so only withheld ones test it.{_in_runs(result.sizes[time_dim(result)])}",
         f"{fits.name}_records",
     )
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import paleocloud
-from paleocloud.report.change import Change, of_the_sea
+from paleocloud.report.change import Change, of_the_sea, opened_for_changes
 from paleocloud.report.record_fit import RecordFit
 from tests import synthetic
 
@@ -64,6 +64,10 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
     change, drawn = Change.of(result, "sst"), draws - draws.sel(age=1000)
     assert (change.label, change.caveat) == ("the step at 1,000 BP", "")
     np.testing.assert_allclose(change.area_mean()[1], drawn.std(["chain", "draw"], ddof=1))
+    groups = {None: result.drop_vars("sst_area_change_sd"), "posterior": draws.to_dataset()}
+    np.testing.assert_allclose(
+        opened_for_changes(groups.get).sst_area_change_sd, result.sst_area_change_sd
+    )
     own = RecordFit(result, "sst").of_record(2)
     assert abs((own.value - own.fit).mean()) < 1
 
