@@ -206,7 +206,7 @@ def _curve(result: xr.Dataset) -> Picture:
     axes.set(xlabel="records added", ylabel="variance explained", xlim=(0, added[-1] + 0.2))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right")
+    axes.legend(loc="best")
     return Picture(
         figure,
         f"The share of the variance of {result.attrs['target']} that the network explains, starting "
