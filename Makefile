@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
+LOWEST := .venv-lowest
 READY := $(VENV)/.installed
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-slow install lint stack bench gallery pins
+.PHONY: demo test test-slow test-lowest install lint stack bench gallery pins
 
 demo: $(READY)
 	$(BIN)/paleocloud demo
@@ -15,6 +16,17 @@ test: lint
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
+
+# Every dependency at the lower bound that pyproject.toml gives it. TESTS narrows the run.
+test-lowest: $(LOWEST)/.installed
+	$(subst $(BIN),$(LOWEST)/bin,$(PYTEST)) -m "not slow" $(TESTS)
+
+$(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	grep -oE '"[A-Za-z0-9_-]+(\[[a-z,]+\])?>=[0-9.]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)/bin/python \
+		--constraint $(LOWEST)/bounds.txt --editable '.[demo,dev,s3,gcs,azure,stack]'
+	touch $@
 
 install: $(READY)
 

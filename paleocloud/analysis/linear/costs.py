@@ -18,10 +18,13 @@ def memory(setup: Setup, panes: Panes) -> float:
     solving = 6 * records**2 + 2 * draws * panes.block * records
     if draws > 2 and not setup.settings.calibrate:
         solving += panes.block * (scheme.modes or years) ** 2
-    among_records = setup.settings.calibrate or scheme.localisation_km or draws == 1
-    a_cell = 3 * years + 4 * records * bool(among_records) + panes.block * (6 + 3 * scheme.members)
+    # A cell's covariances with the records, and the temporaries of their taper.
+    tapered = setup.settings.calibrate or scheme.localisation_km
+    crosses = 8 if tapered else 3 if draws == 1 and not scheme.modes else 0
+    a_cell = 4 * years + crosses * records + panes.block * (6 + 3 * scheme.members)
     series = region * panes.slab * bool(panes.series_grids)
-    writing = 8 * (region * years + band * a_cell + solving + series)
+    priors = min(len(panes.regions), 2)  # Dask may free one only after the next is read
+    writing = 8 * (priors * region * years + band * a_cell + solving + series)
     finding = eofs.memory(field) + 8 * 4 * band * years if scheme.modes else 0
     return 8 * held + max(writing, finding)
 
@@ -30,6 +33,7 @@ def seconds(setup: Setup) -> float:
     records, years = int(setup.records.used.sum()), len(setup.observed.steps)
     cells = sum(field.valid.size for field in setup.fields)
     columns = min(setup.scheme.modes or years, records)
-    a_solve = 1e-3 + (records**2 * min(records, 10 * years) + cells * columns * records) / FLOPS
+    products = records**2 * min(records, 10 * years) + 2 * cells * columns * max(records, years)
+    a_solve = 1e-3 + products / FLOPS
     fitting = 2 + 2e-5 * records**2 if setup.settings.calibrate else 0
     return fitting + len(setup.steps) * (max(setup.realisations, 1) * a_solve + 1e-7 * cells)

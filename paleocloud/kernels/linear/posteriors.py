@@ -149,8 +149,9 @@ class Unlocalised:
 
         Near a record, the estimate of the leading columns has taken up some of the rest.
         """
-        taken_up = [np.einsum("gk,gk->g", root, rest @ coupling.T) for coupling in self._coupling]
-        return row_variance(rest) - 2 * np.array(taken_up)
+        distinct = {coupling.tobytes(): coupling for coupling in self._coupling}
+        taken_up = {key: np.vecdot(root, rest @ own.T) for key, own in distinct.items()}
+        return row_variance(rest) - 2 * np.array([taken_up[c.tobytes()] for c in self._coupling])
 
 
 class Localised:
