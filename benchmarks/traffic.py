@@ -18,7 +18,7 @@ from tests import synthetic
 from tests.service.relay import Relay
 from tests.service.soak import endpoint
 
-CASES = {"1x2000": (1, 2000, 20), "2x2000": (2, 2000, 0), "2x20000": (2, 20_000, 0)}
+CASES = {"1x2000": (1, 2000, 20), "3x20000": (3, 20_000, 0)}
 """Degrees, steps and realisations. At 1°, ten times the steps would fill 50 GB of disk."""
 PRIOR_YEARS, RECORDS = 150, 100
 _READER = "import sys, xarray; sys.modules['paleocloud'] = None; xarray.open_zarr(sys.argv[1], {})"

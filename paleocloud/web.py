@@ -54,10 +54,9 @@ class WebFileSystem(HTTPFileSystem):
                 raise error.__cause__ from None
             raise
 
-    async def _exists(self, path: str, strict: bool = False, **kwargs: Any) -> bool:
+    async def _exists(self, path: str, **_: Any) -> bool:
         try:
-            return await super()._exists(path, strict=True, **kwargs)
-        except aiohttp.ClientError as error:
-            if strict or faults.passes(error):
-                raise
+            await self._info(path)
+        except FileNotFoundError:
             return False
+        return True
