@@ -65,7 +65,8 @@ def test_the_gradients_are_those_of_the_density_in_either_precision(tied):
     ]
     way = 1e-6 * rng.normal(size=model.shape)
     along = (density(theta, white + way)[0] - density(theta, white - way)[0]) / 2
-    _, on_theta, on_white = density(theta, white)
+    value, on_theta, on_white = density(theta, white)
+    assert density.value(theta, white) == pytest.approx(value, rel=1e-12)
     np.testing.assert_allclose(on_theta, numeric, rtol=1e-5, atol=1e-5)
     assert np.vdot(on_white, way) == pytest.approx(along, rel=1e-5)
     quick = density.force(theta, white.astype(np.float32))

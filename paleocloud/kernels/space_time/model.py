@@ -165,6 +165,16 @@ class Density:
         prior, on_theta = own.back(theta, white, on_path)
         return total + fit + prior, on_theta, own.on_white
 
+    def value(self, theta: Floats, white: Floats) -> float:
+        """The same value, without the gradients' cost."""
+        self.follow(theta, white)
+        own, residuals = self._exact, self.residuals()
+        total = filters.log_ratio(*own.walk, *own.moments, own.path) + own.log_prior(theta)
+        if self.level is not None:
+            apart = self.d @ own.path / self.d.sum() - self.level
+            total -= self.d.sum() * (apart @ apart) / 2
+        return total - float(self.errors.pull(residuals) @ residuals) / 2
+
     def force(self, theta: Floats, white: Floats) -> tuple[Floats, Floats]:
         """The same gradients in single precision, which `white` has too. `path` stays as it was."""
         own = self._quick

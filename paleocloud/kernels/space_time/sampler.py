@@ -231,7 +231,7 @@ class Chain:
         def energy() -> float:
             noise, motion = white.astype(float), momentum.astype(float)
             squares = speed @ speed + np.vdot(noise, noise) + np.vdot(motion, motion)
-            return float(squares) / 2 - density(theta, noise)[0]
+            return float(squares) / 2 - density.value(theta, noise)
 
         before, kick = energy(), stride / 2
         on_theta, on_white = density.force(theta, white)

@@ -55,6 +55,12 @@ class Whitening:
         _fill(theta, *self._fixed, *self.walk[:3])
         filters.forward(*self.walk, white, *self.moments, self.path)
 
+    def log_prior(self, theta: Floats) -> float:
+        """After `forward`."""
+        return log_prior(
+            theta, self._fixed[1], self.walk.changes.astype(float), 0 * theta, 0 * theta
+        )
+
     def back(self, theta: Floats, white: Floats, on_path: Floats) -> tuple[float, Floats]:
         """After `forward`: the log prior, and the gradient in θ. Fills `on_white`."""
         on_walk = filters.adjoint(
