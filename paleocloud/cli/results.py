@@ -26,7 +26,6 @@ def clean(
     from paleocloud.store import cleaning, files, publishing, results
 
     url = results.store_url(store)
-    publishing.require_writable(url)
     if live := cleaning.running(url):
         log.info(
             "Staged data and results are spared while a run is live: %s.", listing(sorted(live))
@@ -36,6 +35,7 @@ def clean(
     print(columns(["path", "size", "what"], rows) if found else "Nothing to remove.")
     agreed = yes or (found and sys.stdin.isatty() and typer.confirm("Remove these?"))
     if agreed and files.exists(url):  # even with nothing to remove, it mends the catalogue
+        publishing.require_writable(url)
         removed = retrying(lambda: cleaning.remove(url, found, keep))
         if found:
             print(f"Removed {size_text(sum(each.size for each in removed))}.")

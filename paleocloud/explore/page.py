@@ -92,7 +92,7 @@ class Page:
         if result.attrs["kind"] == "design":
             view = DesignView([each for _, each in self._opened], run.name, self._faults)
         else:
-            each = [Values(own, r.url, self._field_of(own)) for r, own in self._opened]
+            each = [Values(own, self._field_of(own)) for _, own in self._opened]
             view = ReconstructionView(each, f"{run.name}-{each[0].name}", self._faults)
         letters = ("A: ", "B: ") if others else ("",)
         findings = [

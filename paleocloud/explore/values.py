@@ -12,7 +12,6 @@ from paleocloud.kernels.scores import NINETY
 from paleocloud.readers.fields.time_axis import PRESENT
 from paleocloud.report.change import Change, time_dim, when
 from paleocloud.report.record_fit import RecordFit
-from paleocloud.store.results import open_series
 
 QUANTITIES = ("mean", "uncertainty", "change")
 
@@ -20,21 +19,15 @@ QUANTITIES = ("mean", "uncertainty", "change")
 class Values:
     """A step, a cell and a record are positions; a cell's is in the flattened grid."""
 
-    def __init__(self, result: xr.Dataset, url: str, name: str) -> None:
-        self.result, self.name, self.time, self._url = result, name, time_dim(result), url
+    def __init__(self, result: xr.Dataset, name: str) -> None:
+        self.result, self.name, self.time = result, name, time_dim(result)
         self.labels = result[self.time].values if self.time else np.zeros(1, int)
         self.change, self.like = Change.of(result, name), self.map("mean", 0)
         self.units = self.like.attrs.get("units", "").replace("degC", "°C")
 
     @cached_property
-    def _by_cell(self) -> xr.Dataset:
-        """The result, with its fields from where their series are cheapest to read."""
-        series, keys = open_series(self._url), (f"{self.name}_mean", f"{self.name}_sd")
-        return self.result.assign({key: series[key].variable for key in keys if key in series})
-
-    @cached_property
     def fits(self) -> RecordFit:
-        return RecordFit(self._by_cell, self.name)
+        return RecordFit(self.result, self.name)
 
     def when(self, step: int) -> str:
         return when(self.result, int(self.labels[step])) if self.time else ""
@@ -69,7 +62,7 @@ class Values:
         else:
             at = dict(zip(self.like.dims, np.unravel_index(cell, self.like.shape), strict=True))
             value, sd = (
-                on_own_grid(self._by_cell, f"{self.name}_{key}").isel(at) for key in ("mean", "sd")
+                on_own_grid(self.result, f"{self.name}_{key}").isel(at) for key in ("mean", "sd")
             )
             if quantity == "change":
                 level = self.change.reference

@@ -21,7 +21,7 @@ from paleocloud.store import files
 LEASE_SECONDS = 120
 FOLDER = "leases"
 _REMOVER = "removing-"
-_POLL_SECONDS = 0.5
+_POLL_SECONDS, _TRIES_AGAIN = 0.5, 5
 
 
 @contextlib.contextmanager
@@ -29,10 +29,10 @@ def _lease(folder: str, holder: str) -> Iterator[str]:
     url, ended = f"{folder}/{FOLDER}/{holder}", threading.Event()
 
     def stamp() -> None:
-        try:
-            files.write(url, str(time.time()).encode())
-        except FileNotFoundError:  # the last holder took the empty folder away just then
-            files.write(url, str(time.time()).encode())
+        for _ in range(_TRIES_AGAIN):  # another holder may take the empty folder away just then
+            with contextlib.suppress(FileNotFoundError, FileExistsError):
+                return files.write(url, str(time.time()).encode())
+        files.write(url, str(time.time()).encode())
 
     def renew() -> None:
         while not ended.wait(LEASE_SECONDS / 6):

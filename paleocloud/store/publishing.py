@@ -88,7 +88,7 @@ def _point_at_newest(run: Run) -> None:
     run that is not there by then will write after this one."""
     written = None
     while True:
-        later = (other for other in runs.listed(run.store, run.name) if other.started > run.started)
+        later = (other for other in runs.listed(run.store, run.name) if other.id > run.id)
         newest = max((other.id for other in later if _may_be_latest(other)), default=run.id)
         if newest == written:
             return

@@ -3,8 +3,6 @@
 import os
 import re
 
-import xarray as xr
-
 from paleocloud import urls
 from paleocloud.messages import InputError, redact, suggestion
 from paleocloud.store import catalogue, files, runs, zarr_io
@@ -72,10 +70,3 @@ def find(store: str, name: str, run_id: str | None = None) -> Run:
     known = names(store)
     remedy = suggestion(name, known) if known else "It holds none: run a study, or check --store."
     raise InputError(f"{redact(store)}: no result is called '{name}'. {remedy}")
-
-
-def open_series(url: str) -> xr.Dataset:
-    """A result's means and errors, from wherever one cell's series is cheapest to read."""
-    with urls.reading(url):
-        has_copy = runs.SERIES in zarr_io.group_names(url)
-        return zarr_io.open_dataset(url, runs.SERIES if has_copy else None)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from paleocloud import urls
 from paleocloud.messages import InputError, redact
-from paleocloud.store import files, zarr_io
+from paleocloud.store import files, two_copies, zarr_io
 
 FORMAT_VERSION = 3
 SERIES = "series"
@@ -29,7 +29,9 @@ class Run:
     @classmethod
     def new(cls, store: str, name: str) -> "Run":
         now = datetime.datetime.now(datetime.UTC)
-        return cls(store, name, f"{now:%Y%m%dT%H%M%S}Z-{secrets.token_hex(3)}")
+        # The fraction of the second leads the random part, so that ids sort as their runs started.
+        tail = now.microsecond * 4096 // 10**6 * 4096 + secrets.randbelow(4096)
+        return cls(store, name, f"{now:%Y%m%dT%H%M%S}Z-{tail:06x}")
 
     @property
     def started(self) -> datetime.datetime:
@@ -72,7 +74,11 @@ class Run:
                     f"{redact(self.url)}: it has format version {version}, and this paleocloud "
                     f"reads up to {FORMAT_VERSION}. Upgrade paleocloud, or open it with xarray."
                 )
-            return zarr_io.open_dataset(self.url, group) if group else root
+            if group:
+                return zarr_io.open_dataset(self.url, group)
+            if "series_group" not in root.attrs:
+                return root
+            return two_copies.joined(root, zarr_io.open_dataset(self.url, SERIES))
 
 
 def listed(store: str, name: str) -> list[Run]:

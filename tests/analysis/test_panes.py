@@ -1,6 +1,8 @@
 """However a reconstruction is cut up, its numbers are the same. Inputs are synthetic."""
 
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +16,6 @@ from paleocloud.kernels import eofs as kernel
 from paleocloud.prepare.fields import field as field_module
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
-from paleocloud.store import results
 from tests import synthetic
 from tests.analysis.test_linear import FIELD, records
 
@@ -46,7 +47,7 @@ def test_regions_and_slabs_change_nothing_and_the_copy_equals_the_maps(
     read, stored = Counter(), Field.stored
     monkeypatch.setattr(Field, "stored", lambda own, rows: read.update((own.name, r) for r in range(rows.start, rows.stop)) or stored(own, rows))  # fmt: skip
     cut = paleocloud.run(study, tmp_path, prefect=False, report=False)
-    result, series = cut.open(), results.open_series(cut.url)
+    result, series = cut.open(), paleocloud.open_result(tmp_path, "cut", group="series").load()
     xr.testing.assert_allclose(result, whole.open(), rtol=1e-9, atol=1e-11)
     xr.testing.assert_identical(series, result[list(series)].drop_attrs(deep=False))
     (steps, *cells), (longer, *fewer) = (
@@ -55,7 +56,10 @@ def test_regions_and_slabs_change_nothing_and_the_copy_equals_the_maps(
     assert (steps < longer < 8, cells, fewer) == (True, [2, 11], [1, 11])
     assert "modes" in settings or max(read.values()) == 2  # at the records, and for the maps
     assert "amplitude" not in series
-    assert results.open_series(whole.url).attrs["title"] == "cut"
+    for gone, wanted in (("series/sst_mean", {"year": 3}), ("sst_sd", {"lat": 2, "lon": [5, 1]})):
+        shutil.rmtree(Path(cut.url, gone, "c"))  # each is read from the copy that suits it
+        name = gone.removeprefix("series/")
+        xr.testing.assert_equal(cut.open()[name].isel(wanted), series[name].isel(wanted))
 
 
 @pytest.mark.parametrize(("steps", "dense"), [(40, 1000), (60, 0), (90, 1000)])

@@ -29,6 +29,7 @@ from paleocloud.analysis.record_table import record_table
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import InputError, Notes
 from paleocloud.prepare.fields.field import Field
+from paleocloud.store.runs import SERIES
 from paleocloud.study.reconstruct import Linear
 from paleocloud.study.validate import LinearChecks
 
@@ -85,6 +86,8 @@ def linear_job(
             "realisations": setup.realisations,
             "variables": " ".join(f.name for f in setup.fields),
         }
+        if panes.series_grids:
+            attrs["series_group"] = SERIES
         if settings.reference_years:
             attrs["reference_years"] = "{} to {}".format(*settings.reference_years)
         return result.assign_coords(steps.coords()).assign_attrs(attrs)
