@@ -1,19 +1,27 @@
 """Ensemble design against its textbook version, on a synthetic field, through the real analysis."""
 
 import tempfile
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import peak_gb, staged_job, timed, worker_peaks_gb
+from benchmarks.timing import cpu_timed, gemm_rate, peak_gb, staged_job, worker_peaks_gb
+from paleocloud.cluster import machine
 from paleocloud.cluster.connect import connect
+from paleocloud.kernels.bootstrap import Bootstrap
+from paleocloud.kernels.design import algorithms
+from paleocloud.kernels.design.problem import Localisation, Problem
+from paleocloud.kernels.design.streamed import Streamed
 from tests import synthetic
 from tests.textbook import ensemble as textbook
 
 ROWS, COLUMNS, YEARS, SITES = 100, 200, 155, 95
 REALISATIONS, SAMPLE, PICKS, HALF_WIDTH_KM = 1000, 100, 100, 6000
 SHARE = 5  # realisations on which the textbook version is timed
+WORKERS_BYTES = 2 * 10**9  # between them, which leaves the client the rest of 3 GB
 
 
 def main() -> None:
@@ -41,7 +49,7 @@ def main() -> None:
         f"{lat.size:,} cells × {YEARS} years × {SITES} sites, {REALISATIONS:,} realisations of {SAMPLE}, {PICKS} picks."
     )
     print(
-        f"The textbook version is timed on {SHARE} realisations and scaled. One thread a process."
+        f"The textbook version is timed on {SHARE} realisations and scaled. CPU seconds of all processes."
     )
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         field.to_netcdf(f"{folder}/sst.nc")
@@ -62,25 +70,47 @@ def main() -> None:
             ("Unlocalised", None, None),
             ("Localised", HALF_WIDTH_KM, (rho, rho[cells])),
         ):
-            seconds, (picks, explained) = timed(by_the_book, tapers)
-            slow, results = seconds * REALISATIONS / SHARE, {}
+            seconds, (picks, explained) = cpu_timed(partial(by_the_book, tapers))
+            slow, results = seconds * REALISATIONS / SHARE, []
             print(f"\n{label}: textbook {slow:,.0f} s")
             for workers in (1, 2) if half_width else (1,):
-                with connect(workers=workers) as runner:
-                    same = job(half_width, SHARE).run(runner)
-                    results[workers] = timed(job(half_width, REALISATIONS).run, runner)
+                limit = mock.patch.object(machine, "memory", return_value=WORKERS_BYTES)
+                with limit, connect(workers=workers) as runner:
+                    # So few realisations would be kept whole, unless the room shrinks with them.
+                    room = algorithms.KEPT_BYTES * SHARE // REALISATIONS
+                    with mock.patch.object(algorithms, "KEPT_BYTES", room):
+                        same = job(half_width, SHARE).run(runner)
+                    whole = job(half_width, REALISATIONS)
+                    whole.require(runner.workers())
+                    fast, result = cpu_timed(partial(whole.run, runner), runner)
                     memory = sum(worker_peaks_gb(runner)) + peak_gb()
-                fast = results[workers][0]
+                results.append(result)
                 print(
-                    f"  {workers} worker(s): {fast:.1f} s, {slow / fast:,.0f}× the textbook, {memory:.1f} GB in all"
+                    f"  {workers} worker(s): {fast:.1f} s, {slow / fast:,.0f}× the textbook, {memory:.1f} GB in all",
+                    flush=True,
                 )
             equal = same.site.values.tolist() == [str(pick) for pick in picks]
             apart = abs(same.variance_explained.values - explained[1:]).max()
             print(
                 f"  on those {SHARE} realisations: same picks {equal}, variance explained within {apart:.0e}"
             )
-        (one, first), (two, second) = results.values()
-        print(f"  two workers are {one / two:.2f}× one; identical results {first.equals(second)}")
+        print(f"  identical on one worker and two: {results[0].equals(results[1])}")
+        local = Localisation(rho.T, rho[cells], np.indices((ROWS, COLUMNS)).reshape(2, -1))
+        problem = Problem(target, target[cells], 4 * target[cells].var(axis=1), local)
+        kernel(problem, [int(site) for site in result.site.values])
+
+
+def kernel(problem: Problem, picks: list[int]) -> None:
+    """A pair of a cell and a site that reaches it takes a product over the sample, then 7 operations a pick."""
+    streamed, held = Streamed.of(problem), Bootstrap(50, SAMPLE, 0).samples(range(50), YEARS)
+    streamed.along(held[:1], picks, 0)
+    seconds, _ = cpu_timed(lambda: streamed.along(held, picks, 0))
+    pairs = np.count_nonzero(streamed.taper)
+    rate, limit = len(held) * pairs * (2 * SAMPLE + 7 * PICKS) / seconds, gemm_rate()
+    print(
+        f"  a pass takes {seconds * REALISATIONS / len(held):.1f} s, at {rate / 1e9:.0f} GFLOP/s: "
+        f"{rate / limit:.0%} of the single-precision GEMM rate, {limit / 1e9:.0f} GFLOP/s"
+    )
 
 
 if __name__ == "__main__":

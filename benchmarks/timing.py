@@ -29,6 +29,24 @@ def timed(function: Callable[..., Any], *args: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
+def cpu_timed(function: Callable[[], Any], runner: Runner | None = None) -> tuple[float, Any]:
+    """In CPU seconds of this process and any workers, which other users of the machine change less."""
+
+    def used() -> float:
+        workers = runner.client.run(time.process_time) if isinstance(runner, DaskRunner) else {}
+        return time.process_time() + sum(workers.values())
+
+    start = used()
+    result = function()
+    return used() - start, result
+
+
+def gemm_rate() -> float:
+    """Operations a CPU second in a large single-precision matrix product: the best of five."""
+    a, out = np.ones((2, 1500, 1500), np.float32)
+    return 2 * len(a) ** 3 / min(cpu_timed(lambda: np.dot(a, a, out))[0] for _ in range(5))
+
+
 def peak_gb(process: int | str = "self") -> float:
     """A process's peak resident memory, on Linux. getrusage would count its parent's too."""
     with open(f"/proc/{process}/status") as status:

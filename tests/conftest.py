@@ -133,3 +133,9 @@ def web(tmp_path):
     yield f"http://127.0.0.1:{server.server_port}"
     server.shutdown()
     server.server_close()
+
+
+@pytest.fixture
+def streamed(monkeypatch):
+    """Localised designs take the form of those too large to keep."""
+    monkeypatch.setattr("paleocloud.kernels.design.algorithms.KEPT_BYTES", 0)

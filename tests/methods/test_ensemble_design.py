@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import paleocloud
-from paleocloud.kernels.design import algorithms
 from tests import synthetic
 from tests.textbook import ensemble as textbook
 
@@ -123,11 +122,17 @@ def test_more_sites_than_time_steps_are_solved_in_ensemble_space():
     assert result.attrs["form"] == "ensemble-space"
 
 
-def test_single_precision_keeps_the_textbooks_picks_over_a_long_design(monkeypatch):
-    monkeypatch.setattr(algorithms, "DOUBLE_PRECISION_BYTES", 0)
+def test_single_precision_keeps_the_textbooks_picks_over_a_long_design(streamed):
     assert_as_in_the_book(
         synthetic.site_table(count=45), {"count": 100, "localisation_km": 4000}, 1e-6
     )
+
+
+@pytest.mark.parametrize("case", ["no replicates", "budget", "index and field", "whole record"])
+def test_streaming_gives_the_textbooks_picks_and_variance(case, streamed):
+    settings, columns = CASES[case]
+    sites = synthetic.site_table().assign(**columns)
+    assert_as_in_the_book(sites, settings | {"localisation_km": 2000}, 1e-6)
 
 
 @pytest.mark.parametrize("localisation_km", [None, 4000])

@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.result import padded
-from paleocloud.analysis.design.search import Trial, search_here
+from paleocloud.analysis.design.scoring import Trial
+from paleocloud.analysis.design.search import search_here
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Output

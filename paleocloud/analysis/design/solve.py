@@ -10,12 +10,13 @@ import xarray as xr
 from paleocloud.analysis import eofs
 from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
 from paleocloud.analysis.design.result import padded, padded_names
-from paleocloud.analysis.design.search import Network, Trial, scoring, search
+from paleocloud.analysis.design.scoring import Trial, scoring
+from paleocloud.analysis.design.search import Network, search
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.bootstrap import Bootstrap, blocks
+from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design import subsets
 from paleocloud.kernels.design.algorithms import Algorithm, choose_algorithm
 from paleocloud.kernels.design.assessment import patterns
@@ -125,7 +126,7 @@ def worth(solved: Solved, runner: Runner) -> xr.Dataset:
             for part in runner.map(
                 "Value existing sites",
                 _worth,
-                blocks(trial.bootstrap.count, trial.algorithm.block_size),
+                trial.blocks,
                 trial.problems,
                 trial.bootstrap,
                 existing,

@@ -3,6 +3,7 @@
 Every choice here depends on the problem alone, never on the cluster, so neither does the answer.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,23 +12,33 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import Bootstrap
-from paleocloud.kernels.design.localised import Localised, TiledTaper
+from paleocloud.kernels.design.localised import TILE, Localised, TiledTaper
 from paleocloud.kernels.design.problem import Ensembles, Problem
 from paleocloud.kernels.design.short_records import ShortRecords
-from paleocloud.kernels.design.unlocalised import EnsembleSpace, SharedErrorSpace, SiteSpace
+from paleocloud.kernels.design.streamed import thinned
+from paleocloud.kernels.design.unlocalised import (
+    EnsembleSpace,
+    Factors,
+    SharedErrorSpace,
+    SiteSpace,
+)
 
-DOUBLE_PRECISION_BYTES = 2**30  # past this, localised covariances are kept in float32
+KEPT_BYTES = 2**30  # past this, localised covariances are streamed, in single precision
 _BLOCK_BYTES = 2**27
 _LARGEST_BLOCK = 50
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    """An algorithm's name, the bytes it keeps for each realisation, and their precision."""
+    """An algorithm's name, and the bytes it keeps for each realisation.
+
+    With `thinning`, a realisation keeps one in so many of the target's rows, which only guess the picks.
+    """
 
     name: str
     bytes_each: int
-    dtype: type = np.float64
+    thinning: int = 1
+    largest_block: int = _LARGEST_BLOCK
 
     @property
     def ordered(self) -> bool:
@@ -36,7 +47,7 @@ class Algorithm:
 
     @property
     def block_size(self) -> int:
-        return int(np.clip(_BLOCK_BYTES // self.bytes_each, 1, _LARGEST_BLOCK))
+        return int(np.clip(_BLOCK_BYTES // self.bytes_each, 1, self.largest_block))
 
 
 def choose_algorithm(
@@ -58,25 +69,43 @@ def choose_algorithm(
         kept = rows if localised else min(rows, steps)
         return Algorithm("short-records", 8 * (kept + 2 * sites) * (bootstrap.size + error_columns))
     if localised:
-        double = 8 * rows * sites * bootstrap.count <= DOUBLE_PRECISION_BYTES
-        each = (8 if double else 4) * rows * sites + 8 * sites**2
-        return Algorithm("localised", each, np.float64 if double else np.float32)
+        return _localised(rows, sites, records, bootstrap.count)
     if sites <= steps:
         return Algorithm("site-space", 8 * sites * (2 * sites + 3 * records))
     return Algorithm("ensemble-space", 8 * (4 * sites + 2 * steps * records))
 
 
-def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools], Ensembles]:
-    """A function from a block's samples, (realisation, time), to its ensembles."""
+def _localised(rows: int, sites: int, records: int, realisations: int) -> Algorithm:
+    among_sites = 8 * sites * Factors.room(2 * records)
+    if 8 * rows * sites * realisations <= KEPT_BYTES:
+        return Algorithm("localised", 8 * rows * sites + among_sites)
+    fit = max(KEPT_BYTES // 2 // (4 * sites * realisations * TILE), 1) * TILE
+    thinning = max(math.ceil(rows / fit), 2)
+    # Each block keeps other rows, and there are enough blocks for all the rows if possible.
+    largest = min(math.ceil(realisations / thinning), _LARGEST_BLOCK)
+    each = 4 * math.ceil(rows / thinning) * sites + among_sites
+    return Algorithm("localised", each, thinning, largest)
+
+
+def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools, int], Ensembles]:
+    """A function from a block's samples, (realisation, time), and its number to its ensembles."""
+    if algorithm.thinning > 1:
+        return partial(_thinned, problem, algorithm.thinning)
+    build: Callable[[Bools], Ensembles]
     if problem.covered is not None:
-        return partial(ShortRecords, problem, covered=problem.covered)
-    if problem.localisation is not None:
-        return partial(
-            Localised, problem, taper=TiledTaper.of(problem.localisation, algorithm.dtype)
-        )
-    if algorithm.name == "site-space":
-        return partial(SiteSpace, problem)
-    return partial(SharedErrorSpace if problem.shared else EnsembleSpace, problem)
+        build = partial(ShortRecords, problem, covered=problem.covered)
+    elif problem.localisation is not None:
+        build = partial(Localised, problem, taper=TiledTaper.of(problem, np.float64))
+    elif algorithm.name == "site-space":
+        build = partial(SiteSpace, problem)
+    else:
+        build = partial(SharedErrorSpace if problem.shared else EnsembleSpace, problem)
+    return lambda held, _: build(held)
+
+
+def _thinned(problem: Problem, thinning: int, held: Bools, number: int) -> Ensembles:
+    part = thinned(problem, thinning, number)
+    return Localised(part, held, TiledTaper.of(part, np.float32))
 
 
 class AlternatingTargets:

@@ -5,14 +5,17 @@ changes B and C by rank 2. One pass over B applies that change and sums the next
 bandwidth bounds the pass, so changes are applied on the fly and written back two records at a time.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.arrays import Bools, Floats, aligned_zeros, ratio, tiled
 from paleocloud.kernels.bootstrap import centre, sample_variance
 from paleocloud.kernels.compiled import on_first_call
-from paleocloud.kernels.design.problem import Localisation, Problem
+from paleocloud.kernels.design.problem import Problem
+from paleocloud.kernels.design.unlocalised import Factors
 
 TILE = 512  # target rows: a tile's taper stays in the core's cache while B streams past
 PENDING = 4  # rank-1 changes held back, two for each record
@@ -24,11 +27,9 @@ def square_root_step(variance: Floats, noise: Floats) -> Floats:
     return ratio(np.ones(1), innovation + np.sqrt(np.maximum(noise * innovation, 0)))
 
 
-def _tiled(values: Floats, dtype: type) -> Floats:
-    """(site, row) as (tile, site, row in tile), padded with zeros."""
-    padded = np.zeros((len(values), -(-values.shape[1] // TILE) * TILE), dtype)
-    padded[:, : values.shape[1]] = values
-    return padded.reshape(len(values), -1, TILE).swapaxes(0, 1)
+def tile_width(rows: int) -> int:
+    """Of the fewest tiles that hold so many rows, in whole runs of vector instructions."""
+    return 64 * math.ceil(rows / math.ceil(rows / TILE) / 64)
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,58 @@ class TiledTaper:
     to_sites: Floats
 
     @classmethod
-    def of(cls, localisation: Localisation, dtype: type) -> "TiledTaper":
-        tiled = np.ascontiguousarray(_tiled(localisation.to_target, dtype))
-        return cls(tiled, localisation.to_sites)
+    def of(cls, problem: Problem, dtype: type) -> "TiledTaper":
+        localisation = problem.localisation
+        assert localisation
+        width = tile_width(localisation.to_target.shape[1])
+        return cls(tiled(localisation.to_target, dtype, width), localisation.to_sites)
+
+
+class Change(NamedTuple):
+    """What a record does to B, given its own row p of B and a = ρp: B loses on_tapered·a + on_plain·p.
+
+    Those are (realisation, site). The record's `step` and `variance` are (realisation,).
+    """
+
+    on_tapered: Floats
+    on_plain: Floats
+    step: Floats
+    variance: Floats
+
+    def removed(self, a_p: Floats, a_a: Floats) -> Floats:
+        """The target's variance that goes, from the sums of a·p and a·a over its rows."""
+        return 2 * self.step * a_p - self.step**2 * self.variance * a_a
+
+
+class AmongSites:
+    """C, as its first value less two outer products a record. The target has no part in it."""
+
+    def __init__(self, problem: Problem, held: Bools, taper: Floats) -> None:
+        self._problem, self._held, self._taper = problem, held, taper
+        shared = problem.shared.sd**2 if problem.shared else 0
+        self.innovation = sample_variance(problem.proxies, held) + shared + problem.noise
+        self._factors = Factors(*self.innovation.shape)
+
+    def assimilate(self, site: int) -> Change:
+        problem, held, here = self._problem, self._held, self._factors.rows[..., site]
+        c = centre(problem.proxies[site], held) / (held[0].sum() - 1) @ problem.proxies.T
+        if problem.shared:
+            c += problem.shared.rows(np.array([site]))
+        c -= self._factors.combine(here[:, np.arange(here.shape[1]) ^ 1])  # each with its partner
+        variance = c[:, site]
+        step = square_root_step(variance, problem.noise[site])
+        b = step[:, None] * self._taper[site] * c
+        partner = c - variance[:, None] * b / 2
+        self._factors.append(b)
+        self._factors.append(partner)
+        self.innovation = self.innovation - 2 * b * partner
+        return Change(step[:, None] * (2 * partner - c), b, step, variance)
 
 
 @on_first_call(fastmath={"reassoc", "contract"})
 def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: bool) -> Floats:
     """Σ (ρB)² over the target's rows, (realisation, site), where B = cross − left·right."""
-    tiles, realisations, sites, _ = cross.shape
+    tiles, realisations, sites, width = cross.shape
     overlap = np.zeros((realisations, sites))
     zero = np.zeros(1, cross.dtype)[0]
     for tile in range(tiles):
@@ -57,12 +101,12 @@ def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: b
                 row, rho, total = cross[tile, r, s], taper[tile, s], zero
                 u0, u1, u2, u3 = left[r, s, 0], left[r, s, 1], left[r, s, 2], left[r, s, 3]
                 if write:
-                    for g in range(TILE):
+                    for g in range(width):
                         value = row[g] - u0 * v[0, g] - u1 * v[1, g] - u2 * v[2, g] - u3 * v[3, g]
                         row[g] = value
                         total += (rho[g] * value) * (rho[g] * value)
                 else:
-                    for g in range(TILE):
+                    for g in range(width):
                         value = row[g] - u0 * v[0, g] - u1 * v[1, g]
                         total += (rho[g] * value) * (rho[g] * value)
                 overlap[r, s] += total
@@ -73,49 +117,41 @@ class Localised:
     """A block of realisations that holds rows × sites numbers for each."""
 
     def __init__(self, problem: Problem, held: Bools, taper: TiledTaper) -> None:
-        self._noise, self._taper = problem.noise, taper
-        tiles, sites, _ = taper.to_target.shape
+        self._taper, self._sites = taper.to_target, AmongSites(problem, held, taper.to_sites)
+        tiles, sites, width = taper.to_target.shape
         dtype = taper.to_target.dtype
-        proxies = centre(problem.proxies, held[:, None, :])
-        scaled = proxies / (held[0].sum() - 1)
-        self._c = scaled @ proxies.mT + (problem.shared.rows() if problem.shared else 0)
-        self._cross = np.zeros((tiles, len(held), sites, TILE), dtype)
-        for tile, cross in enumerate(self._cross):
-            target = problem.target[tile * TILE : (tile + 1) * TILE]
-            product = scaled.reshape(-1, problem.steps) @ target.T
-            cross[..., : len(target)] = product.reshape(len(held), sites, -1)
+        self._cross = aligned_zeros((tiles, len(held), sites, width), dtype)
+        for r, sample in enumerate(held):
+            scaled = centre(problem.proxies, sample) / (sample.sum() - 1)
+            for tile, cross in enumerate(self._cross):
+                target = problem.target[tile * width : (tile + 1) * width]
+                cross[r, :, : len(target)] = scaled @ target.T
         self._left = np.zeros((len(held), sites, PENDING), dtype)
-        self._right = np.zeros((tiles, len(held), PENDING, TILE), dtype)
+        self._right = aligned_zeros((tiles, len(held), PENDING, width), dtype)
         self._pending = 0
         self._total = sample_variance(problem.target, held).sum(axis=1)
         self._removed = np.zeros(len(held))
         self._score()
 
     def gains(self) -> Floats:
-        return ratio(self._overlap, np.einsum("rss->rs", self._c) + self._noise)
+        return ratio(self._overlap, self._sites.innovation)
 
     def explained(self) -> Floats:
         return ratio(self._removed, self._total)
 
     def assimilate(self, site: int) -> None:
-        c = self._c[:, site].copy()
-        variance = c[:, site]
-        step = square_root_step(variance, self._noise[site])
-        b = step[:, None] * self._taper.to_sites[site] * c
-        after = c - variance[:, None] * b
-        self._c -= np.stack([b, c], axis=2) @ np.stack([after, b], axis=1)
-
+        change = self._sites.assimilate(site)
         picked = self._cross[:, :, site] - (self._left[:, None, site] @ self._right)[:, :, 0]
-        tapered = self._taper.to_target[:, None, site] * picked  # a, but for the factor `step`
+        tapered = self._taper[:, None, site] * picked
         shared = np.vecdot(tapered, picked).sum(axis=0, dtype=np.float64)
-        self._removed += 2 * step * shared - step**2 * variance * self._overlap[:, site]
-        for left, right in ((step[:, None] * after, tapered), (b, picked)):
+        self._removed += change.removed(shared, self._overlap[:, site])
+        for left, right in ((change.on_tapered, tapered), (change.on_plain, picked)):
             self._left[..., self._pending], self._right[:, :, self._pending] = left, right
             self._pending += 1
         self._score()
 
     def _score(self) -> None:
         write = self._pending == PENDING
-        self._overlap = _overlap(self._cross, self._taper.to_target, self._left, self._right, write)
+        self._overlap = _overlap(self._cross, self._taper, self._left, self._right, write)
         if write:
             self._left[:], self._pending = 0, 0

@@ -43,10 +43,14 @@ class SharedError:
 
 @dataclass(frozen=True)
 class Localisation:
-    """The taper from each site to each target row (site, row) and to each site (site, site)."""
+    """The taper from each site to each target row (site, row) and to each site (site, site).
+
+    `on_grid`, (2, row), is each target row's row and column of the grid, or −1 for an area mean.
+    """
 
     to_target: Floats
     to_sites: Floats
+    on_grid: Ints
 
 
 @dataclass(frozen=True)

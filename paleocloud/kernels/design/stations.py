@@ -1,8 +1,8 @@
 """Station design, where each realisation makes its own picks. Mauger et al. (2013), eq. 5 to 7.
 
 The series are never updated. Each realisation keeps cov(J, x) and var(x) for every candidate, in
-single precision, and a pick costs one product with the series that the whole block shares. Those
-numbers only screen: every candidate that rounding could have hidden is scored again in double
+single precision, and a pick costs one sum over its own time steps of the series that the whole block
+shares. Those numbers only screen: every candidate that rounding could have hidden is scored again in double
 precision, so the picks are those of the exact calculation.
 """
 
@@ -14,13 +14,14 @@ import numba
 import numpy as np
 from scipy.special import ndtri
 
-from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
+from paleocloud.kernels.arrays import Bools, Floats, Ints, aligned_zeros, ratio, tiled
 from paleocloud.kernels.design.greedy import TIED, Rules
 from paleocloud.kernels.design.problem import Problem
+from paleocloud.kernels.design.row_sums import WIDTH, prefetch, sum_rows
 from paleocloud.kernels.design.unlocalised import Posterior
 
-BLOCK = 100  # realisations that share a product
-_TILE = 512
+BLOCK = 100  # realisations that share a tile while it is in the core's cache
+_AHEAD = 4  # realisations
 _ROUNDING = 2e-6  # bounds the single-precision error of a covariance of standardised series
 _USED = 1e30  # a variance that takes a candidate out of the running
 
@@ -42,22 +43,18 @@ class Candidates:
     series: Floats
     noise: Floats
     tiles: Floats
-    squares: Floats
 
     @classmethod
     def of(cls, problem: Problem) -> "Candidates":
         spread = problem.proxies.std(axis=1, ddof=1)
         series = ratio(problem.proxies, spread[:, None])
         noise = np.where(spread > 0, ratio(problem.noise, spread**2), 1)
-        tiles = np.ascontiguousarray(_in_tiles(series.T).swapaxes(0, 1))
-        return cls(
-            problem.target[0] / problem.target[0].std(ddof=1), series, noise, tiles, tiles**2
-        )
+        index = problem.target[0] / problem.target[0].std(ddof=1)
+        return cls(index, series, noise, tiled(series.T, np.float32, WIDTH))
 
 
 def _in_tiles(values: Floats) -> Floats:
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % _TILE)])
-    return padded.astype(np.float32).reshape(*values.shape[:-1], -1, _TILE)
+    return tiled(values[None], np.float32, WIDTH)[:, 0]
 
 
 @numba.njit(inline="always")
@@ -67,37 +64,58 @@ def _ceiling(cross: float, variance: float, noise: float, priority: float, slack
     return priority * top * top / (max(variance - slack, slack - slack) + noise)
 
 
+@numba.njit(inline="always")
+def _fetch_ahead(tiles: Floats, state: Floats, tile: int, r: int) -> None:
+    """Ask memory for a later realisation's state, and this one's share of the next tile."""
+    lines = WIDTH // 16
+    for line in range(2 * lines):
+        prefetch(state, (tile * state.shape[1] + r + _AHEAD) * 2 * lines + line)
+    for step in range(r, tiles.shape[1], state.shape[1]):
+        for line in range(lines):
+            prefetch(tiles, ((tile + 1) * tiles.shape[1] + step) * lines + line)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _start(tiles: Floats, steps: Ints, target: Floats, state: Floats) -> None:
+    """Fill `state`, (tile, realisation, 2 × candidate in tile), with cov(J, x) and then var(x), the
+    latter about zero."""
+    weights = np.full(steps.shape, 1 / (steps.shape[1] - 1), np.float32)
+    for tile in range(len(tiles)):
+        series, squares = tiles[tile], tiles[tile] ** 2
+        for r in range(len(steps)):
+            _fetch_ahead(tiles, state, tile, r)
+            sum_rows(series, steps[r], target[r], state[tile, r, :WIDTH])
+            sum_rows(squares, steps[r], weights[r], state[tile, r, WIDTH:])
+
+
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _update(
     tiles: Floats,
+    steps: Ints,
     direction: Floats,
     along: Floats,
-    cross: Floats,
-    variance: Floats,
+    state: Floats,
     noise: Floats,
     priority: Floats,
     slack: float,
 ) -> Floats:
-    """Apply a record to `cross` and `variance`; give each tile's highest ceiling, (realisation, tile)."""
-    highest = np.empty((len(direction), len(tiles)), np.float32)
-    product = np.empty((len(direction), _TILE), np.float32)
-    ceilings = np.empty(_TILE, np.float32)
-    bits = ceilings.view(np.int32)  # positive floats sort as their bits, whose maximum vectorises
+    """Apply a record to `state`; give each tile's highest ceiling, (tile, realisation)."""
+    highest = np.empty((len(tiles), len(steps)), np.int32)
+    x = np.empty(WIDTH, np.float32)
     for tile in range(len(tiles)):
-        np.dot(direction, tiles[tile], product)
-        n, w = noise[tile], priority[tile]
-        for r in range(len(direction)):
-            c, v, x, a = cross[tile, r], variance[tile, r], product[r], along[r]
-            for g in range(_TILE):
-                new_cross, new_variance = c[g] - a * x[g], v[g] - x[g] * x[g]
-                c[g], v[g] = new_cross, new_variance
-                ceilings[g] = _ceiling(new_cross, new_variance, n[g], w[g], slack)
-            top = np.int32(0)
-            for g in range(_TILE):
-                top = max(top, bits[g])
-            bits[0] = top
-            highest[r, tile] = ceilings[0]
-    return highest
+        series, n, w = tiles[tile], noise[tile], priority[tile]
+        for r in range(len(steps)):
+            _fetch_ahead(tiles, state, tile, r)
+            sum_rows(series, steps[r], direction[r], x)
+            own, a, top = state[tile, r], along[r], np.int32(0)
+            for g in range(WIDTH):
+                cross, variance = own[g] - a * x[g], own[WIDTH + g] - x[g] * x[g]
+                own[g], own[WIDTH + g] = cross, variance
+                # Positive floats sort as their bits, whose maximum vectorises.
+                ceiling = np.float32(_ceiling(cross, variance, n[g], w[g], slack))
+                top = max(top, ceiling.view(np.int32))
+            highest[tile, r] = top
+    return highest.view(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -118,8 +136,7 @@ def _exact(x: Floats, noise: float, held: Floats, directions: Floats, target: Fl
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _choose(
     highest: Floats,
-    cross: Floats,
-    variance: Floats,
+    state: Floats,
     slack: float,
     series: Floats,
     noise: Floats,
@@ -139,8 +156,8 @@ def _choose(
             for tile in range(highest.shape[1]):
                 if highest[r, tile] < bar:
                     continue
-                for s in range(tile * _TILE, min((tile + 1) * _TILE, len(noise))):
-                    c, v = cross[tile, r, s % _TILE], variance[tile, r, s % _TILE]
+                for s in range(tile * WIDTH, min((tile + 1) * WIDTH, len(noise))):
+                    c, v = state[tile, r, s % WIDTH], state[tile, r, WIDTH + s % WIDTH]
                     if (
                         _ceiling(c, v, noise[s], priority[s], slack) < bar
                         or v > _USED / 2
@@ -169,10 +186,14 @@ class _Variable:
         )
         target = self._posterior.times(candidates.index)
         self._total = self._left = target @ candidates.index
-        self._cross = target.astype(np.float32) @ tiles
-        self._variance = (held / freedom).astype(np.float32) @ candidates.squares
+        self._steps = np.nonzero(held)[1].astype(np.int32).reshape(len(held), -1)
+        self._state = aligned_zeros((len(tiles), len(held), 2 * WIDTH), np.float32)
+        _start(tiles, self._steps, self._sampled(target), self._state)
         # Taking away the sample's mean has the form of a record that says nothing of the target.
         self._pending = [(held / np.sqrt(freedom * (freedom + 1)), np.zeros(len(held)))]
+
+    def _sampled(self, series: Floats) -> Floats:
+        return series[self._posterior.held].astype(np.float32).reshape(self._steps.shape)
 
     def explained(self) -> Floats:
         return ratio(self._total - self._left, self._total)
@@ -180,12 +201,10 @@ class _Variable:
     def choose(self) -> Ints:
         of, posterior = self._of, self._posterior
         for direction, along in self._pending:
-            step = direction.astype(np.float32), along.astype(np.float32)
-            highest = _update(
-                of.tiles, *step, self._cross, self._variance, *self._tiled, self._slack
-            )
+            step = self._steps, self._sampled(direction), along.astype(np.float32)
+            highest = _update(of.tiles, *step, self._state, *self._tiled, self._slack)
         self._pending = []
-        state = (highest, self._cross, self._variance, self._slack)
+        state = (highest.T.copy(), self._state, self._slack)
         exact = (posterior.held.astype(float), posterior.directions.rows, posterior.times(of.index))
         return _choose(*state, of.series, of.noise, self._priority, *exact)
 
@@ -194,7 +213,7 @@ class _Variable:
         along = direction @ self._of.index
         self._left = self._left - along**2
         if not again:
-            self._variance[sites // _TILE, np.arange(len(sites)), sites % _TILE] = _USED
+            self._state[sites // WIDTH, np.arange(len(sites)), WIDTH + sites % WIDTH] = _USED
         self._pending.append((direction, along))  # the last is never needed
 
 

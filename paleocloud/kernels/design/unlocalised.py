@@ -15,8 +15,13 @@ class Factors:
     """A growing stack of vectors for each realisation."""
 
     def __init__(self, realisations: int, length: int) -> None:
-        self._room = np.empty((realisations, 16, length))
+        self._room = np.empty((realisations, self.room(0), length))
         self._count = 0
+
+    @staticmethod
+    def room(count: int) -> int:
+        """How many vectors' memory it takes to hold so many."""
+        return max(16, 1 << max(count - 1, 0).bit_length())
 
     @property
     def rows(self) -> Floats:

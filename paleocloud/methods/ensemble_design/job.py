@@ -9,7 +9,7 @@ from paleocloud.analysis.design.setup import lay_out_proxies
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies, compress
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.design.problem import Localisation, Problem
 from paleocloud.messages import InputError, Notes
 from paleocloud.methods.ensemble_design.given import posterior_job
@@ -82,4 +82,17 @@ def _localisation(layout: Layout, model: Model, half_width_km: float) -> Localis
         return sphere.taper(sites, cells, half_width_km)
 
     to_target = np.concatenate([towards(target) for target in layout.targets], axis=1)
-    return Localisation(to_target, sphere.taper(sites, sites, half_width_km))
+    return Localisation(
+        to_target, sphere.taper(sites, sites, half_width_km), _on_grid(layout, model)
+    )
+
+
+def _on_grid(layout: Layout, model: Model) -> Ints:
+    """The targets' grids lie one above another."""
+    parts, top = [], 0
+    for target in layout.targets:
+        field = model.fields[target.field]
+        rows, columns = np.nonzero(field.valid.reshape(field.shape[0], -1))
+        parts.append(np.full((2, 1), -1) if target.mean_over else np.array([top + rows, columns]))
+        top += field.shape[0]
+    return np.concatenate(parts, axis=1)

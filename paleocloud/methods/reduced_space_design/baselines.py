@@ -5,7 +5,8 @@ import xarray as xr
 
 from paleocloud.analysis.design.layout import Layout
 from paleocloud.analysis.design.result import padded, padded_names
-from paleocloud.analysis.design.search import follow, scoring
+from paleocloud.analysis.design.scoring import scoring
+from paleocloud.analysis.design.search import follow
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled
 from paleocloud.cluster.runner import Runner

@@ -9,7 +9,7 @@ import xarray as xr
 from paleocloud.analysis.design.chance import SHIFTS, shifted
 from paleocloud.analysis.design.layout import Layout, bootstrap_for
 from paleocloud.analysis.design.result import QUANTILES
-from paleocloud.analysis.design.search import Trial
+from paleocloud.analysis.design.scoring import Trial
 from paleocloud.analysis.design.solve import Solved, trials_of
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.output import Arrays, Output
