@@ -17,6 +17,8 @@ from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import Bootstrap
+from paleocloud.kernels.design.algorithms import Algorithm
 from paleocloud.kernels.design.greedy import Rules
 from paleocloud.kernels.design.problem import Problem
 
@@ -31,7 +33,10 @@ def shifted(problems: list[Problem], share: float) -> list[Problem]:
 def by_chance(solved: Solved, runner: Runner) -> xr.Dataset:
     """A few realisations are enough, and one shift where each is costly."""
     trials, length = solved.trials, len(solved.network.picks)
-    bare = [Trial(None, replace(t.bootstrap, realisations=_few(t)), t.algorithm) for t in trials]
+    bare = [
+        Trial(None, replace(t.bootstrap, realisations=few(t.bootstrap, t.algorithm)), t.algorithm)
+        for t in trials
+    ]
     found = runner.map(
         "Try by chance",
         _explained,
@@ -47,8 +52,8 @@ def by_chance(solved: Solved, runner: Runner) -> xr.Dataset:
     return xr.Dataset({"variance_explained_chance": labelled("pick", mean, what, "1")})
 
 
-def _few(trial: Trial) -> int:
-    return min(trial.bootstrap.realisations, trial.algorithm.block_size, _REALISATIONS)
+def few(bootstrap: Bootstrap, algorithm: Algorithm) -> int:
+    return min(bootstrap.realisations, algorithm.block_size, _REALISATIONS)
 
 
 def _explained(

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import xarray as xr
 
-from paleocloud.analysis.design import assessment, chance, solve
+from paleocloud.analysis.design import assessment, chance, costs, solve
 from paleocloud.analysis.design.layout import Layout, bootstrap_for, note_lengths
 from paleocloud.analysis.design.result import network_dataset, variability
-from paleocloud.analysis.job import FLOPS, Job
+from paleocloud.analysis.job import Job
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes, counted
@@ -26,10 +26,10 @@ def design_job(
     note_lengths(layout, notes)
     design = layout.design
     variants = [layout, *(layout.varied(*trial) for trial in design.sweep.trials())]
-    approaches = [[solve.approach(each, model) for model in each.models] for each in variants]
+    sized = [[costs.Costs.of(each, model) for model in each.models] for each in variants]
     bootstrap, algorithm = (
         bootstrap_for(layout.search, layout.lead, layout.seed),
-        approaches[0][0][1],
+        sized[0][0].algorithm,
     )
     samples = (
         counted(bootstrap.realisations, "realisation")
@@ -50,24 +50,17 @@ def design_job(
         result = xr.merge(parts, join="exact", compat="override", combine_attrs="no_conflicts")
         return result.assign_attrs(form=algorithm.name, realisations=bootstrap.realisations)
 
-    kept = max(sum(b.count * f.bytes_each for b, f in each) for each in approaches)
     return Job(
         run,
-        _series_bytes(layout, whole=bool(validation)),
+        max(costs.memory(models, bool(validation)) for models in sized),
         "Use fewer realisations, sites or cells",
-        spread=kept,
-        seconds=_seconds(layout, kept * len(variants), validation),
+        spread=max(sum(model.kept for model in models) for models in sized),
+        seconds=sum(
+            model.seconds(validation if models is sized[0] else None)
+            for models in sized
+            for model in models
+        ),
     )
-
-
-def _seconds(layout: Layout, kept: float, validation: DesignChecks | None) -> float:
-    """Each pick is a pass over what the realisations keep; stations' own picks, over the candidates."""
-    rules, search, steps = layout.rules, layout.search, len(layout.lead.steps)
-    picks, cells = len(rules.existing) + rules.most_picks, layout.lead.valid.size
-    searching = 1e-9 * kept * picks * (picks if layout.design.swaps else 1)
-    own = search.own_picks * search.realisations * picks * len(rules.cost) * steps
-    networks = 1 + validation.random_networks if validation else 1
-    return searching + (4 * own + 4 * networks * cells * steps * max(steps, picks)) / FLOPS
 
 
 def _parts(solved: solve.Solved, runner: Runner) -> Iterator[xr.Dataset]:
@@ -83,13 +76,3 @@ def _parts(solved: solve.Solved, runner: Runner) -> Iterator[xr.Dataset]:
         yield solve.worth(solved, runner)
     if design.sweep.trials():
         yield solve.sweep(solved, runner)
-
-
-def _series_bytes(layout: Layout, whole: bool) -> int:
-    """The sites' series, and the fields' where a method needs them whole, with a working copy."""
-    whole = whole or layout.search.localisation_km is not None
-    sites = layout.sites.sizes["site"]
-    fields = [field for model in layout.models for field in model.fields.values()]
-    return sum(
-        16 * field.data.sizes["time"] * (sites + whole * int(field.valid.sum())) for field in fields
-    )

@@ -34,19 +34,22 @@ class Solved:
     output: Output
 
 
+def target_rows(layout: Layout, model: Model) -> int:
+    return sum(1 if t.mean_over else int(model.fields[t.field].valid.sum()) for t in layout.targets)
+
+
 def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
     """The realisations over which one model's scores are averaged, and the algorithm that finds them."""
     rules = layout.rules
     bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
     if layout.search.own_picks:
         bootstrap = replace(bootstrap, realisations=0, size=len(model.first.steps))
-    rows = sum(1 if t.mean_over else int(model.fields[t.field].valid.sum()) for t in layout.targets)
     covered, design, error_columns = layout.covered(model.first), layout.design, 0
     if covered is not None and design.error_correlation:
         rank = len(covered) if design.error_correlation_km else 1
         error_columns = rank * len(patterns(covered))
     return bootstrap, choose_algorithm(
-        rows,
+        target_rows(layout, model),
         len(rules.cost),
         len(model.first.steps),
         len(rules.existing) + rules.most_picks,

@@ -26,6 +26,7 @@ from paleocloud.kernels.design.unlocalised import (
 KEPT_BYTES = 2**30  # past this, localised covariances are streamed, in single precision
 _BLOCK_BYTES = 2**27
 _LARGEST_BLOCK = 50
+STATIONS_BLOCK = 100  # realisations that share a tile while it is in the core's cache
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
+from paleocloud.kernels.design.algorithms import STATIONS_BLOCK
 from paleocloud.kernels.design.greedy import Rules, first_best
 from paleocloud.kernels.design.problem import Problem
-from paleocloud.kernels.design.stations import BLOCK, Candidates, own_picks
+from paleocloud.kernels.design.stations import Candidates, own_picks
 from paleocloud.kernels.design.unlocalised import SharedErrorSpace
 
 Picker = Callable[[Bools], tuple[Ints, Floats]]
@@ -20,9 +21,11 @@ _SHARED_VALUES = 2**23  # of the shared covariance's rows, which a block keeps
 def picker(problems: Sequence[Problem], rules: Rules, count: int) -> Picker:
     if not problems[0].shared:
         candidates = [Candidates.of(problem) for problem in problems]
-        return partial(_in_blocks, partial(own_picks, candidates, rules=rules, count=count), BLOCK)
+        return partial(
+            _in_blocks, partial(own_picks, candidates, rules=rules, count=count), STATIONS_BLOCK
+        )
     each = len(problems) * len(rules.cost) * count
-    size = int(np.clip(_SHARED_VALUES // each, 1, BLOCK))
+    size = int(np.clip(_SHARED_VALUES // each, 1, STATIONS_BLOCK))
     return partial(_in_blocks, partial(_with_shared_errors, problems, rules, count), size)
 
 

@@ -20,7 +20,6 @@ from paleocloud.kernels.design.problem import Problem
 from paleocloud.kernels.design.row_sums import WIDTH, prefetch, sum_rows
 from paleocloud.kernels.design.unlocalised import Posterior
 
-BLOCK = 100  # realisations that share a tile while it is in the core's cache
 _AHEAD = 4  # realisations
 _ROUNDING = 2e-6  # bounds the single-precision error of a covariance of standardised series
 _USED = 1e30  # a variance that takes a candidate out of the running

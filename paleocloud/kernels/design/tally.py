@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 
 from paleocloud.kernels.arrays import Floats, Ints
 
-_REACH, _BINS = 20.0, 40_000
+_REACH, BINS = 20.0, 40_000
 
 
 class Fractions:
@@ -18,13 +18,13 @@ class Fractions:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._sum, self._count = np.zeros(shape), 0
-        self._bins = np.zeros((self._sum.size, _BINS), np.int32)
+        self._bins = np.zeros((self._sum.size, BINS), np.int32)
 
     def add(self, fractions: Floats) -> None:
         """`fractions` is (realisation, *shape)."""
         self._sum += fractions.sum(axis=0)
         self._count += len(fractions)
-        place = (logit(fractions.clip(0, 1)).clip(-_REACH, _REACH) / _REACH + 1) / 2 * (_BINS - 1)
+        place = (logit(fractions.clip(0, 1)).clip(-_REACH, _REACH) / _REACH + 1) / 2 * (BINS - 1)
         np.add.at(
             self._bins,
             (np.arange(self._sum.size), place.round().astype(int).reshape(len(place), -1)),
@@ -38,7 +38,7 @@ class Fractions:
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """(level, *shape), interpolated between order statistics as NumPy does."""
         position = np.array(levels) * (self._count - 1)
-        centres = expit(np.linspace(-_REACH, _REACH, _BINS))
+        centres = expit(np.linspace(-_REACH, _REACH, BINS))
         found = []
         for bins in self._bins:
             below, above = centres[

@@ -17,14 +17,14 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.design import tally
+from paleocloud.kernels.design.algorithms import STATIONS_BLOCK
 from paleocloud.kernels.design.greedy import Rules
 from paleocloud.kernels.design.own_picks import Picker, picker
 from paleocloud.kernels.design.problem import Problem
-from paleocloud.kernels.design.stations import BLOCK
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.station_design.settings import Settings
 
-_A_TASK = 5 * BLOCK
+_A_TASK = 5 * STATIONS_BLOCK
 _BY_CHANCE = 30  # realisations for each shift
 _BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
 

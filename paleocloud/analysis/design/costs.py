@@ -1,0 +1,172 @@
+"""What a design costs. `make bench-memory` holds the estimates against real peaks and times."""
+
+from dataclasses import dataclass
+
+from paleocloud.analysis import eofs
+from paleocloud.analysis.design.chance import SHIFTS, few
+from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
+from paleocloud.analysis.design.solve import approach, target_rows
+from paleocloud.analysis.job import FLOPS
+from paleocloud.kernels.bootstrap import Bootstrap
+from paleocloud.kernels.design.algorithms import STATIONS_BLOCK, Algorithm
+from paleocloud.kernels.design.tally import BINS
+from paleocloud.prepare.fields.field import Field, rows_a_tile
+from paleocloud.study.validate import DesignChecks
+
+_NUMBA_BYTES = 100e6  # the compiler, once a kernel has loaded it
+_TAPERING = 7  # arrays alive while a taper is evaluated
+_VALUES = 1e9  # that one core takes through memory in a second
+_VALUES_READ = 5e7
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Of one model. `rows` are the target's as the search holds it, and `cells` those of its fields."""
+
+    layout: Layout
+    model: Model
+    bootstrap: Bootstrap
+    algorithm: Algorithm
+    rows: int
+    cells: int
+    sites: int
+    steps: int
+    records: int
+
+    @classmethod
+    def of(cls, layout: Layout, model: Model) -> "Costs":
+        rules, search, steps = layout.rules, layout.search, len(model.first.steps)
+        rows = target_rows(layout, model)
+        if search.localisation_km is None:
+            rows = min(rows, steps, (search.modes or steps) * len(layout.targets))
+        cells = sum(int(field.valid.sum()) for field in _targets(layout, model))
+        records = len(rules.existing) + rules.most_picks
+        sizes = rows, cells, len(rules.cost), steps, records
+        return cls(layout, model, *approach(layout, model), *sizes)
+
+    @property
+    def kept(self) -> float:
+        """The bytes of the realisations. Swaps keep a copy of small ones to start again from."""
+        spare = self.layout.design.swaps and self.algorithm.name == "site-space"
+        return (1 + spare) * self.bootstrap.count * self.algorithm.bytes_each
+
+    @property
+    def _block(self) -> int:
+        return min(self.algorithm.block_size, self.bootstrap.count)
+
+    @property
+    def _turns(self) -> int:
+        return len(self.layout.targets) if self.layout.search.own_picks else 1
+
+    @property
+    def _tapers(self) -> int:
+        localised = self.layout.search.localisation_km is not None
+        return localised * self.sites * (self.rows + self.sites)
+
+    @property
+    def held(self) -> float:
+        """The bytes of the problem, and of its copy in tiles, which every worker has."""
+        series = self._turns * (self.rows + self.sites) * self.steps
+        streamed = self.algorithm.thinning > 1
+        tiled = (self.rows * self.steps + self._tapers) / 2 if streamed else self._tapers
+        return 8 * (series + self._tapers + tiled)
+
+    def working(self, validated: bool) -> float:
+        """The most bytes that any task needs beside those."""
+        search, fields = self.layout.search, self.model.fields.values()
+        # A tile as stored, its valid cells, their anomalies, those weighted, and the tile before.
+        reading = 5 * max(_tile(field) for field in fields)
+        at_sites = (1 + len(self.model.cells)) * self.sites * self.steps
+        if search.modes:
+            target = max(map(eofs.memory, _targets(self.layout, self.model))) / 8
+        elif self._tapers:
+            target = max(self.rows * self.steps, (_TAPERING - 2) * self._tapers)
+        else:  # the Gram matrix, and what its eigenvectors take
+            target = 4 * self.steps**2 * (self.rows == self.steps)
+        tasks = (reading + max(target, at_sites), self._searching(), self._voting())
+        return 8 * max(*tasks, validated * self._assessing())
+
+    def _searching(self) -> float:
+        rows, sites, steps, block = self.rows, self.sites, self.steps, self._block
+        if self.algorithm.name == "site-space":
+            building = 3 * block * sites * steps
+        elif self.algorithm.name == "ensemble-space":
+            building = 2 * rows * sites + sites * steps
+        elif self.algorithm.name == "short-records":
+            building = block * self.algorithm.bytes_each / 8
+        else:  # a pass has about ten numbers for each record at each site
+            building = block * sites * (10 * self.records + steps) * (self.algorithm.thinning > 1)
+        chance = max(few(self.bootstrap, self.algorithm), 1) * self.algorithm.bytes_each / 8
+        return building + chance + rows * steps + self._tapers
+
+    def _voting(self) -> float:
+        """Standardised series and their tiles, again for the search by chance; a block; the tallies."""
+        if not self.layout.search.own_picks:
+            return 0
+        block = min(STATIONS_BLOCK, max(self.layout.search.realisations, 1))
+        each = self.sites * (1.5 * self.steps + max(block, 1.5 * self.steps)) + BINS * self.records
+        return self._turns * each + self.sites * self.records / 2
+
+    def _assessing(self) -> float:
+        """The fields in all years; then either the band's copies of two folds, or a network's gains."""
+        gains = (3 + _TAPERING * bool(self._tapers)) * self.records
+        years = self.model.first.data.sizes["time"]
+        return self.cells * (years + max(4 * self.steps, years - self.steps + gains))
+
+    def seconds(self, validation: DesignChecks | None) -> float:
+        layout, (start, pick) = self.layout, self._realisation_seconds()
+        count, blocks = self.bootstrap.count, self.bootstrap.count / self._block
+        searches = 1 + 2 * self.records * layout.design.swaps
+        if self.algorithm.ordered and layout.design.worth:
+            searches += len(layout.rules.existing)
+        shifts = 0 if validation else 1 if self.algorithm.ordered else len(SHIFTS)
+        realisations = searches * count + shifts * max(few(self.bootstrap, self.algorithm), 1)
+        calls = 3e-4 * self.records * (searches * blocks + shifts)
+        searching = realisations * (start + self.records * pick) + calls
+        values = self.cells * self.steps
+        reading = (6 if layout.search.modes else 3) * values / _VALUES_READ
+        gram = (values + 10 * min(self.rows, self.steps) ** 2) * self.steps / FLOPS
+        networks = 3 + self.records + validation.random_networks if validation else 0
+        assessing = networks * (4 * values * self.records / FLOPS + 3 * values / _VALUES)
+        return reading + gram * (not self._tapers) + searching + assessing + self._voting_seconds()
+
+    def _realisation_seconds(self) -> tuple[float, float]:
+        """To start one, and for each pick."""
+        rows, sites, steps, name = self.rows, self.sites, self.steps, self.algorithm.name
+        product, kept = 2 * rows * sites * steps / FLOPS, self.algorithm.bytes_each / 8 / _VALUES
+        if name == "site-space":
+            return 3 * product + 5 * sites * steps / _VALUES, sites * (20 + self.records) / _VALUES
+        if name == "ensemble-space":
+            return product + sites * steps / _VALUES, 4 * (sites + rows) * steps / FLOPS + 5 * kept
+        if name == "short-records":
+            return 3 * kept, product + 5 * kept
+        if self.algorithm.thinning > 1:  # single precision, in cache; often two passes
+            return product / 2, kept + 3.5 * rows * sites / FLOPS
+        return product + kept, kept
+
+    def _voting_seconds(self) -> float:
+        search = self.layout.search
+        if not search.own_picks:
+            return 0
+        own = bootstrap_for(search, self.model.first, self.layout.seed)
+        products = (
+            4 * self.steps + 20 * self.records if self.layout.design.error_correlation else own.size
+        )
+        return own.count * self._turns * (2 + self.records) * (1e-5 + self.sites * products / FLOPS)
+
+
+def memory(models: list[Costs], validated: bool) -> float:
+    """The bytes of a worker's largest task, with the problems that it holds."""
+    first = models[0]
+    compiled = first.layout.search.own_picks or first.algorithm.name == "localised"
+    working = max(model.working(validated) for model in models)
+    return compiled * _NUMBA_BYTES + sum(model.held for model in models) + working
+
+
+def _targets(layout: Layout, model: Model) -> list[Field]:
+    return [model.fields[name] for name in dict.fromkeys(t.field for t in layout.targets)]
+
+
+def _tile(field: Field) -> int:
+    shape = (field.data.sizes["time"], *field.shape)
+    return rows_a_tile(shape) * shape[0] * field.valid.size // shape[1]
