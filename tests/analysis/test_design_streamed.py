@@ -74,3 +74,18 @@ def test_a_biased_guess_costs_one_more_pass_and_never_a_pick(bias, expected):
     *_, (picks, _) = greedy(LookAhead(guess, along, rules), rules)
     assert picks == (0, 1, 2) * 4
     assert len(passes) == expected
+
+
+def test_workers_give_the_numbers_of_one_process(streamed, run, tmp_path):
+    FIELD.to_netcdf(tmp_path / "sst.nc")
+    SITES.to_csv(tmp_path / "sites.csv", index=False)
+    settings = {"snr": 1, "count": 6, "realisations": 7, "localisation_km": 1500}
+    study = {
+        "name": "streamed",
+        "fields": {"sst": {"path": str(tmp_path / "sst.nc")}},
+        "sites": {"path": str(tmp_path / "sites.csv")},
+        "design": settings,
+    }
+    here, there = paleocloud.design_ensemble(FIELD, SITES, **settings), run(study)
+    for name in ("variance_explained", "agreement", "runner_up_score"):
+        np.testing.assert_allclose(there[name], here[name], rtol=1e-6)

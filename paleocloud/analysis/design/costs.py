@@ -116,18 +116,22 @@ class Costs:
     def seconds(self, validation: DesignChecks | None) -> float:
         layout, (start, pick) = self.layout, self._realisation_seconds()
         count, blocks = self.bootstrap.count, self.bootstrap.count / self._block
-        searches = 1 + 2 * self.records * layout.design.swaps
+        searches = 1 + self.records * layout.design.swaps
         if self.algorithm.ordered and layout.design.worth:
             searches += len(layout.rules.existing)
         shifts = 0 if validation else 1 if self.algorithm.ordered else len(SHIFTS)
         realisations = searches * count + shifts * max(few(self.bootstrap, self.algorithm), 1)
         calls = 3e-4 * self.records * (searches * blocks + shifts)
-        searching = realisations * (start + self.records * pick) + calls
+        starts = count if self.algorithm.name == "site-space" else realisations
+        searching = starts * start + realisations * self.records * pick + calls
         values = self.cells * self.steps
         reading = (6 if layout.search.modes else 3) * values / _VALUES_READ
-        gram = (values + 10 * min(self.rows, self.steps) ** 2) * self.steps / FLOPS
+        gram = (values + 10 * min(self.cells, self.steps) ** 2) * self.steps / FLOPS
+        if layout.search.modes and self.cells >= self.steps:  # only a few eigenvectors
+            gram = values * self.steps / FLOPS
         networks = 3 + self.records + validation.random_networks if validation else 0
-        assessing = networks * (4 * values * self.records / FLOPS + 3 * values / _VALUES)
+        draws = 4e-5 * validation.realisations if validation else 0
+        assessing = networks * (draws + 4 * values * self.records / FLOPS + 3 * values / _VALUES)
         return reading + gram * (not self._tapers) + searching + assessing + self._voting_seconds()
 
     def _realisation_seconds(self) -> tuple[float, float]:
