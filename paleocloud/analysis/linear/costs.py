@@ -6,6 +6,8 @@ from paleocloud.analysis.linear.panes import Panes
 from paleocloud.analysis.linear.setup import Setup
 from paleocloud.prepare.fields.field import rows_a_tile
 
+_WITH_GAPS = 1.25  # the allocator keeps freed blocks for the next band
+
 
 def memory(setup: Setup, panes: Panes) -> float:
     """The bytes of a worker that holds the records and a region's prior, and writes a pane."""
@@ -26,7 +28,7 @@ def memory(setup: Setup, panes: Panes) -> float:
     priors = min(len(panes.regions), 2)  # Dask may free one only after the next is read
     writing = 8 * (priors * region * years + band * a_cell + solving + series)
     finding = eofs.memory(field) + 8 * 4 * band * years if scheme.modes else 0
-    return 8 * held + max(writing, finding)
+    return _WITH_GAPS * (8 * held + max(writing, finding))
 
 
 def seconds(setup: Setup) -> float:

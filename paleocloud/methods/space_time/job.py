@@ -8,7 +8,7 @@ import xarray as xr
 from paleocloud.analysis import chains
 from paleocloud.analysis.chains import QUANTILES, Segment, Stretch
 from paleocloud.analysis.gross_errors import record_weights
-from paleocloud.analysis.job import Inputs, Job, field_named
+from paleocloud.analysis.job import NUMBA_BYTES, Inputs, Job, field_named
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
@@ -118,7 +118,10 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         * len(setup.steps)
         * min(unknowns // len(setup.steps), 3000)
     )
-    return Job(work, memory, "Use a coarser grid or longer steps", setup.records)
+    iterations = settings.chains * (count + (settings.warmup or WARM_UP)) * (2 if checks else 1)
+    seconds = 2 + iterations * (0.01 + 2e-6 * unknowns)
+    remedy = "Use a coarser grid or longer steps"
+    return Job(work, NUMBA_BYTES + memory, remedy, setup.records, seconds=seconds)
 
 
 def _held(setup: Evolution, output: Output) -> Held:

@@ -1,11 +1,13 @@
 """A time slice: its chains and what is made of them."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
 from paleocloud.analysis import chains
 from paleocloud.analysis.chains import Segment, Stretch
-from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.job import FLOPS, NUMBA_BYTES, Inputs, Job
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
@@ -88,11 +90,17 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
             parts, join="exact", compat="override", combine_attrs="no_conflicts"
         ).assign_attrs(variables=" ".join(f.name for f in setup.fields))
 
-    state = len(set(setup.cell)) * len(setup.fields)
-    memory = 8 * state**2 * (len(setup.members) + 12) + 32 * settings.chains * count * min(
-        setup.members.shape[1] + len(setup.cell), 4000
+    state, cells = len(set(setup.cell)) * len(setup.fields), setup.members.shape[1]
+    sampling = 8 * state**2 * (len(setup.members) + 12) + 32 * size * setup.members[0].size
+    tile = max(math.prod(ResultGrid(field).chunk) for field in setup.fields)
+    summarising = 32 * (settings.chains * count + summaries.PRIOR_DRAWS) * tile
+    a_draw = 1e-3 + state**3 / FLOPS + 1e-6 * cells
+    plain = not (checks or setup.pollen) and settings.shrinkage  # anything else takes long to fit
+    seconds = (
+        settings.chains * (count + (settings.warmup or WARM_UP)) * a_draw if plain else math.inf
     )
-    return Job(work, memory, "Use a coarser grid or fewer draws", setup.records)
+    memory = NUMBA_BYTES + max(sampling, summarising + 8 * state**2 * len(setup.members))
+    return Job(work, memory, "Use a coarser grid or fewer draws", setup.records, seconds=seconds)
 
 
 def _model(held: models.Held) -> Model | ValueModel:

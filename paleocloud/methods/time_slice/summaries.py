@@ -21,7 +21,7 @@ from paleocloud.methods.time_slice import models
 from paleocloud.methods.time_slice.setup import Slice
 from paleocloud.prepare.fields.field import Field
 
-_PRIOR_STREAM, _PRIOR_DRAWS = 2**31, 4000
+_PRIOR_STREAM, PRIOR_DRAWS = 2**31, 4000
 
 
 _MAPS = {
@@ -192,7 +192,7 @@ def maps(
     for v, field in enumerate(setup.fields):
         tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
         spreads = [
-            np.resize(each, _PRIOR_DRAWS)
+            np.resize(each, PRIOR_DRAWS)
             for each in (draws["tau"], draws["factor"][..., v], small[..., v])
         ]
         shared = (field.name, v, cells, setup.reference[cells, v], spreads, model, output)
@@ -234,8 +234,8 @@ def _summarise(
     )
     tau, factor, small = spreads
     sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
-    noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((_PRIOR_DRAWS, 1))
-    prior = model.prior.draw_weights(rng, _PRIOR_DRAWS) @ members + noise
+    noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
+    prior = model.prior.draw_weights(rng, PRIOR_DRAWS) @ members + noise
     reduction = (
         1
         - (quantiles[-1] - quantiles[0])
