@@ -75,7 +75,7 @@ class Points(NamedTuple):
     likeness: Floats
 
     def some(self, start: int, count: int) -> "Points":
-        return self._make(part[start : start + count] for part in self)
+        return Points._make(part[start : start + count] for part in self)
 
 
 @dataclass(frozen=True)
