@@ -15,8 +15,8 @@ from benchmarks.timing import timed
 SCRIPT = Path(__file__).parent / "versions" / "time_slice.py"
 # Rows, columns, variables, cells with records, and draws.
 PROBLEMS = {
-    "798 dimensions, 45 proxy cells": (19, 21, 2, 45, 10_000),
-    "16,200 cells, 1,000 proxy cells": (90, 180, 1, 1000, 1500),
+    "798 dimensions, 45 proxy cells": (19, 21, 2, 45, 5000),
+    "16,200 cells, 1,000 proxy cells": (90, 180, 1, 1000, 800),
 }
 
 
