@@ -89,7 +89,7 @@ class Costs:
     def _searching(self) -> float:
         rows, sites, steps, block = self.rows, self.sites, self.steps, self._block
         if self.algorithm.name == "site-space":
-            building = 3 * block * sites * steps
+            building: float = 3 * block * sites * steps
         elif self.algorithm.name == "ensemble-space":
             building = 2 * rows * sites + sites * steps
         elif self.algorithm.name == "short-records":
