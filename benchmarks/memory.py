@@ -31,7 +31,7 @@ CASES = {
     "reduced-space-design": (
         "design",
         _SITES | {"method": "reduced-space"},
-        [(2, 150, 95, 0, {}), (2.5, 5000, 95, 0, {})],
+        [(2, 150, 95, 0, {}), (3, 7000, 95, 0, {})],
     ),
     "stations": (
         "design",

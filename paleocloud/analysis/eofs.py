@@ -28,7 +28,7 @@ def memory(field: Field) -> float:
     """The bytes that this takes, beside those of reading."""
     cells, steps = int(field.valid.sum()), len(field.steps)
     if cells < steps:
-        return 8 * (4 * cells * steps + 4 * cells**2)
+        return 8 * 2 * cells * steps
     count = len(_blocks(field))
     return 8 * steps**2 * (count + (count > 1))
 

@@ -9,7 +9,7 @@ from scipy.linalg import blas, eigh
 from paleocloud.kernels.arrays import Floats
 
 _NEGLIGIBLE = 1e-12  # of the first variance: what rounding leaves of a mode that is not there
-_DENSE_STEPS = 1000  # past this, a few modes are found far sooner by Lanczos iteration
+_DENSE_SIZE = 1000  # past this, a few modes are found far sooner by Lanczos iteration
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,11 @@ def find_modes(rows: Floats, count: int) -> Modes:
     """Up to `count`, from anomalies, (cell, time), each row times the root of its area weight."""
     if len(rows) >= rows.shape[1]:
         return modes_of_gram(gram_matrix([rows], rows.shape[1]), count)
+    total = float(np.vdot(rows, rows))
+    if len(rows) > _DENSE_SIZE:  # keep only those combinations of the rows that hold the modes
+        rows = _largest(gram_matrix([rows.T], len(rows)), count)[1].T @ rows
     _, singular, vectors = np.linalg.svd(rows, full_matrices=False)
-    return _real(singular[:count] ** 2, vectors[:count].T, float(singular @ singular))
+    return _real(singular[:count] ** 2, vectors[:count].T, total)
 
 
 def gram_matrix(tiles: Iterable[Floats], steps: int) -> Floats:
@@ -51,18 +54,23 @@ def gram_matrix(tiles: Iterable[Floats], steps: int) -> Floats:
 
 
 def modes_of_gram(gram: Floats, count: int) -> Modes:
-    steps = len(gram)
-    if steps > max(_DENSE_STEPS, 10 * count):
+    return _real(*_largest(gram, count), float(np.trace(gram)))
+
+
+def _largest(gram: Floats, count: int) -> tuple[Floats, Floats]:
+    """Eigenvalues, largest first, and their vectors."""
+    size = len(gram)
+    if size > max(_DENSE_SIZE, 10 * count):
         from scipy.sparse.linalg import LinearOperator, eigsh
 
         times = LinearOperator(
             gram.shape, lambda x: blas.dsymv(1, gram, x, lower=True), dtype=float
         )
-        start = np.random.default_rng(0).standard_normal(steps)
+        start = np.random.default_rng(0).standard_normal(size)
         squares, vectors = eigsh(times, count, which="LA", v0=start)
     else:
-        squares, vectors = eigh(gram, subset_by_index=(max(steps - count, 0), steps - 1))
-    return _real(squares[::-1], vectors[:, ::-1], float(np.trace(gram)))
+        squares, vectors = eigh(gram, subset_by_index=(max(size - count, 0), size - 1))
+    return squares[::-1], vectors[:, ::-1]
 
 
 def _real(squares: Floats, vectors: Floats, total: float) -> Modes:

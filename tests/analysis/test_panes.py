@@ -62,10 +62,10 @@ def test_regions_and_slabs_change_nothing_and_the_copy_equals_the_maps(
         xr.testing.assert_equal(cut.open()[name].isel(wanted), series[name].isel(wanted))
 
 
-@pytest.mark.parametrize(("steps", "dense"), [(40, 1000), (60, 0), (90, 1000)])
+@pytest.mark.parametrize(("steps", "dense"), [(40, 1000), (60, 0), (90, 1000), (90, 0)])
 def test_eofs_in_blocks_equal_the_singular_vectors(steps, dense, monkeypatch):
     monkeypatch.setattr(field_module, "TILE_BYTES", 3000)
-    monkeypatch.setattr(kernel, "_DENSE_STEPS", dense)
+    monkeypatch.setattr(kernel, "_DENSE_SIZE", dense)
     given = synthetic.yearly_field(steps=steps)
     x, _, _, area = synthetic.as_matrix(given)
     weighted = np.sqrt(area)[:, None] * (x - x.mean(axis=1, keepdims=True))
