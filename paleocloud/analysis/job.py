@@ -17,7 +17,7 @@ from paleocloud.prepare.records.pollen import Pollen
 from paleocloud.prepare.records.records import Records
 
 WORKER_BYTES = 250e6  # an idle worker with its libraries
-NUMBA_BYTES = 150e6  # more, for a method with compiled loops
+NUMBA_BYTES = 100e6  # more, for a method with compiled loops
 FLOPS = 2e10  # what one core makes of matrix products, for rough times
 _USABLE = 0.9  # of a worker's limit; Dask ends it at 0.95
 

@@ -6,14 +6,13 @@ from paleocloud.analysis import eofs
 from paleocloud.analysis.design.chance import SHIFTS, few
 from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
 from paleocloud.analysis.design.solve import approach, target_rows
-from paleocloud.analysis.job import FLOPS
+from paleocloud.analysis.job import FLOPS, NUMBA_BYTES
 from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design.algorithms import STATIONS_BLOCK, Algorithm
 from paleocloud.kernels.design.tally import BINS
 from paleocloud.prepare.fields.field import Field, rows_a_tile
 from paleocloud.study.validate import DesignChecks
 
-_NUMBA_BYTES = 100e6  # the compiler, once a kernel has loaded it
 _TAPERING = 7  # arrays alive while a taper is evaluated
 _VALUES = 1e9  # that one core takes through memory in a second
 _VALUES_READ = 5e7
@@ -164,7 +163,7 @@ def memory(models: list[Costs], validated: bool) -> float:
     first = models[0]
     compiled = first.layout.search.own_picks or first.algorithm.name == "localised"
     working = max(model.working(validated) for model in models)
-    return compiled * _NUMBA_BYTES + sum(model.held for model in models) + working
+    return compiled * NUMBA_BYTES + sum(model.held for model in models) + working
 
 
 def _targets(layout: Layout, model: Model) -> list[Field]:
