@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import fsspec
 import pytest
 
 from infra import services
@@ -18,6 +19,7 @@ def s3(tmp_path_factory):
     ):
         for name, value in server.env.items():
             patch.setenv(name, value)
+        fsspec.get_filesystem_class("s3").clear_instance_cache()  # they know an earlier server
         yield server
 
 
