@@ -157,7 +157,7 @@ def test_one_season_a_year_is_known_by_its_bounds_or_the_study(save):
 
 
 def test_the_study_says_which_of_two_overlapping_files_counts(save):
-    paths = [save(maps()[2:] + 1, "a.nc"), save(maps()[:4], "b.nc")]
+    paths = [save((maps()[2:] + 1).assign_attrs(maps().attrs), "a.nc"), save(maps()[:4], "b.nc")]
     with pytest.raises(InputError, match="overlap = "):
         read(paths)
     for overlap, raised in (("first", 2), ("last", 4)):
