@@ -11,7 +11,7 @@ from paleocloud.kernels import eofs
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.prepare.fields.field import Field, rows_a_tile
+from paleocloud.prepare.fields.field import Field
 
 _MOST_BLOCKS, _SUMS_BYTES = 16, 2**28  # all the blocks' sums meet on one worker
 
@@ -34,7 +34,7 @@ def memory(field: Field) -> float:
 
 
 def _blocks(field: Field) -> list[range]:
-    tile = rows_a_tile((field.data.sizes["time"], *field.shape))
+    tile = field.tile_rows
     count = np.clip(_SUMS_BYTES // (8 * len(field.steps) ** 2), 1, _MOST_BLOCKS)
     return blocks(field.shape[0], tile * math.ceil(field.shape[0] / count / tile))
 

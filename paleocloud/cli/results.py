@@ -72,15 +72,15 @@ def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
     """Print a result's summary and warnings."""
     from paleocloud.report.change import opened_for_changes
     from paleocloud.report.summary import summary
-    from paleocloud.urls import locate
+    from paleocloud.store import files
 
     found = _find(store, name, run_id)
-    result, (fs, page) = opened_for_changes(found.open), locate(found.report)
+    result = opened_for_changes(found.open)
     warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
         summary(result),
         "\n".join(warnings),
-        places(found.url, found.report if fs.exists(page) else None),
+        places(found.url, found.report if files.exists(found.report) else None),
     )
     print(*filter(None, parts), sep="\n\n")
 

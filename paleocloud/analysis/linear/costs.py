@@ -4,7 +4,6 @@ from paleocloud.analysis import eofs
 from paleocloud.analysis.job import FLOPS
 from paleocloud.analysis.linear.panes import Panes
 from paleocloud.analysis.linear.setup import Setup
-from paleocloud.prepare.fields.field import rows_a_tile
 
 _WITH_GAPS = 1.25  # the allocator keeps freed blocks for the next band
 
@@ -14,7 +13,7 @@ def memory(setup: Setup, panes: Panes) -> float:
     field, scheme, draws = setup.observed, setup.scheme, setup.realisations + 1
     records, samples = int(setup.records.used.sum()), setup.records.data.sizes["sample"]
     years, grid = len(field.steps), panes.grids[0]
-    rows = max(rows_a_tile((field.data.sizes["time"], *field.shape)), grid.chunk[0])
+    rows = max(field.tile_rows, grid.chunk[0])
     band, region = rows * grid.width, panes.most_cells()
     held = samples * (20 + draws) + 4 * records * years
     solving = 6 * records**2 + 2 * draws * panes.block * records

@@ -145,6 +145,11 @@ class Field:
         return self.data["valid"].shape
 
     @property
+    def tile_rows(self) -> int:
+        """How many of the grid's rows are read at once."""
+        return rows_a_tile((self.data.sizes["time"], *self.shape))
+
+    @property
     def grid(self) -> Grid:
         dims = tuple(map(str, self.data["valid"].dims))
         kind = {"lat": "rectilinear", "y": "curvilinear", "station": "points"}[dims[0]]
@@ -167,9 +172,8 @@ class Field:
         the valid ones) and those cells' series, (cell, time)."""
         wanted = self.valid if wanted is None else wanted
         width = wanted.size // self.shape[0]
-        height = rows_a_tile((self.data.sizes["time"], *self.shape))
         rows = rows or range(self.shape[0])
-        for block in blocks(len(rows), max(height // multiple, 1) * multiple):
+        for block in blocks(len(rows), max(self.tile_rows // multiple, 1) * multiple):
             run = rows[block.start : block.stop]
             cells = run.start * width + np.flatnonzero(wanted[run.start * width : run.stop * width])
             series: Floats = np.empty((0, len(self.steps)))
