@@ -188,7 +188,9 @@ def read_assemblages(
         names = dict(itertools.compress(names.items(), common))
         amounts = amounts[:, common]
     records, order = _records(olds, spec, notes)
-    found = np.vstack([old.amounts(list(names)) for old in olds])[order]
+    found = np.empty((len(order), len(names)))
+    for i, key in enumerate(names):  # a taxon at a time, so that the whole is never copied
+        found[:, [i]] = np.vstack([old.amounts([key]) for old in olds])[order]
     return Assemblages(list(names.values()), records, found, amounts, new)
 
 
