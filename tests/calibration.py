@@ -130,6 +130,7 @@ def slice_ranks(process, covariance, taxa, rng):
 VALUE_CELL, VALUE_VARIABLE = np.array([0, 2, 2, 5, 3, 2]), np.array([0, 0, 0, 0, 1, 1])
 VALUE_KIND, VALUE_SD = np.array([0, 0, 1, 2, 3, 3]), np.array([0.6, 0.7, 0.8, 0.6, 0.9, 0.7])
 SHARED_SD = np.array([0, 0, 0.4, 0, 0.3, 0.6])
+LEVEL = np.array([[0.5, 0.3], [0.3, 0.4]])
 VALUE_PATHS = {
     "calibrated": (True, False),
     "calibrated, Student-t": (True, True),
@@ -148,7 +149,7 @@ def value_model(process, covariance, calibrate, heavy_tails, values):
             if covariance == "shrinkage"
             else small_scale.on_sphere(lat, lon, scale)
         )
-        prior = replace(prior, small_scale=small)
+        prior = replace(prior, small_scale=small, level=covariances.Level(LEVEL, 6))
     record = np.append(0, np.arange(6))
     data = LocalEstimates(record, values, VALUE_SD[record], VALUE_VARIABLE, 2)
     return ValueModel(prior, VALUE_CELL, data, VALUE_KIND, VALUE_KIND != 2, SHARED_SD, heavy_tails)
@@ -179,6 +180,7 @@ def value_truths(model, count, rng):
         truth["blend"] = stats.binom.pmf(np.arange(3), 2, rng.random((count, 1)))
         for share, each in zip(truth["blend"].T, prior.small_scale.correlations, strict=True):
             field += (np.sqrt(share)[:, None] * truth["small_scale"])[:, None] * noise(each)
+        field += rng.multivariate_normal([0, 0], LEVEL, (count, 1))
     inferred, known = rng.standard_normal((2, count, 4))[..., VALUE_KIND]
     bias = inferred * truth["bias_spread"][:, :1] * (VALUE_KIND < 2) + known * SHARED_SD
     stated = np.tile(VALUE_SD**2, (count, 1))

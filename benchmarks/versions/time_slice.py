@@ -43,7 +43,11 @@ def problem(shape, variables, count):
     from paleocloud.kernels.time_slice import small_scale
     from paleocloud.kernels.time_slice.values import ValueModel
 
-    prior = replace(prior, small_scale=small_scale.on_lattice(lattice, np.median(sd, axis=0)))
+    prior = replace(
+        prior,
+        small_scale=small_scale.on_lattice(lattice, np.median(sd, axis=0)),
+        level=covariances.Level.of_members(members, np.full(sd.shape, 1 / len(sd))),
+    )
     untyped = np.zeros(len(records), bool)
     return ValueModel(prior, cells.repeat(variables), data, data.variable, untyped, 0.0 * untyped)
 

@@ -25,6 +25,7 @@ def dense(model, theta, tau):
     signal *= model.prior.covariances[tau].block(everywhere)[at]
     for share, each in zip(given.blend, model.prior.small_scale.correlations, strict=True):
         signal += share * np.outer(*[given.small_scale[v]] * 2) * each.block(everywhere)[at]
+    signal += calibration.LEVEL[np.ix_(v, v)]
     signal += (VALUE_KIND[:, None] == VALUE_KIND) * (
         given.bias_spread[0] ** 2 * (VALUE_KIND < 2) + np.outer(SHARED_SD, SHARED_SD)
     )

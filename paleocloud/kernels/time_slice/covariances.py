@@ -97,6 +97,33 @@ class Shrinkage:
         return result.reshape(len(result), -1, count)
 
 
+class Level:
+    """A shift of all cells alike. `among`, (variable, variable), is its covariance."""
+
+    def __init__(self, among: Floats, cells: int) -> None:
+        values, vectors = np.linalg.eigh(among)
+        self.among, self._root = among, vectors * np.sqrt(np.maximum(values, 0))
+        self.sd = np.tile(np.sqrt(among.diagonal()), (cells, 1))
+
+    @classmethod
+    def of_members(cls, members: Floats, area: Floats) -> "Level":
+        """With the covariance of their means, for each variable's shares of `area`, (cell, variable)."""
+        means = (ensemble_root(members) * area).sum(axis=1)
+        return cls(means.T @ means, len(area))
+
+    def block(self, cells: Ints) -> Floats:
+        return np.tile(self.among, (len(cells), len(cells)))
+
+    def times(self, weights: Floats, cells: Ints) -> Floats:
+        return self._everywhere(weights.sum(axis=1) @ self.among)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._everywhere(rng.standard_normal((count, len(self.among))) @ self._root.T)
+
+    def _everywhere(self, shifts: Floats) -> Floats:
+        return np.tile(shifts, len(self.sd)).reshape(len(shifts), *self.sd.shape)
+
+
 class Blocks:
     """A covariance that is zero between `parts`, each its indices in the flat state and its matrix."""
 

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 from scipy.special import expit, log_expit, logsumexp
 
 from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.kernels.time_slice.covariances import Covariance
+from paleocloud.kernels.time_slice.covariances import Covariance, Level
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates, Quadratic
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.small_scale import SmallScale
@@ -32,13 +32,14 @@ def log_prior_of_correlation(logit: Floats) -> Floats:
 @dataclass(frozen=True)
 class Prior:
     """`members` is (member, cell, variable). `error_scale`, (variable,), is that of the extra
-    error's half-normal prior. The thesis's model has neither that nor a `small_scale`."""
+    error's half-normal prior. The thesis's model has no such error, `small_scale` or `level`."""
 
     process: str
     members: Floats
     covariances: Sequence[Covariance]
     error_scale: Floats | None
     small_scale: SmallScale | None = None
+    level: Level | None = None
 
     def draw_weights(self, rng: np.random.Generator, count: int) -> Floats:
         """The weights that make the prior's mean, (draw, member)."""

@@ -8,16 +8,24 @@ from paleocloud.kernels.arrays import Floats, Ints
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def summed(
-    ensemble: Floats, factor: Floats, small: Floats, blend: Floats, sd: Floats, noise: Floats
+    ensemble: Floats,
+    factor: Floats,
+    small: Floats,
+    blend: Floats,
+    sd: Floats,
+    level: Floats,
+    variable: Ints,
+    noise: Floats,
 ) -> Floats:
     """The upper triangle of `ensemble` scaled by `factor`, plus the `blend` of the `small`
-    correlations scaled by `sd`, plus a diagonal of `noise`."""
+    correlations scaled by `sd`, plus each `variable`'s row of `level`, plus a diagonal of `noise`."""
     size = len(noise)
     found = np.zeros((size, size))
     for i in range(size):
         row, block, factors, sds = found[i, i:], ensemble[i, i:], factor[i:], sd[i:]
+        shared = level[variable[i], i:]
         for j in range(len(row)):
-            row[j] = factor[i] * factors[j] * block[j]
+            row[j] = factor[i] * factors[j] * block[j] + shared[j]
         for k in range(len(blend)):
             block, scale = small[k, i, i:], blend[k] * sd[i]
             for j in range(len(row)):

@@ -23,8 +23,12 @@ _BATCH = 16  # fields at a time
 
 
 def tuned(model: ValueModel) -> Emulator:
-    """About θ's peak for one covariance and, by expectation-maximisation, typical record weights."""
-    tau = len(model.prior.covariances) // 2
+    """About θ's peak for one covariance and, by expectation-maximisation, typical record weights.
+
+    Under a covariance that fits badly the peak can be another one, of little mass.
+    """
+    each = (model.given(model.start, tau) for tau in range(len(model.prior.covariances)))
+    tau = int(np.argmax([own.log_density(tuning.typical_weights(own)) for own in each]))
     for _ in range(2 if model.heavy_tails else 1):
         for _ in range(8 * model.heavy_tails):
             given = model.given(model.start, tau)
@@ -119,6 +123,8 @@ class ValueChain(Walker[Marginal]):
         noise = given.factor * next(self._noise[now.tau])
         for share, source in zip(given.blend, self._small_noise, strict=True):
             noise += np.sqrt(share) * given.small_scale * next(source)
+        if model.prior.level:
+            noise += model.prior.level.draw(rng, 1)[0]
         coefficients = now.coefficients(self.weights, rng.standard_normal(now.loadings.shape[1]))
         at_sites = now.site_means @ coefficients
         unseen = rng.standard_normal(len(at_sites)) / np.sqrt(now.site_precision)
@@ -150,6 +156,8 @@ class ValueChain(Walker[Marginal]):
             (own, blend[:, k] > 0, small * np.sqrt(blend[:, k, None, None]))
             for k, own in enumerate(self._small)
         ]
+        if model.prior.level:
+            terms.append((model.prior.level, taus >= 0, np.ones(factor.shape)))
         for covariance, wanted, sd in terms:
             rows = np.flatnonzero(wanted)
             for start in range(0, len(rows), _BATCH):

@@ -140,8 +140,16 @@ class ValueModel:
             self._small_blocks,
             given.blend,
             given.small_scale[at],
+            self._level,
+            at,
             noise,
         )
+
+    @cached_property
+    def _level(self) -> Floats:
+        """The level's covariance, (variable, site)."""
+        among = self.prior.level.among if self.prior.level else np.zeros((self.variables,) * 2)
+        return among.take(self._site_variable, axis=1)
 
     @cached_property
     def _site_variable(self) -> Ints:

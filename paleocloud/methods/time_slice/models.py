@@ -134,7 +134,8 @@ def prior_of(
         each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
     if not setup.settings.calibrate:
         return Prior(process, members, each, None)
-    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd))
+    level = covariances.Level.of_members(members, setup.weights())
+    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd), level)
 
 
 def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:

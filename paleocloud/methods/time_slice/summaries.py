@@ -188,12 +188,14 @@ def maps(
     setup: Slice, draws: Arrays, model: Model | ValueModel, runner: Runner, output: Output
 ) -> xr.Dataset:
     variables = {}
-    small = draws.get("small_scale", 0 * draws["factor"])
+    added = draws.get("small_scale", 0 * draws["factor"])
+    if model.prior.level:
+        added = np.hypot(added, model.prior.level.sd[0])
     for v, field in enumerate(setup.fields):
         tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
         spreads = [
             np.resize(each, PRIOR_DRAWS)
-            for each in (draws["tau"], draws["factor"][..., v], small[..., v])
+            for each in (draws["tau"], draws["factor"][..., v], added[..., v])
         ]
         shared = (field.name, v, cells, setup.reference[cells, v], spreads, model, output)
         values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
@@ -221,7 +223,8 @@ def _summarise(
     model: Model | ValueModel,
     output: Output,
 ) -> Floats:
-    """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the small scale."""
+    """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the
+    standard deviation of what the prior adds to the ensemble's."""
     by_chain = tile.read(output, f"posterior/{name}").astype(float)
     draws, members = (
         by_chain.reshape(-1, len(tile.positions)),
@@ -232,9 +235,9 @@ def _summarise(
         draws.mean(axis=0),
         np.quantile(draws, QUANTILES, axis=0),
     )
-    tau, factor, small = spreads
+    tau, factor, added = spreads
     sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
-    noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
+    noise = np.hypot(factor[:, None] * sd, added[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
     prior = model.prior.draw_weights(rng, PRIOR_DRAWS) @ members + noise
     reduction = (
         1

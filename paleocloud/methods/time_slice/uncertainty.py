@@ -78,6 +78,8 @@ def store(held: models.Held, model: Model | ValueModel, draws: Arrays) -> xr.Dat
     if values.prior.small_scale:
         sds = [np.outer(np.sqrt(each.blend), each.small_scale) for each in given]
         variables["small_scale"] = (("draw", "range", "variable"), sds, "sd of the small scales")
+    if level := values.prior.level:
+        variables["level"] = (("variable", "other_variable"), level.among, "the levels' covariance")
     if settings.covariance == "shrinkage":
         assert setup.lattice
         sets = [[each.alpha, *each.ranges, *each.angles] for each in fitted.sets]
@@ -137,6 +139,9 @@ class _Stored(uncertainty.StoredCovariance):
         terms += [
             (each, stored["small_scale"][draw, i]) for i, each in enumerate(self._small_scales)
         ]
+        if "level" in stored:
+            level = covariances.Level(stored["level"], len(stored["valid"]))
+            terms.append((level, np.ones(len(names))))
         prior = SlicePrior(terms, stored["bias"][draw])
         biases = prior.field_size + stored["record_kind"]
         observed = sparse.csr_array(
