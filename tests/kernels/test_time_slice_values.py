@@ -6,7 +6,13 @@ from scipy import stats
 from scipy.special import softmax
 
 from paleocloud.kernels import scores
-from paleocloud.kernels.time_slice import shrinkage_fit, small_scale, value_sampler, withholding
+from paleocloud.kernels.time_slice import (
+    covariances,
+    shrinkage_fit,
+    small_scale,
+    value_sampler,
+    withholding,
+)
 from paleocloud.kernels.time_slice.data_stages import LocalEstimates
 from paleocloud.kernels.time_slice.values import ValueModel
 from tests import calibration
@@ -154,3 +160,18 @@ def test_shrinkage_is_fitted_on_a_variables_own_cells():
     alone = shrinkage_fit.whitened_products(8, members[:, sea, 1:], valid[sea, 1:], own)
     np.testing.assert_allclose(log_det[:, 1:], alone[0])
     np.testing.assert_allclose(products[:, :, :, 1:], alone[1])
+
+
+def test_the_level_has_the_covariance_of_the_members_area_means():
+    rng = np.random.default_rng(0)
+    members, area = rng.normal(size=(5, 6, 2)), rng.dirichlet(np.ones(6), 2).T
+    means = [[np.average(own[:, v], weights=area[:, v]) for v in (0, 1)] for own in members]
+    level, cells = covariances.Level.of_members(members, area), np.array([1, 4])
+    whole = np.kron(np.ones((6, 6)), np.cov(np.transpose(means)))
+    np.testing.assert_allclose(level.block(np.arange(6)), whole)
+    weights = rng.normal(size=(3, 2, 2))
+    np.testing.assert_allclose(
+        level.times(weights, cells).reshape(3, -1), weights.reshape(3, -1) @ whole[[2, 3, 8, 9]]
+    )
+    drawn = level.draw(rng, 20_000).reshape(-1, 12)
+    np.testing.assert_allclose(np.cov(drawn.T), whole, atol=0.04 * whole.max())

@@ -15,13 +15,16 @@ from scipy.special import logsumexp, softmax
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.values import ValueModel
+from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM = 7
-_ROUNDS, _POOL = 5, 2000
+_ROUNDS, _POOL, _REHEARSALS = 5, 2000, 32
 _OUTPOSTS, _OUTPOSTS_SHARE = 48, 0.35
 _LENGTH = 2.0  # of the process, in standard deviations of all coordinates at once
-_OWN, _LEVEL, _NUGGET = 0.02, 0.06, 1e-6  # variances: of a τ's own shape and level, and of noise
+_OWN, _LEVEL, _NUGGET = 0.02, 0.06, 1e-5  # variances: of a τ's own shape and level, and of noise
 _FLATTER = 0.6  # the power of the density from which new nodes are drawn
+_REHEARSED = 0.7  # and that by which they are then chosen, since they already follow it in part
+_CLIFF = 4.0  # where a cliff begins, in shortfalls that are usual in the posterior's tail
 # Log weights about their mean: what the emulator misjudges becomes neither a trap nor a lure.
 _LIMITS = -4.0, 3.0
 
@@ -123,28 +126,59 @@ def emulated(model: ValueModel, root: Floats, weights: Floats) -> Emulator:
     """
     rng, size, count = np.random.default_rng(0), len(root), len(model.prior.covariances)
     cloud = Cloud(model.start, model.start[None], root, np.full(count, 1 / count))
-    process = model.prior.process
+    process, visited = model.prior.process, weights[None]
     batch = min(10 * size + 4 * count, 150) if size else count
     theta, tau = cloud.draw(rng, batch)
     tau[:] = np.arange(batch) % count
-    found: list[tuple[Floats, int, Floats, float]] = []
+    found: list[tuple[Floats, int, Floats]] = []
     for _ in range(_ROUNDS if size else 1):
         for own in (model.given(*each) for each in zip(theta, tau.tolist(), strict=True)):
             if np.isfinite(own.constant):
                 terms = own.gram / 2 + own.constant - model.log_prior(own.theta)
                 terms = np.diag(terms) if process == "kernel" else terms.ravel()
-                found.append((own.theta, own.tau, terms, own.log_density(weights)))
-        theta, tau, terms, density = map(np.array, zip(*found, strict=True))
-        emulator = _through(model, cloud, theta, tau, terms, density)
+                found.append((own.theta, own.tau, terms))
+        theta, tau, terms = map(np.array, zip(*found, strict=True))
+        visited = _rehearsed(model, theta, terms, visited[-1], rng)
+        shortfall = _shortfall(model, theta, terms, visited)
+        emulator = _through(model, cloud, theta, tau, terms, shortfall)
         pool = emulator.points(model, *cloud.draw(rng, _POOL))
-        log_ratios = emulator.log_ratios(pool, emulator.given(process, weights))
-        likely = theta[density > density.max() - size - 4]
+        each = [_truncated(emulator.log_ratios(pool, emulator.given(process, w))) for w in visited]
+        shares = softmax(each, axis=1).mean(axis=0)
+        likely = theta[shortfall < size + 4]
         outposts = likely[_far_apart((likely - cloud.centre) @ np.linalg.inv(cloud.root).T)]
-        cloud = cloud.matched(pool.theta, pool.tau, softmax(_truncated(log_ratios)), outposts)
-        flatter = _truncated(_FLATTER * (log_ratios + pool.log_chance) - pool.log_chance)
-        chosen = np.argsort(flatter + rng.gumbel(size=_POOL))[-batch:]
+        cloud = cloud.matched(pool.theta, pool.tau, shares, outposts)
+        flatter = _FLATTER * (np.log(shares + 1e-300) + pool.log_chance) - pool.log_chance
+        chosen = np.argsort(_truncated(flatter) + rng.gumbel(size=_POOL))[-batch:]
         theta, tau = pool.theta[chosen], pool.tau[chosen]
-    return _levelled(model, replace(emulator, cloud=cloud), weights, rng)
+    return _levelled(model, replace(emulator, cloud=cloud), visited.mean(axis=0), rng)
+
+
+def _shortfall(model: ValueModel, theta: Floats, terms: Floats, visited: Floats) -> Floats:
+    """How far each node's log density is below the best's, under the weights that suit it most."""
+    if model.prior.process == "kernel":
+        each = logsumexp(terms, axis=1, keepdims=True)
+    else:
+        each = terms @ (visited[:, :, None] * visited[:, None]).reshape(len(visited), -1).T
+    each += model.log_prior(theta)[:, None]
+    return (each.max(axis=0) - each).min(axis=1)
+
+
+def _rehearsed(
+    model: ValueModel, theta: Floats, terms: Floats, weights: Floats, rng: np.random.Generator
+) -> Floats:
+    """Gibbs draws of the members' weights, (draw, member), as if the nodes were all that θ can be.
+
+    The weights and θ depend on each other, and the cloud has to cover θ under any of them.
+    """
+    if model.prior.process != "regression":
+        return weights[None]
+    visited, count, log_prior = [], len(weights), model.log_prior(theta)
+    for _ in range(_REHEARSALS):
+        density = terms @ np.outer(weights, weights).ravel() + log_prior
+        node = (_REHEARSED * density + rng.gumbel(size=len(density))).argmax()
+        weights = move_weights(weights, 2 * terms[node].reshape(count, count), 40 * count, rng)
+        visited.append(weights)
+    return np.array(visited)
 
 
 def _far_apart(points: Floats) -> list[int]:
@@ -176,11 +210,18 @@ def _levelled(
 
 
 def _through(
-    model: ValueModel, cloud: Cloud, theta: Floats, tau: Ints, terms: Floats, density: Floats
+    model: ValueModel, cloud: Cloud, theta: Floats, tau: Ints, terms: Floats, shortfall: Floats
 ) -> Emulator:
-    """The process through `terms`, (node, term), and only loosely where the `density` is low."""
+    """The process through `terms`, (node, term), and only loosely where the density is low.
+
+    A smooth process cannot follow a cliff, so the deepest nodes are raised, to where they still repel.
+    """
     sizes, count = model.sizes(theta), len(cloud.shares)
-    noise = (1 + (density.max() - density) / (2 * theta.shape[1] + 2)) ** 4
+    unit, best = 2 * theta.shape[1] + 2, terms[shortfall.argmin()]
+    depth = np.maximum(shortfall / (_CLIFF * unit), 1)
+    kept = (1 + np.log(depth)) / depth
+    terms = best + kept[:, None] * (terms - best)
+    noise = (1 + kept * shortfall / unit) ** 4
     share = noise**-0.5 / (noise**-0.5).sum()
     mean, usual = share @ sizes, share @ terms
     sd = _LENGTH * np.sqrt(len(mean) * share @ (sizes - mean) ** 2) + 1e-12

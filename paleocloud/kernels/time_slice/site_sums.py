@@ -17,20 +17,20 @@ def summed(
     variable: Ints,
     noise: Floats,
 ) -> Floats:
-    """The upper triangle of `ensemble` scaled by `factor`, plus the `blend` of the `small`
-    correlations scaled by `sd`, plus each `variable`'s row of `level`, plus a diagonal of `noise`."""
+    """The lower triangle of `ensemble` scaled by `factor`, plus the `blend` of the `small`
+    correlations scaled by `sd`, plus each `variable`'s row of `level`, plus a diagonal of `noise`.
+    The rest is left unset."""
     size = len(noise)
-    found = np.zeros((size, size))
+    found = np.empty((size, size))
     for i in range(size):
-        row, block, factors, sds = found[i, i:], ensemble[i, i:], factor[i:], sd[i:]
-        shared = level[variable[i], i:]
-        for j in range(len(row)):
-            row[j] = factor[i] * factors[j] * block[j] + shared[j]
+        row, block, shared = found[i], ensemble[i], level[variable[i]]
+        for j in range(i + 1):
+            row[j] = factor[i] * factor[j] * block[j] + shared[j]
         for k in range(len(blend)):
-            block, scale = small[k, i, i:], blend[k] * sd[i]
-            for j in range(len(row)):
-                row[j] += scale * sds[j] * block[j]
-        row[0] += noise[i]
+            block, scale = small[k, i], blend[k] * sd[i]
+            for j in range(i + 1):
+                row[j] += scale * sd[j] * block[j]
+        row[i] += noise[i]
     return found
 
 

@@ -4,9 +4,9 @@
 drawn by Matheron's rule, and the records' Student-t weights given them.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -64,6 +64,8 @@ class ValueChain(Walker[Marginal]):
         self._small = small.correlations if small else []
         self._noise = [_endless(each, rng) for each in model.prior.covariances]
         self._small_noise = [_endless(each, rng) for each in self._small]
+        level = model.prior.level
+        self._levels = _endless(level, rng) if level else repeat(np.zeros(1))
 
     @property
     def state(self) -> State:
@@ -108,23 +110,22 @@ class ValueChain(Walker[Marginal]):
     def run(self, count: int) -> dict[str, Floats]:
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with
         its kind, and the whole field, (draw, cell, variable)."""
-        kept = defaultdict(list)
-        for _ in range(count):
+        draws: dict[str, Floats] = {}
+        for n in range(count):
             self._move()
             for key, value in self._draw().items():
-                kept[key].append(value)
-        draws = {key: np.array(values) for key, values in kept.items()}
+                if n == 0:
+                    draws[key] = np.empty((count, *np.shape(value)), np.result_type(value))
+                draws[key][n] = value
         self._correct(draws["field"], draws.pop("pull"), draws["theta"], draws["tau"])
         return draws
 
     def _draw(self) -> dict[str, Floats | int]:
         """A field from the prior, and the `pull` at the sites that will correct it."""
         model, now, rng, given = self.model, self.now, self.rng, self.now.parameters
-        noise = given.factor * next(self._noise[now.tau])
+        noise = given.factor * next(self._noise[now.tau]) + next(self._levels)
         for share, source in zip(given.blend, self._small_noise, strict=True):
             noise += np.sqrt(share) * given.small_scale * next(source)
-        if model.prior.level:
-            noise += model.prior.level.draw(rng, 1)[0]
         coefficients = now.coefficients(self.weights, rng.standard_normal(now.loadings.shape[1]))
         at_sites = now.site_means @ coefficients
         unseen = rng.standard_normal(len(at_sites)) / np.sqrt(now.site_precision)

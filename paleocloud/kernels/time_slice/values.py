@@ -130,7 +130,7 @@ class ValueModel:
         return np.array([self.at_sites(one) for one in each]).reshape(-1, size, size)
 
     def covariance(self, given: Parameters, tau: int, noise: Floats) -> Floats:
-        """The upper triangle of the prior's among the sites, plus their `noise`, in a new array."""
+        """The lower triangle of the prior's among the sites, plus their `noise`, in a new array."""
         if tau not in self._blocks:
             self._blocks[tau] = np.ascontiguousarray(self.at_sites(self.prior.covariances[tau]))
         at = self._site_variable
@@ -242,8 +242,8 @@ class Marginal(Evidence):
             self.columns, self.precision, model.site, len(model.sites)
         )
         matrix = model.covariance(given, tau, 1 / self.site_precision).T
-        self.root, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
-        white = blas.dtrsm(1, self.root, self.site_means.T, side=1, lower=1, trans_a=1)
+        self.root, failed = lapack.dpotrf(matrix, overwrite_a=1, clean=0)
+        white = blas.dtrsm(1, self.root, self.site_means.T, side=1)
         products = white @ white.T + within.T @ within
         if failed or not np.isfinite(products.trace()):
             self.gram, self.constant = np.zeros((count, count)), -np.inf
@@ -265,4 +265,4 @@ class Marginal(Evidence):
 
     def solve(self, at_sites: Floats) -> Floats:
         """The inverse of the covariance of the sites' means, times `at_sites`."""
-        return lapack.dpotrs(self.root, at_sites, lower=1)[0]
+        return lapack.dpotrs(self.root, at_sites)[0]

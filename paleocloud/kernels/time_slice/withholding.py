@@ -21,7 +21,7 @@ class Signals:
 
     def __init__(self, given: Marginal, options: Floats) -> None:
         self.given, self._site, count = given, given.model.site, options.shape[1]
-        self._inverse = lapack.dpotri(given.root, lower=1)[0]  # its lower triangle
+        self._inverse = lapack.dpotri(given.root)[0]  # its upper triangle
         fitted = given.site_means - given.solve(given.site_means) / given.site_precision[:, None]
         left = given.columns - fitted[self._site]
         self.misfit = left @ given.coefficients(options.T)
@@ -30,7 +30,7 @@ class Signals:
     def covariance(self, records: Ints) -> Floats:
         """(group, record, record), for (group, record)."""
         rows, columns = self._site[records][:, :, None], self._site[records][:, None]
-        inverse = self._inverse[np.maximum(rows, columns), np.minimum(rows, columns)]
+        inverse = self._inverse[np.minimum(rows, columns), np.maximum(rows, columns)]
         noise, shared = 1 / self.given.site_precision, self._shared[records]
         return noise[rows] * ((rows == columns) - inverse * noise[columns]) + shared @ shared.mT
 

@@ -188,14 +188,12 @@ def maps(
     setup: Slice, draws: Arrays, model: Model | ValueModel, runner: Runner, output: Output
 ) -> xr.Dataset:
     variables = {}
-    added = draws.get("small_scale", 0 * draws["factor"])
-    if model.prior.level:
-        added = np.hypot(added, model.prior.level.sd[0])
+    small = draws.get("small_scale", 0 * draws["factor"])
     for v, field in enumerate(setup.fields):
         tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
         spreads = [
             np.resize(each, PRIOR_DRAWS)
-            for each in (draws["tau"], draws["factor"][..., v], added[..., v])
+            for each in (draws["tau"], draws["factor"][..., v], small[..., v])
         ]
         shared = (field.name, v, cells, setup.reference[cells, v], spreads, model, output)
         values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
@@ -223,8 +221,7 @@ def _summarise(
     model: Model | ValueModel,
     output: Output,
 ) -> Floats:
-    """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the
-    standard deviation of what the prior adds to the ensemble's."""
+    """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the small scale."""
     by_chain = tile.read(output, f"posterior/{name}").astype(float)
     draws, members = (
         by_chain.reshape(-1, len(tile.positions)),
@@ -235,9 +232,11 @@ def _summarise(
         draws.mean(axis=0),
         np.quantile(draws, QUANTILES, axis=0),
     )
-    tau, factor, added = spreads
+    tau, factor, small = spreads
     sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
-    noise = np.hypot(factor[:, None] * sd, added[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
+    if model.prior.level:
+        small = np.hypot(small, model.prior.level.sd[0, v])
+    noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
     prior = model.prior.draw_weights(rng, PRIOR_DRAWS) @ members + noise
     reduction = (
         1
