@@ -1,7 +1,7 @@
 """Whole space-time jobs against the first release's: the demo, and Shakun's records at 7.5°.
 
-Each has its default chains, one worker, no Prefect server, and no validation, which that release lacks.
- Name a job to run only that.
+Each has one worker, no Prefect server, and no validation, which that release lacks. Today's demo has chains
+twice as long as that release's, so it is also run with equal ones. Name a job to run only that.
 """
 
 import sys
@@ -14,6 +14,7 @@ from paleocloud.store import results
 from tests.real_studies import GALLERY
 
 _OPTIONS = ("--no-prefect", "--workers", "1", "--store")
+_EQUAL = "--set=reconstruct.draws=1000"
 _TINY = [f"--set=reconstruct.{key}" for key in ("chains=1", "draws=20", "warmup=5")]
 
 
@@ -26,27 +27,28 @@ def command(name: str, folder: Path) -> list[object]:
     return ["run", path, "--no-report"]
 
 
+def run(code: release.Code, job: str, folder: Path, *options: str) -> tuple[float, float]:
+    """CPU seconds, and the worst ESS."""
+    with tempfile.TemporaryDirectory() as store:
+        arguments = (*command(job, folder), *options, *_OPTIONS, store)
+        seconds = code.python("-m", "paleocloud", *arguments, cwd=folder).cpu_seconds
+        attrs = results.find(store, job).open().attrs
+    print(job, code.name, *options, f"{seconds:.0f} s of CPU. {attrs['convergence']}", flush=True)
+    return seconds, attrs["min_ess"]
+
+
 def main(names: list[str]) -> None:
-    with release.both() as versions, tempfile.TemporaryDirectory() as name:
+    with release.both() as (old, new), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for code in versions:  # compiles
+        for code in (old, new):  # compiles
             first = ("demo", "space-time", "--no-report", *_TINY, *_OPTIONS, folder / "first")
             code.python("-m", "paleocloud", *first, cwd=folder)
         for job in names:
-            found = []
-            for code in versions:
-                store = folder / f"{job}-{code.name}"
-                done = code.python(
-                    "-m", "paleocloud", *command(job, folder), *_OPTIONS, store, cwd=folder
-                )
-                attrs = results.find(str(store), job).open().attrs
-                found.append((done.cpu_seconds, attrs["min_ess"] / done.cpu_seconds))
-                print(
-                    f"{job}, {code.name}: {done.cpu_seconds:.0f} s of CPU. {attrs['convergence']}",
-                    flush=True,
-                )
-            (then, old_rate), (now, rate) = found
-            print(f"  {then / now:.1f}× as fast, and {rate / old_rate:.1f}× the worst ESS a second")
+            then, old_ess = run(old, job, folder)
+            for options in [(), (_EQUAL,)] if job == "deglaciation" else [()]:
+                now, ess = run(new, job, folder, *options)
+                rate = (ess / now) / (old_ess / then)
+                print(f"  {then / now:.1f}× as fast, and {rate:.1f}× the worst ESS a second")
 
 
 if __name__ == "__main__":

@@ -34,8 +34,8 @@ class Settings(Sampled, Reconstruct):
     penalty: Positive | Annotated[list[Positive], Field(min_length=1)] = 0.3
     """The glasso penalty, in the field's units squared. Given a list, the records choose among them."""
     calibrate: bool = True
-    """Whether to infer a factor on the prior's spread, a small-scale part, an extra error and each proxy
-    type's bias; `false` is the thesis's model."""
+    """Whether to infer a factor on the prior's spread, the field's level, a small-scale part, an extra
+    error and each proxy type's bias; `false` is the thesis's model."""
     observes: dict[str, str] = {}
     """For several fields, a pattern for the file, proxy type or name of each one's records, such as
     `{ mtwa = "warm*" }`; by default a proxy type that is the field's name."""
