@@ -18,6 +18,7 @@ PROBLEMS = {
     "798 dimensions, 45 proxy cells": (19, 21, 2, 45, 5000),
     "16,200 cells, 1,000 proxy cells": (90, 180, 1, 1000, 800),
 }
+SEEDS = range(1, 5)  # one chain's ESS is uncertain by a quarter
 
 
 def one_factor(size: int) -> float:
@@ -30,14 +31,15 @@ def one_factor(size: int) -> float:
 def main() -> None:
     with release.both() as versions:
         for name, (*size, draws) in PROBLEMS.items():
-            print(f"{name}, one chain of {draws:,}:")
+            print(f"{name}, the mean of {len(SEEDS)} runs of one chain of {draws:,}:")
             rates = []
             for code in versions:
-                found = code.python(SCRIPT, *size, draws).json()
-                seconds, (ess, key) = found["seconds"], min((v, k) for k, v in found["ess"].items())
+                runs = [code.python(SCRIPT, *size, draws, seed).json() for seed in SEEDS]
+                each = [round(min(run["ess"].values())) for run in runs]
+                seconds, ess = np.mean([run["seconds"] for run in runs]), np.mean(each)
                 rates.append(ess / seconds)
                 print(
-                    f"  {code.name}: {seconds:.1f} s of CPU, worst ESS {ess:.0f} ({key}), "
+                    f"  {code.name}: {seconds:.1f} s of CPU, worst ESS {ess:.0f} {each}, "
                     f"{rates[-1]:.1f} a second",
                     flush=True,
                 )

@@ -52,18 +52,18 @@ def problem(shape, variables, count):
     return ValueModel(prior, cells.repeat(variables), data, data.variable, untyped, 0.0 * untyped)
 
 
-def drawn(model, count):
-    rng = np.random.default_rng(1)
+def drawn(model, count, seed=0):
+    rng = np.random.default_rng(seed)
     if TODAY:
         return calibration.value_draws(model, count, rng, WARM_UP)
     return calibration.slice_draws(model, count, rng, WARM_UP)[1]
 
 
-def main(rows, columns, variables, cells, count):
+def main(rows, columns, variables, cells, count, seed):
     drawn(problem((4, 4), variables, 5), 2)  # compiles
     model = problem((rows, columns), variables, cells)
     start = time.process_time()
-    draws = drawn(model, count)
+    draws = drawn(model, count, seed)
     seconds, fields = time.process_time() - start, draws["field"].reshape(count, -1)
     draws["field"] = fields[:, :: -(-fields.shape[1] // PROBES)]
     ess = {
