@@ -211,3 +211,11 @@ def test_european_surface_samples_give_their_own_mean_climate(data, tmp_path, tr
     assert warm == pytest.approx(truth["mat"].mean(), abs=1)
     assert wet == pytest.approx(truth["map"].mean(), rel=0.15)
     assert (abs(found["transfer_skill"].sel(statistic="coverage_90") - 0.9) < 0.05).all()
+
+
+@pytest.mark.slow
+def test_a_slice_of_two_fields_converges_where_its_proposals_are_hard_to_tune(data, tmp_path):
+    study, _ = real_studies.modern_as_fossils(data, tmp_path)
+    study["pollen"]["transfer"] = "analogues"
+    run = paleocloud.run(study, tmp_path / "store", prefect=False, report=False)
+    assert run.open().attrs["converged"]

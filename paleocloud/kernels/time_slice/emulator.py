@@ -1,7 +1,7 @@
 """A cheap stand-in for a `ValueModel`'s density in θ and τ, which chooses among many proposals.
 
 The true density decides on the one that is chosen, so the stand-in changes the speed and not the
-posterior. It is a Gaussian process through a few hundred true values.
+posterior. It is a Gaussian process through hundreds of true values.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,10 @@ from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.kernels.time_slice.weights import move_weights
 
 _FREEDOM = 7
-_ROUNDS, _POOL, _REHEARSALS = 5, 2000, 32
+_POOL, _REHEARSALS = 2000, 32
+_ROUNDS, _TERMS = (5, 12), 2**23  # the limit of rounds is in this range, as so many terms allow
+_FEWEST = 10  # likely nodes by which to judge an emulator
+_CLOSE = 0.3  # errors of this size in the log density reject a sixth of the proposals
 _OUTPOSTS, _OUTPOSTS_SHARE = 48, 0.35
 _LENGTH = 2.0  # of the process, in standard deviations of all coordinates at once
 _OWN, _LEVEL, _NUGGET = 0.02, 0.06, 1e-5  # variances: of a τ's own shape and level, and of noise
@@ -122,7 +125,8 @@ class Emulator:
 def emulated(model: ValueModel, root: Floats, weights: Floats) -> Emulator:
     """From a normal guess about `model.start` and typical `weights` of the members.
 
-    Each round evaluates the model where the last round's emulator puts the posterior.
+    Each round evaluates the model where the last round's emulator puts the posterior, until that
+    emulator has foreseen the values.
     """
     rng, size, count = np.random.default_rng(0), len(root), len(model.prior.covariances)
     cloud = Cloud(model.start, model.start[None], root, np.full(count, 1 / count))
@@ -131,7 +135,9 @@ def emulated(model: ValueModel, root: Floats, weights: Floats) -> Emulator:
     theta, tau = cloud.draw(rng, batch)
     tau[:] = np.arange(batch) % count
     found: list[tuple[Floats, int, Floats]] = []
-    for _ in range(_ROUNDS if size else 1):
+    last, error = None, np.inf
+    for _ in range(np.clip(_TERMS // (batch * len(weights) ** 2), *_ROUNDS) if size else 1):
+        known = len(found)
         for own in (model.given(*each) for each in zip(theta, tau.tolist(), strict=True)):
             if np.isfinite(own.constant):
                 terms = own.gram / 2 + own.constant - model.log_prior(own.theta)
@@ -140,17 +146,38 @@ def emulated(model: ValueModel, root: Floats, weights: Floats) -> Emulator:
         theta, tau, terms = map(np.array, zip(*found, strict=True))
         visited = _rehearsed(model, theta, terms, visited[-1], rng)
         shortfall = _shortfall(model, theta, terms, visited)
-        emulator = _through(model, cloud, theta, tau, terms, shortfall)
+        likely = np.flatnonzero(shortfall < size + 4)
+        if last:
+            new = likely[likely >= known]
+            error = _error(model, last, theta[new], tau[new], terms[new], visited.mean(axis=0))
+        last = emulator = _through(model, cloud, theta, tau, terms, shortfall)
         pool = emulator.points(model, *cloud.draw(rng, _POOL))
         each = [_truncated(emulator.log_ratios(pool, emulator.given(process, w))) for w in visited]
         shares = softmax(each, axis=1).mean(axis=0)
-        likely = theta[shortfall < size + 4]
-        outposts = likely[_far_apart((likely - cloud.centre) @ np.linalg.inv(cloud.root).T)]
-        cloud = cloud.matched(pool.theta, pool.tau, shares, outposts)
+        outposts = likely[_far_apart((theta[likely] - cloud.centre) @ np.linalg.inv(cloud.root).T)]
+        cloud = cloud.matched(pool.theta, pool.tau, shares, theta[outposts])
+        if error < _CLOSE:
+            break
         flatter = _FLATTER * (np.log(shares + 1e-300) + pool.log_chance) - pool.log_chance
         chosen = np.argsort(_truncated(flatter) + rng.gumbel(size=_POOL))[-batch:]
         theta, tau = pool.theta[chosen], pool.tau[chosen]
     return _levelled(model, replace(emulator, cloud=cloud), visited.mean(axis=0), rng)
+
+
+def _error(
+    model: ValueModel, emulator: Emulator, theta: Floats, tau: Ints, terms: Floats, weights: Floats
+) -> float:
+    """The standard deviation of the emulator's errors in the log density at these new nodes."""
+    if len(theta) < _FEWEST:
+        return np.inf
+    points, process = emulator.points(model, theta, tau), model.prior.process
+    foreseen = emulator.log_ratios(points, emulator.given(process, weights))
+    true = (
+        logsumexp(terms, axis=1)
+        if process == "kernel"
+        else terms @ np.outer(weights, weights).ravel()
+    )
+    return float(np.std(foreseen - (true + points.log_prior - points.log_chance)))
 
 
 def _shortfall(model: ValueModel, theta: Floats, terms: Floats, visited: Floats) -> Floats:
