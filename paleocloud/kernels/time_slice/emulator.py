@@ -20,6 +20,7 @@ from paleocloud.kernels.time_slice.weights import move_weights
 _FREEDOM = 7
 _POOL, _REHEARSALS = 2000, 32
 _ROUNDS, _TERMS = (5, 12), 2**23  # the limit of rounds is in this range, as so many terms allow
+_PROBE_EVERY = 5
 _FEWEST = 10  # likely nodes by which to judge an emulator
 _CLOSE = 0.3  # errors of this size in the log density reject a sixth of the proposals
 _OUTPOSTS, _OUTPOSTS_SHARE = 48, 0.35
@@ -160,8 +161,17 @@ def emulated(model: ValueModel, root: Floats, weights: Floats) -> Emulator:
             break
         flatter = _FLATTER * (np.log(shares + 1e-300) + pool.log_chance) - pool.log_chance
         chosen = np.argsort(_truncated(flatter) + rng.gumbel(size=_POOL))[-batch:]
-        theta, tau = pool.theta[chosen], pool.tau[chosen]
+        theta, tau = _with_probes(pool.theta[chosen], rng), pool.tau[chosen]
     return _levelled(model, replace(emulator, cloud=cloud), visited.mean(axis=0), rng)
+
+
+def _with_probes(theta: Floats, rng: np.random.Generator) -> Floats:
+    """Some get one coordinate from a widened prior. The posterior's arms lie along those, as the
+    likelihood is flat in a size that is near zero."""
+    rows = np.arange(0, len(theta), _PROBE_EVERY)
+    if theta.size:
+        theta[rows, rng.integers(theta.shape[1], size=len(rows))] = rng.normal(0, 1.5, len(rows))
+    return theta
 
 
 def _error(
