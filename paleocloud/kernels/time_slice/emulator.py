@@ -182,21 +182,22 @@ def _error(
         return np.inf
     points, process = emulator.points(model, theta, tau), model.prior.process
     foreseen = emulator.log_ratios(points, emulator.given(process, weights))
-    true = (
-        logsumexp(terms, axis=1)
-        if process == "kernel"
-        else terms @ np.outer(weights, weights).ravel()
-    )
-    return float(np.std(foreseen - (true + points.log_prior - points.log_chance)))
+    true = _log_densities(model, theta, terms, weights[None])[:, 0]
+    return float(np.std(foreseen - (true - points.log_chance)))
 
 
-def _shortfall(model: ValueModel, theta: Floats, terms: Floats, visited: Floats) -> Floats:
-    """How far each node's log density is below the best's, under the weights that suit it most."""
+def _log_densities(model: ValueModel, theta: Floats, terms: Floats, visited: Floats) -> Floats:
+    """The true ones, (node, draw of the members' weights). The kernel mixture has one column."""
     if model.prior.process == "kernel":
         each = logsumexp(terms, axis=1, keepdims=True)
     else:
         each = terms @ (visited[:, :, None] * visited[:, None]).reshape(len(visited), -1).T
-    each += model.log_prior(theta)[:, None]
+    return each + model.log_prior(theta)[:, None]
+
+
+def _shortfall(model: ValueModel, theta: Floats, terms: Floats, visited: Floats) -> Floats:
+    """How far each node's log density is below the best's, under the weights that suit it most."""
+    each = _log_densities(model, theta, terms, visited)
     return (each.max(axis=0) - each).min(axis=1)
 
 
