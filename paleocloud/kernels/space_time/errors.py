@@ -4,7 +4,7 @@ A sample less the field is the sum of effects that records share, its record's o
 persists down the core, and white noise. The field's likelihood has all of them integrated out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,11 @@ class ErrorModel:
     direct: Bools
     heavy_tails: bool = False
     calibration: Calibration | None = None
+
+    def in_multiples_of(self, unit: float) -> "ErrorModel":
+        effects, fit = replace(self.effects, loading=self.effects.loading / unit), self.calibration
+        fit = fit and replace(fit, sd=fit.sd / unit, offset_sd=fit.offset_sd / unit)
+        return replace(self, effects=effects, calibration=fit)
 
 
 class StatedErrors:

@@ -6,7 +6,7 @@ the ratio of the true likelihood to its own corrects for where the samples reall
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,12 +33,27 @@ class End:
 
 @dataclass(frozen=True)
 class Model:
+    """The ends, samples and errors are multiples of `unit`, in which the priors are stated."""
+
     lattice: Lattice
     steps: int
     start: End
     end: End
     samples: Samples
     error_model: ErrorModel | None = None
+    unit: float = 1
+
+    def in_multiples_of(self, unit: float) -> "Model":
+        """The same data under priors whose numbers count in `unit`. Chains convert back."""
+        start, end = (End(side.members / unit, side.sd / unit) for side in (self.start, self.end))
+        samples = replace(
+            self.samples,
+            value=self.samples.value / unit,
+            precision=self.samples.precision * unit**2,
+            offset_precision=self.samples.offset_precision * unit**2,
+        )
+        errors = self.error_model and self.error_model.in_multiples_of(unit)
+        return Model(self.lattice, self.steps, start, end, samples, errors, self.unit * unit)
 
     def errors(self, state: Mapping[str, Floats]) -> StatedErrors | FittedErrors:
         if self.error_model is None:

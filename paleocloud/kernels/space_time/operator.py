@@ -14,7 +14,8 @@ class EvolutionPrior:
     """A state is (step, cell), flattened.
 
     `start`, `end` and `change` are the modes' variances at the ends and, for a `step_variance` of 1, in
-    a step. `patterns`, (2, mode), are the shifts', and `shift_variance` is each one's about its trend.
+    a step. `patterns`, (2, mode), are the shifts', and `shift_variance` is each one's about its trend,
+    whose own prior is stated in `unit`.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class EvolutionPrior:
         step_variance: Floats,
         patterns: Floats,
         shift_variance: Floats,
+        unit: float = 1,
     ) -> None:
         self._lattice, self._start, self._change = lattice, start, change
         self._shape = (len(step_variance) + 1, len(lattice.rows))
@@ -38,8 +40,9 @@ class EvolutionPrior:
         )
         # Each shift and each trend, as a path of modes; and what is left of it once the end is known.
         after = np.tril(np.ones((self._shape[0], self._shape[0] - 1)), -1)
+        trend_sd = unit * np.sqrt(GAMMA_VARIANCE)
         curves = [
-            np.column_stack([after * np.sqrt(v), after.sum(axis=1) * np.sqrt(GAMMA_VARIANCE)]).T
+            np.column_stack([after * np.sqrt(v), after.sum(axis=1) * trend_sd]).T
             for v in shift_variance
         ]
         paths = np.concatenate(

@@ -14,6 +14,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.space_time.exchanges import exchanged
 from paleocloud.kernels.space_time.filters import compiled
 from paleocloud.kernels.space_time.model import Density, Model
+from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.kernels.space_time.screening import level_weights
 
 State = dict[str, Any]
@@ -24,6 +25,15 @@ _LENGTH, _MOST_STEPS = 4.0, 100  # of a trajectory
 # θ's spread is wider than its curvature at fixed noise says, so it goes this much faster.
 _HASTE = 3.0
 _PILOT = 25
+_POWER_OF_UNIT = {
+    "shift": 1,
+    "step_sd": 1,
+    "gamma": 1,
+    "offset": 1,
+    "offset_sd": 1,
+    "beta": 2,
+    "eta": 2,
+}
 _ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
 
@@ -193,7 +203,17 @@ class Chain:
             density.redraw_level(self.rng)
         lasting, named = density.errors.update(density.residuals(), self.rng, tune=tune)
         density.place(samples.drawn_steps(self._exchange(samples.value - lasting), self.rng))
-        return density.parameters.named(self.theta, self.rng) | named | {"acceptance": acceptance}
+        named = density.parameters.named(self.theta, self.rng) | named
+        for key in named.keys() & _POWER_OF_UNIT:
+            named[key] = named[key] * self.model.unit ** _POWER_OF_UNIT[key]
+        return named | {"acceptance": acceptance}
+
+    def predicted(self, unseen: Samples) -> tuple[Floats, Floats]:
+        """At samples that the model has not seen, given in its unit: a draw of all but their white
+        noise, and the factor on their stated errors."""
+        errors, factor = self.density.errors.predicted(unseen, self.rng)
+        steps = unseen.drawn_steps(unseen.options[1], self.rng)
+        return self.model.unit * errors + self.field()[steps, unseen.cell], factor
 
     def _exchange(self, values: Floats) -> Floats:
         """Let neighbouring changes swap, and give the ages' log odds."""
@@ -219,7 +239,8 @@ class Chain:
 
     def field(self) -> Floats:
         """(step, cell)."""
-        return self.model.lattice.at_cells(self.density.path.reshape(-1, *self.model.lattice.shape))
+        lattice = self.model.lattice
+        return self.model.unit * lattice.at_cells(self.density.path.reshape(-1, *lattice.shape))
 
     def _trajectory(self) -> float:
         """It is steered in single precision, and judged in double, so the posterior stays exact."""
