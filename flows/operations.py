@@ -9,9 +9,9 @@ from prefect.client.schemas.objects import FlowRunPolicy
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
-from paleocloud import faults
 from paleocloud.messages import InputError, log
 from paleocloud.pipeline.steps import NotConvergedError
+from paleocloud.remote import faults
 
 # Each new try resumes from the checkpoints, so a time-out loses little of a job that is only slow.
 RETRIES, RETRY_SECONDS, TIMEOUT_SECONDS = 2, 60, 24 * 3600

@@ -12,12 +12,12 @@ from prefect import flow, task
 from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from paleocloud import faults
 from paleocloud.messages import log, redact, redact_all
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline import steps
 from paleocloud.pipeline.options import Options
 from paleocloud.pipeline.preflight import preflight
+from paleocloud.remote import faults
 from paleocloud.report.summary import finding, main_table
 from paleocloud.store import leases
 from paleocloud.store.runs import Run

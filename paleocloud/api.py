@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from paleocloud.faults import without_credentials
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
+from paleocloud.remote.faults import without_credentials
 from paleocloud.report.change import opened_for_changes
 from paleocloud.store import results
 from paleocloud.store.runs import Run

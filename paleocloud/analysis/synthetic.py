@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
+from paleocloud.remote import urls
 
 _NORTH_AMERICA = "package://iris-sample-data/iris_sample_data/sample_data/E1_north_america.nc"
 

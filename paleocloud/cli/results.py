@@ -21,7 +21,7 @@ def clean(
     ] = None,
 ) -> None:
     """Show abandoned and unreferenced data, then remove it. Without --keep, every result stays."""
-    from paleocloud.faults import retrying
+    from paleocloud.remote.faults import retrying
     from paleocloud.report.summary import columns
     from paleocloud.store import cleaning, files, publishing, results
 
@@ -103,7 +103,7 @@ def export(
     run_id: RunId = None,
 ) -> None:
     """Write a result as netCDF, CSV or GeoJSON."""
-    from paleocloud import urls
+    from paleocloud.remote import urls
     from paleocloud.store.export import export
 
     found = _find(store, name, run_id)

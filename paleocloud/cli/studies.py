@@ -71,11 +71,11 @@ def check(
     from paleocloud.methods.studies import completed, load_study
 
     loaded = load_study(study, overrides or ())
-    from paleocloud import urls
     from paleocloud.cluster import machine
     from paleocloud.pipeline.preflight import inspect
     from paleocloud.pipeline.record_list import record_counts, record_list
     from paleocloud.pipeline.tables import read_table
+    from paleocloud.remote import urls
     from paleocloud.store.export import write_csv
     from paleocloud.store.results import store_url
 
@@ -202,10 +202,10 @@ def serve(
     """Run a study on a schedule, and publish whenever it or its inputs have changed."""
     from paleocloud_flows import serving
 
-    from paleocloud import urls
     from paleocloud.methods.studies import load_study
     from paleocloud.pipeline.options import Options
     from paleocloud.pipeline.preflight import preflight
+    from paleocloud.remote import urls
 
     schedule, loaded = serving.schedule_of(cron, every), load_study(study, overrides or ())
     options = Options.of(

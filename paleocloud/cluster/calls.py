@@ -8,8 +8,8 @@ from distributed import Future, KilledWorker
 
 from paleocloud.cluster.parcels import Parcel
 from paleocloud.cluster.runner import one_blas_thread
-from paleocloud.faults import passes, retrying, without_credentials
 from paleocloud.messages import InputError
+from paleocloud.remote.faults import passes, retrying, without_credentials
 from paleocloud.version import code_version
 
 _PATIENCE_SECONDS = 8.0  # after that the client waits, where the user can see it

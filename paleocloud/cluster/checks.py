@@ -6,11 +6,11 @@ from typing import Any
 
 from distributed import Client
 
-from paleocloud import urls
-from paleocloud.faults import retrying
 from paleocloud.messages import InputError, listing, redact
+from paleocloud.remote import urls
+from paleocloud.remote.faults import retrying
+from paleocloud.remote.zarr_urls import is_zarr
 from paleocloud.version import code_version
-from paleocloud.zarr_urls import is_zarr
 
 _PATIENCE_SECONDS = 2.0
 

@@ -8,12 +8,12 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from distributed import Client, Future
 
 from paleocloud.cluster.calls import Call, explaining_deaths
-from paleocloud.cluster.resident import Residents
+from paleocloud.cluster.resident import Residents, Thread
 from paleocloud.cluster.runner import Result, Runner, Visit, Worker
 from paleocloud.messages import log
 
@@ -24,11 +24,6 @@ _WAIT_SECONDS, _WAIT_FOR_QUEUE_SECONDS, _SILENT_SECONDS = 60, 3600, 10
 
 class NoWorkerError(OSError):
     """None joined in time."""
-
-
-class Thread(NamedTuple):
-    worker: str
-    number: int
 
 
 class DaskRunner(Runner):

@@ -9,18 +9,34 @@ import concurrent.futures
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
 from distributed import Future, get_worker
 
 from paleocloud.cluster.calls import WorkersDiedError, explaining_deaths
 
-if TYPE_CHECKING:
-    from paleocloud.cluster.on_dask import DaskRunner, Thread
-
 _MOST_LOSSES = 5  # in one visit
 _WAIT_FOR_SPARE_SECONDS, _WATCH_SECONDS = 15, 0.1
 _shelves: dict[Any, dict[int, Any]] = {}
+
+
+class Thread(NamedTuple):
+    worker: str
+    number: int
+
+
+class Cluster(Protocol):
+    """What residents need of the runner that hosts them."""
+
+    client: Any
+
+    def live_threads(self) -> list[Thread]: ...
+
+    def some_threads(self) -> list[Thread]: ...
+
+    def submit(
+        self, label: str, function: Callable[..., Any], args: Sequence[Any], on: str | None = None
+    ) -> Future: ...
 
 
 def dealt(homes: Mapping[int, Any], count: int, threads: Sequence[Any]) -> dict[int, Any]:
@@ -41,7 +57,7 @@ class Residents:
 
     def __init__(
         self,
-        runner: "DaskRunner",
+        runner: Cluster,
         label: str,
         start: Callable[..., Any],
         items: Sequence[Any],
@@ -66,7 +82,7 @@ class Residents:
     def close(self) -> None:
         self._release(list(self._shelves))
 
-    def _release(self, homes: list["Thread"]) -> None:
+    def _release(self, homes: list[Thread]) -> None:
         if shelves := [self._shelves.pop(home) for home in homes]:
             self._runner.client.cancel(shelves)  # and so any visit that is under way
 
@@ -79,19 +95,19 @@ class Residents:
             self._shelves[home] = self._runner.submit(self._label, _open, (), home.worker)
 
     def _send(
-        self, home: "Thread", done: Mapping[int, Any], act: Callable[..., Any], args: Any
+        self, home: Thread, done: Mapping[int, Any], act: Callable[..., Any], args: Any
     ) -> Future:
         own = {number for number, thread in self._homes.items() if thread == home}
         due = {number: self._items[number] for number in sorted(own - done.keys())}
         arguments = (self._shelves[home], own, due, self._start, act, args, *self._shared)
         return self._runner.submit(self._label, _visit, arguments, home.worker)
 
-    def _gather(self, futures: dict["Thread", Future]) -> list[dict[int, Any]]:
+    def _gather(self, futures: dict[Thread, Future]) -> list[dict[int, Any]]:
         """What the threads that survive give. Dask would wait for ever for a dead one.
 
         A worker can also die between finishing and handing over, so the fetch is what is watched.
         """
-        client: Any = self._runner.client
+        client = self._runner.client
 
         async def fetch(future: Future) -> Any:
             return await client.gather(future, asynchronous=True)

@@ -13,10 +13,10 @@ from bokeh.plotting import figure
 
 from paleocloud.explore.raster import Raster
 from paleocloud.messages import InputError, log, redact
+from paleocloud.remote.urls import reading
 from paleocloud.report import maps
 from paleocloud.report.style import GREY, INK, LAND, VERMILION
 from paleocloud.store.export import csv_text
-from paleocloud.urls import reading
 
 WIDTH = 1120
 _DOWNLOAD = """

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.first_study.draft import Draft, plain_name
 from paleocloud.first_study.field_sets import FieldSet, limit_size
 from paleocloud.first_study.table_files import Tables
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.sites import read_sites
+from paleocloud.remote import urls
 
 _MOST_CELLS, _MOST_CANDIDATES, _LEAST_YEARS, _COUNT = 20_000, 2_600, 20, 10
 

@@ -6,8 +6,8 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
-from paleocloud import urls
 from paleocloud.messages import listing, redact
+from paleocloud.remote import urls
 
 
 @dataclass

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.first_study.draft import Draft
 from paleocloud.first_study.field_sets import Box, box_around
 from paleocloud.first_study.gridded_files import Kind, period_of, words_of
@@ -18,6 +17,7 @@ from paleocloud.prepare.records.collecting import read_proxies
 from paleocloud.prepare.records.records import FAR_APART
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.tables.table import heading_key
+from paleocloud.remote import urls
 from paleocloud.study.proxies import ProxiesSpec
 
 _MARINE = re.compile(r"sst|marine|coral|\buk|alkenone|tex|\bmg|foram|delo", re.IGNORECASE)

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.first_study.draft import Draft, plain_name
 from paleocloud.first_study.gridded_files import Gridded
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import counted, listing
+from paleocloud.remote import urls
 
 Box = dict[str, list[int]]
 _GRIDS_DEG = (0.25, 0.5, 1, 2, 3, 4, 5, 7.5, 10, 15)

@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes
 from paleocloud.prepare.fields.screening import cleaned
 from paleocloud.prepare.records.records import FAR_APART
@@ -21,7 +20,8 @@ from paleocloud.readers.proxies.formats import NETCDF
 from paleocloud.readers.proxies.grid import read_proxy_grid
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.tables import text
-from paleocloud.zarr_urls import is_zarr
+from paleocloud.remote import urls
+from paleocloud.remote.zarr_urls import is_zarr
 
 Kind = Literal["sea", "air", "rain", "other"]
 

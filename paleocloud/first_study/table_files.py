@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.proxies.folders import is_folder
@@ -15,6 +14,7 @@ from paleocloud.readers.proxies.records import Options, Record
 from paleocloud.readers.proxies.table import tidy_records
 from paleocloud.readers.sites import read_sites
 from paleocloud.readers.tables.table import PLACE, Table, heading_key
+from paleocloud.remote import urls
 
 CLIMATE = {
     "air": ("mat", "tann", "tas", "tavg", "temperature", "mtwa", "tjul", "mtco", "tjan"),

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.first_study.designing import draft_design
 from paleocloud.first_study.draft import Draft, plain_name
 from paleocloud.first_study.field_sets import gathered
@@ -17,6 +16,7 @@ from paleocloud.messages import InputError, Notes, listing
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline.preflight import inspect
 from paleocloud.pipeline.tables import Table, read_table
+from paleocloud.remote import urls
 
 FILE = "study.toml"
 _EXISTS = f"{FILE} exists already, and is left as it is. Rename it, or work in another folder."

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.analysis.job import Fields, Inputs, Job, field_named
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.provenance import provenance
@@ -24,6 +23,7 @@ from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
 from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites, sites_from_frame
+from paleocloud.remote import urls
 from paleocloud.study.load import checked
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from paleocloud.cluster.connect import connect
-from paleocloud.faults import without_credentials
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline.options import Options
 from paleocloud.pipeline.preflight import preflight
 from paleocloud.pipeline.steps import execute
+from paleocloud.remote.faults import without_credentials
 from paleocloud.store.runs import Run
 from paleocloud.study.model import Study
 

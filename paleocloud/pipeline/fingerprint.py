@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from paleocloud import urls
 from paleocloud.messages import redact
 from paleocloud.readers.fields import gridded
+from paleocloud.remote import urls
+from paleocloud.remote.zarr_urls import info_of, is_zarr, locate_store, zarr_store
 from paleocloud.store.staged import digest
-from paleocloud.zarr_urls import info_of, is_zarr, locate_store, zarr_store
 
 READ_UP_TO = 2**28
 _REQUESTS_AT_ONCE = 16

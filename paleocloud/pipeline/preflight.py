@@ -6,7 +6,6 @@ from functools import partial
 
 from paleocloud.analysis.job import Job
 from paleocloud.cluster import machine
-from paleocloud.faults import is_busy, retrying
 from paleocloud.messages import Notes, counted, log
 from paleocloud.methods.studies import completed
 from paleocloud.pipeline.inputs import field_specs, job_for
@@ -15,6 +14,7 @@ from paleocloud.pipeline.tables import Table, find_table
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.plan import Plan
 from paleocloud.prepare.fields.sources import outline, sources
+from paleocloud.remote.faults import is_busy, retrying
 from paleocloud.store import files, leases, publishing
 from paleocloud.store.runs import Run
 from paleocloud.study.model import Study

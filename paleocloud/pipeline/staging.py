@@ -7,7 +7,6 @@ from functools import reduce
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import log
 from paleocloud.pipeline.fingerprint import fingerprint
@@ -17,6 +16,7 @@ from paleocloud.prepare.fields.members import folder
 from paleocloud.prepare.fields.plan import Plan
 from paleocloud.prepare.fields.sources import sources
 from paleocloud.prepare.fields.time_blocks import CellCounts, TimeBlock
+from paleocloud.remote import urls
 from paleocloud.store import staged, zarr_io
 from paleocloud.study.inputs import GROUPINGS, FieldSpec
 

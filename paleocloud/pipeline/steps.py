@@ -9,11 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.analysis.output import StoredOutput
 from paleocloud.analysis.provenance import provenance
 from paleocloud.cluster.runner import Runner, one_blas_thread
-from paleocloud.faults import retrying
 from paleocloud.messages import Notes, counted, log, redact
 from paleocloud.methods import method_of_result
 from paleocloud.methods.studies import completed
@@ -23,6 +21,8 @@ from paleocloud.pipeline.options import Options
 from paleocloud.pipeline.staging import Staged, stage
 from paleocloud.pipeline.tables import Table, find_table
 from paleocloud.prepare.fields.station_field import is_table
+from paleocloud.remote import urls
+from paleocloud.remote.faults import retrying
 from paleocloud.store import catalogue, checkpoints, files, leases, publishing, results
 from paleocloud.store.runs import FORMAT_VERSION, Run
 from paleocloud.store.staged import digest

@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import Notes
 from paleocloud.pipeline.fingerprint import fingerprint
 from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import read_proxies
 from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites
+from paleocloud.remote import urls
 from paleocloud.store import staged, zarr_io
 from paleocloud.study.model import Study
 from paleocloud.version import code_version

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from paleocloud import urls
+from paleocloud.remote import urls
 from paleocloud.store import files, leases
 
 

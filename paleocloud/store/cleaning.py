@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import dataclass
 
-from paleocloud import urls
+from paleocloud.remote import urls
 from paleocloud.store import catalogue, checkpoints, files, leases, results, runs, zarr_io
 
 _KEY, _STUDY, _RUN = r"[0-9a-f]{32}", r"[\w-]+", rf"{runs.RUN_ID}\.zarr"

@@ -10,8 +10,8 @@ import dask
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import InputError, listing, log, redact
+from paleocloud.remote import urls
 from paleocloud.store import files
 
 MOST_ROWS = 5_000_000

@@ -10,7 +10,7 @@ from typing import Any
 
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import urls
+from paleocloud.remote import urls
 
 _PARTIAL = ".partial"
 

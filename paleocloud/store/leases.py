@@ -13,9 +13,9 @@ import threading
 import time
 from collections.abc import Iterator
 
-from paleocloud import urls
-from paleocloud.faults import retrying
 from paleocloud.messages import log
+from paleocloud.remote import urls
+from paleocloud.remote.faults import retrying
 from paleocloud.store import files
 
 LEASE_SECONDS = 120

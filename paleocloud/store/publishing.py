@@ -6,8 +6,8 @@ import secrets
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import InputError, listing, redact
+from paleocloud.remote import urls
 from paleocloud.store import catalogue, files, runs, zarr_io
 from paleocloud.store.runs import Run
 

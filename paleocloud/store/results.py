@@ -3,8 +3,8 @@
 import os
 import re
 
-from paleocloud import urls
 from paleocloud.messages import InputError, redact, suggestion
+from paleocloud.remote import urls
 from paleocloud.store import catalogue, files, runs, zarr_io
 from paleocloud.store.runs import Run
 from paleocloud.study.base import plain_name

@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import InputError, redact
+from paleocloud.remote import urls
 from paleocloud.store import files, two_copies, zarr_io
 
 FORMAT_VERSION = 3

@@ -16,8 +16,8 @@ import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
+from paleocloud.remote.zarr_urls import zarr_store
 from paleocloud.store import files
-from paleocloud.zarr_urls import zarr_store
 
 ROOT = "zarr.json"
 

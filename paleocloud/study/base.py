@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic_core import to_json
 
 from paleocloud.messages import Notes, listing, suggestion
-from paleocloud.storage_options import without_secrets
+from paleocloud.remote.storage_options import without_secrets
 
 
 class KeyProblem(ValueError):

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from paleocloud import storage_options, urls
 from paleocloud.messages import InputError, Notes, redact, suggestion
 from paleocloud.readers.tables.text import decode
+from paleocloud.remote import storage_options, urls
 from paleocloud.study.base import Choices, KeyProblem, as_list
 from paleocloud.study.design import NOISE_KEYS
 from paleocloud.study.model import Study

@@ -11,8 +11,8 @@ from pydantic import (
     model_validator,
 )
 
-from paleocloud import urls
 from paleocloud.messages import redact_all, suggestion
+from paleocloud.remote import urls
 from paleocloud.study.base import Choices, KeyProblem, Name, Section, Whole
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec

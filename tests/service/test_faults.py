@@ -8,7 +8,7 @@ import xarray as xr
 from distributed import Client
 
 import paleocloud
-from paleocloud import faults
+from paleocloud.remote import faults
 from paleocloud.store import checkpoints, leases
 from tests import small_studies
 from tests.conftest import STUDY

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import paleocloud
-from paleocloud import faults, urls
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
+from paleocloud.remote import faults, urls
 from tests import small_studies
 from tests.service import relay
 from tests.service.relay import Relay
@@ -81,7 +81,7 @@ def test_options_tell_endpoints_apart_and_stay_with_their_kind_of_url():
 def test_no_fault_of_a_server_is_taken_for_a_missing_file(fault, web, tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text("name,lat,lon\n")
     monkeypatch.setattr(relay, "FAULTS", [fault])
-    monkeypatch.setattr("paleocloud.web._PAUSES", [0] * 20)
+    monkeypatch.setattr("paleocloud.remote.web._PAUSES", [0] * 20)
     with Relay(web, failing=0.5) as busy:
         url = f"{busy.url}/a.csv"
         for _ in range(4):

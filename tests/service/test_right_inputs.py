@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import paleocloud
-from paleocloud import faults, urls
 from paleocloud.cluster.connect import connect
 from paleocloud.pipeline import fingerprint, steps
+from paleocloud.remote import faults, urls
 from paleocloud.store import publishing, results
 from paleocloud.store.runs import Run
 from tests import small_studies

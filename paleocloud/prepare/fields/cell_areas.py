@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.kernels import sphere
 from paleocloud.messages import InputError
 from paleocloud.readers.fields import areas, gridded
 from paleocloud.readers.fields.grid import Grid, find_grid
+from paleocloud.remote import urls
 from paleocloud.study.inputs import Areas
 
 

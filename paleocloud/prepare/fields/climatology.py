@@ -5,7 +5,6 @@ import re
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.messages import InputError, Notes, counted, listing
@@ -17,6 +16,7 @@ from paleocloud.prepare.fields.regrid import regridder
 from paleocloud.prepare.fields.timeline import timeline
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import find_grid, labels_of
+from paleocloud.remote import urls
 from paleocloud.study.inputs import MONTHS, FieldSpec
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleocloud.faults import ChunkMissingError
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.prepare.fields import regions
 from paleocloud.readers.fields.grid import Grid
+from paleocloud.remote.faults import ChunkMissingError
 from paleocloud.study.inputs import Region
 
 TILE_BYTES = 2**25

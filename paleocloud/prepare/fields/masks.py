@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import InputError, Notes, counted, listing
@@ -10,6 +9,7 @@ from paleocloud.prepare.fields.screening import screen_for
 from paleocloud.prepare.units import Quantity
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import find_grid
+from paleocloud.remote import urls
 from paleocloud.study.inputs import Mask
 
 

@@ -8,10 +8,10 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.prepare.fields.timeline import stamps_of
 from paleocloud.readers.fields import gridded, time_axis
+from paleocloud.remote import urls
 from paleocloud.study.inputs import FieldSpec
 
 _DATE = r"(?:\d{4}(?:-\d\d(?!\d)){1,2}|\d{4,12})"

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.messages import InputError, Notes, listing, suggestion
@@ -24,6 +23,7 @@ from paleocloud.prepare.fields.time_blocks import Source, TimeBlock, load, maps_
 from paleocloud.prepare.fields.timeline import Place, stamps_of, timeline, without_repeats
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import Grid, find_grid, labels_of
+from paleocloud.remote import urls
 from paleocloud.study.inputs import FieldSpec
 
 BLOCK_BYTES = 2**26

@@ -5,7 +5,6 @@ from functools import reduce
 
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.prepare.fields.describing import describe
 from paleocloud.prepare.fields.members import member_files
@@ -15,6 +14,7 @@ from paleocloud.prepare.fields.station_field import is_table, station_field
 from paleocloud.readers.fields import gridded
 from paleocloud.readers.fields.grid import find_grid, labels_of
 from paleocloud.readers.tables.header import distinct
+from paleocloud.remote import urls
 from paleocloud.study.inputs import GROUPINGS, FieldSpec
 
 _MEMBER_NAMES = ("model_name", "source_id", "member_id", "model", "name")

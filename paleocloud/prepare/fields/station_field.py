@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Ints
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare import units
@@ -22,6 +21,7 @@ from paleocloud.prepare.fields.station_outliers import screened
 from paleocloud.readers.fields.grid import points
 from paleocloud.readers.stations import read_stations, repeats
 from paleocloud.readers.tables.text import TABLE_ENDING
+from paleocloud.remote import urls
 from paleocloud.study.inputs import FieldSpec
 
 

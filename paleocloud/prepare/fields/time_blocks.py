@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.messages import InputError
@@ -18,6 +17,7 @@ from paleocloud.prepare.fields import averaging
 from paleocloud.prepare.fields.regrid import Regridder
 from paleocloud.prepare.fields.screening import Screen
 from paleocloud.readers.fields import gridded
+from paleocloud.remote import urls
 
 SLAB_BYTES = 2**25
 

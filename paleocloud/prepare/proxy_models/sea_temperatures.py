@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.prepare import units
@@ -13,6 +12,7 @@ from paleocloud.prepare.proxy_models import marine, seawater
 from paleocloud.prepare.proxy_models.marine import Response
 from paleocloud.readers.core_tops import read_core_tops
 from paleocloud.readers.proxies.ages import PRESENT
+from paleocloud.remote import urls
 from paleocloud.study.marine import MarineModel
 from paleocloud.study.proxies import ProxiesSpec
 

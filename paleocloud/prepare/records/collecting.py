@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.proxy_models.sea_temperatures import with_sea_temperatures
@@ -26,6 +25,7 @@ from paleocloud.readers.proxies.records import (
     summarise,
 )
 from paleocloud.readers.tables.header import distinct
+from paleocloud.remote import urls
 from paleocloud.study.proxies import ProxiesSpec
 
 _IN_MEMORY = "proxies"

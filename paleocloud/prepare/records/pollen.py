@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.time_slice import pitm
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers.pollen.sample_ages import sample_years
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.tables.header import distinct, heading_key
+from paleocloud.remote import urls
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.reconstruct import Reconstruct
 

@@ -17,11 +17,11 @@ from typing import Any
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import faults, urls
 from paleocloud.messages import InputError, listing, redact, suggestion
 from paleocloud.readers.fields import areas, coordinates
 from paleocloud.readers.fields.ragged import on_shared_times
-from paleocloud.zarr_urls import is_zarr, zarr_store
+from paleocloud.remote import faults, urls
+from paleocloud.remote.zarr_urls import is_zarr, zarr_store
 
 _HDF5, _CLASSIC, _GZIP = b"\x89HDF", b"CDF", b"\x1f\x8b"
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}

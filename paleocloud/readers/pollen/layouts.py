@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from paleocloud import urls
 from paleocloud.messages import Notes
 from paleocloud.readers.pollen.turned import Head, is_turned, turned
 from paleocloud.readers.tables import text, workbook
@@ -20,6 +19,7 @@ from paleocloud.readers.tables.header import (
     split_rows,
 )
 from paleocloud.readers.tables.table import Table, first_rows, frame_rows, table_from_rows
+from paleocloud.remote import urls
 
 
 def read_layout(

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.pollen.layouts import read_layout
@@ -18,6 +17,7 @@ from paleocloud.readers.tables.cells import is_missing
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import PLACE, Table
 from paleocloud.readers.tables.text import TABLE_ENDING
+from paleocloud.remote import urls
 
 _AXES = {"lat": PLACE["lat"], "lon": PLACE["lon"]}
 

@@ -1,8 +1,8 @@
 """A folder in a study's `path`, as the LiPD files that it holds."""
 
-from paleocloud import urls
 from paleocloud.messages import InputError
-from paleocloud.zarr_urls import is_zarr
+from paleocloud.remote import urls
+from paleocloud.remote.zarr_urls import is_zarr
 
 
 def is_folder(path: str) -> bool:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes, suggestion
 from paleocloud.readers.proxies import hoffman, marcott, noaa, pangaea, shakun
 from paleocloud.readers.proxies.grid import read_proxy_grid
@@ -11,7 +10,8 @@ from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip, open_lipd
 from paleocloud.readers.proxies.records import Options, Reading
 from paleocloud.readers.tables import text, workbook
 from paleocloud.readers.tables.table import Table
-from paleocloud.zarr_urls import is_zarr
+from paleocloud.remote import urls
+from paleocloud.remote.zarr_urls import is_zarr
 
 Content = Reading | Table | Unplaced | LipdFile | LipdZip
 """A file's records or, where those depend on other files, what they will be read from."""

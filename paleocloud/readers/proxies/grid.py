@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.readers.fields import time_axis
@@ -19,6 +18,7 @@ from paleocloud.readers.proxies.markers import without_markers
 from paleocloud.readers.proxies.records import Options, Reading, Record, Samples, place_name
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables.header import distinct
+from paleocloud.remote import urls
 
 _MEASURES = ("value", "sd", "lower", "upper", "age_sd")
 _MARKERS = (-999.0, -9999.0, -99999.0)

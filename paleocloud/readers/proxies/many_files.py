@@ -7,7 +7,6 @@ from typing import cast
 
 import pandas as pd
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.proxies.compilations import compilations_of
 from paleocloud.readers.proxies.folders import files_of, is_folder
@@ -19,6 +18,7 @@ from paleocloud.readers.proxies.lipd_file import LipdFile, LipdZip
 from paleocloud.readers.proxies.records import UNREADABLE, Dropped, Options, Reading
 from paleocloud.readers.proxies.table import tidy_records
 from paleocloud.readers.tables.table import Table
+from paleocloud.remote import urls
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paleocloud import urls
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.tables import cells, text, workbook
@@ -28,6 +27,7 @@ from paleocloud.readers.tables.header import (
     split_rows,
 )
 from paleocloud.readers.tables.units_row import is_units_row, with_units
+from paleocloud.remote import urls
 
 __all__ = [
     "PLACE",

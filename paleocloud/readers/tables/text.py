@@ -7,8 +7,8 @@ import re
 import zipfile
 import zlib
 
-from paleocloud import urls
 from paleocloud.messages import InputError, Notes, size_text
+from paleocloud.remote import urls
 
 LARGEST_UNPACKED = 2**31
 TABLE_ENDING = re.compile(r"\.(csv|tsv|txt|tab|dat|xls[xmb]?|ods)(\.gz|\.zip)?$", re.IGNORECASE)

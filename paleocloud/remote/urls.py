@@ -12,8 +12,8 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import faults, storage_options
 from paleocloud.messages import InputError, closest, redact, suggestion
+from paleocloud.remote import faults, storage_options
 
 _BUILT_IN = {"comboul-2015": "csv", "evans-1998": "csv", "sea": "nc"}
 _EXTRAS = {
@@ -88,7 +88,7 @@ def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
     options |= storage_options.resolved(own, url) | more
     try:
         if scheme in ("http", "https"):
-            from paleocloud.web import WebFileSystem
+            from paleocloud.remote.web import WebFileSystem
 
             return WebFileSystem(**options), url
         return fsspec.core.url_to_fs(url, **options)

@@ -7,7 +7,7 @@ from typing import Any
 import aiohttp
 from fsspec.implementations.http import HTTPFileSystem
 
-from paleocloud import faults
+from paleocloud.remote import faults
 
 _PAUSES = (0.05, 0.2, 0.8)  # seconds; a longer outage is waited out by the task or the step
 

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud import faults, urls
+from paleocloud.remote import faults, urls
 
 
 def locate_store(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
