@@ -66,7 +66,7 @@ def trial(name: str, store: str) -> None:
         prior = models.prior_of(setup, np.delete(setup.members, member, axis=0), *kind, sets)
         for theta in rng.choice(thetas, REPEATS):
             data = replace(real.data, values=seen(truth, real, theta, rng))
-            for key, own in (("without", replace(prior, level=None)), ("with", prior)):
+            for key, own in (("without", replace(prior, global_offset=None)), ("with", prior)):
                 fields = running.short_chain(models.ready(setup, own, data), rng)["field"]
                 found[key].append(scored(truth, fields, setup.weights()))
     print(f"{name}: {len(setup.members)} truths, {REPEATS} draws of the errors each")

@@ -11,12 +11,12 @@ import xarray as xr
 import paleocloud
 from benchmarks.timing import data_folder, peer, timed, worker_peaks_gb
 from paleocloud.analysis.job import Inputs
-from paleocloud.analysis.linear.observations import observe
-from paleocloud.analysis.linear.setup import Scheme, set_up
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import scores
 from paleocloud.messages import Notes
+from paleocloud.methods.linear.innovations import observe
+from paleocloud.methods.linear.setup import Scheme, set_up
 from paleocloud.methods.studies import load_study
 from paleocloud.pipeline.staging import stage
 from paleocloud.pipeline.tables import read_table

@@ -11,11 +11,11 @@ import paleocloud
 from benchmarks import pseudo_proxies
 from benchmarks.next_core import CORE_ERROR, CORES, COUNT, GLOBAL_AIR
 from benchmarks.timing import data_folder
-from paleocloud.analysis.uncertainty import Question, loaded
 from paleocloud.cluster.runner import Runner
 from paleocloud.methods.studies import load_study
-from paleocloud.methods.time_slice.uncertainty import parts
+from paleocloud.methods.time_slice.covariance import parts
 from paleocloud.pipeline.staging import stage
+from paleocloud.posterior.covariance import Question, loaded
 from tests import real_studies
 
 SHORT_CHAIN = {"field": ["tos", "tas"], "chains": 1, "draws": 100, "warmup": 100}

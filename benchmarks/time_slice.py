@@ -12,7 +12,7 @@ from benchmarks.timing import staged_job, timed, worker_peaks_gb, worst_ess
 from paleocloud.analysis.output import StoredOutput
 from paleocloud.cluster.connect import connect
 from paleocloud.kernels.time_slice import covariances
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
 from paleocloud.kernels.time_slice.model import Model, Prior
 from paleocloud.kernels.time_slice.pitm import Presences
 from tests import calibration, synthetic

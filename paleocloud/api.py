@@ -9,8 +9,8 @@ import xarray as xr
 
 from paleocloud.messages import redact
 from paleocloud.methods.studies import load_study
+from paleocloud.posterior.older_formats import opened
 from paleocloud.remote.faults import without_credentials
-from paleocloud.report.change import opened_for_changes
 from paleocloud.store import results
 from paleocloud.store.runs import Run
 from paleocloud.study.load import StudyLike
@@ -39,13 +39,13 @@ class Published:
         from paleocloud.methods import method_of_result
         from paleocloud.report.page import figures
 
-        result = opened_for_changes(self._run.open)
+        result = opened(self._run.open)
         return figures(result, method_of_result(result.attrs).part("report"))
 
     def _repr_html_(self) -> str:
         from paleocloud.report.templates import card
 
-        return card(opened_for_changes(self._run.open), {"Result": self.url, "Report": self.report})
+        return card(opened(self._run.open), {"Result": self.url, "Report": self.report})
 
 
 def run(

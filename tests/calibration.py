@@ -10,19 +10,13 @@ from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time import model as evolution
 from paleocloud.kernels.space_time import sampler as evolution_sampler
 from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorModel
-from paleocloud.kernels.time_slice import (
-    covariances,
-    glasso,
-    sampler,
-    small_scale,
-    tuning,
-    value_sampler,
-)
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.fields import fields
-from paleocloud.kernels.time_slice.model import Model, Prior
+from paleocloud.kernels.time_slice import covariances, glasso, small_scale
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
+from paleocloud.kernels.time_slice.model import Prior
 from paleocloud.kernels.time_slice.pitm import Presences, terms
+from paleocloud.kernels.time_slice.taxa import approximated
 from paleocloud.kernels.time_slice.values import ValueModel
+from paleocloud.methods.time_slice import running
 
 SHAPE = (2, 3)
 SETS = [
@@ -74,15 +68,19 @@ def slice_prior(process, covariance, variables, calibrate):
     return Prior(process, members, each, np.full(variables, 0.7) if calibrate else None)
 
 
-def slice_draws(model, count, rng, warm_up=50):
-    model = tuning.approximated(model)
-    proposal = tuning.Proposal(
-        [tuning.find_peak(tau, model) for tau in range(len(model.prior.covariances))]
+def thesis_model(prior, cell, data):
+    """Of taxa, or of values with no types."""
+    if isinstance(data, Presences):
+        return approximated(prior, cell, data)
+    return ValueModel(
+        prior, cell, data, data.variable, np.zeros(len(cell), bool), np.zeros(len(cell))
     )
-    chain = sampler.Chain(model, proposal, sampler.first_state(model, proposal, rng), rng)
-    chain.run(warm_up, tune=True)
-    draws = chain.run(count)
-    return model, draws | {"field": fields(model, draws, rng)}
+
+
+def slice_draws(model, count, rng, warm_up=50):
+    chain = running.chain_of(model, running.proposal_for(model, count), None, rng)
+    chain.warm(warm_up)
+    return {"theta": np.empty((count, 0))} | chain.run(count)
 
 
 def rank(truth, draws, rng):
@@ -113,10 +111,10 @@ def slice_ranks(process, covariance, taxa, rng):
             1 - correlation
         ) * rng.standard_normal(5)
         data, theta = (
-            LocalEstimates(record, seen[record, 0] + sd * noise, sd, np.zeros(4, int), 1),
+            LocalEstimates(record, seen[record, 0] + sd * noise, sd, np.zeros(4, int)),
             [logit(correlation)],
         )
-    _, draws = slice_draws(Model(prior, cell, data), 90, rng, 20)
+    draws = slice_draws(thesis_model(prior, cell, data), 90, rng, 20)
     pairs = (
         (np.array(theta), draws["theta"]),
         (tau, draws["tau"]),
@@ -149,9 +147,9 @@ def value_model(process, covariance, calibrate, heavy_tails, values):
             if covariance == "shrinkage"
             else small_scale.on_sphere(lat, lon, scale)
         )
-        prior = replace(prior, small_scale=small, level=covariances.Level(LEVEL, 6))
+        prior = replace(prior, small_scale=small, global_offset=covariances.GlobalOffset(LEVEL, 6))
     record = np.append(0, np.arange(6))
-    data = LocalEstimates(record, values, VALUE_SD[record], VALUE_VARIABLE, 2)
+    data = LocalEstimates(record, values, VALUE_SD[record], VALUE_VARIABLE)
     return ValueModel(prior, VALUE_CELL, data, VALUE_KIND, VALUE_KIND != 2, SHARED_SD, heavy_tails)
 
 
@@ -194,11 +192,7 @@ def value_truths(model, count, rng):
 
 
 def value_draws(model, count, rng, warm_up=50):
-    emulator = value_sampler.tuned(model)
-    state = value_sampler.first_state(model, emulator, rng)
-    chain = value_sampler.ValueChain(model, emulator, state, rng)
-    chain.warm(warm_up)
-    draws = chain.run(count)
+    draws = slice_draws(model, count, rng, warm_up)
     return draws | model.unpack(draws["theta"])._asdict()
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.time_slice import ensemble
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.time_slice import covariances
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
 from paleocloud.kernels.time_slice.model import Model, Prior
 from tests import calibration
 
@@ -46,7 +46,7 @@ def problem(shape, variables, count):
     prior = replace(
         prior,
         small_scale=small_scale.on_lattice(lattice, np.median(sd, axis=0)),
-        level=covariances.Level.of_members(members, np.full(sd.shape, 1 / len(sd))),
+        global_offset=covariances.GlobalOffset.of_members(members, np.full(sd.shape, 1 / len(sd))),
     )
     untyped = np.zeros(len(records), bool)
     return ValueModel(prior, cells.repeat(variables), data, data.variable, untyped, 0.0 * untyped)

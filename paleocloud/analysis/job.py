@@ -14,7 +14,6 @@ from paleocloud.messages import InputError, counted, size_text, suggestion
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.prepare.records.pollen import Pollen
-from paleocloud.prepare.records.records import Records
 
 WORKER_BYTES = 250e6  # an idle worker with its libraries
 NUMBA_BYTES = 100e6  # more, for a method with compiled loops
@@ -34,14 +33,14 @@ files' own grid are staged."""
 class Inputs:
     """What a method is given, as staged or from memory.
 
-    `cycles` are the climatologies of fields of anomalies, (month, cell). `proxy_function` is a
-    caller's own proxy model. `given` is a reconstruction to build on.
+    `climatologies`, (month, cell), belong to fields of anomalies. `proxy_function` is a
+    caller's own proxy system model. `given` is a reconstruction to build on.
     Pollen comes as taxa, `pollen`, or as `estimates` of climate.
     """
 
     fields: Fields
     seed: int = 0
-    cycles: Mapping[str, Floats] = field(default_factory=dict)
+    climatologies: Mapping[str, Floats] = field(default_factory=dict)
     sites: xr.Dataset | None = None
     site_limit_km: float | None = None
     proxies: xr.Dataset = field(default_factory=xr.Dataset)
@@ -70,7 +69,7 @@ class Job:
     work: Callable[[Runner, Output], xr.Dataset]
     memory: float
     remedy: str
-    records: Records | None = None
+    records: xr.Dataset | None = None
     spread: float = 0
     seconds: float = math.inf
 

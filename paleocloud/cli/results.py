@@ -70,12 +70,12 @@ def ls(store: Store = None) -> None:
 
 def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
     """Print a result's summary and warnings."""
-    from paleocloud.report.change import opened_for_changes
+    from paleocloud.posterior.older_formats import opened
     from paleocloud.report.summary import summary
     from paleocloud.store import files
 
     found = _find(store, name, run_id)
-    result = opened_for_changes(found.open)
+    result = opened(found.open)
     warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
         summary(result),

@@ -90,7 +90,7 @@ def check(
             )
     job, notes = inspect(completed(loaded, store_url(store)), read_table(loaded), whole=True)
     print(*notes.read, *(f"Warning: {warning}" for warning in notes.warnings), sep="\n")
-    if job.records:
+    if job.records is not None:
         listed = record_list(job.records)
         print(*record_counts(listed), sep="\n")
         if records:

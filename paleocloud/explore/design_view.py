@@ -17,8 +17,8 @@ from paleocloud.explore.widgets import (
     csv_button,
     with_units,
 )
+from paleocloud.grids import of_the_sea
 from paleocloud.messages import counted
-from paleocloud.report.change import of_the_sea
 from paleocloud.report.design_summary import picks_table
 from paleocloud.report.style import BLUE, GREY, INK, ORANGE
 from paleocloud.store.export import as_table

@@ -12,6 +12,7 @@ from paleocloud.explore.reconstruction_view import ReconstructionView
 from paleocloud.explore.values import Values
 from paleocloud.explore.widgets import Faults, Text
 from paleocloud.messages import InputError
+from paleocloud.posterior import older_formats
 from paleocloud.report.summary import finding
 from paleocloud.store import results
 from paleocloud.store.runs import Run
@@ -71,7 +72,7 @@ class Page:
         self._body.children, self._opened = [], []
         self._field.update(value="", visible=False)
         runs = filter(None, [each.run() for each in self._choosers])
-        opened = [(run, run.open()) for run in runs]
+        opened = [(run, older_formats.opened(run.open)) for run in runs]
         if len({result.attrs["kind"] for _, result in opened}) > 1:
             raise InputError(
                 "A design cannot be compared with a reconstruction. Choose two of a kind."

@@ -10,7 +10,7 @@ from paleocloud.explore.raster import Raster, places
 from paleocloud.explore.series_view import CellView, RecordView
 from paleocloud.explore.values import QUANTITIES, Values
 from paleocloud.explore.widgets import WIDTH, Faults, Map, Scale, Text, csv_button, with_units
-from paleocloud.report.change import of_the_sea
+from paleocloud.grids import of_the_sea
 from paleocloud.report.style import GREY, INK, ORANGE
 
 
@@ -29,7 +29,7 @@ class ReconstructionView:
         self._fields: list[xr.DataArray | None] = []
         self._cells: list[int] | None = None
         self._waiting = False
-        names = QUANTITIES if all(values.change.counts for values in each) else QUANTITIES[:2]
+        names = QUANTITIES if all(values.change.label for values in each) else QUANTITIES[:2]
         self._quantity = models.RadioButtonGroup(
             labels=list(names), active=2 * (len(names) > 2), name="quantity", align="end"
         )

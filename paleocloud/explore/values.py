@@ -9,9 +9,9 @@ import xarray as xr
 from paleocloud.explore.raster import places
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels.scores import NINETY
+from paleocloud.posterior.change import Change, time_dim, when
+from paleocloud.posterior.record_fit import RecordFit
 from paleocloud.readers.fields.time_axis import PRESENT
-from paleocloud.report.change import Change, time_dim, when
-from paleocloud.report.record_fit import RecordFit
 
 QUANTITIES = ("mean", "uncertainty", "change")
 

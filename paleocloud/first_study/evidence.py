@@ -12,9 +12,9 @@ from paleocloud.first_study.gridded_files import Kind, period_of, words_of
 from paleocloud.first_study.table_files import CLIMATE, Tables
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes
+from paleocloud.observations.baseline import FAR_APART
 from paleocloud.prepare import units
 from paleocloud.prepare.records.collecting import read_proxies
-from paleocloud.prepare.records.records import FAR_APART
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.tables.table import heading_key
 from paleocloud.remote import urls

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.messages import InputError, Notes
+from paleocloud.observations.baseline import FAR_APART
 from paleocloud.prepare.fields.screening import cleaned
-from paleocloud.prepare.records.records import FAR_APART
 from paleocloud.prepare.units import Quantity
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import Grid, find_grid, labels_of

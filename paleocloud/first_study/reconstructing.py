@@ -12,7 +12,7 @@ from paleocloud.first_study.gridded_files import Gridded
 from paleocloud.first_study.table_files import Tables
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing
-from paleocloud.prepare.records.time_steps import time_steps
+from paleocloud.observations.time_steps import time_steps
 from paleocloud.readers.fields.time_axis import PRESENT
 
 _MOST_CELLS, _MOST_CELLS_THROUGH_TIME = 2_600, 650

@@ -19,20 +19,21 @@ def _centred(truth: Floats, estimate: Floats) -> tuple[Floats, Floats]:
     return truth - mean_present(truth), estimate - mean_present(estimate)
 
 
-def _positive(values: Floats) -> Floats:
+def positive(values: Floats) -> Floats:
+    """NaN in place of a variance that is zero but for rounding."""
     return np.where(values > 1e-24, values, np.nan)
 
 
 def correlation(truth: Floats, estimate: Floats) -> Floats:
     a, b = _centred(truth, estimate)
     return mean_present(a * b) / np.sqrt(
-        _positive(mean_present(a**2)) * _positive(mean_present(b**2))
+        positive(mean_present(a**2)) * positive(mean_present(b**2))
     )
 
 
 def efficiency(truth: Floats, estimate: Floats) -> Floats:
     """The coefficient of efficiency: 0 for the truth's own mean, and 1 for the truth."""
-    return 1 - mean_present((truth - estimate) ** 2) / _positive(
+    return 1 - mean_present((truth - estimate) ** 2) / positive(
         mean_present(_centred(truth, estimate)[0] ** 2)
     )
 

@@ -5,7 +5,7 @@
 | `settings` | `Settings` and `Checks`: its section of a study, and its `[validate]` |
 | `job` | `job(settings, checks, inputs, notes)`; and `completed(study, store)`, if it reads results |
 | `report` | `sections(result)`, `DESCRIPTION` and `CITATIONS` |
-| `uncertainty` | For a reconstruction, `parts(result, question)`: its covariance, for designs |
+| `covariance` | For a reconstruction, `parts(result, question)`: its covariance, for designs |
 | `function` | Its public function |
 | `demo` | `INPUTS`, if any of its demos has synthetic inputs |
 

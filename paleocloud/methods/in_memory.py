@@ -115,7 +115,9 @@ def reconstruct(
     if climatology is not None:
         observed = (settings.field or list(inputs.fields))[0]
         field = field_named(inputs.fields, observed, "field")[0]
-        inputs = replace(inputs, cycles={observed: climatology_of_array(field, climatology, notes)})
+        inputs = replace(
+            inputs, climatologies={observed: climatology_of_array(field, climatology, notes)}
+        )
     return _result(job_of(method, settings, checks, inputs, notes), seed, notes)
 
 

@@ -6,12 +6,13 @@ from functools import partial
 
 import xarray as xr
 
-from paleocloud.analysis import pollen_records, pollen_result
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
 from paleocloud.methods import Method
+from paleocloud.observations import pollen as pollen_records
+from paleocloud.posterior import pollen as pollen_result
 from paleocloud.study.base import MethodSection
 from paleocloud.study.reconstruct import Reconstruct
 

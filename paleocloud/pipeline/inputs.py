@@ -69,20 +69,27 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
             )
     for name, spec in study.fields.items():
         if name + CONTROL in staged:
-            fields[name] = less_controls(staged[name], staged[name + CONTROL], spec.relative, notes)
-            base = (
-                "{} to {}".format(*spec.reference_years) if spec.reference_years else "its control"
+            reference = "the control climate"
+            if spec.reference_years:
+                reference = "the mean of {}–{} CE".format(*spec.reference_years)
+            fields[name] = [
+                member.with_attrs(baseline="anomaly", reference=reference)
+                for member in less_controls(
+                    staged[name], staged[name + CONTROL], spec.relative, notes
+                )
+            ]
+            notes.tell(
+                f"{name}: taken as the change from {reference}{', in percent' * spec.relative}."
             )
-            notes.tell(f"{name}: taken as the change from {base}{', in percent' * spec.relative}.")
     notes.extend(table.notes)
     if study.reconstruct and study.proxies:
         fields = in_rate_of_records(fields, table.data["units"].values, notes)
-    cycles = {
+    climatologies = {
         name: read_climatology(spec, fields[name][0], notes)
         for name, spec in study.fields.items()
         if spec.climatology and study.reconstruct
     }
-    inputs = Inputs(fields, study.seed, cycles, given=study.given)
+    inputs = Inputs(fields, study.seed, climatologies, given=study.given)
     if study.sites:
         inputs = replace(inputs, sites=table.data, site_limit_km=study.sites.max_distance_km)
     elif study.pollen and study.pollen.as_taxa(study.reconstruct):
@@ -107,5 +114,5 @@ def _seen_by_season(study: Study, table: Table) -> list[str]:
     return [
         name
         for name, spec in study.fields.items()
-        if name in names and not (spec.members or spec.control or spec.reference_years)
+        if name in names and not (spec.control or spec.reference_years)
     ]

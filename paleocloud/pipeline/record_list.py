@@ -4,18 +4,19 @@ import json
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from paleocloud.messages import counted
-from paleocloud.prepare.records.records import Records
+from paleocloud.observations.records import Records
 from paleocloud.readers.proxies.records import Dropped
 
 _ABOUT = ("source", "archive", "proxy_type", "species", "quantity", "units", "season", "direction",
           "lat", "lon", "resolution")  # fmt: skip
 
 
-def record_list(records: Records) -> pd.DataFrame:
+def record_list(data: xr.Dataset) -> pd.DataFrame:
     """Those that a job was given, and then those that were left out in reading."""
-    data = records.data
+    records = Records(data)
     table = pd.DataFrame(
         {"name": records["record"], "used": records.used, "reason": records["reason"], "detail": ""}
         | {key: records[key] for key in _ABOUT if key in data}

@@ -131,10 +131,10 @@ def study_key(study: Study, hashes: dict[str, str]) -> str:
 
 
 def write_report(run: Run) -> None:
-    from paleocloud.report.change import opened_for_changes
+    from paleocloud.posterior.older_formats import opened
     from paleocloud.report.page import render
 
-    result = opened_for_changes(run.open)
+    result = opened(run.open)
     page = render(result, method_of_result(result.attrs).part("report"))
     publishing.add_report(run, page)
 

@@ -12,6 +12,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import Notes
 
 CELSIUS = "degC"
+ZERO_CELSIUS = 273.15
 FREEZING_SEA = -1.8
 ICE_MARKER = -1000
 ICE = "values of -1000, which marks sea ice in HadISST, were counted as -1.8 °C"
@@ -32,6 +33,7 @@ _MM = {"kgm-2": 1, "kg/m2": 1, "mm": 1, "millimeters": 1, "millimetres": 1, "cm"
 _DEGREES = r"(deg(ree)?s?|°|º)?"
 _POSSIBLE_C = 120  # no climate, or change in it, is further from 0 °C
 _SEA = r"\b(sst|tos|thetao|sosstsst|votemper)\b|sea.(surface|water)|ocean"
+_AIR = r"\b(tas|t2m|2t|sat|air|trefht|mat|mtwa|mtco)\b"
 _TEMPERATURES = ("sst", "tos", "tas", "ts")
 
 
@@ -56,6 +58,22 @@ class Quantity:
     @property
     def sea(self) -> bool:
         return bool(re.search(_SEA, self.description)) and "land" not in self.description
+
+    @property
+    def realm(self) -> str:
+        """'sea' or 'air' for a temperature that says which it is, and otherwise ''."""
+        words = self.description.replace("_", " ")
+        if not may_be_celsius(self.units) and not self.temperature:
+            return ""
+        if re.search(_SEA, words) and not (self.salinity or re.search(r"\b(land|air)\b", words)):
+            return "sea"
+        return "air" if re.search(_AIR, words) else ""
+
+    def baseline(self, conversion: "Conversion") -> str:
+        """'anomaly' if its words say so, 'absolute' if it was in kelvin, and otherwise ''."""
+        if "anom" in f"{self.description} {self.units.lower()}":
+            return "anomaly"
+        return "absolute" if conversion.offset == -ZERO_CELSIUS else ""
 
     @property
     def salinity(self) -> bool:
@@ -140,6 +158,11 @@ def is_known(units: str) -> bool:
     return bool(units) and "anomal" not in units.lower()
 
 
+def may_be_celsius(units: str) -> bool:
+    """Values without real units are taken for temperatures."""
+    return units == CELSIUS or not is_known(units)
+
+
 def note_markers(found: Counter[str], label: str, notes: Notes) -> None:
     for what, count in (+found).items():
         notes.warn(f"{label}: {count:,} {what}.")
@@ -193,7 +216,7 @@ def conversion(units: str, variable: str, sample: Floats) -> Conversion:
     # Degree days are labelled °C too, but do not keep to the range of temperatures in kelvin.
     like_kelvin = typical > 150 and np.mean((plausible > 170) & (plausible < 340)) > 0.9
     if like_kelvin or (typical > 150 and scale != "C"):
-        return Conversion(CELSIUS, 1, -273.15, True, units, _POSSIBLE_C)
+        return Conversion(CELSIUS, 1, -ZERO_CELSIUS, True, units, _POSSIBLE_C)
     ordinary = np.mean(abs(plausible) < 60) > 0.5 if plausible.size else True
     return Conversion(
         CELSIUS if scale else units, 1, 0, True, units, _POSSIBLE_C if ordinary else 900

@@ -12,9 +12,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from paleocloud.grids import on_own_grid
+from paleocloud.posterior.change import Change, time_dim, when
+from paleocloud.posterior.record_fit import RecordFit
 from paleocloud.report import maps
-from paleocloud.report.change import Change, time_dim, when
-from paleocloud.report.record_fit import RecordFit
 from paleocloud.report.style import INK, Animation, Picture, with_units
 
 _FRAMES, _MOST_COLOURED = 30, 200
@@ -33,12 +33,12 @@ def single(change: Change) -> Picture:
     sd = on_own_grid(result, f"{name}_sd").squeeze(time_dim(result) or []).load()
     view = maps.View.of(shown, name)
     figure, (left, right) = maps.map_figure(view, 2, across=2 if view.tallness > 0.3 else 1)
-    as_it_is = not change.counts and float(shown.mean()) > 5
+    as_it_is = not change.label
     shading = maps.shade(
         left, view, shown, **({"cmap": "magma"} if as_it_is else about_zero(shown))
     )
     maps.colour_bar(left, shading, with_units(name, shown), extend="both")
-    left.set_title(f"{name}, less {change.label}" if change.counts else name)
+    left.set_title(f"{name}, less {change.label}" if change.label else name)
     _uncertainty(right, view, sd, float(np.nanquantile(sd, 0.95)))
     _sites(right, view, result, RecordFit(result, name).measuring)
     caption = "The reconstruction, and its uncertainty with the records that measure it."
@@ -70,7 +70,7 @@ def in_time(change: Change) -> Picture:
             present = fits.values()[steps[i]].notnull().values & fits.measuring
             _sites(right, view, result, present)
             if fits.direct[present].all() and 0 < present.sum() <= _MOST_COLOURED:
-                own, coloured = change.at_records(fits, steps[i]), True
+                own, coloured = fits.changes(change, steps[i]), True
                 maps.shade(left, view, own, s=16, edgecolor=INK, linewidth=0.4, **scale)
     caption = f"{name} less {change.label}, and the standard deviation of {name} itself."
     if coloured:

@@ -11,8 +11,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from paleocloud.grids import of_the_sea
 from paleocloud.report import maps
-from paleocloud.report.change import of_the_sea
 from paleocloud.report.design_summary import picks_table
 from paleocloud.report.style import (
     BLUE,

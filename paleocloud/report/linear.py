@@ -1,27 +1,20 @@
-"""The sections of a linear reconstruction's report: its proxy models and its skill."""
+"""The sections of a linear reconstruction's report: its proxy system models and fitted errors."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.report import maps
-from paleocloud.report.records import at_records, lead_view
-from paleocloud.report.style import Picture, Section, Table, with_units
+from paleocloud.report.style import Section, Table, with_units
 
 _MOST_RECORDS = 60
 
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
     if "record_slope" in result:
-        yield Section("Proxy models", [_proxy_models(result)])
+        yield Section("Proxy system models", [_proxy_models(result)])
     if "time_scale" in result.dims:
         yield Section("The fitted errors", [_fitted_errors(result)])
-    if "withheld_ce" in result:
-        yield Section("Withheld records", _withheld(result))
-    if "instrumental_ce" in result:
-        scores = [_instrumental_scores(result)] if "instrumental_bias" in result else []
-        yield Section("Against the instrumental field", [*scores, _instrumental(result)])
 
 
 def _by_record(result: xr.Dataset, prefix: str, keys: tuple[str, ...], caption: str) -> Table:
@@ -46,84 +39,6 @@ def _by_record(result: xr.Dataset, prefix: str, keys: tuple[str, ...], caption: 
         ["record", *(key.replace("_", " ") for key in keys)],
         list(zip(used["record"].values, *columns, strict=True)),
         caption + cut,
-    )
-
-
-def _withheld(result: xr.Dataset) -> list[Picture | Table | str]:
-    view = lead_view(result)
-    figure, panels = maps.map_figure(view, 2)
-    skill = 1 - at_records(result, "withheld_crps") / result["withheld_crps_prior"]
-    maps.colour_bar(
-        panels[0],
-        maps.shade(panels[0], view, skill, cmap="PuOr", vmin=-0.5, vmax=0.5, s=30),
-        "",
-        extend="both",
-    )
-    maps.colour_bar(
-        panels[1],
-        maps.shade(
-            panels[1],
-            view,
-            at_records(result, "withheld_coverage"),
-            cmap="viridis",
-            vmin=0,
-            vmax=1,
-            s=30,
-        ),
-        "",
-    )
-    panels[0].set_title("CRPS skill over the prior")
-    panels[1].set_title("Share in the 90% interval")
-    rows = []
-    for key, label in (
-        ("correlation", "correlation"),
-        ("ce", "CE"),
-        ("crps", "CRPS"),
-        ("crps_prior", "CRPS of the prior"),
-        ("coverage", "share in the 90% interval"),
-    ):
-        if (values := result[f"withheld_{key}"].dropna("record").values).size:
-            rows.append([label, *(f"{q:.2f}" for q in np.quantile(values, [0.25, 0.5, 0.75]))])
-    caption = f"Records are predicted from the others, withheld in {result.attrs['folds']} groups of cells."
-    if "withheld_block_coverage_all" in result:
-        caption += (
-            f" With whole {result.attrs['block_deg']:g}° boxes withheld, the intervals hold "
-            f"{float(result['withheld_block_coverage_all']):.0%}, and the CRPS skill is "
-            f"{float(result['withheld_block_crps_skill']):.0%}."
-        )
-    return [
-        Table(["over records", "lower quartile", "median", "upper quartile"], rows, caption),
-        Picture(figure, "The same, record by record."),
-    ]
-
-
-def _instrumental(result: xr.Dataset) -> Picture:
-    view = lead_view(result)
-    figure, panels = maps.map_figure(view, 2)
-    key, title = ("re", "Reduction of error") if "instrumental_re" in result else ("ce", "CE")
-    for axes, name, text in zip(panels, ("correlation", key), ("Correlation", title), strict=True):
-        shading = maps.shade(
-            axes, view, result[f"instrumental_{name}"], cmap="PuOr", vmin=-1, vmax=1
-        )
-        maps.colour_bar(axes, shading, "")
-        axes.set_title(text)
-    return Picture(figure, "Each cell against the instruments; 1 is perfect.")
-
-
-def _instrumental_scores(result: xr.Dataset) -> Table:
-    def row(label: str, keys: tuple[str, ...]) -> list[str]:
-        *scores, coverage = (float(result[f"instrumental_{key}"]) for key in keys)
-        return [label, *(f"{score:.2f}" for score in scores), f"{coverage:.0%}"]
-
-    of_mean = ("bias", *(f"area_mean_{key}" for key in ("rmse", "re", "ce", "coverage")))
-    return Table(
-        ["", "bias", "RMSE", "RE", "CE", "in the 90% interval"],
-        [
-            row("area mean", of_mean),
-            row("cells", ("bias", "rmse", "field_re", "field_ce", "coverage")),
-        ],
-        "RE is the share of squared error removed from guessing the mean of the years that the two "
-        "are aligned on. CE is the same for the scored years' own mean, which is far harder to beat.",
     )
 
 
@@ -179,6 +94,6 @@ def _fitted_errors(result: xr.Dataset) -> Table | str:
         f"{float(slow['record_persistence']):.1f} times the "
         "error variance of white noise, and shares its error with "
         f"{float(result['record_crowding'].median()) - 1:.1f} others. "
-        f"Withheld years ask for a further factor of "
+        f"Cross-validated years ask for a further factor of "
         f"{float(result['error_inflation']):.1f} on the error variances."
     )

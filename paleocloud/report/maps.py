@@ -17,8 +17,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from paleocloud.grids import of_the_sea
 from paleocloud.kernels.arrays import Floats
-from paleocloud.report.change import of_the_sea
 from paleocloud.report.style import GREY, LAND, MISSING, WIDTH, Sheet
 
 _MARGINS = 0.45, 0.7, 0.3, 0.25  # inches left, right, above and below; the colour bar is right

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from paleocloud.messages import alike
-from paleocloud.report import design, pollen, records, style
+from paleocloud.report import design, pollen, reconstruction, records, style
 from paleocloud.report.summary import finding
 from paleocloud.report.templates import filled
 
@@ -21,7 +21,7 @@ def render(result: xr.Dataset, method: ModuleType) -> str:
             "page.html",
             attrs=attrs,
             finding=finding(result),
-            sections=[*method.sections(result), *pollen.sections(result)],
+            sections=_sections(result, method),
             listed=(design.sites_table if attrs["kind"] == "design" else records.records_table)(
                 result
             ),
@@ -34,11 +34,18 @@ def render(result: xr.Dataset, method: ModuleType) -> str:
 
 def figures(result: xr.Dataset, method: ModuleType) -> dict[str, Figure]:
     with matplotlib.rc_context(style.STYLE):
-        sections = method.sections(_with_small_parts_read(result))
+        sections = _sections(_with_small_parts_read(result), method)
         parts = [part for section in sections for part in section.parts]
     return {
         part.name: part.figure for part in parts if isinstance(part, style.Picture) and part.name
     }
+
+
+def _sections(result: xr.Dataset, method: ModuleType) -> list[style.Section]:
+    of_method = method.sections(result) if hasattr(method, "sections") else ()
+    if result.attrs["kind"] == "design":
+        return list(of_method)
+    return list(reconstruction.sections(result, of_method))
 
 
 def _with_small_parts_read(result: xr.Dataset) -> xr.Dataset:

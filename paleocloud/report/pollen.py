@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 
 from paleocloud.kernels.time_slice.pitm import terms
-from paleocloud.report.posterior import skill_table
 from paleocloud.report.reconstruction_summary import transfer_finding
 from paleocloud.report.style import (
     BLUE,
@@ -21,6 +20,7 @@ from paleocloud.report.style import (
     Table,
     charts,
 )
+from paleocloud.report.validation import skill_table
 
 _CITATIONS = {
     "analogues": "Overpeck, J. T., T. Webb III and I. C. Prentice (1985). Quantitative "

@@ -1,12 +1,12 @@
 """The sections that every reconstruction's report has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.report import change_maps, records
-from paleocloud.report.change import Change, time_dim
+from paleocloud.posterior.change import Change, time_dim
+from paleocloud.report import chains, change_maps, pollen, records, validation
 from paleocloud.report.series import band, time_axis
 from paleocloud.report.style import (
     BLUE,
@@ -23,7 +23,8 @@ from paleocloud.report.style import (
 _MANY_STEPS, _SMOOTHING, _FEWEST_FRAMES = 300, 31, 8
 
 
-def sections(result: xr.Dataset) -> Iterator[Section]:
+def sections(result: xr.Dataset, of_method: Iterable[Section] = ()) -> Iterator[Section]:
+    """With the method's own sections after the fields and the records."""
     steps = result.sizes.get(time_dim(result), 1)
     for name in result.attrs["variables"].split():
         change = Change.of(result, name)
@@ -35,6 +36,9 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
         else:
             yield Section(f"Reconstructed {name}", [change_maps.single(change)])
     yield from records.sections(result)
+    yield from of_method
+    for part in (validation, chains, pollen):
+        yield from part.sections(result)
 
 
 def _series(change: Change) -> Picture:
@@ -51,8 +55,6 @@ def _series(change: Change) -> Picture:
         band(axes, x, mean, sd, "reconstruction", BLUE)
     if "instrumental_area_mean" in result and name == result.attrs["variables"].split()[0]:
         observed = result["instrumental_area_mean"] - change.area_reference
-        if "instrumental_offset" not in result:  # in format 1 it is about its own mean
-            observed = result["instrumental_area_mean"] + mean.where(observed.notnull()).mean()
         colour = VERMILION if len(x) > _MANY_STEPS else INK
         axes.plot(x, observed, color=colour, linewidth=0.9, label="instruments, aligned")
     axes.set(title=f"Area mean of {name}, less {change.label}", ylabel=with_units("change", mean))

@@ -7,13 +7,10 @@ import xarray as xr
 
 from paleocloud.kernels.scores import NINETY
 from paleocloud.messages import counted
-from paleocloud.report.change import ENSEMBLE, Change, time_dim, when
+from paleocloud.posterior.change import Change, time_dim, when
+from paleocloud.posterior.interface import ENSEMBLE_MEAN
 
 _MANY_STEPS = 300
-_BASELINES = {
-    "time-slice": "the ensemble alone, given the spread and error that suit it best",
-    "space-time": "a straight line between the two ends",
-}
 
 
 def finding(result: xr.Dataset) -> Iterator[str]:
@@ -25,18 +22,18 @@ def finding(result: xr.Dataset) -> Iterator[str]:
     changes = [Change.of(result, name) for name in result.attrs["variables"].split()]
     for change in changes:
         yield from answer(change)
-    if any(change.label == ENSEMBLE for change in changes):
+    if any(change.label == ENSEMBLE_MEAN for change in changes):
         yield (
             "The ensemble is of the same period, so that is not a change from today. For one, give "
             "the field a `control` and the records as anomalies."
         )
-    yield from held_out(result)
+    yield from _tests(result)
     basis = f"It rests on {counted(int(result['record_used'].sum()), 'record')}."
     counts = np.atleast_1d(result.get("record_count", 0))
-    if result.attrs["method"] not in _BASELINES and counts.min() < counts.max() / 5:
+    if counts.min() < counts.max() / 5:
         basis += (
             f" Some steps have only {counts.min():,}, and the fewer a step has, the more it is drawn "
-            "towards the prior's mean."
+            "towards the prior."
         )
     converged = result.attrs.get("converged") == "yes"
     yield f"{basis} The chains converged: {result.attrs['convergence']}" if converged else basis
@@ -53,10 +50,10 @@ def answer(change: Change) -> Iterator[str]:
         return f"{f'{middle} {units}'.strip()} (90% interval {bound}{low} to {high})"
 
     subject = f"area mean of {change.name} was"
-    if len(mean) == 1 and (not change.counts or change.label == ENSEMBLE):
+    if len(mean) == 1 and (not change.label or change.label == ENSEMBLE_MEAN):
         moved = f", which is {f'{mean[0]:+.{digits}f} {units}'.strip()} from {change.label}"
         level = mean[0] + change.area_reference
-        yield f"The {subject} {amount(level, sd[0], '-')}{moved * change.counts}."
+        yield f"The {subject} {amount(level, sd[0], '-')}{moved * bool(change.label)}."
         return
     if len(mean) == 1:
         yield f"Against {change.label}, the {subject} {amount(mean[0], sd[0])}."
@@ -75,8 +72,11 @@ def answer(change: Change) -> Iterator[str]:
         run = 100 if len(mean) >= 1000 else 30
         means, sds = (np.convolve(each, np.ones(run) / run, "valid") for each in (mean, sd))
         i = int(abs(means).argmax())
+        years = run * abs(int(labels[1] - labels[0]))
+        span = "century" if years == 100 else f"{years:,} years"
+        words = ("coldest", "warmest") if units == "°C" else ("lowest", "highest")
         yield (
-            f"The run of {run} steps that departs furthest is "
+            f"The {words[int(means[i] > 0)]} {span} {'was' if years == 100 else 'were'} "
             f"{when(result, labels[i], labels[i + run - 1])}, "
             f"at {amount(means[i], sds[i], bound='no wider than ')}."
         )
@@ -84,8 +84,8 @@ def answer(change: Change) -> Iterator[str]:
         yield f"These intervals {change.caveat}."
 
 
-def held_out(result: xr.Dataset) -> Iterator[str]:
-    tests = [*_instruments(result), *_withheld(result)]
+def _tests(result: xr.Dataset) -> Iterator[str]:
+    tests = [*_instruments(result), *_cross_validation(result)]
     if "experiment_skill" in result:
         covered = float(result["experiment_skill"].sel(statistic="coverage_90").mean())
         tests.append(
@@ -101,28 +101,28 @@ def held_out(result: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _withheld(result: xr.Dataset) -> Iterator[str]:
-    if "withheld_coverage_all" in result:
-        prefix, how = "withheld", "cell by cell"
-        if "withheld_block_coverage_all" in result:  # the harder test
-            size = result.attrs.get("block_deg") or result["withheld_block_crps"].attrs["block_deg"]
-            prefix, how = "withheld_block", f"in blocks of {size:g}°"
-        covered, skill = (
-            float(result[f"{prefix}_{key}"]) for key in ("coverage_all", "crps_skill")
-        )
-        baseline = _BASELINES.get(result.attrs["method"], "the prior alone")
-        if result.attrs["method"] == "time-slice" and "withheld_crps_ensemble" not in result:
-            baseline = "the ensemble alone"  # format 1 fitted nothing to it
+def _cross_validation(result: xr.Dataset) -> Iterator[str]:
+    way, how = "withheld", "cell by cell"
+    if any(
+        f"withheld_block_{score}_skill" in result for score in ("crps", "brier")
+    ):  # the harder test
+        way, how = "withheld_block", f"in blocks of {result.attrs['block_deg']:g}°"
+    if (skill := result.get(f"{way}_crps_skill")) is not None:
+        covered = float(result[f"{way}_coverage_all"])
         yield (
-            f"With records withheld {how}, the 90% intervals hold {covered:.0%} of their values, "
-            f"and the error (CRPS) is {abs(skill):.0%} {'smaller' if skill >= 0 else 'LARGER'} than "
-            f"that of {baseline}."
+            f"In cross-validation {how}, the 90% intervals hold {covered:.0%} of the withheld "
+            f"values, and the error (CRPS) is {_compared(float(skill))} that of "
+            f"{skill.attrs['baseline']}."
         )
-    elif "withheld_brier_skill" in result:
-        yield (
-            "With each cell left out, the Brier skill of its taxa over the prior is "
-            f"{float(result['withheld_brier_skill']):.0%}."
-        )
+    elif (skill := result.get(f"{way}_brier_skill")) is not None:
+        than = _compared(float(skill))
+        yield f"In cross-validation {how}, the Brier score of the taxa is {than} the prior's."
+
+
+def _compared(skill: float) -> str:
+    if round(skill, 2) == 0:
+        return "no smaller than"
+    return f"{abs(skill):.0%} {'smaller' if skill > 0 else 'LARGER'} than"
 
 
 def _instruments(result: xr.Dataset) -> Iterator[str]:
@@ -135,8 +135,8 @@ def _instruments(result: xr.Dataset) -> Iterator[str]:
         yield (
             f"Against the instruments of {when(result, years[0], years[-1])}, the area mean has an "
             f"RMSE of {rmse:.2f} and a bias of {bias:+.2f}, and its 90% intervals hold {of_mean:.0%}. "
-            f"The cells' intervals hold {of_cells:.0%}, and their squared error is {abs(reduction):.0%} "
-            f"{'smaller' if reduction >= 0 else 'LARGER'} than that of a constant climate (RE)."
+            f"The cells' intervals hold {of_cells:.0%}, and their squared error is "
+            f"{_compared(reduction)} that of a constant climate (RE)."
         )
     elif "instrumental_area_mean_correlation" in result:
         yield (

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.scores import mean_present
+from paleocloud.posterior.change import Change, time_dim
+from paleocloud.posterior.record_fit import RecordFit
 from paleocloud.report import maps
-from paleocloud.report.change import Change, time_dim
 from paleocloud.report.change_maps import about_zero
-from paleocloud.report.record_fit import RecordFit
 from paleocloud.report.series import band, time_axis
 from paleocloud.report.style import (
     GREY,
@@ -256,7 +256,7 @@ def _all_rows(fits: RecordFit) -> Picture:
 def _scatter(fits: RecordFit) -> Picture:
     change = Change.of(fits.result, fits.name)
     field = change.map()
-    own, fitted = change.at_records(fits), field.values[tuple(fits.cells.values())]
+    own, fitted = fits.changes(change), field.values[tuple(fits.cells.values())]
     view, scale = maps.View.of(field, fits.name), about_zero(own)
     figure, (on_map, axes) = charts(2, widths=(max(1, min(2, 1 / view.tallness)), 1), height=3.8)
     shading = maps.shade(maps.outline(on_map, view), view, own, s=16, **scale)

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from paleocloud.kernels.scores import NINETY
-from paleocloud.report.change import time_dim
+from paleocloud.posterior.change import time_dim
 from paleocloud.report.style import BLUE
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from paleocloud.posterior.change import Change, time_dim
 from paleocloud.report import design_summary, reconstruction_summary
-from paleocloud.report.change import Change, time_dim
 
 Rows = Sequence[Sequence[object]]
 

@@ -10,7 +10,7 @@ import xarray as xr
 from paleocloud.messages import log
 from paleocloud.store import files, zarr_io
 
-STAGING_VERSION = 3  # raise it whenever the same source and settings would stage differently
+STAGING_VERSION = 4  # raise it whenever the same source and settings would stage differently
 
 
 def digest(value: Any) -> str:

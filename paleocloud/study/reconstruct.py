@@ -18,7 +18,7 @@ from paleocloud.study.base import (
     Whole,
     Years,
 )
-from paleocloud.study.inputs import AnyRegion
+from paleocloud.study.inputs import AnyRegion, Region
 from paleocloud.study.proxy_models import ProxyModels
 
 
@@ -27,14 +27,13 @@ class Reconstruct(MethodSection):
 
     TITLE: ClassVar = "reconstruct"
     SEVERAL_FIELDS: ClassVar[bool] = False
-    TYPES_SHARE_ERRORS: ClassVar[bool] = False
 
     method: str = ""
     """Which method to use."""
 
     field: Annotated[list[Name], Each] = []
-    """The field to reconstruct, by default the first. `kalman` takes a list, of which the proxies
-    observe the first, and so does `time-slice`. For `space-time` it names the output."""
+    """The field to reconstruct, by default the first. `kalman` and `time-slice` take a list. For
+    `space-time` it names the output."""
     years: Years | None = None
     """The first and last step, in years CE; by default those of the proxies. For `time-slice`,
     the window in which samples count."""
@@ -43,7 +42,7 @@ class Reconstruct(MethodSection):
     max_distance_km: Positive | None = None
     """How far a record may be from the nearest valid cell; by default that cell's diagonal."""
     check_footing: bool = True
-    """Whether to stop if the proxies look absolute and the field like anomalies, or the reverse."""
+    """Whether to stop if the proxies and the field have different baselines, absolute and anomaly."""
     indices: dict[str, AnyRegion] = {}
     """Area means to give beside that of the whole field, such as `{ enso = "nino34" }`."""
 
@@ -63,9 +62,14 @@ class Reconstruct(MethodSection):
     def needs_fields(self) -> bool:
         return True
 
+    @property
+    def regions(self) -> dict[str, Region | None]:
+        """Those whose area means a result gives: the whole field, and then each index."""
+        return {"": None, **self.indices}
+
     def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
         """Which of the study's fields the method needs month by month too."""
-        return []
+        return list(filter(None, self.observed(fields).values())) if seasonal_records else []
 
     @property
     def at_sites(self) -> list[str]:
@@ -74,12 +78,23 @@ class Reconstruct(MethodSection):
 
     def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
         """What records may measure, each with the study's field of that quantity, if any."""
-        return {name: name for name in (self.field or fields)[:1]}
+        return {name: name for name in self.field or fields[:1]}
 
     @property
     def takes_taxa(self) -> bool:
         """Whether indicator taxa enter the model themselves, and not as estimates of climate."""
         return False
+
+
+class SeveralFields(Reconstruct):
+    """A reconstruction of several fields together."""
+
+    SEVERAL_FIELDS: ClassVar = True
+
+    observes: dict[str, str] = {}
+    """For several fields, a pattern for the file, proxy type or name of each one's records, such as
+    `{ mtwa = "warm*" }`. By default a record observes the field that its proxy type names, or else
+    that of its realm (sea or air) and season, or else the first."""
 
 
 class Stepped(Reconstruct):
@@ -90,6 +105,9 @@ class Stepped(Reconstruct):
     bin_errors: Literal["independent", "shared"] | None = None
     """Whether a record's samples in one step average their errors away, or share one. By default
     they share it where their format implies that."""
+    offsets: bool | list[str] | None = None
+    """Whether records have unknown offsets, or the names of those that do; by default those that
+    are marked as anomalies, or whose format implies one."""
 
 
 class Linear(ProxyModels, Stepped):
@@ -106,7 +124,7 @@ class Linear(ProxyModels, Stepped):
     """Whether summer records in the south sense their own summer, or August as Chen (2025) has it."""
     realisations: Annotated[Whole, Field(ge=0)] | None = None
     """Draws of ages, records and prior members; by default 100 if any of them is uncertain.
-    With `calibrate`, by default an age error widens the years that a sample informs instead."""
+    With `calibrate`, by default an age error lengthens the span of years that a sample informs instead."""
     proxy_fraction: Annotated[Number, Field(gt=0, le=1)] = 1
     """The share of the records that each realisation uses."""
 
@@ -114,7 +132,7 @@ class Linear(ProxyModels, Stepped):
         if not (seasonal_records or self.seasons or any(m.season for m in self.linear.values())):
             return []
         others = (self.calibration, self.moisture, self.calibration_moisture)
-        return [*(self.field or fields)[:1], *filter(None, others)]
+        return [*self.observed(fields), *filter(None, others)]
 
     @model_validator(mode="after")
     def _has_moisture(self) -> Self:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from paleocloud.study.base import Count, MethodSection, Number, Positive, Whole, Years
 
+USUAL_FOLDS = 5
+
 
 class Validate(MethodSection):
     """`[validate]`: experiments that measure skill on what the method has not seen."""
@@ -24,13 +26,27 @@ class DesignChecks(Validate):
     """Random networks of the same size to compare with."""
 
 
-class LinearChecks(Validate):
-    field: str | None = None
-    """An instrumental field to compare with."""
-    years: Years | None = None
-    """The years to compare; by default all."""
-    folds: Annotated[Whole, Field(ge=2)] = 5
-    """Records are withheld in this many groups, a cell's together."""
+class RecordChecks(Validate):
+    """Cross-validation of a reconstruction's records: by cells, and by boxes of `block_deg`."""
 
+    block_deg: Positive | None = None
+
+    @property
+    def fold_count(self) -> int | None:
+        """How many folds those are dealt into: None for one each, and 0 for no cross-validation."""
+        return None
+
+
+class LinearChecks(RecordChecks):
+    field: str | None = None
+    """An instrumental field to verify on."""
+    years: Years | None = None
+    """The years of verification; by default all."""
+    folds: Annotated[Whole, Field(ge=2)] = USUAL_FOLDS
+    """Cross-validation withholds the records in this many groups, a cell's together."""
     block_deg: Positive = 30
     """They are also withheld by regions: boxes of this many degrees."""
+
+    @property
+    def fold_count(self) -> int:
+        return self.folds

@@ -5,10 +5,10 @@ import xarray as xr
 from scipy import stats
 
 import paleocloud
-from paleocloud.analysis.linear import panes
 from paleocloud.kernels import scores
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.linear import ages
+from paleocloud.methods.linear import panes
 from tests import synthetic
 from tests.textbook import ensemble, kalman
 from tests.textbook.reduced_space import Space

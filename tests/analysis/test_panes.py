@@ -10,9 +10,9 @@ import xarray as xr
 
 import paleocloud
 from paleocloud.analysis import eofs
-from paleocloud.analysis.linear import panes
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import eofs as kernel
+from paleocloud.methods.linear import panes
 from paleocloud.prepare.fields import field as field_module
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field

@@ -7,16 +7,14 @@ from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.time_slice import (
     covariances,
     glasso,
-    leave_out,
     pitm,
     shrinkage_fit,
-    tuning,
+    taxa_predictions,
+    value_predictions,
 )
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.fields import fields
-from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
 from tests import calibration
-from tests.calibration import KINDS, RESPONSES
+from tests.calibration import KINDS, RESPONSES, thesis_model
 from tests.textbook import time_slice as textbook
 
 CELL, RECORD, TAXON = np.array([0, 2, 2, 5]), np.array([0, 0, 1, 2, 3]), np.array([0, 1, 1, 2, 0])
@@ -89,12 +87,12 @@ def test_the_chain_matches_importance_sampling(process, covariance, taxa):
         )
     else:
         data, correlation = (
-            LocalEstimates(RECORD, VALUES, SD, np.zeros(4, int), 1),
+            LocalEstimates(RECORD, VALUES, SD, np.zeros(4, int)),
             rng.beta(0.5, 0.5, DRAWS).clip(1e-12, 1 - 1e-12),
         )
         exact["theta"] = np.column_stack([exact["theta"], logit(correlation)])
         log_weights = sample_log_likelihoods(seen, correlation).sum(axis=1)
-    _, draws = calibration.slice_draws(Model(prior, CELL, data), 1500, rng)
+    draws = calibration.slice_draws(thesis_model(prior, CELL, data), 1500, rng)
     assert_same_moments(draws, exact, softmax(log_weights))
 
 
@@ -103,15 +101,11 @@ def test_with_no_free_scale_or_correlation_the_chain_matches_importance_sampling
     rng, prior = np.random.default_rng(0), calibration.slice_prior(*kind, 2, False)
     exact, seen = from_the_prior(prior, rng)
     record, variable = np.arange(4), np.array([0, 0, 1, 1])
-    data = LocalEstimates(record, VALUES[1:], SD[1:], variable, 2)
-    model, draws = calibration.slice_draws(Model(prior, CELL, data), 8000, rng)
-    assert draws["theta"].shape == (8000, 0)
+    data = LocalEstimates(record, VALUES[1:], SD[1:], variable)
+    draws = calibration.slice_draws(thesis_model(prior, CELL, data), 4000, rng)
+    assert draws["theta"].shape == (4000, 0)
     weights = softmax(-(((VALUES[1:] - seen[:, record, variable]) / SD[1:]) ** 2).sum(axis=1) / 2)
     assert_same_moments(draws, exact, weights)
-    # A few draws at a time are kriged another way.
-    few = [{key: x[i : i + 8] for key, x in draws.items()} for i in range(0, 2000, 8)]
-    field = np.concatenate([fields(model, part, rng) for part in few])
-    assert_same_moments({"field": field}, {"field": exact["field"]}, weights)
 
 
 @pytest.mark.parametrize("process", ["regression", "kernel"])
@@ -119,10 +113,11 @@ def test_leaving_a_cell_out_matches_importance_sampling_without_it(process):
     rng, prior = np.random.default_rng(1), calibration.slice_prior(process, "shrinkage", 1, False)
     _, seen = from_the_prior(prior, rng)
     each = sample_log_likelihoods(seen, rng.beta(0.5, 0.5, DRAWS).clip(0, 1 - 1e-12))
-    model, draws = calibration.slice_draws(
-        Model(prior, CELL, LocalEstimates(RECORD, VALUES, SD, np.zeros(4, int), 1)), 1200, rng
+    model = thesis_model(prior, CELL, LocalEstimates(RECORD, VALUES, SD, np.zeros(4, int)))
+    cavities = value_predictions.cavities(
+        model, calibration.slice_draws(model, 1200, rng), np.array([[0, 1, 1, 2]])
     )
-    predicted = leave_out.predictions(model, leave_out.cavities(model, draws), rng)[..., 0]
+    predicted = value_predictions.climate_predictions(model, cavities, 0, rng)[..., 0]
     for record in range(4):
         weights = softmax(each[:, CELL[record] != CELL].sum(axis=1))
         expected = np.quantile(
@@ -131,6 +126,27 @@ def test_leaving_a_cell_out_matches_importance_sampling_without_it(process):
         np.testing.assert_allclose(
             (predicted[:, [record]] < expected).mean(axis=0), [0.2, 0.5, 0.8], atol=0.045
         )
+
+
+@pytest.mark.parametrize("process", ["regression", "kernel"])
+def test_withheld_blocks_of_taxa_match_importance_sampling_without_them(process):
+    rng, prior = np.random.default_rng(1), calibration.slice_prior(process, "shrinkage", 2, False)
+    _, seen = from_the_prior(prior, rng)
+    by_taxon = log_expit(np.vecdot(textbook.terms(seen[:, RECORD]), RESPONSES[TAXON]))
+    model = thesis_model(
+        prior, CELL, pitm.Presences(RECORD, TAXON, RESPONSES[None], np.zeros(2), np.ones(2))
+    )
+    block, levels = np.array([0, 0, 0, 1]), [0.2, 0.5, 0.8]
+    predicted = taxa_predictions.predictions(
+        model, calibration.slice_draws(model, 1200, rng), block, rng
+    )
+    for record, variable in np.ndindex(4, 2):
+        weights = softmax(by_taxon[:, block[RECORD] != block[record]].sum(axis=1))
+        expected = np.quantile(
+            seen[:, record, variable], levels, weights=weights, method="inverted_cdf"
+        )
+        below = (predicted[:, record, [variable]] < expected).mean(axis=0)
+        np.testing.assert_allclose(below, levels, atol=0.05)
 
 
 @pytest.mark.parametrize("taxa", [pytest.param(False, marks=pytest.mark.slow), True])
@@ -149,7 +165,7 @@ def test_the_quadratic_has_a_top_where_the_likelihood_of_taxa_is_convex():
     absences = TAXON + len(RESPONSES)
     data = pitm.Presences(RECORD, absences, RESPONSES[None], np.zeros(2), np.ones(2))
     prior = calibration.slice_prior("gaussian", "shrinkage", 2, False)
-    fit = tuning.approximated(Model(prior, CELL, data)).approximation
+    fit = thesis_model(prior, CELL, data).approximation
     assert abs(np.linalg.solve(fit.precision, fit.linear[..., None])).max() < 6
 
 

@@ -5,16 +5,13 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from paleocloud.kernels import scores
 from paleocloud.kernels.time_slice import (
     covariances,
     shrinkage_fit,
     small_scale,
+    value_predictions,
     value_sampler,
-    withholding,
 )
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.values import ValueModel
 from tests import calibration
 from tests.calibration import SHARED_SD, VALUE_CELL, VALUE_KIND, VALUE_PATHS, VALUE_VARIABLE
 from tests.kernels.test_time_slice import assert_same_moments
@@ -46,14 +43,14 @@ def test_the_density_and_withheld_blocks_are_those_of_the_full_covariance():
     model = replace(model, data=replace(model.data, sd=np.linspace(0.3, 0.9, 7)))
     rng, record = np.random.default_rng(0), model.data.of_record
     for tau in (0, 1):
-        theta, weights = rng.normal(size=len(model.start)), rng.dirichlet([1, 1, 1])
+        theta, weights = rng.normal(size=model.size), rng.dirichlet([1, 1, 1])
         (signal, whole), mean = dense(model, theta, tau), model.members @ weights
         expected = stats.multivariate_normal(mean[record], whole).logpdf(VALUES)
         ours = model.given(theta, tau).log_density(weights) - model.log_prior(theta)
         constant = np.log(model.data.sd * np.sqrt(2 * np.pi)).sum()
         assert ours - constant == pytest.approx(expected)
         draw = {"theta": [theta], "tau": [tau], "weights": [weights]}
-        parts = withholding.cavities(model, draw, BLOCKS[None])
+        parts = value_predictions.cavities(model, draw, BLOCKS[None])
         for r in range(6):
             seen = BLOCKS[record] != BLOCKS[r]
             gain = np.linalg.solve(whole[np.ix_(seen, seen)], cross := signal[r, record[seen]])
@@ -87,8 +84,8 @@ def test_the_chain_and_its_withheld_blocks_match_importance_sampling(process, co
     draws = calibration.value_draws(model, 1000, rng)
     assert_same_moments(draws, truth, softmax(each.sum(axis=1)))
     few = {key: values[::3] for key, values in draws.items()}
-    parts = withholding.cavities(model, few, BLOCKS[None])
-    predicted, levels = withholding.sample_predictions(model, parts, 0, rng), [0.2, 0.5, 0.8]
+    parts = value_predictions.cavities(model, few, BLOCKS[None])
+    predicted, levels = value_predictions.sample_predictions(model, parts, 0, rng), [0.2, 0.5, 0.8]
     for r in range(1, 6):
         expected = np.quantile(
             rng.normal(signal[:, r], variance[:, r] ** 0.5),
@@ -110,26 +107,15 @@ def test_ranks_of_the_truth_are_uniform(path):
     assert calibration.least_p_value(ranks) > 0.01
 
 
-def test_a_misleading_emulator_costs_time_but_leaves_the_posterior():
+def test_a_misleading_proposal_costs_time_but_leaves_the_posterior():
     model = calibration.value_model("regression", "shrinkage", True, False, VALUES)
-    rng, emulator = np.random.default_rng(1), value_sampler.tuned(model)
-    emulator = replace(emulator, slopes=-0.5 * emulator.slopes, tries=3)
-    state = value_sampler.first_state(model, emulator, rng)
-    draws = value_sampler.ValueChain(model, emulator, state, rng).run(3000)
+    rng, proposal = np.random.default_rng(1), value_sampler.tuned(model, 100)
+    proposal = replace(proposal, centres=proposal.centres + 0.4, roots=1.2 * proposal.roots)
+    state = value_sampler.first_state(model, proposal, rng)
+    draws = value_sampler.ValueChain(model, proposal, state, rng).run(3000)
     truth, _, _, each = weighed_by_record(model, rng)
     draws |= model.unpack(draws["theta"])._asdict()
     assert_same_moments(draws, truth, softmax(each.sum(axis=1)))
-
-
-def test_with_no_parameter_but_tau_the_emulator_is_exact():
-    model = calibration.value_model("gaussian", "shrinkage", False, True, VALUES)
-    single = LocalEstimates(np.arange(6), VALUES[1:], np.ones(6), VALUE_VARIABLE, 2)
-    model, even = replace(model, data=single), np.full(3, 1 / 3)
-    emulator = value_sampler.tuned(model)
-    both = emulator.points(model, np.zeros((2, 0)), np.arange(2))
-    found = emulator.log_ratios(both, emulator.given("gaussian", even)) + both.log_chance
-    true = [model.given(np.zeros(0), t, emulator.record_weights).log_density(even) for t in (0, 1)]
-    assert np.diff(found) == pytest.approx(np.diff(true), abs=1e-3)
 
 
 def test_the_small_scale_is_matern_of_smoothness_one_on_any_grid():
@@ -137,17 +123,6 @@ def test_the_small_scale_is_matern_of_smoothness_one_on_any_grid():
     small = small_scale.on_sphere(np.zeros(13), np.arange(13.0), np.ones(1))
     np.testing.assert_allclose(small.ranges, [2, 8**0.5, 4], rtol=1e-3)
     assert small.correlations[0].block(np.array([0, 2]))[0] == pytest.approx([1, 0.14], abs=1e-3)
-
-
-def test_the_baseline_finds_the_spread_that_made_the_records():
-    rng, count = np.random.default_rng(0), 6000
-    prior, cell = calibration.slice_prior("gaussian", "glasso", 1, False), np.arange(count) % 6
-    mean, spread = prior.members[:, cell, 0].mean(axis=0), prior.members[:, cell, 0].std(axis=0)
-    sd = np.sqrt((3 * spread) ** 2 + 1 + 0.2**2)
-    values, zeros = rng.normal(mean, sd), np.zeros(count, int)
-    data = LocalEstimates(np.arange(count), values, zeros + 0.2, zeros, 1)
-    ours = withholding.baseline_crps(ValueModel(prior, cell, data, zeros, zeros > 0, zeros)).mean()
-    assert 0.998 < ours / scores.normal_crps(values, mean, sd).mean() <= 1
 
 
 def test_shrinkage_is_fitted_on_a_variables_own_cells():
@@ -162,11 +137,11 @@ def test_shrinkage_is_fitted_on_a_variables_own_cells():
     np.testing.assert_allclose(products[:, :, :, 1:], alone[1])
 
 
-def test_the_level_has_the_covariance_of_the_members_area_means():
+def test_the_global_offset_has_the_covariance_of_the_members_area_means():
     rng = np.random.default_rng(0)
     members, area = rng.normal(size=(5, 6, 2)), rng.dirichlet(np.ones(6), 2).T
     means = [[np.average(own[:, v], weights=area[:, v]) for v in (0, 1)] for own in members]
-    level, cells = covariances.Level.of_members(members, area), np.array([1, 4])
+    level, cells = covariances.GlobalOffset.of_members(members, area), np.array([1, 4])
     whole = np.kron(np.ones((6, 6)), np.cov(np.transpose(means)))
     np.testing.assert_allclose(level.block(np.arange(6)), whole)
     weights = rng.normal(size=(3, 2, 2))

@@ -18,7 +18,8 @@ from tests import small_studies, synthetic
 TOY = """name = "toy"
 fields.sst.path = "sst.nc"
 proxies.path = "proxies.csv"
-reconstruct = { method = "nearest", spread = 2, modes = 3 }
+reconstruct = { method = "toy", size = 50, modes = 3 }
+validate = {}
 """
 each_method = pytest.mark.parametrize("method", METHODS, ids=lambda m: f"{m.section}-{m.name}")
 
@@ -30,18 +31,16 @@ def function_of(method):
 
 
 def test_one_module_and_one_entry_make_a_method(cli, tmp_path, scheduler, request):
-    METHODS.append(Method("reconstruct", "nearest", "tests.methods.nearest_record"))
+    METHODS.append(Method("reconstruct", "toy", "tests.methods.toy_solver"))
     request.addfinalizer(METHODS.pop)
     small_studies.write_inputs(tmp_path)
     (tmp_path / "toy.toml").write_text(TOY)
     assert "does not use these keys of [reconstruct]: modes" in cli("check", "toy.toml")[1]
     assert cli("run", "toy.toml", "--no-prefect", "--no-report", "--scheduler", scheduler)[0] == 0
     page = Path(cli("report", "toy")[1].strip())
-    assert "Each cell takes its nearest record." in page.read_text()
+    assert all(words in page.read_text() for words in ("perturbed records", "Cross-validation"))
     assert cli("export", "toy", "toy.csv")[0] == 0
-    cells, records = pd.read_csv("toy.csv"), pd.read_csv("proxies.csv").groupby("name")["value"]
-    assert set(cells["sst_mean"].round(9)) == set(records.mean().round(9))
-    assert set(cells["sst_sd"]) == {2}
+    assert set(pd.read_csv("toy.csv")["age"]) == {1000, 2000, 3000, 4000}
 
 
 @each_method

@@ -49,7 +49,8 @@ def test_a_known_shared_error_does_not_average_away(monkeypatch):
 
     def with_shared_error(*arguments):
         setup = set_up(*arguments)
-        return replace(setup, records=setup.records.with_columns(shared_sd=np.full(36, 0.5)))
+        records = setup.records.with_columns(shared_sd=np.full(36, 0.5))
+        return replace(setup, observations=replace(setup.observations, records=records))
 
     monkeypatch.setattr(job, "set_up", with_shared_error)
     rows = ROWS.assign(lat=40, lon=0, proxy_type="UK37", value=0)
@@ -97,5 +98,5 @@ def test_twins_penalties_and_reduced_networks_reach_the_result_and_the_report():
     assert result["penalty_left_out"][0] < result["penalty_left_out"][1]
     assert result["reduced_used"].sum("record").values.tolist() == [18, 18]
     assert (result["sst_reduced_area_mean_sd"] > result["sst_area_mean_sd"]).all()
-    titles = {section.title for section in report.skill_report.sections(result, ["sst"])}
-    assert titles == {"Skill", "The glasso penalty", "Reduced networks"}
+    titles = {section.title for section in report.experiment_report.sections(result, ["sst"])}
+    assert titles == {"Perfect-model experiments", "The glasso penalty", "Reduced networks"}

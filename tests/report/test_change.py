@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import paleocloud
-from paleocloud.report.change import Change, of_the_sea, opened_for_changes
-from paleocloud.report.record_fit import RecordFit
+from paleocloud.grids import of_the_sea
+from paleocloud.posterior.change import Change
+from paleocloud.posterior.older_formats import opened
+from paleocloud.posterior.record_fit import RecordFit
 from tests import synthetic
 
 FIELD = synthetic.yearly_field()
@@ -33,7 +35,8 @@ def test_a_linear_change_counts_from_the_priors_mean():
 
 def test_without_a_stored_reference_the_sd_is_a_bound_and_says_so():
     result = paleocloud.reconstruct_kalman(FIELD, records(0.5))
-    change = Change.of(result.drop_vars(["sst_reference", "sst_area_mean_reference"]), "sst")
+    older = result.drop_vars(["sst_reference", "sst_area_mean_reference", "sst_area_change_sd"])
+    change = Change.of(opened(lambda group: older), "sst")
     (mean, sd), own = change.area_mean(), result.sst_area_mean_sd.values
     assert change.label == "the mean of 1719–1720 CE"
     assert "upper bound" in change.caveat
@@ -64,10 +67,11 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
     change, drawn = Change.of(result, "sst"), draws - draws.sel(age=1000)
     assert (change.label, change.caveat) == ("the step at 1,000 BP", "")
     np.testing.assert_allclose(change.area_mean()[1], drawn.std(["chain", "draw"], ddof=1))
-    groups = {None: result.drop_vars("sst_area_change_sd"), "posterior": draws.to_dataset()}
-    np.testing.assert_allclose(
-        opened_for_changes(groups.get).sst_area_change_sd, result.sst_area_change_sd
-    )
+    groups = {
+        None: result.drop_vars(["sst_area_change_sd", "sst_reference"]),
+        "posterior": draws.to_dataset(),
+    }
+    np.testing.assert_allclose(opened(groups.get).sst_area_change_sd, result.sst_area_change_sd)
     own = RecordFit(result, "sst").of_record(2)
     assert abs((own.value - own.fit).mean()) < 1
 

@@ -61,7 +61,7 @@ def test_like_warnings_become_one_line():
 
 def test_importing_the_package_and_its_results_needs_neither_matplotlib_nor_prefect():
     code = (
-        "import sys, paleocloud, paleocloud.report.templates, paleocloud.report.record_fit;"
+        "import sys, paleocloud, paleocloud.report.templates, paleocloud.posterior.record_fit;"
         "paleocloud.Published; print({'matplotlib', 'prefect'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -4,7 +4,7 @@ If the steps of a window are exchangeable the two parts are independent, so each
 itself, and the sum is the exact posterior of the step at the window's centre.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy
@@ -59,22 +59,29 @@ def filters(runs: Sequence[range], step: int, window: int) -> list[sparse.csr_ar
     return [part / np.sqrt(max(part.shape[1] - 1, 1)) for part in parts]
 
 
-def offsets(covariance: Floats, data: Realisation, free: Ints) -> tuple[Floats, Floats]:
-    """The generalised least-squares constants of the `free` records, and their variances.
+def offsets(
+    terms: Iterable[tuple[Floats, Realisation]], free: Ints, biases: Floats
+) -> tuple[Floats, Floats]:
+    """The generalised least-squares constants of the `free` records, (case, free record), for each
+    case of the others' known `biases`, (case, record); and their covariance, which is NaN on the
+    diagonal for a record without data.
 
-    `covariance` is that of the records' signal, and steps are taken as independent.
+    Each of `terms` is the covariance of the records' signal and some independent steps' data.
     """
-    precision, linear = np.zeros((len(free), len(free))), np.zeros(len(free))
-    for has, noise, at in data.patterns():
-        if not (seen := has[free]).any():
-            continue
-        columns = np.eye(len(has))[np.ix_(has, free[seen])]
-        solved = cho_solve(cho_factor(covariance[np.ix_(has, has)] + np.diag(noise)), columns)
-        precision[np.ix_(seen, seen)] += len(at) * columns.T @ solved
-        linear[seen] += data.departures[at][:, has].sum(axis=0) @ solved
-    unseen = np.diag(precision) == 0
-    uncertainty = np.linalg.inv(precision + np.diag(unseen))
-    return uncertainty @ linear, np.where(unseen, np.nan, np.diag(uncertainty))
+    precision, linear = np.zeros((len(free), biases.shape[1])), np.zeros(len(free))
+    for covariance, data in terms:
+        for has, noise, at in data.patterns():
+            if not (seen := has[free]).any():
+                continue
+            columns = np.eye(len(has))[np.ix_(has, free[seen])]
+            solved = cho_solve(cho_factor(covariance[np.ix_(has, has)] + np.diag(noise)), columns)
+            precision[np.ix_(seen, has)] += len(at) * solved.T
+            linear[seen] += data.departures[at][:, has].sum(axis=0) @ solved
+    unseen = np.diag(precision[:, free]) == 0
+    covariance = np.linalg.inv(precision[:, free] + np.diag(unseen))
+    constants = (linear - biases @ precision.T) @ covariance
+    covariance[unseen, unseen] = np.nan
+    return constants, covariance
 
 
 def spans(years: Floats, record: Ints, resolution: Floats) -> tuple[Floats, Floats]:

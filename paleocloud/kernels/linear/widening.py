@@ -7,7 +7,7 @@ import scipy
 from scipy.linalg import cho_factor, cho_solve, eigh
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Floats, ratio
+from paleocloud.kernels.arrays import Floats, Ints, ratio
 from paleocloud.kernels.kalman import TaperedUpdate
 from paleocloud.kernels.linear.posteriors import Realisation
 
@@ -64,11 +64,13 @@ def fit(
     data: Realisation,
     extent_km: float,
     range_km: float | None = None,
+    field: Ints | None = None,
 ) -> Widening:
     """The posterior mode, under weak log-normal priors. Steps are taken as independent.
 
     `covariance` is that of the records' signal under the prior as given, and `slopes` are theirs on
-    the field. `kinds`, (record, kind), is 1 where a record is of a kind.
+    the field. `kinds`, (record, kind), is 1 where a record is of a kind. The added terms are
+    independent between records that differ in their `field`.
     Unless `range_km` is given, it is the best of three shares of `extent_km`.
     """
     seen = ~np.isnan(data.noise) & (slopes != 0)
@@ -77,6 +79,8 @@ def fit(
     excess = ratio(data.departures**2 - data.noise, slopes**2)[seen].mean()
     typical = max(excess, np.median(ratio(np.diag(covariance), slopes**2)), 1e-12) / 4
     centre, both = np.log(typical) * np.array([0, 1, 1, 1, 1, 0]), np.outer(slopes, slopes)
+    if field is not None:
+        both *= field[:, None] == field
     patterns = [
         (np.ix_(has, has), noise, data.departures[np.ix_(at, has)])
         for has, noise, at in data.patterns()

@@ -97,7 +97,7 @@ class Shrinkage:
         return result.reshape(len(result), -1, count)
 
 
-class Level:
+class GlobalOffset:
     """A shift of all cells alike. `among`, (variable, variable), is its covariance."""
 
     def __init__(self, among: Floats, cells: int) -> None:
@@ -106,7 +106,7 @@ class Level:
         self.sd = np.tile(np.sqrt(among.diagonal()), (cells, 1))
 
     @classmethod
-    def of_members(cls, members: Floats, area: Floats) -> "Level":
+    def of_members(cls, members: Floats, area: Floats) -> "GlobalOffset":
         """With the covariance of their means, for each variable's shares of `area`, (cell, variable)."""
         means = (ensemble_root(members) * area).sum(axis=1)
         return cls(means.T @ means, len(area))

@@ -1,11 +1,18 @@
-"""The model for records of values, with the field and the errors that records share integrated out.
+"""The time slice for records of values, with the field x of `model.py` integrated out.
 
-A record is its cell's climate, plus its type's bias, plus its own error. A site is a cell and a
-variable that some record measures, and only the sites' covariance is ever factorised.
+    y[i] = x[cell(i)] + b[kind(i)] + k[i] c[kind(i)] + e[i]        e[i] ~ Normal(0, (r[i] + σ²) / w[i])
 
-θ holds normal scores, whose prior is standard normal, of: each measured variable's factor on the
-prior spread, extra error and small-scale standard deviation; the small scale's range; and the spread
-of each variable's biases. Last, if a record has several samples, is the logit of ϱ.
+y[i] is a record's weighted mean, and r[i] its stated variance given the correlation ϱ of its samples.
+k[i] is the known size of the error c ~ Normal(0, 1) that a kind of proxy shares. Under Student-t
+errors w[i] ~ Gamma(2, 2), and otherwise it is 1. With S the prior's `error_scale`, calibration infers
+
+    log f ~ Normal(0, 1)        σ ~ HalfNormal(S)        s ~ HalfNormal(the small scale's `scale`)
+    b ~ Normal(0, β²)           β ~ HalfNormal(S / 2)    the small scale's blend ~ Uniform(0, 1)
+
+for each measured variable. θ holds the normal scores of f, σ, s, the blend and β, so that its prior is
+standard normal. Last, if a record has several samples, is the logit of ϱ ~ Beta(½, ½).
+
+A site is a cell and a variable that some record measures. Only the sites' covariance is factorised.
 """
 
 from dataclasses import dataclass, field
@@ -14,19 +21,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, log_expit, ndtr, ndtri
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.model import (
-    FARTHEST,
-    Evidence,
-    Prior,
-    correlation_of,
-    log_prior_of_correlation,
-)
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
+from paleocloud.kernels.time_slice.model import Evidence, Prior
 from paleocloud.kernels.time_slice.site_sums import by_site, summed
+
+FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
 
 
 class Parameters(NamedTuple):
@@ -43,8 +46,7 @@ class Parameters(NamedTuple):
 @dataclass(frozen=True)
 class ValueModel:
     """All arrays are (record,). `kind` numbers the records' types within a variable; `typed` says
-    which have a type at all, and `shared_sd` is the known error that those of a kind share.
-    `typical` are the Student-t weights at which proposals are tuned, and `origin` θ's first guess."""
+    which have a type at all, and `shared_sd` is the known error that those of a kind share."""
 
     prior: Prior
     cell: Ints
@@ -53,8 +55,6 @@ class ValueModel:
     typed: Bools
     shared_sd: Floats
     heavy_tails: bool = False
-    typical: Floats | None = None
-    origin: Floats | None = None
     _blocks: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -96,7 +96,7 @@ class ValueModel:
 
     @cached_property
     def biased(self) -> Bools:
-        """Which records share an inferred bias. That of a variable's only kind would be its level."""
+        """Which records share an inferred bias. That of a variable's only kind would be its global offset."""
         variable = self.data.variable
         kinds = np.array([len(set(self.kind[variable == v])) for v in range(self.variables)])
         return self.typed & (kinds[variable] > 1) & (self.prior.error_scale is not None)
@@ -140,15 +140,19 @@ class ValueModel:
             self._small_blocks,
             given.blend,
             given.small_scale[at],
-            self._level,
+            self._global_offset,
             at,
             noise,
         )
 
     @cached_property
-    def _level(self) -> Floats:
-        """The level's covariance, (variable, site)."""
-        among = self.prior.level.among if self.prior.level else np.zeros((self.variables,) * 2)
+    def _global_offset(self) -> Floats:
+        """The global offset's covariance, (variable, site)."""
+        among = (
+            self.prior.global_offset.among
+            if self.prior.global_offset
+            else np.zeros((self.variables,) * 2)
+        )
         return among.take(self._site_variable, axis=1)
 
     @cached_property
@@ -164,27 +168,18 @@ class ValueModel:
         return 2 * count + (count + 1) * bool(self.prior.small_scale) + len(self.with_bias)
 
     @property
-    def start(self) -> Floats:
-        return np.zeros(self._scores + self.correlated) if self.origin is None else self.origin
-
-    def sizes(self, theta: Floats) -> Floats:
-        """θ, (..., parameter), as the sizes that it stands for, in which the likelihood is smoother."""
-        theta, count = theta.clip(-FARTHEST, FARTHEST), len(self.measured) * bool(self._scores)
-        found = -ndtri(ndtr(-theta) / 2)  # half-normal
-        found[..., :count] = np.exp(theta[..., :count])
-        if self._scores and self.prior.small_scale:
-            found[..., 3 * count] = ndtr(theta[..., 3 * count])
-        if self.correlated:
-            found[..., -1] = np.logaddexp(0, theta[..., -1])
-        return found
+    def size(self) -> int:
+        """Of θ."""
+        return self._scores + self.correlated
 
     @cached_property
     def _to_variables(self) -> Floats:
-        """(4, parameter, variable): θ gives the log factors, and its `sizes` the next three `Parameters`.
+        """(4, parameter, variable): what makes the first four `Parameters`. θ gives the log factors,
+        and its half-normal values the rest.
 
         A variable that no record measures takes the mean factor and small scale of the others.
         """
-        found, seen = np.zeros((4, len(self.start), self.variables)), self.measured
+        found, seen = np.zeros((4, self.size, self.variables)), self.measured
         if (scale := self.prior.error_scale) is not None:
             count, own, biased = len(seen), np.eye(self.variables)[seen], self.with_bias
             found[0, :count] = shared = np.where(own.any(axis=0), own, 1 / count)
@@ -198,27 +193,30 @@ class ValueModel:
 
     def unpack(self, theta: Floats) -> Parameters:
         """Of one θ, or of many along the first axis."""
-        sizes, small_scale = self.sizes(theta), self._scores and self.prior.small_scale
-        error, small, bias = sizes @ self._to_variables[1:]
-        blend = (
-            small_scale.blend(sizes[..., 3 * len(self.measured)]) if small_scale else theta[..., :0]
-        )
-        correlation = (
-            correlation_of(theta[..., -1]) if self.correlated else np.zeros(theta.shape[:-1])
-        )
+        half_normal = -ndtri(ndtr(-theta) / 2)
+        error, small, bias = half_normal @ self._to_variables[1:]
+        blend, correlation = theta[..., :0], np.zeros(theta.shape[:-1])
+        if self._scores and self.prior.small_scale:
+            blend = self.prior.small_scale.blend(ndtr(theta[..., 3 * len(self.measured)]))
+        if self.correlated:
+            correlation = np.minimum(expit(theta[..., -1]), 1 - 1e-9)
         return Parameters(
             np.exp(theta @ self._to_variables[0]), error, small, bias, blend, correlation
         )
 
     def log_prior(self, theta: Floats) -> Floats:
-        scores = theta[..., : self._scores]
-        own = log_prior_of_correlation(theta[..., -1]) if self.correlated else 0.0
-        return own - np.vecdot(scores, scores) / 2
+        scores, logit = theta[..., : self._scores], theta[..., self._scores :]
+        return ((log_expit(logit) + log_expit(-logit)).sum(axis=-1) - np.vecdot(scores, scores)) / 2
 
-    def given(self, theta: Floats, tau: int, record_weights: Floats | None = None) -> "Marginal":
-        return Marginal(
-            self, theta, tau, self.typical if record_weights is None else record_weights
-        )
+    def given(self, theta: Floats, tau: int, record_weights: Floats | float = 1) -> "Marginal":
+        return Marginal(self, theta, tau, record_weights)
+
+    @cached_property
+    def fixed(self) -> list["Marginal"]:
+        """One for each τ if nothing else can change them, and otherwise none."""
+        if self.size or self.heavy_tails:
+            return []
+        return [self.given(np.zeros(0), tau) for tau in range(len(self.prior.covariances))]
 
 
 class Marginal(Evidence):
@@ -229,13 +227,13 @@ class Marginal(Evidence):
     """
 
     def __init__(
-        self, model: ValueModel, theta: Floats, tau: int, record_weights: Floats | None
+        self, model: ValueModel, theta: Floats, tau: int, record_weights: Floats | float
     ) -> None:
         self.model, self.process, self.theta, self.tau = model, model.prior.process, theta, tau
         self.parameters = given = model.unpack(theta)
         self.values, self.stated, scatter = model.data.means(float(given.correlation))
         self.unweighted = self.stated + given.error[model.data.variable] ** 2
-        self.precision = (1 if record_weights is None else record_weights) / self.unweighted
+        self.precision = record_weights / self.unweighted
         self.loadings, count = model.loadings(given.bias_spread), model.members.shape[1]
         self.columns = np.concatenate([self.values[:, None] - model.members, self.loadings], axis=1)
         self.site_precision, self.site_means, within, log_det = by_site(

@@ -3,9 +3,10 @@
 import numba
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.model import Evidence
 
-_SWEEPS, _MOVES_A_MEMBER = 2, 4
+_DRAWS, _MOVES_A_MEMBER = 50, 10  # a rough mean is enough to centre an approximation on
 
 
 @numba.njit(cache=True, nogil=True)
@@ -39,22 +40,12 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
     return weights / weights.sum()
 
 
-@numba.njit(cache=True, nogil=True)
-def regression_chain(
-    weights: Floats, constants: Floats, grams: Floats, count: int, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Gibbs draws of τ and the weights, for the log density constants[τ] + ½ λᵀ·grams[τ]·λ."""
-    size = len(weights)
-    taus, drawn, odds = np.empty(count, np.int64), np.empty((count, size)), np.empty(len(grams))
-    for n in range(count):
-        for _ in range(_SWEEPS):
-            for tau in range(len(grams)):
-                square = 0.0
-                for i in range(size):
-                    for j in range(size):
-                        square += weights[i] * grams[tau, i, j] * weights[j]
-                odds[tau] = constants[tau] + square / 2 - np.log(rng.exponential())
-            taus[n] = odds.argmax()
-            weights = move_weights(weights, grams[taus[n]], _MOVES_A_MEMBER * size, rng)
-        drawn[n] = weights
-    return taus, drawn
+def typical_weights(evidence: Evidence) -> Floats:
+    """Roughly their posterior mean."""
+    if evidence.process == "kernel":
+        return evidence.kernel_probabilities()
+    count, rng = len(evidence.gram), np.random.default_rng(0)
+    weights = [np.full(count, 1 / count)]
+    for _ in range(_DRAWS if evidence.process == "regression" else 0):
+        weights.append(move_weights(weights[-1], evidence.gram, _MOVES_A_MEMBER * count, rng))
+    return np.mean(weights, axis=0)

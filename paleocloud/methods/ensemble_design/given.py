@@ -14,7 +14,6 @@ from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.output import Output
 from paleocloud.analysis.result_grid import ResultGrid
-from paleocloud.analysis.uncertainty import STORED, Gaussian, Part, Question, median_of
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
@@ -24,6 +23,7 @@ from paleocloud.messages import Notes
 from paleocloud.methods import method_of_result
 from paleocloud.methods.ensemble_design.question import ask
 from paleocloud.methods.ensemble_design.settings import Checks, Settings
+from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question, median_of
 from paleocloud.study.inputs import Region
 
 _TARGET_VALUES, _LEAST_ROWS = 2**25, 16
@@ -38,7 +38,7 @@ def posterior_job(
         notes.warn("A design with `given` has no years to hold out, so [validate] is not used.")
     parts: list[Part] = (
         method_of_result(result.attrs)
-        .part("uncertainty")
+        .part("covariance")
         .parts(result, _with_cells(layout, question))
     )
     rules, sites = layout.rules, layout.sites.sizes["site"]

@@ -6,12 +6,12 @@ import xarray as xr
 from paleocloud.analysis.design.layout import Layout, Search
 from paleocloud.analysis.design.setup import lay_out
 from paleocloud.analysis.job import Inputs, field_named
-from paleocloud.analysis.uncertainty import STORED, Question
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.methods.ensemble_design.settings import Settings
+from paleocloud.posterior.covariance import STORED, Question
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel

@@ -1,10 +1,10 @@
 """Each step as the Kalman update of an ensemble of the field's time steps."""
 
 from paleocloud.analysis.job import Inputs, Job
-from paleocloud.analysis.linear.job import linear_job
-from paleocloud.analysis.linear.setup import Scheme
 from paleocloud.messages import Notes
 from paleocloud.methods.kalman.settings import Checks, Settings
+from paleocloud.methods.linear.job import linear_job
+from paleocloud.methods.linear.setup import Scheme
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:

@@ -1,11 +1,6 @@
 """What the report says and shows of this method."""
 
-from collections.abc import Iterator
-
-import xarray as xr
-
-from paleocloud.report import citations, linear, reconstruction
-from paleocloud.report.style import Section
+from paleocloud.report import citations, linear
 
 DESCRIPTION = (
     "The field's time steps are the prior ensemble of every step, which an ensemble Kalman filter "
@@ -13,8 +8,4 @@ DESCRIPTION = (
     "members, if there are any, are mixed, and their spread adds to the standard deviation."
 )
 CITATIONS = [citations.COMBOUL, citations.GASPARI]
-
-
-def sections(result: xr.Dataset) -> Iterator[Section]:
-    yield from reconstruction.sections(result)
-    yield from linear.sections(result)
+sections = linear.sections

@@ -1,6 +1,6 @@
 """The Kalman reconstruction's keys."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -9,13 +9,11 @@ from paleocloud.study.base import (
     Positive,
     Whole,
 )
-from paleocloud.study.reconstruct import Linear
+from paleocloud.study.reconstruct import Linear, SeveralFields
 from paleocloud.study.validate import LinearChecks
 
 
-class Settings(Linear):
-    SEVERAL_FIELDS: ClassVar = True
-
+class Settings(SeveralFields, Linear):
     localisation_km: Positive | None = None
     """Half-width of the Gaspari-Cohn taper; by default there is none."""
     sample_size: Annotated[Whole, Field(ge=3)] | None = None

@@ -4,8 +4,6 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled, mapped
-from paleocloud.analysis.linear.observations import Observations
-from paleocloud.analysis.linear.setup import Setup
 from paleocloud.analysis.output import Arrays
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Floats
@@ -13,20 +11,22 @@ from paleocloud.kernels.eofs import Modes, find_modes
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear.posteriors import Realisation
 from paleocloud.kernels.scores import mean_present
+from paleocloud.methods.linear.innovations import Innovations
+from paleocloud.methods.linear.setup import Setup
 
 SMOOTHING = (1, 3, 5, 10)
 _MAPPED_MODES, _COMPARED_MODES = 6, 3
 
 
-def describe(observations: Observations, series: Arrays) -> xr.Dataset:
-    setup = observations.setup
-    assert observations.modes
-    parts = [_of_modes(setup, observations.modes, series), _compared(setup, observations)]
+def describe(innovations: Innovations, series: Arrays) -> xr.Dataset:
+    setup = innovations.setup
+    assert innovations.modes
+    parts = [_of_modes(setup, innovations.modes, series), _compared(setup, innovations)]
     return xr.merge(parts, compat="override", join="exact")
 
 
 def _of_modes(setup: Setup, modes: Modes, series: Arrays) -> xr.Dataset:
-    field, patterns, truncation = setup.observed, [], []
+    field, patterns, truncation = setup.first_field, [], []
     shown = modes.leading(_MAPPED_MODES)
     for _, values in field.tiles():
         loadings, variance = modes.loadings(anomalies(values)), values.var(axis=1, ddof=1)
@@ -97,12 +97,12 @@ def _patterns(series: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return patterns, np.pad(leading.variances / leading.total, (0, missing), constant_values=np.nan)
 
 
-def _compared(setup: Setup, observations: Observations) -> xr.Dataset:
+def _compared(setup: Setup, innovations: Innovations) -> xr.Dataset:
     """The records' own EOFs beside the field's at the same cells, for cells with half the steps or more."""
-    field, records = setup.observed, setup.records.kept()
+    field, records = setup.first_field, setup.records.kept()
     if len(setup.steps) * len(records.used) > 10**7 or len(records.used) > 3000:
         return xr.Dataset()
-    cells, merged = by_cell(observations.binned(range(len(setup.steps))), records["cell"])
+    cells, merged = by_cell(innovations.binned(range(len(setup.steps))), records["cell"])
     full = (~np.isnan(merged)).mean(axis=0) >= 0.5
     a_year = 12 if field.monthly else 1
     widths = [w for w in SMOOTHING if len(field.steps) - a_year * w >= _COMPARED_MODES]

@@ -21,6 +21,7 @@ def reconstruct_reduced_space(
     indices: Mapping[str, RegionLike] | None = None,
     step: int | None = None,
     bin_errors: Literal["independent", "shared"] | None = None,
+    offsets: bool | Sequence[str] | None = None,
     summer_month: Literal["local", "august"] = "local",
     realisations: int | None = None,
     proxy_fraction: float = 1,

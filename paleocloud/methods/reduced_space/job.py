@@ -5,12 +5,12 @@ from functools import partial
 import xarray as xr
 
 from paleocloud.analysis.job import Inputs, Job
-from paleocloud.analysis.linear.job import linear_job
-from paleocloud.analysis.linear.observations import Observations
-from paleocloud.analysis.linear.setup import Scheme
 from paleocloud.analysis.output import Arrays
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes, counted, listing
+from paleocloud.methods.linear.innovations import Innovations
+from paleocloud.methods.linear.job import linear_job
+from paleocloud.methods.linear.setup import Scheme
 from paleocloud.methods.reduced_space import eofs
 from paleocloud.methods.reduced_space.settings import Checks, Settings
 from paleocloud.prepare.fields.field import Field
@@ -29,12 +29,12 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
 def _eofs(
     settings: Settings,
     field: Field,
-    observations: Observations,
+    innovations: Innovations,
     series: Arrays,
     runner: Runner,
     notes: Notes,
 ) -> xr.Dataset:
-    result = runner.call("Describe EOFs", eofs.describe, observations, series)
+    result = runner.call("Describe EOFs", eofs.describe, innovations, series)
     kept, share = result.sizes["mode"], float(result["mode_variance_fraction"].sum())
     notes.tell(f"{counted(kept, 'EOF')} hold {share:.1%} of the variance of {field.name}.")
     if kept < settings.modes and "modes" in settings.changed():

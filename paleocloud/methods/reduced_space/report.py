@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from paleocloud.report import citations, linear, maps, reconstruction
+from paleocloud.report import citations, linear, maps
 from paleocloud.report.records import lead_view
 from paleocloud.report.style import BLUE, ORANGE, Picture, Section, charts
 
@@ -18,7 +18,6 @@ CITATIONS = [("Chen, A. (2025). HISEAS SST Reconstruction - RSOI Method. A note.
 
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
-    yield from reconstruction.sections(result)
     compared = [_comparison(result)] if "proxy_eof" in result else []
     yield Section("EOFs", [_eofs(result), _consistency(result), *compared])
     yield from linear.sections(result)

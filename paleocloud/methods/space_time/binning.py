@@ -10,9 +10,9 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.methods.space_time.settings import Settings
+from paleocloud.observations.records import Records
+from paleocloud.observations.time_steps import TimeSteps
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.records.records import Records
-from paleocloud.prepare.records.time_steps import TimeSteps
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def binned(
         raise InputError("reconstruct.mask: it covers every sample. Check it, or set invert.")
     if empty := int((np.bincount(step[use], minlength=len(steps)) == 0).sum()):
         notes.tell(f"{counted(empty, 'step')} without a sample follow from their neighbours.")
-    kept, step, cell = Records(kept.data.isel(sample=use)), step[use].astype(int), cell[use]
+    kept, step, cell = kept.of_samples(use), step[use].astype(int), cell[use]
     record, precision = kept["of_record"], kept["sd"] ** -2.0
     # Neighbours in a core that share their error share their age error too, and so move as one.
     shared = kept["shared_error"][record]

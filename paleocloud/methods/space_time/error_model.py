@@ -9,8 +9,7 @@ from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorMode
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.space_time.settings import Settings
-from paleocloud.prepare.records.records import Records
-from paleocloud.prepare.records.seasons import part_of_year
+from paleocloud.observations.records import Records
 
 _KNOWN, _BIAS, _BEND, _DRIFT, _SEASON = range(5)
 _FEWEST = 10  # in a group: the field can follow a few records exactly, and make them seem perfect
@@ -37,16 +36,6 @@ class Errors:
     partner: Ints
 
 
-def other_seasons(records: Records, average: str) -> np.ndarray:
-    """The part of the year that each record senses, or "" if it is that of a field with this `average`."""
-    average = {"warmest-month": "summer", "coldest-month": "winter"}.get(average, average)
-    parts = [
-        (part_of_year(season, lat), part_of_year(average, lat))
-        for season, lat in zip(records["season"], records["lat"], strict=True)
-    ]
-    return np.array([own * (own != field) for own, field in parts], object)
-
-
 def errors_of(
     settings: Settings, kept: Records, samples: Samples, expected: Floats, steps: int, notes: Notes
 ) -> tuple[Errors | None, Samples]:
@@ -55,18 +44,16 @@ def errors_of(
     `expected`, (record,), is the ends' mean at each site.
     """
     count, heavy_tails = len(kept.used), settings.errors == "student-t"
-    known = np.nan_to_num(kept["shared_sd"]) if "shared_sd" in kept.data else np.zeros(count)
+    known = kept["shared_sd"]
     if not (settings.calibrate or heavy_tails or known.any()):
         return None, samples
-    sd = kept.per_record(kept["sd"]) / np.maximum(kept.per_record(np.ones(len(kept["sd"]))), 1)
+    sd = kept.mean_per_record(kept["sd"])
     usual, absolute = float(np.median(sd[sd > 0])), samples.offset_precision > 0
-    kind = np.array(
-        [" ".join(words.split()) for words in kept["proxy_type"] + " " + kept["species"]], object
-    )
+    kind = kept["kind"]
     season = kept["other_season"] if settings.calibrate else np.full(count, "", object)
     partner = _partners(kept, kind, season, samples, steps)
 
-    typed = kept.kinds().any(axis=1) & (partner < 0) & settings.calibrate
+    typed = (kind != "") & kept.has_several_kinds & (partner < 0) & settings.calibrate
     sizes = np.array([known * absolute, _SHARE * usual * (typed & absolute)])
     drifting = (kind[:, None] == np.unique(kind[typed])) & typed[:, None]
     kinds = np.unique(kind[sizes.any(axis=0)])

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.space_time import sampler
@@ -18,19 +17,13 @@ from paleocloud.kernels.space_time.experiments import pseudo_model
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.settings import Checks
 from paleocloud.methods.space_time.setup import Evolution
+from paleocloud.observations.time_steps import TimeSteps
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.moving import maps_on
-from paleocloud.prepare.records.time_steps import TimeSteps
+from paleocloud.validation import perfect_model
 
 _STREAM, WARM_UP = 2**31, 80
 _THINNING = np.log(140 / 209) / np.log(200 / 500)  # the thesis's networks, as a power of the step
-
-_MAPS = {
-    "rmse": "root-mean-square error over the steps",
-    "bias": "mean error over the steps",
-    "crps": "mean CRPS over the steps",
-    "coverage": "share of the steps in their 90% intervals",
-}
 
 
 @dataclass(frozen=True)
@@ -65,25 +58,16 @@ class Experiments:
         ]
         found = list(runner.map("Pseudo-proxy experiments", _experiment, trials, self, output))
         skill, maps = (np.array([each[key] for each in found]) for key in ("skill", "maps"))
-        maps = maps.reshape(len(settings), checks.repeats, *maps.shape[1:]).mean(axis=1)
-        maps[:, 0] **= 0.5
-        field = self.setup.field
-        by_cell = {
-            f"experiment_{key}": mapped(
-                field, maps[:, i], what, "1" if key == "coverage" else field.units, "experiment"
-            )
-            for i, (key, what) in enumerate(_MAPS.items())
-        }
+        maps = maps.reshape(len(settings), checks.repeats, *maps.shape[1:])
         variable = labelled(
             ("experiment", "repeat", "statistic"),
             skill.reshape(len(settings), checks.repeats, -1),
             "area-weighted skill over all steps",
         )
         names = [f"{step}-year steps, noise {noise:g}" for step, noise in settings]
-        return xr.Dataset(
-            {"experiment_skill": variable, **by_cell},
-            {"experiment": np.array(names, object), "statistic": np.array(scores.SKILL, object)},
-        )
+        result = perfect_model.skill_maps(self.setup.field, "experiment", maps, ["experiment"])
+        coords = {"experiment": np.array(names, object)} | perfect_model.STATISTICS
+        return result.assign(experiment_skill=variable).assign_coords(coords)
 
     def truth(self, steps: TimeSteps) -> Floats:
         """(step, valid cell): the reference's mean in each step, or interpolated if it has no time there."""
@@ -124,9 +108,8 @@ def _skill(experiments: Experiments, number: int, step: int, noise: float, repea
     )
     first, last = (count * (step / 500) ** _THINNING for count in checks.samples)
     model = pseudo_model(truth[:, known], lattice, (first, last), noise, rng, setup.sds)
-    fields = sampler.lone_chain(model, WARM_UP, checks.draws, rng)[1]
-    truth, maps = truth[:, known], np.full((len(_MAPS), known.size), np.nan)
-    error, (low, high) = fields.mean(axis=0) - truth, np.quantile(fields, [0.05, 0.95], axis=0)
-    each = [error**2, error, scores.sample_crps(truth, fields), (low <= truth) & (truth <= high)]
-    maps[:, known] = np.mean(each, axis=1)
-    return {"skill": scores.skill(truth, fields, setup.area_weights()[0, known]), "maps": maps}
+    fields = sampler.lone_chain(model.in_multiples_of(setup.unit), WARM_UP, checks.draws, rng)[1]
+    scored = perfect_model.scored(truth[:, known], fields, setup.area_weights()[0, known])
+    maps = np.full((len(scored["maps"]), known.size), np.nan)
+    maps[:, known] = scored["maps"]
+    return scored | {"maps": maps}

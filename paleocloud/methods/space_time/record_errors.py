@@ -8,7 +8,6 @@ from scipy.special import ndtri
 
 from paleocloud.analysis.labels import NORTH, labelled
 from paleocloud.analysis.output import Arrays
-from paleocloud.analysis.record_values import record_values
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import Notes
@@ -94,14 +93,14 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
     """The records' offsets, and the seasons' departures."""
     errors, units, found = setup.errors, setup.field.units, xr.Dataset()
     if setup.records["offset"].any() or setup.settings.calibrate:
-        offsets = _offsets(setup, draws)
+        offsets = total_offsets(setup, draws)
         for key, values in (
             ("offset", offsets.mean(axis=_POOLED)),
             ("offset_sd", offsets.std(axis=_POOLED)),
         ):
             found[f"record_{key}"] = labelled(
                 "record",
-                setup.records.spread(values),
+                setup.records.along_all(values),
                 "the record less the field: posterior " + ("sd" if "_" in key else "mean"),
                 units,
             )
@@ -123,14 +122,7 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
     return found
 
 
-def values(setup: Evolution, draws: Arrays) -> xr.Dataset:
-    """The records' values. Their fits have their offsets, which hold their types' biases, but no
-    error that changes in time."""
-    level = _offsets(setup, draws).mean(axis=_POOLED)
-    return record_values(setup.records, setup.binned.records, setup.steps, level)
-
-
-def _offsets(setup: Evolution, draws: Arrays) -> Floats:
+def total_offsets(setup: Evolution, draws: Arrays) -> Floats:
     """All that is constant in each record less its cell, biases included."""
     offsets = draws["offset"]
     if errors := setup.errors:

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import TwoSlopeNorm
 
-from paleocloud.report import citations, maps, posterior, reconstruction
-from paleocloud.report.change import time_dim
-from paleocloud.report.posterior import SKILL_HEADINGS, skill_ranges
-from paleocloud.report.records import lead_view
+from paleocloud.posterior.change import time_dim
+from paleocloud.report import citations
 from paleocloud.report.series import band, time_axis
 from paleocloud.report.style import (
     BLUE,
@@ -20,30 +17,32 @@ from paleocloud.report.style import (
     charts,
     with_units,
 )
+from paleocloud.report.validation import SKILL_HEADINGS, perfect_model_maps, skill_ranges
 
 DESCRIPTION = (
     "From one step to the next the field changes by a shift that varies linearly with latitude, "
-    "and by a Matérn field with a variance of its own. Both ends are tied to weighted means of "
-    "ensembles. Hamiltonian Monte Carlo samples the field and all the hyperparameters together."
+    "and by a Matérn field with a variance of its own. Weighted means of two ensembles are its "
+    "boundary conditions in time. "
+    "Hamiltonian Monte Carlo samples the field and all the hyperparameters together."
 )
 CITATIONS = [citations.WEITZEL]
+_MOST_MAPPED = 4  # experiments, as many as there are by default
 
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
-    yield from reconstruction.sections(result)
     yield Section("Rates of change", [_rates(result, result.attrs["variables"])])
-    yield from posterior.members(result)
     if "error_group" in result.dims:
         seasons = [_seasons(result)] if "season_departure" in result else []
         yield Section("The records' errors", [_error_sizes(result), *seasons])
-    skill: list[Picture | Table] = [_withheld(result)] if "withheld_crps" in result else []
     if "experiment_skill" in result:
-        skill.append(_experiments(result))
-    if "experiment_rmse" in result:
-        skill.append(_skill_maps(result))
-    if skill:
-        yield Section("Skill", skill)
-    yield posterior.chains(result)
+        mapped = result["experiment"].values[:_MOST_MAPPED] if "experiment_rmse" in result else ()
+        pictures = (
+            perfect_model_maps(
+                result.sel(experiment=name), "experiment", f"Each cell's skill with {name}."
+            )
+            for name in mapped
+        )
+        yield Section("Pseudo-proxy experiments", [_experiments(result), *pictures])
 
 
 def _error_sizes(result: xr.Dataset) -> Table:
@@ -55,7 +54,7 @@ def _error_sizes(result: xr.Dataset) -> Table:
         )
     ]
     return Table(
-        ["records", "white noise", "persistent error", "its memory (years)"],
+        ["records", "white noise", "AR(1) error", "its time scale (years)"],
         rows,
         "The errors that were inferred, as multiples of the stated ones. A difference is a seasonal "
         "record less the annual one of its core.",
@@ -84,46 +83,6 @@ def _seasons(result: xr.Dataset) -> Picture:
         figure,
         "How the seasons depart from the field, about their means, with 90% intervals, at the "
         "latitudes where that is best known.",
-    )
-
-
-def _withheld(result: xr.Dataset) -> Table:
-    rows = [
-        (
-            label,
-            f"{int(result[f'{key}_crps'].count()):,}",
-            f"{float(result[f'{key}_coverage_all']):.0%}",
-            f"{float(result[f'{key}_coverage'].mean()):.0%}",
-            *(f"{float(result[f'{key}_{score}'].mean()):.2f}" for score in ("crps", "crps_prior")),
-        )
-        for key, label in (("withheld", "values"), ("withheld_change", "changes"))
-        if f"{key}_crps" in result
-    ]
-    return Table(
-        ["", "records", "samples in 90%", "the same, by record", "CRPS", "the prior's"],
-        rows,
-        f"Records withheld in {result.attrs['folds']} groups of cells. Changes are departures from "
-        "a record's own mean, as are the values of a record with a free offset. The prior is a "
-        "straight line between the ends, with the scatter of the other records about it.",
-    )
-
-
-def _skill_maps(result: xr.Dataset) -> Picture:
-    shown = result[["experiment_rmse", "experiment_coverage"]].isel(experiment=slice(4)).load()
-    view, rmse = lead_view(result), shown["experiment_rmse"]
-    figure, panels = maps.map_figure(view, 2 * len(rmse), across=2)
-    for error, held, left, right in zip(
-        rmse, shown["experiment_coverage"], panels[::2], panels[1::2], strict=True
-    ):
-        shading = maps.shade(left, view, error, cmap="viridis", vmin=0, vmax=float(rmse.max()))
-        maps.colour_bar(left, shading, with_units("RMSE", rmse))
-        shading = maps.shade(right, view, held, cmap="PuOr", norm=TwoSlopeNorm(0.9, 0.5, 1))
-        maps.colour_bar(right, shading, "share in the 90% interval", extend="min")
-        left.set_title(error["experiment"].item())
-    return Picture(
-        figure,
-        "Each cell's error and coverage, over an experiment's steps and repeats. On the "
-        "right, white is as it should be, and orange marks intervals that are too narrow.",
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from paleocloud.study.base import Count, KeyProblem, Positive, Whole, as_list
 from paleocloud.study.inputs import AnyMask
 from paleocloud.study.reconstruct import Sampled, Stepped
-from paleocloud.study.validate import Validate
+from paleocloud.study.validate import USUAL_FOLDS, RecordChecks
 
 
 class Settings(Sampled, Stepped):
@@ -17,16 +17,14 @@ class Settings(Sampled, Stepped):
     end: str
     """The same at the youngest step."""
     start_sd: Positive | None = None
-    """The field's standard deviation about the start's weighted mean; by default 5, or a result's own."""
+    """The field's standard deviation about the start's weighted mean; by default a result's own, or 5 °C,
+    or in other units 5 times the usual error."""
     end_sd: Positive | None = None
-    """The same at the end; by default 2.5."""
-    offsets: bool | list[str] | None = None
-    """Whether records have unknown offsets, or the names of those that do; by default those
-    whose format implies one."""
+    """The same at the end; by default half of that."""
     age_uncertainty: bool = True
     """Whether each sample's step is inferred from its age error or ensemble."""
     calibrate: bool = False
-    """Whether to infer the size and persistence of the records' errors, their offsets, their types'
+    """Whether to infer the size and autocorrelation of the records' errors, their offsets, their types'
     biases and the seasons' departures from the field. Use it for real records."""
     mask: AnyMask | None = None
     """A file, or `{ path, variable, invert }`, that is zero where cells do not count. It may change
@@ -48,16 +46,22 @@ class Settings(Sampled, Stepped):
                 raise KeyProblem(key, "missing. Name an ensemble field or a time-slice result")
         return data
 
+    def by_month(self, fields: Sequence[str], seasonal_records: bool) -> list[str]:
+        """With `calibrate`, the seasons' departures are inferred from the records."""
+        return [self.end] if seasonal_records and not self.calibrate else []
+
     def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
         return {(self.field or ["temperature"])[0]: self.end if self.end in fields else None}
 
 
-class Checks(Validate):
+class Checks(RecordChecks):
     field: str | None = None
     """The truth of the pseudo-proxy experiments."""
     folds: Annotated[Whole, Field(ge=2)] | None = None
     """Records are withheld in this many groups, a cell's together; by default 5, or none if
     `field` is set."""
+    block_deg: Positive | None = None
+    """Records are also withheld by boxes of this many degrees, which takes as long again."""
     repeats: Count = 1
     """How often each experiment is run, with new noise."""
     steps: Annotated[list[Count], BeforeValidator(as_list), Field(min_length=1)] = [500, 200]
@@ -68,3 +72,7 @@ class Checks(Validate):
     """Samples in the first and last step of 500 years; steps of 200 have two thirds as many."""
     draws: Annotated[Whole, Field(ge=20)] = 200
     """The length of the chain of an experiment or a fold."""
+
+    @property
+    def fold_count(self) -> int:
+        return self.folds or (USUAL_FOLDS if self.block_deg or not self.field else 0)

@@ -6,10 +6,10 @@ from paleocloud.analysis.job import NATIVE, Fields
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import Notes
 from paleocloud.methods.space_time.settings import Settings
+from paleocloud.observations.records import Records
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.records.placing import place
-from paleocloud.prepare.records.records import Records
 
 
 def site_departures(

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis import chains
-from paleocloud.analysis.chains import QUANTILES
-from paleocloud.analysis.labels import labelled, mapped
+from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.result_grid import Tile
 from paleocloud.kernels.arrays import Floats
 from paleocloud.methods.space_time.setup import Evolution
+from paleocloud.posterior import chains
+from paleocloud.posterior.chains import QUANTILES
 
 _SCALARS = {
     "range_deg": ("range of the local changes", "degree"),
@@ -23,25 +23,6 @@ _SCALARS = {
 
 def quantiles_in(tile: Tile, name: str, output: Output) -> Floats:
     return np.quantile(tile.read(output, name), QUANTILES, axis=(0, 1))
-
-
-def maps(setup: Evolution, sums: Arrays, count: int, quantiles: Floats) -> xr.Dataset:
-    field, (time,) = setup.field, setup.steps.dims
-    mean, square = np.where(setup.exposed, sums["moments"] / count, np.nan)
-    sd = np.sqrt(np.maximum(square - mean**2, 0) * count / (count - 1))
-    variables = {
-        f"{field.name}_mean": mapped(field, mean, "posterior mean", field.units, time),
-        f"{field.name}_sd": mapped(field, sd, "posterior standard deviation", field.units, time),
-        f"{field.name}_quantile": mapped(
-            field,
-            quantiles,
-            "posterior quantiles, from the thinned draws",
-            field.units,
-            "quantile",
-            time,
-        ),
-    }
-    return xr.Dataset(variables, {"quantile": list(QUANTILES)})
 
 
 def posterior_group(setup: Evolution, draws: Arrays) -> xr.Dataset:
@@ -97,20 +78,7 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
         np.diff(means[..., 0], axis=2) * 1000 / setup.steps.step,
         np.bincount(samples.step, minlength=len(setup.steps)),
     )
-    pairs = np.unique(np.array([samples.step, samples.record]), axis=1)
     variables = {
-        f"{name}_area_mean_sd": labelled(
-            time,
-            means[..., 0].std(axis=pooled, ddof=1),
-            "standard deviation of the area mean",
-            units,
-        ),
-        f"{name}_area_change_sd": labelled(
-            time,
-            (means[..., 0] - means[..., -1:, 0]).std(axis=pooled, ddof=1),
-            "standard deviation of the area mean less that of the youngest step",
-            units,
-        ),
         f"{name}_area_mean_quantile": labelled(
             ("quantile", time),
             np.quantile(means[..., 0], QUANTILES, axis=pooled),
@@ -123,19 +91,7 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
             "quantiles of the area mean's rate of change",
             f"{units or 1}/kyr",
         ),
-        "member_weight_quantile": labelled(
-            ("quantile", "member"),
-            np.quantile(draws["member_weight"], QUANTILES, axis=pooled),
-            "its quantiles",
-            "1",
-        ),
         "sample_count": labelled(time, count, "samples in the step, at their given ages", "1"),
-        "record_count": labelled(
-            time,
-            np.bincount(pairs[0], minlength=len(count)),
-            "records with a sample in the step",
-            "1",
-        ),
         "record_error": labelled(
             time,
             np.sqrt(
@@ -146,20 +102,4 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
             units,
         ),
     }
-    result = posterior.mean(["chain", "draw"], keep_attrs=True).assign(variables)
-    if not setup.settings.indices:
-        return result
-    regions = {
-        f"{name}_index": labelled(
-            (time, "index"), means[..., 1:].mean(axis=pooled), "area mean in a region", units
-        ),
-        f"{name}_index_sd": labelled(
-            (time, "index"),
-            means[..., 1:].std(axis=pooled, ddof=1),
-            "its standard deviation",
-            units,
-        ),
-    }
-    return result.assign(regions).assign_coords(
-        index=np.array(list(setup.settings.indices), object)
-    )
+    return chains.posterior_means(posterior).assign(variables)

@@ -1,4 +1,4 @@
-"""The thesis's experiments, each a short chain: twins, the six process models side by side (§3.3),
+"""The thesis's experiments, each a short chain: perfect models, the six process models side by side (§3.3),
 glasso penalties (B.1) and reduced networks (C.3)."""
 
 import itertools
@@ -14,10 +14,13 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.messages import Notes, counted
-from paleocloud.methods.time_slice import models, running, twins, validation
+from paleocloud.methods.time_slice import models, perfect_model, predictions, running
+from paleocloud.methods.time_slice.perfect_model import Kind
 from paleocloud.methods.time_slice.settings import Checks
 from paleocloud.methods.time_slice.setup import Slice
-from paleocloud.methods.time_slice.twins import Kind
+from paleocloud.posterior.interface import Folds
+from paleocloud.posterior.predictions import TaxaScores
+from paleocloud.validation.cross_validation import BY_BLOCK, BY_CELL, folds_of, mean_by_record
 
 KINDS: list[Kind] = [
     (process, covariance)
@@ -35,49 +38,55 @@ _SUMMARIES = {
 def experiments(
     setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
 ) -> Iterator[xr.Dataset]:
-    settings, groups = setup.settings, validation.groupings(setup, checks.block_deg)
+    settings, folds = setup.settings, folds_of(setup.observations, checks, setup.seed)
     own = (settings.process, settings.covariance)
-    yield from _twins(setup, checks, held, runner, output, notes)
+    yield from _perfect_models(setup, checks, held, runner, output, notes)
     what = "leave-one-cell-out " + ("Brier score" if setup.pollen else "CRPS")
     if checks.compare:
         variants = [(kind, settings.penalties) for kind in KINDS]
-        found = list(runner.map("Compare models", _variant, variants, held, groups, output))
+        found = list(runner.map("Compare models", _variant, variants, held, folds, output))
         left = labelled("model", [each["score"] for each in found], what)
         names = np.array([" ".join(kind) for kind in KINDS], object)
         yield xr.Dataset({"compared_left_out": left}, {"model": names})
     if settings.covariance == "glasso" and len(settings.penalties) > 1:
         variants = [(own, [penalty]) for penalty in settings.penalties]
-        found = list(runner.map("Compare penalties", _variant, variants, held, groups, output))
+        found = list(runner.map("Compare penalties", _variant, variants, held, folds, output))
         left = labelled("penalty", [each["score"] for each in found], what)
         yield _summaries(setup, found, "penalty", "penalty").assign(penalty_left_out=left)
     if checks.reduced_networks and len(setup.cell) < 2:
         notes.warn("Reduced networks need two records, and were skipped.")
     elif checks.reduced_networks:
-        halves = [(n, _half(groups[1], n, setup.seed)) for n in range(checks.reduced_networks)]
+        halves = [
+            (n, _half(folds[BY_BLOCK], n, setup.seed)) for n in range(checks.reduced_networks)
+        ]
         found = list(runner.map("Reduced networks", _reduced, halves, held, output))
         yield _networks(setup, found, np.array([kept for _, kept in halves]))
 
 
-def _twins(
+def _perfect_models(
     setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
 ) -> Iterator[xr.Dataset]:
     own, members = (setup.settings.process, setup.settings.covariance), range(len(setup.members))
     runs = list(itertools.product(members[: checks.twins], range(checks.repeats)))
     if runs and len(members) < 3:
-        notes.warn("Identical twins need three members, and were skipped.")
+        notes.warn("Perfect-model experiments need three members, and were skipped.")
     elif runs:
         kinds = KINDS if checks.compare else [own]
         trials = [(kind, *run) for kind in kinds for run in runs]
-        found = list(runner.map("Identical twins", twins.twin, trials, held, output))
+        found = list(
+            runner.map("Perfect-model experiments", perfect_model.experiment, trials, held, output)
+        )
         notes.tell(
-            f"{counted(len(runs), 'identical twin')}, each a chain of {running.SHORT_DRAWS} draws."
+            f"{counted(len(runs), 'perfect-model experiment')}, each a chain of {running.SHORT_DRAWS} draws."
         )
         ours = found[kinds.index(own) * len(runs) :][: len(runs)]
-        yield twins.described(setup, ours, [setup.names[member] for member, _ in runs])
+        yield perfect_model.described(setup, ours, [setup.names[member] for member, _ in runs])
         skill = np.array([each["skill"] for each in found])
         skill = skill.reshape(len(kinds), len(runs), *skill.shape[1:]).mean(axis=1)
         for v, field in enumerate(setup.fields if checks.compare else []):
-            compared = labelled(("model", "statistic"), skill[:, v], "mean skill in the twins")
+            compared = labelled(
+                ("model", "statistic"), skill[:, v], "mean skill in the perfect-model experiments"
+            )
             yield xr.Dataset({f"{field.name}_compared_skill": compared})
 
 
@@ -105,7 +114,7 @@ def _summaries(setup: Slice, found: list[Arrays], label: str, dim: str) -> xr.Da
 
 
 def _variant(
-    variant: tuple[Kind, list[float]], held: models.Held, groups: Ints, output: Output
+    variant: tuple[Kind, list[float]], held: models.Held, folds: Folds, output: Output
 ) -> Arrays:
     kind, penalties = variant
 
@@ -114,9 +123,15 @@ def _variant(
             held[0], settings=held[0].settings.model_copy(update={"penalty": penalties})
         )
         model = models.model_of(setup, held[1], *kind)
-        draws = running.short_chain(model, generator(setup.seed, validation.STREAM, 0))
-        score = next(iter(validation.record_scores(held, model, draws, groups).values())).mean()
-        return _summary(setup, draws["field"]) | {"score": score}
+        draws = running.short_chain(model, generator(setup.seed, predictions.STREAM, 0))
+        first = predictions.predictions(held, model, draws, {BY_CELL: folds[BY_CELL]})[BY_CELL][0]
+        count = len(setup.cell)
+        score = (
+            first.brier
+            if isinstance(first, TaxaScores)
+            else mean_by_record(first.crps, first.record, count)
+        )
+        return _summary(setup, draws["field"]) | {"score": score.mean()}
 
     return output.remember(f"compared-{'-'.join(map(str, (*kind, *penalties)))}", compute)
 
@@ -135,8 +150,7 @@ def _reduced(half: tuple[int, Bools], held: models.Held, output: Output) -> Arra
     (number, kept), (setup, fitted) = half, held
 
     def compute() -> Arrays:
-        reason = np.where(setup.records.spread(kept) == 0, "withheld", setup.records["reason"])
-        fewer = replace(setup, records=setup.records.with_columns(reason=reason))
+        fewer = replace(setup, observations=setup.observations.without(~kept))
         model = models.model_of(fewer, fitted, setup.settings.process, setup.settings.covariance)
         draws = running.short_chain(model, generator(setup.seed, _NETWORK_STREAM, number, 0))
         return _summary(setup, draws["field"]) | {"weights": draws["weights"].mean(axis=0)}
@@ -155,7 +169,7 @@ def _networks(setup: Slice, found: list[Arrays], kept: Bools) -> xr.Dataset:
     return result.assign(
         reduced_choice=labelled("network", choice, "how the records were chosen"),
         reduced_used=labelled(
-            ("network", "record"), setup.records.spread(kept) == 1, "whether the record was used"
+            ("network", "record"), setup.records.along_all(kept) == 1, "whether the record was used"
         ),
         reduced_member_weight=labelled(
             ("network", "member"), [each["weights"] for each in found], "mean weight", "1"

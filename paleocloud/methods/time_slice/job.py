@@ -1,109 +1,185 @@
-"""A time slice: its chains and what is made of them."""
+"""A time slice: its chains and what is made of them.
+
+The model's equations are in `kernels/time_slice`: the field's in model.py, and the records' in
+values.py and pitm.py.
+"""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis import chains
-from paleocloud.analysis.chains import Segment, Stretch
 from paleocloud.analysis.job import FLOPS, NUMBA_BYTES, Inputs, Job
 from paleocloud.analysis.output import Output
-from paleocloud.analysis.record_table import record_table
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.time_slice import tuning
-from paleocloud.kernels.time_slice.emulator import Emulator
-from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.proposal import Proposal
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes
+from paleocloud.methods.reconstruction import reconstruction_job
 from paleocloud.methods.time_slice import (
+    covariance,
     experiments,
     models,
+    predictions,
     record_errors,
     running,
     summaries,
     taxa,
-    uncertainty,
-    validation,
 )
 from paleocloud.methods.time_slice.settings import Checks, Settings
-from paleocloud.methods.time_slice.setup import set_up
+from paleocloud.methods.time_slice.setup import Slice, set_up
+from paleocloud.posterior import chains
+from paleocloud.posterior.chains import Segment, Stretch
+from paleocloud.posterior.drawn import moments_of
+from paleocloud.posterior.interface import Folds, Maps, Moments, Posterior, RecordFits, Withheld
 
-DRAWS, WARM_UP, _SEGMENT = 1000, 200, 250
-_LIMITS = (1.01, 200)
+DRAWS, WARM_UP = 1000, 200
+_SEGMENT, _SEGMENT_VALUES = 250, 2**22  # draws between checkpoints, unless their fields pass 32 MB
+_LIMITS = (1.01, 200)  # of R-hat, as Vehtari et al. (2021) advise, and of ESS
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
     setup = set_up(settings, inputs, bool(checks and checks.compare), notes)
-    count = settings.draws or DRAWS
-    size = int(np.clip(2**22 // setup.members[0].size, 10, _SEGMENT))
+    count, size = (
+        settings.draws or DRAWS,
+        int(np.clip(_SEGMENT_VALUES // setup.members[0].size, 10, _SEGMENT)),
+    )
     notes.tell(
         f"The {settings.process} process with a {settings.covariance} covariance, "
         f"{'' if settings.calibrate else 'not '}calibrated."
     )
-
-    def work(runner: Runner, output: Output) -> xr.Dataset:
-        fitted = models.fit(setup, runner, output)
-        held = runner.hold("Hold inputs", tuple, [setup, fitted])
-        model = runner.hold("Build model", _model, held)
-        proposal = runner.hold("Tune", running.proposal_for, model)
-        for field in setup.fields:
-            ResultGrid(field).create(
-                output,
-                f"posterior/{field.name}",
-                {"chain": (settings.chains, 1), "draw": (count, size)},
-                field.name,
-            )
-        lengths = (settings.warmup or WARM_UP, count, size)
-        draws, _ = chains.run_chains(
-            _advance, settings.chains, lengths, setup.seed, runner, output, held, model, proposal
-        )
-        posterior = summaries.posterior_group(setup, draws).merge(
-            record_errors.posterior(setup, draws)
-        )
-        output.add_group("posterior", posterior.merge(ResultGrid(setup.fields[0]).coords()))
-        maps = summaries.maps(setup, draws, model, runner, output)
-        diagnosed = {
-            f.name: (maps[f"{f.name}_r_hat"].values, maps[f"{f.name}_ess"].values)
-            for f in setup.fields
-        }
-        parts = [
-            maps,
-            record_table(setup.records),
-            chains.convergence(posterior, diagnosed, _LIMITS, notes),
-            *summaries.scalars_and_weights(setup, fitted, posterior, draws),
-        ]
-        kept = {
-            key: draws[key] for key in draws.keys() & {"theta", "tau", "weights", "record_weights"}
-        }
-        parts.append(runner.call("Store the covariance", uncertainty.store, held, model, kept))
-        if setup.pollen:
-            taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
-            parts.append(runner.call("Local estimates", taxa.describe, held, checks is not None))
-        else:
-            parts += record_errors.describe(setup, posterior, draws, held, model, runner, notes)
-        if checks:
-            parts.append(validation.validate(setup, checks, held, model, draws, runner, notes))
-            parts += experiments.experiments(setup, checks, held, runner, output, notes)
-        return xr.merge(
-            parts, join="exact", compat="override", combine_attrs="no_conflicts"
-        ).assign_attrs(variables=" ".join(f.name for f in setup.fields))
-
+    # Fitted to `make bench-memory`: the sites' covariances, a segment, and the draws of one tile.
     state, cells = len(set(setup.cell)) * len(setup.fields), setup.members.shape[1]
     sampling = 8 * state**2 * (len(setup.members) + 12) + 32 * size * setup.members[0].size
     tile = max(math.prod(ResultGrid(field).chunk) for field in setup.fields)
     summarising = 32 * (settings.chains * count + summaries.PRIOR_DRAWS) * tile
     a_draw = 1e-3 + state**3 / FLOPS + 1e-6 * cells
     plain = not (checks or setup.pollen) and settings.shrinkage  # anything else takes long to fit
-    seconds = (
-        settings.chains * (count + (settings.warmup or WARM_UP)) * a_draw if plain else math.inf
+    return reconstruction_job(
+        settings,
+        checks,
+        inputs,
+        notes,
+        setup.observations,
+        partial(SlicePosterior, setup, size, checks, notes),
+        memory=NUMBA_BYTES + max(sampling, summarising + 8 * state**2 * len(setup.members)),
+        seconds=settings.chains * (count + (settings.warmup or WARM_UP)) * a_draw
+        if plain
+        else math.inf,
+        remedy="Use a coarser grid or fewer draws",
     )
-    memory = NUMBA_BYTES + max(sampling, summarising + 8 * state**2 * len(setup.members))
-    return Job(work, memory, "Use a coarser grid or fewer draws", setup.records, seconds=seconds)
 
 
-def _model(held: models.Held) -> Model | ValueModel:
+class SlicePosterior(Posterior):
+    """Every draw of its fields is stored, in segments of `size`."""
+
+    def __init__(
+        self,
+        setup: Slice,
+        size: int,
+        checks: Checks | None,
+        notes: Notes,
+        runner: Runner,
+        output: Output,
+    ) -> None:
+        self.observations, self._setup, self._checks = setup.observations, setup, checks
+        self._notes, self._runner, self._output = notes, runner, output
+        settings, count = setup.settings, setup.settings.draws or DRAWS
+        self._fitted = models.fit(setup, runner, output)
+        self._held = runner.hold("Hold inputs", tuple, [setup, self._fitted])
+        self._model = runner.hold("Build model", _model, self._held)
+        proposal = runner.hold("Tune", running.proposal_for, self._model, settings.chains * count)
+        for field in setup.fields:
+            sizes = {"chain": (settings.chains, 1), "draw": (count, size)}
+            ResultGrid(field).create(output, f"posterior/{field.name}", sizes, field.name)
+        lengths = (settings.warmup or WARM_UP, count, size)
+        self._draws, _ = chains.run_chains(
+            _advance,
+            settings.chains,
+            lengths,
+            setup.seed,
+            runner,
+            output,
+            self._held,
+            self._model,
+            proposal,
+        )
+        references = [self.reference(number).values for number in range(len(setup.fields))]
+        self._maps = summaries.maps(setup, references, self._draws, self._model, runner, output)
+
+    def maps(self, field: int) -> Maps:
+        grid = self._setup.fields[field]
+        mean, sd = (
+            self._maps[f"{grid.name}_{key}"].values.reshape(1, -1)[:, grid.valid]
+            for key in ("mean", "sd")
+        )
+        return Moments(mean, sd).at
+
+    def area_means(self, field: int) -> Moments:
+        return moments_of(np.concatenate(self._draws["means"])[:, None, :, field])
+
+    def area_weights(self, field: int) -> Floats:
+        """NaN in a region that only the other fields have."""
+        setup = self._setup
+        return np.array(
+            [
+                setup.weights(region)[setup.valid[:, field], field]
+                for region in setup.settings.regions.values()
+            ]
+        )
+
+    def record_fits(self) -> RecordFits | None:
+        if self._setup.pollen:
+            return None
+        records = self._setup.in_use
+        return RecordFits(
+            records, records["season_shift"] + record_errors.type_biases(self._setup, self._draws)
+        )
+
+    def predictions(self, folds: Folds) -> Withheld:
+        draws = running.thinned(self._draws, predictions.DRAWS)
+        return self._runner.call(
+            "Cross-validate", predictions.predictions, self._held, self._model, draws, folds
+        )
+
+    def details(self) -> Iterator[xr.Dataset]:
+        setup, draws, runner, notes = self._setup, self._draws, self._runner, self._notes
+        posterior = summaries.posterior_group(setup, draws).merge(
+            record_errors.posterior(setup, draws)
+        )
+        self._output.add_group("posterior", posterior.merge(ResultGrid(setup.fields[0]).coords()))
+        yield self._maps
+        of_fields = {
+            field.name: (
+                self._maps[f"{field.name}_r_hat"].values,
+                self._maps[f"{field.name}_ess"].values,
+            )
+            for field in setup.fields
+        }
+        yield chains.convergence(posterior, of_fields, _LIMITS, notes)
+        yield from summaries.scalars_and_weights(setup, self._fitted, posterior, draws)
+        parameters = {key: draws[key] for key in draws.keys() & running.PARAMETERS}
+        yield runner.call(
+            "Store the covariance", covariance.store, self._held, self._model, parameters
+        )
+        if setup.pollen:
+            taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
+            yield runner.call(
+                "Local estimates", taxa.describe, self._held, self._checks is not None
+            )
+        else:
+            yield from record_errors.describe(setup, posterior, draws, self._model, runner, notes)
+        if self._checks:
+            yield from experiments.experiments(
+                setup, self._checks, self._held, runner, self._output, notes
+            )
+
+
+def _model(held: models.Held) -> models.Model:
     return models.model_of(*held, held[0].settings.process, held[0].settings.covariance)
 
 
@@ -111,15 +187,15 @@ def _advance(
     segment: Segment,
     output: Output,
     held: models.Held,
-    model: Model | ValueModel,
-    proposal: tuning.Proposal | Emulator,
+    model: models.Model,
+    proposal: Proposal | None,
 ) -> Stretch:
     setup, rng = held[0], segment.rng
-    state, draws = running.advance(
-        model, proposal, segment.state, len(segment.draws), segment.warm, rng
-    )
+    chain = running.chain_of(model, proposal, segment.state, rng)
     if segment.warm:
-        return Stretch(state, {}, {})
+        chain.warm(len(segment.draws))
+        return Stretch(chain.state, {}, {})
+    draws = chain.run(len(segment.draws))
     climate, weights = np.maximum(draws.pop("field"), setup.floor), draws["weights"]
     for v, field in enumerate(setup.fields):
         ResultGrid(field).write(
@@ -128,14 +204,11 @@ def _advance(
             [segment.chain, segment.draws.start],
             climate[None, :, setup.valid[:, v], v],
         )
-    regions = np.array([setup.weights(each) for each in (None, *setup.settings.indices.values())])
+    regions = np.array([setup.weights(region) for region in setup.settings.regions.values()])
     if isinstance(model, ValueModel):
         draws |= model.unpack(draws["theta"])._asdict()
         draws |= record_errors.of_draws(model, draws)
         del draws["bias"]
-    else:
-        draws["factor"] = np.ones((len(weights), model.variables))
-        draws["correlation"] = np.array(list(map(model.correlation, draws["theta"])))
     draws["member_weight"] = (
         np.array([rng.dirichlet(0.5 + z) for z in weights])
         if model.prior.process == "kernel"
@@ -143,5 +216,5 @@ def _advance(
     )
     means = np.einsum("rcv,dcv->drv", regions, climate)
     return Stretch(
-        state, draws | {"means": means, "roughness": summaries.roughness(setup, climate)}, {}
+        chain.state, draws | {"means": means, "roughness": summaries.roughness(setup, climate)}, {}
     )

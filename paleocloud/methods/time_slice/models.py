@@ -18,15 +18,16 @@ from paleocloud.kernels.time_slice import (
     pitm,
     shrinkage_fit,
     small_scale,
-    tuning,
+    taxa,
 )
 from paleocloud.kernels.time_slice.covariances import Covariance, ShrinkageSet
-from paleocloud.kernels.time_slice.data_stages import LocalEstimates
-from paleocloud.kernels.time_slice.model import Model, Prior
+from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
+from paleocloud.kernels.time_slice.model import Prior
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice.setup import Slice
 
-RESPONSE_DRAWS = 400
+RESPONSE_DRAWS = 400  # of each taxon's response, among which the chain moves
+Model = ValueModel | taxa.TaxaModel
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,8 @@ def prior_of(
         each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
     if not setup.settings.calibrate:
         return Prior(process, members, each, None)
-    level = covariances.Level.of_members(members, setup.weights())
-    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd), level)
+    offset = covariances.GlobalOffset.of_members(members, setup.weights())
+    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd), offset)
 
 
 def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
@@ -150,24 +151,24 @@ def _error_scale(setup: Slice, sd: Floats) -> Floats:
     """Twice the larger of the typical prior spread and the typical error of a record."""
     seen, own = sd[setup.cell], setup.valid[setup.cell]
     typical = np.nanmedian(np.where(own | ~own.any(axis=0), seen, np.nan), axis=0)
-    records = setup.records.kept()
+    records = setup.in_use
     errors = [
-        records["sd"][records["variable"][records["of_record"]] == v] for v in range(len(typical))
+        records["sd"][records["field"][records["of_record"]] == v] for v in range(len(typical))
     ]
     return 2 * np.maximum(typical, [np.median(own) if own.size else 0 for own in errors])
 
 
 def presences(setup: Slice, fitted: Fitted, found: Bools | None = None) -> pitm.Presences:
     """`found`, (sample in use, taxon), replaces the fossils'."""
-    pollen, records = setup.pollen, setup.records
+    pollen = setup.pollen
     assert pollen
     assert fitted.responses is not None
-    sample, taxon = (
-        pollen.found[records.used[records["of_record"]]] if found is None else found
-    ).nonzero()
+    if found is None:
+        found = pollen.found[setup.records.used[pollen.records["of_record"].values]]
+    sample, taxon = found.nonzero()
     modern = pollen.modern.training() if pollen.spec.joint else None
     return pitm.Presences(
-        records.kept()["of_record"][sample],
+        setup.in_use["of_record"][sample],
         taxon,
         fitted.responses,
         pollen.modern.centre,
@@ -179,54 +180,31 @@ def presences(setup: Slice, fitted: Fitted, found: Bools | None = None) -> pitm.
 def data_of(setup: Slice, fitted: Fitted) -> LocalEstimates | pitm.Presences:
     if setup.pollen:
         return presences(setup, fitted)
-    records = setup.records.kept()
-    return LocalEstimates(
-        records["of_record"],
-        records["value"],
-        records["sd"],
-        records["variable"],
-        len(setup.fields),
-    )
+    records = setup.in_use
+    values = records["value"] - records["season_shift"][records["of_record"]]
+    return LocalEstimates(records["of_record"], values, records["sd"], records["field"])
 
 
 def kinds_of(setup: Slice) -> tuple[list[tuple[int, str]], Ints]:
     """The distinct pairs of a variable and a proxy type with its species, and each record's."""
-    records = setup.records.kept()
-    each = [
-        (int(v), " ".join(f"{kind} {species}".casefold().split()) if kind.strip() else "")
-        for v, kind, species in zip(
-            records["variable"], records["proxy_type"], records["species"], strict=True
-        )
+    records = setup.in_use
+    pairs = [
+        (int(v), kind.casefold()) for v, kind in zip(records["field"], records["kind"], strict=True)
     ]
-    number = {kind: i for i, kind in enumerate(sorted(set(each)))}
-    return list(number), np.array([number[kind] for kind in each])
+    number = {pair: i for i, pair in enumerate(sorted(set(pairs)))}
+    return list(number), np.array([number[pair] for pair in pairs])
 
 
-def value_model(setup: Slice, prior: Prior, data: LocalEstimates) -> ValueModel:
-    records, (kinds, kind) = setup.records.kept(), kinds_of(setup)
-    known = records.shared_sd
-    typed = np.array([bool(name) for _, name in kinds])[kind]
-    heavy_tails = setup.settings.errors == "student-t"
-    return ValueModel(prior, setup.cell, data, kind, typed, np.nan_to_num(known), heavy_tails)
+def ready(setup: Slice, prior: Prior, data: LocalEstimates | pitm.Presences) -> Model:
+    if isinstance(data, pitm.Presences):
+        return taxa.approximated(prior, setup.cell, data)
+    records, heavy_tails = setup.in_use, setup.settings.errors == "student-t"
+    typed = records["kind"] != ""
+    return ValueModel(
+        prior, setup.cell, data, kinds_of(setup)[1], typed, records["shared_sd"], heavy_tails
+    )
 
 
-def as_values(setup: Slice, model: Model | ValueModel) -> ValueModel:
-    """The thesis's model of local estimates is a `ValueModel` too, with the same θ."""
-    if isinstance(model, ValueModel):
-        return model
-    assert isinstance(model.data, LocalEstimates)
-    return value_model(setup, model.prior, model.data)
-
-
-def ready(setup: Slice, prior: Prior, data: LocalEstimates | pitm.Presences) -> Model | ValueModel:
-    """The thesis's models have a sampler of their own."""
-    if isinstance(data, LocalEstimates):
-        model = value_model(setup, prior, data)
-        if setup.settings.calibrate or model.heavy_tails or model.shared_sd.any():
-            return model
-    return tuning.approximated(Model(prior, setup.cell, data))
-
-
-def model_of(setup: Slice, fitted: Fitted, process: str, covariance: str) -> Model | ValueModel:
+def model_of(setup: Slice, fitted: Fitted, process: str, covariance: str) -> Model:
     prior = prior_of(setup, setup.members, process, covariance, fitted.sets)
     return ready(setup, prior, data_of(setup, fitted))

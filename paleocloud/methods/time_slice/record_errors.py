@@ -5,19 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.gross_errors import record_weights
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays
-from paleocloud.analysis.record_values import record_values
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.time_slice import withholding
-from paleocloud.kernels.time_slice.model import Model
+from paleocloud.kernels.time_slice import value_predictions
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice import models, running
 from paleocloud.methods.time_slice.setup import Slice
-from paleocloud.prepare.records.time_steps import TimeSteps
+from paleocloud.validation.gross_errors import record_weights
 
 _SCREENING_DRAWS = 20
 
@@ -75,19 +72,19 @@ def describe(
     setup: Slice,
     posterior: xr.Dataset,
     draws: Arrays,
-    held: models.Held,
-    model: Model | ValueModel,
+    model: models.Model,
     runner: Runner,
     notes: Notes,
 ) -> Iterator[xr.Dataset]:
     errors = setup.settings.errors
     if errors == "gaussian":
         few = running.thinned(draws, _SCREENING_DRAWS)
-        weights = runner.call("Look for gross errors", _would_be_weights, held, model, few)
+        weights = runner.call(
+            "Look for gross errors", value_predictions.would_be_weights, model, few
+        )
     else:
         weights = draws["record_weights"].mean(axis=(0, 1))
     yield record_weights(setup.records, weights, errors, notes)
-    yield _values(setup, posterior)
     if "type_bias" in posterior:
         bias, kind = posterior["type_bias"], models.kinds_of(setup)[1]
         units, names = bias.attrs.get("units"), bias["type"].values
@@ -99,22 +96,15 @@ def describe(
                 ),
                 "type_records": labelled("type", np.bincount(kind), "records of the type", "1"),
                 "record_type": labelled(
-                    "record", setup.records.spread(names[kind]), "the type whose bias it shares"
+                    "record", setup.records.along_all(names[kind]), "the type whose bias it shares"
                 ),
             },
             {"type": names},
         )
 
 
-def _values(setup: Slice, posterior: xr.Dataset) -> xr.Dataset:
-    kept, names = setup.records.kept(), np.array([field.name for field in setup.fields], object)
-    bias = np.zeros(len(kept.used))
-    if "type_bias" in posterior:
-        bias = posterior["type_bias"].values.mean(axis=(0, 1))[models.kinds_of(setup)[1]]
-    field = labelled("record", setup.records.spread(names[kept["variable"]]), "field measured")
-    one_step = TimeSteps("none", np.zeros(1, int))
-    return record_values(setup.records, kept, one_step, bias).assign(record_field=field)
-
-
-def _would_be_weights(held: models.Held, model: Model | ValueModel, draws: Arrays) -> Floats:
-    return withholding.would_be_weights(models.as_values(held[0], model), draws)
+def type_biases(setup: Slice, draws: Arrays) -> Floats | float:
+    """The posterior mean of each record's."""
+    if "type_bias" not in draws:
+        return 0
+    return draws["type_bias"].mean(axis=(0, 1))[models.kinds_of(setup)[1]]

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.gross_errors import LOW_WEIGHT
 from paleocloud.messages import counted
-from paleocloud.methods.time_slice import skill_report
-from paleocloud.report import citations, maps, posterior, reconstruction
+from paleocloud.methods.time_slice import experiment_report
+from paleocloud.report import citations, maps
 from paleocloud.report.change_maps import about_zero
 from paleocloud.report.records import at_records, lead_view
 from paleocloud.report.style import (
@@ -18,6 +17,7 @@ from paleocloud.report.style import (
     units_of,
     with_units,
 )
+from paleocloud.validation.gross_errors import LOW_WEIGHT
 
 DESCRIPTION = (
     "The ensemble gives a prior for the field, by the process model and covariance named above, "
@@ -29,17 +29,14 @@ CITATIONS = [citations.WEITZEL]
 
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
-    yield from reconstruction.sections(result)
     names = result.attrs["variables"].split()
     for name in names:
         yield Section(
             f"What the records add to {name}", [_added(result, name), _calibration(result, name)]
         )
-    yield from posterior.members(result)
     if errors := list(_errors(result)):
         yield Section("The records' errors", errors)
-    yield from skill_report.sections(result, names)
-    yield posterior.chains(result)
+    yield from experiment_report.sections(result, names)
 
 
 def _added(result: xr.Dataset, name: str) -> Picture:

@@ -1,13 +1,12 @@
 """The time slice's keys."""
 
-from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from paleocloud.study.base import Count, Each, Number, Positive, Section, Whole
-from paleocloud.study.reconstruct import Reconstruct, Sampled
-from paleocloud.study.validate import Validate
+from paleocloud.study.reconstruct import Sampled, SeveralFields
+from paleocloud.study.validate import RecordChecks
 
 
 class Shrinkage(Section):
@@ -21,10 +20,7 @@ class Shrinkage(Section):
     """Its anisotropy; under 45 correlations reach further east than north."""
 
 
-class Settings(Sampled, Reconstruct):
-    SEVERAL_FIELDS: ClassVar = True
-    TYPES_SHARE_ERRORS: ClassVar = True
-
+class Settings(Sampled, SeveralFields):
     process: Literal["regression", "gaussian", "kernel"] = "regression"
     """The prior's mean: a weighted mean of the members, their plain mean, or one of them."""
     covariance: Literal["shrinkage", "glasso"] = "shrinkage"
@@ -34,14 +30,8 @@ class Settings(Sampled, Reconstruct):
     penalty: Positive | Annotated[list[Positive], Field(min_length=1)] = 0.3
     """The glasso penalty, in the field's units squared. Given a list, the records choose among them."""
     calibrate: bool = True
-    """Whether to infer a factor on the prior's spread, the field's level, a small-scale part, an extra
+    """Whether to infer a factor on the prior's spread, a global offset, a small-scale part, an extra
     error and each proxy type's bias; `false` is the thesis's model."""
-    observes: dict[str, str] = {}
-    """For several fields, a pattern for the file, proxy type or name of each one's records, such as
-    `{ mtwa = "warm*" }`; by default a proxy type that is the field's name."""
-
-    def observed(self, fields: Sequence[str]) -> dict[str, str | None]:
-        return {name: name for name in self.field or fields[:1]}
 
     @property
     def takes_taxa(self) -> bool:
@@ -52,13 +42,13 @@ class Settings(Sampled, Reconstruct):
         return sorted(set(self.penalty)) if isinstance(self.penalty, list) else [self.penalty]
 
 
-class Checks(Validate):
+class Checks(RecordChecks):
     twins: Annotated[Whole, Field(ge=0)] | None = None
-    """How many members serve in turn as the truth; by default all."""
+    """How many members serve in turn as the truth of a perfect-model experiment; by default all."""
     compare: bool = False
     """Whether to test all six process models."""
     repeats: Count = 1
-    """How often each twin is run, with new noise."""
+    """How often each perfect-model experiment is run, with new noise."""
     block_deg: Annotated[Number, Field(gt=0, le=180)] = 10
     """The size of the blocks of latitude and longitude whose records are withheld together."""
     reduced_networks: Annotated[Whole, Field(ge=0)] = 0

@@ -1,46 +1,61 @@
 """The inputs of a time slice, put together and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from paleocloud.analysis.chains import lattice_of
 from paleocloud.analysis.job import Inputs, field_named
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.time_slice.covariances import spread
 from paleocloud.messages import InputError, Notes, counted
-from paleocloud.methods.time_slice.observing import in_window, with_values
 from paleocloud.methods.time_slice.pairing import paired
 from paleocloud.methods.time_slice.settings import Settings
+from paleocloud.observations.baseline import Baseline
+from paleocloud.observations.error_terms import ErrorSpec, ErrorTerm
+from paleocloud.observations.preparing import located, prepare
+from paleocloud.observations.records import Records
+from paleocloud.observations.table import Observations, PriorField
+from paleocloud.observations.time_steps import TimeSteps
+from paleocloud.posterior.chains import lattice_of
+from paleocloud.prepare import units
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.fields.gaps import from_nearest, with_filled_means
-from paleocloud.prepare.records import records as checks
-from paleocloud.prepare.records.pollen import Pollen, dated, require_footing
-from paleocloud.prepare.records.records import Records
-from paleocloud.prepare.records.seasons import level_of
+from paleocloud.prepare.fields.gaps import with_filled_means
+from paleocloud.prepare.records.pollen import Pollen, dated, require_absolute
 from paleocloud.study.inputs import Region
 
-MOST_GLASSO_DIMENSIONS = 3000
+ERRORS = ErrorSpec(frozenset({ErrorTerm.SHARED}))
+MOST_GLASSO_DIMENSIONS = 3000  # it holds dense matrices of this size, and takes minutes
 
 
 @dataclass(frozen=True)
 class Slice:
-    """`members` is (member, valid cell, variable) on the proxies' footing, and `reference`, (cell,
-    variable), what an anomaly is counted from. The cells are the `domain`'s, which are those of any
-    of the `fields`; where a field has no value, its members are zero and are never reported."""
+    """`members` is (member, valid cell, variable), on the records' baseline. The cells are the
+    `domain`'s, which are those of any field; where a field has no value, its members are zero and are
+    never reported."""
 
     settings: Settings
-    fields: list[Field]
+    observations: Observations
     domain: Field
     names: list[str]
     members: Floats
-    reference: Floats
     lattice: Lattice | None
-    records: Records
     pollen: Pollen | None
     seed: int
+
+    @property
+    def fields(self) -> list[Field]:
+        return self.observations.fields
+
+    @property
+    def records(self) -> Records:
+        return self.observations.records
+
+    @cached_property
+    def in_use(self) -> Records:
+        return self.observations.in_use()
 
     @property
     def cell(self) -> Ints:
@@ -60,101 +75,65 @@ class Slice:
     @property
     def floor(self) -> Floats:
         """Precipitation cannot fall by more than all of it."""
-        absolute = self.members.min(axis=(0, 1)) >= 0
-        lowest = [
-            -100 if f.units == "%" else 0 if f.units == "mm/yr" and a else -np.inf
-            for f, a in zip(self.fields, absolute, strict=True)
-        ]
-        return np.array(lowest, float)
+        lowest = np.where([field.units == "%" for field in self.fields], -100, -np.inf)
+        rainfall = [bool(units.mm_a_year(field.units)) for field in self.fields]
+        absolute = [prior.baseline.absolute for prior in self.observations.priors]
+        return np.where(np.logical_and(rainfall, absolute), 0, lowest)
 
 
 def set_up(settings: Settings, inputs: Inputs, compare: bool, notes: Notes) -> Slice:
-    fields, cycles, pollen = inputs.fields, inputs.cycles, inputs.pollen
-    names = settings.field or [next(iter(fields))]
-    given = paired([field_named(fields, name, "reconstruct.field") for name in names], notes)
-    ensembles = [with_filled_means(members, notes) for members in given]
-    pools = [pooled(members, notes, climatological=True) for members in ensembles]
-    domain = _domain(pools)
-    valid = domain.valid
-    levels = np.zeros((valid.sum(), len(pools)))
-    members = np.zeros((len(ensembles[0]), *levels.shape))
-    for v, (pool, each) in enumerate(zip(pools, ensembles, strict=True)):
-        own, cells = pool.valid[valid], np.flatnonzero(pool.valid)
-        levels[own, v] = from_nearest(pool, level_of(each[0], cycles), cells)
-        members[:, own, v] = [member.flat("mean")[cells] for member in each] + levels[own, v]
-    _check_ensemble(settings, members, pools, domain, compare, notes)
-    records = checks.placed(
-        pollen.records if pollen else inputs.proxies,
-        _where_all_are(pools) if pollen else domain,
-        settings.max_distance_km,
-        notes,
+    names, pollen = settings.field or [next(iter(inputs.fields))], inputs.pollen
+    ensembles = paired(
+        [field_named(inputs.fields, name, "reconstruct.field") for name in names], notes
     )
-    prior_mean = np.full((len(valid), len(pools)), np.nan)
-    prior_mean[valid] = members.mean(axis=0)
-    if pollen:
-        if settings.errors != "gaussian":
-            raise InputError(
-                "reconstruct.errors: the taxa's presences have no errors to weigh. "
-                "Remove it, or set calibrate = true."
-            )
-        records, inside = in_window(dated(settings, records.data, notes), records, notes)
-        pollen = pollen.of_samples(inside)
-        records = _with_taxa(settings, records, pollen, pools, prior_mean, notes)
-    else:
-        records = with_values(settings, records, pools, prior_mean, cycles, notes)
-    warm = [
-        pool.units != "%" and _area_median(prior_mean[:, v], pool) > 5
-        for v, pool in enumerate(pools)
+    ensembles = [with_filled_means(members, notes) for members in ensembles]
+    priors = [
+        PriorField.of(pooled(members, notes, climatological=True), inputs) for members in ensembles
     ]
-    absolute = ~levels.any(axis=0) & (bool(pollen or inputs.estimates) | np.array(warm))
-    reference = np.where(absolute, members.mean(axis=0), levels)
+    fields = [prior.field for prior in priors]
+    domain = _domain(fields)
+    members = np.zeros((len(ensembles[0]), domain.valid.sum(), len(fields)))
+    for v, (prior, ensemble) in enumerate(zip(priors, ensembles, strict=True)):
+        maps = np.array([member.flat("mean") for member in ensemble]) + prior.added
+        members[..., v] = np.where(prior.field.valid, maps, 0)[:, domain.valid]
+        if (
+            pollen or inputs.estimates
+        ) and not prior.baseline.stated:  # pollen gives absolute climate
+            priors[v] = replace(prior, baseline=Baseline(absolute=True))
+    _check_ensemble(settings, members, fields, domain, compare, notes)
+    if pollen:
+        observations = _of_taxa(settings, priors, pollen, notes)
+        pollen = pollen.of_samples(observations.steps.index(observations.records["year"]) >= 0)
+    else:
+        observations = prepare(
+            settings, priors, TimeSteps.single(settings), inputs.proxies, ERRORS, notes
+        )
     lattice = lattice_of(domain) if settings.covariance == "shrinkage" or compare else None
+    member_names = [member.member for member in ensembles[0]]
     return Slice(
-        settings,
-        pools,
-        domain,
-        [m.member for m in ensembles[0]],
-        members,
-        reference,
-        lattice,
-        records,
-        pollen,
-        inputs.seed,
+        settings, observations, domain, member_names, members, lattice, pollen, inputs.seed
     )
 
 
-def _area_median(values: Floats, field: Field) -> float:
-    weights = field.weights()[field.valid]
-    return float(np.quantile(values[field.valid], 0.5, weights=weights, method="inverted_cdf"))
-
-
-def _domain(pools: list[Field]) -> Field:
-    for pool in pools[1:]:
-        if not pool.shares_grid(pools[0]):
+def _domain(fields: list[Field]) -> Field:
+    for field in fields[1:]:
+        if not field.shares_grid(fields[0]):
             raise InputError(
-                f"{pool.label} and {pools[0].label}: a joint reconstruction needs one grid. "
+                f"{field.label} and {fields[0].label}: a joint reconstruction needs one grid. "
                 "Give both the same `grid` and `region`."
             )
-    return pools[0].restricted(np.any([pool.valid for pool in pools], axis=0))
-
-
-def _where_all_are(pools: list[Field]) -> Field:
-    if not (valid := np.all([pool.valid for pool in pools], axis=0)).any():
-        raise InputError(
-            "reconstruct.field: pollen needs cells that both fields have. Check `mask`."
-        )
-    return pools[0].restricted(valid)
+    return fields[0].restricted(np.any([field.valid for field in fields], axis=0))
 
 
 def _check_ensemble(
     settings: Settings,
     members: Floats,
-    pools: list[Field],
+    fields: list[Field],
     domain: Field,
     compare: bool,
     notes: Notes,
 ) -> None:
-    label, count = pools[0].label, len(members)
+    label, count = fields[0].label, len(members)
     if count < 2:
         raise InputError(
             f"{label}: one member has no spread to make a prior from. Give at least two, and set `members`."
@@ -163,12 +142,12 @@ def _check_ensemble(
         raise InputError(
             f"{label}: fitting the shrinkage needs three members. Set reconstruct.shrinkage."
         )
-    for v, pool in enumerate(pools):
+    for v, field in enumerate(fields):
         if not np.ptp(members[..., v], axis=0).any():
             raise InputError(
-                f"{pool.label}: the members do not differ anywhere. Check that they are different runs."
+                f"{field.label}: the members do not differ anywhere. Check that they are different runs."
             )
-    valid = np.transpose([pool.valid[domain.valid] for pool in pools])
+    valid = np.transpose([field.valid[domain.valid] for field in fields])
     if alike := int(((spread(members) != members.std(axis=0, ddof=1)) & valid).any(axis=1).sum()):
         notes.warn(
             f"{label}: the members do not differ at {counted(alike, 'cell')}, which take the "
@@ -183,30 +162,39 @@ def _check_ensemble(
     if settings.shrinkage and {
         len(settings.shrinkage.range_deg),
         len(settings.shrinkage.angle_deg),
-    } - {1, len(pools)}:
+    } - {1, len(fields)}:
         raise InputError("reconstruct.shrinkage: give one range and angle, or one for each field.")
 
 
-def _with_taxa(
-    settings: Settings,
-    records: Records,
-    pollen: Pollen,
-    pools: list[Field],
-    prior_mean: Floats,
-    notes: Notes,
-) -> Records:
-    if len(pools) != 2:
+def _of_taxa(
+    settings: Settings, priors: list[PriorField], pollen: Pollen, notes: Notes
+) -> Observations:
+    """Each record tells of both fields, and has no values to prepare."""
+    if settings.errors != "gaussian":
+        raise InputError(
+            "reconstruct.errors: the taxa's presences have no errors to weigh. "
+            "Remove it, or set calibrate = true."
+        )
+    if len(priors) != 2:
         raise InputError(
             "reconstruct.field: pollen needs two fields, one for each of pollen.climate. Give a list of two."
         )
-    empty = records.per_record(pollen.found.sum(axis=1)) == 0
+    if not (valid := priors[0].field.valid & priors[1].field.valid).any():
+        raise InputError(
+            "reconstruct.field: pollen needs cells that both fields have. Check `mask`."
+        )
+    steps = TimeSteps.single(dated(settings, pollen.records, notes))
+    sites = pollen.records.assign(field=("record", np.zeros(pollen.records.sizes["record"], int)))
+    records = located(settings, [priors[0].field.restricted(valid)], steps, sites, notes)
+    inside = steps.index(records["year"]) >= 0
+    empty = records.per_record(inside * pollen.found.sum(axis=1)) == 0
     records = records.dropping(
         empty, "no calibrated taxon is present", notes, "Lower pollen.threshold."
     )
-    typical, modern = np.median(prior_mean[records["cell"][records.used]], axis=0), pollen.modern
-    if settings.check_footing:
-        for each in zip(
-            [p.label for p in pools], typical, modern.columns, modern.climate.T, strict=True
-        ):
-            require_footing(*each)
-    return records
+    for prior, column, climate in zip(
+        priors, pollen.modern.columns, pollen.modern.climate.T, strict=True
+    ):
+        if settings.check_footing:
+            typical = float(np.median(prior.mean[records["cell"][records.used]]))
+            require_absolute(prior.field.label, typical, column, climate)
+    return Observations(priors, steps, records, settings.regions)

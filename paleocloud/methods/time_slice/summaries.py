@@ -1,12 +1,10 @@
 """The summaries of a time slice's draws."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis import chains
-from paleocloud.analysis.chains import QUANTILES
 from paleocloud.analysis.labels import labelled, mapped
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.analysis.result_grid import ResultGrid, Tile
@@ -15,10 +13,10 @@ from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.scores import mean_present
-from paleocloud.kernels.time_slice.model import Model
-from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice import models
 from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.posterior import chains
+from paleocloud.posterior.chains import QUANTILES
 from paleocloud.prepare.fields.field import Field
 
 _PRIOR_STREAM, PRIOR_DRAWS = 2**31, 4000
@@ -85,7 +83,7 @@ def posterior_group(setup: Slice, draws: Arrays) -> xr.Dataset:
             variables[f"{field.name}_extra_error"] = labelled(
                 by_draw, draws["error"][..., v], "extra error of a record", field.units
             )
-    if draws["correlation"].any():
+    if np.any(draws.get("correlation")):
         variables["sample_correlation"] = labelled(
             by_draw, draws["correlation"], "correlation of errors within a record", "1"
         )
@@ -109,35 +107,16 @@ def scalars_and_weights(
     scalars = {str(name): v.values for name, v in posterior.data_vars.items() if v.ndim == 2}
     unmeasured = {key for key in scalars if key.endswith("_extra_error") and not scalars[key].any()}
     yield chains.traces({key: each for key, each in scalars.items() if key not in unmeasured})
-    yield (
-        posterior[["member_weight", *scalars]]
-        .mean(["chain", "draw"], keep_attrs=True)
-        .drop_vars("shrinkage_set", errors="ignore")
-    )
-    variables = {
-        "member_weight_quantile": labelled(
-            ("quantile", "member"),
-            np.quantile(draws["member_weight"], QUANTILES, axis=(0, 1)),
-            "its quantiles",
-            "1",
-        )
-    }
+    means = chains.posterior_means(posterior[["member_weight", *scalars]])
+    yield means.drop_vars("shrinkage_set", errors="ignore")
+    variables = {}
     if setup.settings.process == "kernel":
         variables["kernel_probability"] = labelled(
             "member", draws["weights"].mean(axis=(0, 1)), "probability of the member's kernel", "1"
         )
     of_members = roughness(setup, setup.members)
     for v, field in enumerate(setup.fields):
-        name, means = field.name, draws["means"][..., v]
-        variables[f"{name}_area_mean_sd"] = labelled(
-            (), means[..., 0].std(ddof=1), "standard deviation of the area mean", field.units
-        )
-        variables[f"{name}_area_mean_reference"] = labelled(
-            (),
-            setup.weights()[:, v] @ setup.reference[:, v],
-            "area mean of what the anomaly is counted from",
-            field.units,
-        )
+        name = field.name
         variables[f"{name}_roughness"] = labelled(
             "quantile",
             np.quantile(draws["roughness"][..., v], QUANTILES),
@@ -146,16 +125,6 @@ def scalars_and_weights(
         variables[f"{name}_roughness_member"] = labelled(
             "member", of_members[:, v], "the same in each member"
         )
-        if setup.settings.indices:
-            variables[f"{name}_index"] = labelled(
-                "index", means[..., 1:].mean(axis=(0, 1)), "area mean in a region", field.units
-            )
-            variables[f"{name}_index_sd"] = labelled(
-                "index",
-                means[..., 1:].std(axis=(0, 1), ddof=1),
-                "its standard deviation",
-                field.units,
-            )
     if "shrinkage_set" in posterior:
         variables["shrinkage_alpha"] = labelled(
             "member", [s.alpha for s in fitted.sets], "α fitted to the member", "1"
@@ -173,10 +142,7 @@ def scalars_and_weights(
             variables[f"{field.name}_shrinkage_angle"] = labelled(
                 "member", [s.angles[v] for s in fitted.sets], "angle fitted to the member", "degree"
             )
-    indices = (
-        {"index": np.array(list(setup.settings.indices), object)} if setup.settings.indices else {}
-    )
-    yield xr.Dataset(variables, {"quantile": list(QUANTILES)} | indices)
+    yield xr.Dataset(variables)
     if "glasso_penalty" in posterior:
         penalties = setup.settings.penalties
         shares = np.bincount(draws["tau"].ravel(), minlength=len(penalties)) / draws["tau"].size
@@ -185,17 +151,22 @@ def scalars_and_weights(
 
 
 def maps(
-    setup: Slice, draws: Arrays, model: Model | ValueModel, runner: Runner, output: Output
+    setup: Slice,
+    references: Sequence[Floats | None],
+    draws: Arrays,
+    model: models.Model,
+    runner: Runner,
+    output: Output,
 ) -> xr.Dataset:
     variables = {}
-    small = draws.get("small_scale", 0 * draws["factor"])
+    factor = draws.get("factor", np.ones((1, len(setup.fields))))
+    small = draws.get("small_scale", 0 * factor)
     for v, field in enumerate(setup.fields):
         tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
         spreads = [
-            np.resize(each, PRIOR_DRAWS)
-            for each in (draws["tau"], draws["factor"][..., v], small[..., v])
+            np.resize(each, PRIOR_DRAWS) for each in (draws["tau"], factor[..., v], small[..., v])
         ]
-        shared = (field.name, v, cells, setup.reference[cells, v], spreads, model, output)
+        shared = (field.name, v, cells, references[v], spreads, model, output)
         values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
         for tile, part in zip(
             tiles, runner.map(f"Summarise {field.name}", _summarise, tiles, *shared), strict=True
@@ -218,7 +189,7 @@ def _summarise(
     cells: Ints,
     reference: Floats,
     spreads: list[np.ndarray],
-    model: Model | ValueModel,
+    model: models.Model,
     output: Output,
 ) -> Floats:
     """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the small scale."""
@@ -234,8 +205,8 @@ def _summarise(
     )
     tau, factor, small = spreads
     sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
-    if model.prior.level:
-        small = np.hypot(small, model.prior.level.sd[0, v])
+    if model.prior.global_offset:
+        small = np.hypot(small, model.prior.global_offset.sd[0, v])
     noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
     prior = model.prior.draw_weights(rng, PRIOR_DRAWS) @ members + noise
     reduction = (

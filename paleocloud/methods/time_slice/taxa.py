@@ -4,16 +4,15 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.labels import labelled
-from paleocloud.analysis.pollen_result import described
 from paleocloud.kernels import scores
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.time_slice import leave_out, pitm
+from paleocloud.kernels.time_slice import pitm
 from paleocloud.messages import Notes
 from paleocloud.methods.time_slice.models import Fitted
 from paleocloud.methods.time_slice.setup import Slice
+from paleocloud.posterior.pollen import described
 from paleocloud.prepare.records.pollen import Modern
-from paleocloud.prepare.records.records import Records
 from paleocloud.study.pollen import PollenSpec
 
 _WITHHELD, _STREAM = 0.1, 2**31 + 1
@@ -25,7 +24,8 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
     assert pollen
     assert fitted.responses is not None
     modern, beta = pollen.modern, fitted.responses.mean(axis=0)
-    counts = np.transpose([setup.records.per_record(own) for own in pollen.found.T])
+    of_record, sites = pollen.records["of_record"].values, len(setup.records.used)
+    counts = np.transpose([np.bincount(of_record, found, sites) for found in pollen.found.T])
     local = local_quantiles(counts[setup.records.used], beta, modern)
     arrays = modern.responses(beta, fitted.responses.std(axis=0))
     arrays["taxon_fossil_count"] = ("taxon",), counts[setup.records.used, : len(beta)].sum(axis=0)
@@ -34,7 +34,7 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
         for key, values in (("mean", local.mean(axis=0)), ("sd", local.std(axis=0))):
             variables[f"{field.name}_local_{key}"] = labelled(
                 "record",
-                setup.records.spread(values[:, v]),
+                setup.records.along_all(values[:, v]),
                 f"{key} from the record alone, under a flat prior",
                 field.units,
             )
@@ -47,7 +47,7 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
     return described(arrays).assign(variables).assign_coords(coords)
 
 
-def local_quantiles(found: Bools, beta: Floats, modern: Modern) -> Floats:
+def local_quantiles(found: np.ndarray, beta: Floats, modern: Modern) -> Floats:
     """Evenly spaced quantiles of each sample's climate: (level, sample, variable)."""
     axes, marginals = pitm.local_posteriors(found, beta, modern.standardised(modern.climate))
     below = marginals.cumsum(axis=1) - marginals / 2
@@ -67,27 +67,6 @@ def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
     return np.array(
         [scores.skill(modern.climate[hidden, v], draws[..., v], np.ones(1)) for v in (0, 1)]
     )
-
-
-def withheld_brier(records: Records, own: Floats, prior: Floats) -> dict[str, Floats]:
-    """Each record's Brier scores, where its taxa entered the model as estimates of climate.
-
-    `own` and `prior` predict its climate, (draw, record, variable).
-    """
-    kept = records.kept()
-    sample, taxon = kept["present"].nonzero()
-    taxa = pitm.Presences(
-        kept["of_record"][sample],
-        taxon,
-        kept["taxon_response"][None],
-        kept["climate_centre"],
-        kept["climate_scale"],
-    )
-    fields = [records["variable"][records["climate_column"] == column][0] for column in (0, 1)]
-    return {
-        key: leave_out.brier(taxa, climates[..., fields])
-        for key, climates in (("brier", own), ("brier_prior", prior))
-    }
 
 
 def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:

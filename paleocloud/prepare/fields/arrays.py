@@ -60,7 +60,7 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     cut = regions.cut(grid, None, name, notes)
     kept = array.variable.isel(dict(zip(grid.dims, cut.index, strict=True)))
     variable = str(array.name or name)
-    values, kind = screening.cleaned(kept.transpose(time, *grid.dims), variable, name, notes)
+    values, conversion = screening.cleaned(kept.transpose(time, *grid.dims), variable, name, notes)
     data = cut.grid.labels()
     data["value"] = ("time", *data["area"].dims), values
     data["valid"] = data["area"].dims, np.asarray(np.isfinite(values).all(axis=0)) & cut.inside
@@ -74,7 +74,7 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
     years, months = _dates(array, time, name, notes)
     by_month = 12 * years + months
     within_year = months.any() and np.median(abs(np.diff(by_month))) <= 1
-    quantity = units.Quantity.of(variable, array.attrs)
+    quantity, kind = units.Quantity.of(variable, array.attrs), conversion.units
     if within_year and quantity.total:
         kind += "/month" if len(set(by_month)) == len(by_month) else "/day"
     attrs = {
@@ -82,6 +82,8 @@ def field_from_array(name: str, array: xr.DataArray, member: str = "") -> Field:
         "units": kind,
         "average": "given",
         "precipitation": quantity.kind_of_precipitation,
+        "realm": quantity.realm,
+        "baseline": quantity.baseline(conversion),
         "member": member,
         "notes": json.dumps(asdict(notes)),
     }

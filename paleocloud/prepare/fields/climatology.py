@@ -52,13 +52,14 @@ def climatology_on(
     chosen = array.variable.isel(levels).transpose(..., *grid.dims)
     maps = chosen.values.reshape(-1, *grid.lat.shape)
     maps = maps[_from_january(dataset, time, name, notes)] if time else maps
-    values, kind = screening.cleaned(
+    values, conversion = screening.cleaned(
         xr.Variable(("month", *grid.dims), maps.astype(float), array.attrs, array.encoding),
         variable,
         name,
         notes,
         spec.missing,
     )
+    kind = conversion.units
     if time and units.Quantity.of(variable, array.attrs).total:
         kind += "/month"
     if (own := units.mm_a_year(kind)) and (wanted := units.mm_a_year(field.units)):

@@ -44,6 +44,8 @@ def describe(plan: Plan, counts: CellCounts) -> xr.Dataset:
         "units": converted,
         "average": plan.spec.average,
         "precipitation": plan.quantity.kind_of_precipitation,
+        "realm": plan.quantity.realm,
+        "baseline": plan.quantity.baseline(plan.sources[0].conversion),
         "member": plan.member,
     }
     return data.assign_attrs(attrs, notes=json.dumps(asdict(notes)))

@@ -45,7 +45,8 @@ class Field:
     `data` holds `value` (time, ...), the grid's `area`, `diagonal_km`, `valid` and time `mean`, and
     each step's `year` and `month`. `steps` are the time steps in use. A monthly field loses the
     seasonal cycle of its `baseline` steps, which default to those in use. A field made of
-    others has a `source` in place of `value`.
+    others has a `source` in place of `value`. The attributes `realm` ("sea" or "air"), `baseline`
+    ("absolute" or "anomaly") and `reference` are empty or absent unless the file or the study says.
     """
 
     name: str
@@ -69,6 +70,9 @@ class Field:
         return replace(
             self, data=self.data.assign(valid=(self.data["valid"].dims, valid.reshape(self.shape)))
         )
+
+    def with_attrs(self, **attrs: str) -> "Field":
+        return replace(self, data=self.data.assign_attrs(attrs))
 
     @property
     def label(self) -> str:

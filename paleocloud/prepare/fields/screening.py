@@ -230,8 +230,8 @@ def _undeclared(sample: Floats, quantity: units.Quantity) -> list[float]:
 
 def cleaned(
     variable: xr.Variable, name: str, label: str, notes: Notes, stated: Sequence[float] = ()
-) -> tuple[Floats, str]:
-    """Maps along the first dimension, blanked and converted, and their units.
+) -> tuple[Floats, units.Conversion]:
+    """Maps along the first dimension, blanked and converted, and that conversion.
 
     The variable is left as it is, and a Dask array stays lazy.
     """
@@ -259,7 +259,7 @@ def cleaned(
         values = result if +found or converts or dtype != values.dtype else values
     conversion.note(label, notes)
     units.note_markers(found, label, notes)
-    return values, conversion.units
+    return values, conversion
 
 
 def unpacked(array: xr.DataArray) -> xr.DataArray:

@@ -30,6 +30,11 @@ _SPECIES = {
     "ruber": "ruber",
     "sacculifer": "sacc?ulifer|trilobus",
 }
+_BENTHIC = (
+    r"\b(benth\w*|cib\w*|uvi\w*|planulina|fontbotia|oridorsalis|melonis|hoeglundina|bulimina"
+    r"|globobulimina|bolivina|cassidulina|elphidium|ammonia|nuttallides|gyroidin\w*|hyalinea|pyrgo"
+    r"|wuellerstorfi|peregrina|kullenbergi|mundulus|umbonatus|c\.? ?pachy\w*)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,8 @@ class Response:
     def temperature(self, values: Floats) -> tuple[Floats, Floats]:
         """The temperatures at which `values` are likeliest, and their standard deviations."""
         degrees = ((np.log(values) if self.logarithmic else values) - self.intercept) / self.slope
-        widening = np.interp(degrees, *_FLATTENS) if self.flattens else np.ones(len(degrees))
-        return degrees, self.error / abs(self.slope) * widening
+        inflation = np.interp(degrees, *_FLATTENS) if self.flattens else np.ones(len(degrees))
+        return degrees, self.error / abs(self.slope) * inflation
 
 
 def fitted(
@@ -111,8 +116,14 @@ def proxy_named(text: str) -> str:
 
 def species_named(text: str) -> str:
     """The same for a species."""
-    plain = text.lower().replace("_", " ").strip()
+    plain = " ".join(text.lower().replace("_", " ").split())
+    if is_benthic(plain):  # Cibicidoides pachyderma is not Neogloboquadrina pachyderma
+        return plain
     return next((name for name, pattern in _SPECIES.items() if re.search(pattern, plain)), plain)
+
+
+def is_benthic(words: str) -> bool:
+    return bool(re.search(_BENTHIC, words.lower().replace("_", " ")))
 
 
 def is_marine(proxy_type: str, archive: str, species: str) -> bool:

@@ -49,6 +49,8 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
         own = raw & (kinds == kind) & (species == name)
         if not (model := _model_for(kind, name, models)):
             problems[own] = f"no {kind} model is known for the species '{name}'"
+            if marine.is_benthic(name):
+                problems[own] = f"'{name}' is benthic, and does not measure the sea's surface"
             continue
         rows = own[of_record]
         *samples[:, rows], common = _temperatures(
@@ -108,10 +110,10 @@ def _temperatures(
             1 - marine.REDUCTIVE_LOSS * np.nan_to_num(proxies["cleaning"].values[record])
         )
     if kind == marine.D18O:
-        ice, doubt = _ice(PRESENT - proxies["year"].values[rows], ice_volume, notes)
+        ice, ice_sd = _ice(PRESENT - proxies["year"].values[rows], ice_volume, notes)
         today = model.water.at(proxies["lat"].values, proxies["lon"].values)[record]
         values = values - (today + ice + seawater.VSMOW_TO_VPDB)
-        own, common = np.hypot(own, model.water.error), np.hypot(common, doubt)
+        own, common = np.hypot(own, model.water.error), np.hypot(common, ice_sd)
     degrees, sd = response.temperature(values)
     return degrees, np.hypot(sd, own / response.slope), common / abs(response.slope)
 
@@ -119,13 +121,13 @@ def _temperatures(
 def _ice(ages: Floats, given: float | None, notes: Notes) -> tuple[Floats, Floats]:
     if given is not None:
         return np.full(len(ages), given), np.zeros(len(ages))
-    ice, doubt, known = seawater.ice_effect(ages)
+    ice, ice_sd, known = seawater.ice_effect(ages)
     if not known.all():
         notes.warn(
             "Proxies: the ice volume is unknown for δ18O samples with no age or one over 26,000 years. It "
             "is taken as anything from today's to the glacial one; proxies.ice_volume sets it."
         )
-    return ice, doubt
+    return ice, ice_sd
 
 
 def _own_models(

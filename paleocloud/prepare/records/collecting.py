@@ -39,7 +39,7 @@ _ALONG_RECORD = {
 def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     """Every record that `spec` names.
 
-    Along `record`: what `Record` says of it, its resolution, offset and shared_error.
+    Along `record`: what `Record` says of it, its resolution, offset, baseline and shared_error.
     Along `sample`, grouped by record and oldest first: of_record, year (CE), value,
     sd and age_sd (both 1σ, NaN if unknown), and year_ensemble(sample, age_member) if any record has one.
     The attribute `dropped` has the name and cause of each record that could not be used, and
@@ -140,6 +140,7 @@ def _to_anomalies(proxies: xr.Dataset, period: tuple[int, int], notes: Notes) ->
     for key in {"value", "degrees"} & set(map(str, proxies)):
         means = pd.Series(proxies[key].values).where(within).groupby(of_record).transform("mean")
         proxies[key] -= means.to_numpy()
+    proxies["baseline"][:], proxies["offset"][:] = "anomaly", False
     notes.tell(f"Proxies: each record is taken as anomalies from {period[0]} to {period[1]} CE.")
 
 
@@ -197,6 +198,7 @@ def as_dataset(records: list[Record]) -> xr.Dataset:
     )
     for key in ("offset", "shared_error"):
         proxies[key] = "record", np.array([getattr(r.implied, key) for r in records])
+    proxies["baseline"] = "record", np.array([r.implied.baseline for r in records], object)
     proxies["of_record"] = "sample", np.repeat(np.arange(len(records)), sizes)
     for key in ("year", "value", "sd", "age_sd"):
         proxies[key] = "sample", np.concatenate([getattr(r.samples, key) for r in records])

@@ -207,7 +207,7 @@ def dated(settings: Settings, records: xr.Dataset, notes: Notes) -> Settings:
     return settings
 
 
-def require_footing(label: str, typical: float, column: str, modern: Floats) -> None:
+def require_absolute(label: str, typical: float, column: str, modern: Floats) -> None:
     """Stop if a field, whose value at the records is `typical`, cannot be the modern `column`."""
     low, high = np.quantile(modern, [0.005, 0.995])
     if not low <= typical <= high:

@@ -1,7 +1,5 @@
 """What a record that senses one season sees of a field."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
@@ -46,18 +44,8 @@ def usual_level(cycle: Floats, average: str) -> Floats:
     return seasonal_mean(cycle, months_of(average, 0, peak=False, august=False))
 
 
-def level_of(field: Field, cycles: Mapping[str, Floats]) -> Floats:
-    """What is added to each cell of a field to put it on the proxies' footing."""
-    cycle = cycles.get(field.name)
-    return (
-        np.zeros(field.valid.size)
-        if cycle is None
-        else usual_level(cycle, field.data.attrs["average"])
-    )
-
-
 class MonthlySeries:
-    """A monthly field at some cells, as their seasonal cycle and the departures from it."""
+    """A monthly field at some cells, as their seasonal cycle and the anomalies from it."""
 
     def __init__(self, field: Field, cells: Ints) -> None:
         absolute = Field.of(field.name, field.data.assign_attrs(average="given"))
@@ -68,13 +56,13 @@ class MonthlySeries:
         self.cycle = np.array(
             [values[:, self._when % 12 == month].mean(axis=1) for month in range(12)]
         )
-        self._departures = values - self.cycle[self._when % 12].T
+        self._anomalies = values - self.cycle[self._when % 12].T
 
     def series(self, row: int, months: Ints, years: Ints) -> Floats:
         """A season's mean in each of `years`. A month beyond the record takes its usual value."""
         wanted = 12 * years + months[:, None]
         where = np.minimum(self._when.searchsorted(wanted), len(self._when) - 1)
-        departures = np.where(self._when[where] == wanted, self._departures[row, where], 0)
-        return np.average(departures, axis=0, weights=_DAYS[months % 12]) + seasonal_mean(
+        anomalies = np.where(self._when[where] == wanted, self._anomalies[row, where], 0)
+        return np.average(anomalies, axis=0, weights=_DAYS[months % 12]) + seasonal_mean(
             self.cycle[:, row], months
         )

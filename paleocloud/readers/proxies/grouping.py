@@ -16,6 +16,7 @@ from paleocloud.readers.tables.table import Table
 
 AXES = ("lat", "lon")
 _APART = ("variable", "proxy_type", "species", "season")
+_BASELINES = {"": "", "abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
 _SHARED = ("units", "archive", "datum")
 
 
@@ -110,8 +111,10 @@ def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
     said = {key: _one_word(table, key, codes) for key in (*_APART, *_SHARED) if key in table}
     if "datum" in said:
         kinds = np.array([word.lower()[:3] for word in said.pop("datum")])
-        if set(kinds) <= {"", "abs", "ano", "rel"}:  # and not a geodetic datum
-            said["offset"] = kinds != "abs"
+        if set(kinds) <= set(_BASELINES):  # and not a geodetic datum
+            said["baseline"] = np.array([_BASELINES[kind] for kind in kinds])
+            # Where the absolute ones are marked too, a blank one may be either.
+            said["offset"] = (kinds != "abs") & ((kinds != "") | ("abs" in kinds))
     if "direction" in table and table.parse("direction", _is_direction).any():
         total = np.bincount(codes, table.parse("direction", direction_of))
         said["direction"] = np.sign(total).astype(int)
@@ -139,7 +142,8 @@ def _cleaning(cell: str) -> float:
 
 def _described(record: Record, said: dict[str, Any]) -> Record:
     if "offset" in said:
-        record = replace(record, implied=replace(record.implied, offset=bool(said.pop("offset"))))
+        offset, baseline = bool(said.pop("offset")), str(said.pop("baseline"))
+        record = replace(record, implied=replace(record.implied, offset=offset, baseline=baseline))
     variable = said.pop("variable", "")
     record = replace(record, **{key: x for key, x in said.items() if x != ""})
     if not variable and not said.get("units"):

@@ -276,6 +276,8 @@ def _record(column: _Column, name: str, options: Options, notes: Notes) -> Recor
         direction = direction_of(_word(climate, "direction", "interpDirection"))
     genus, species = _word(about, "sensorGenus"), _word(about, "sensorSpecies", "archiveSpecies")
     anomaly = re.match("(?i)anom", _word(about, "datum")) or flag(about, "isAnomaly")
+    absolute = re.match("(?i)abs", _word(about, "datum"))
+    baseline = "anomaly" if anomaly else "absolute" if absolute else ""
     return replace(
         record,
         season=seasons or general or record.season,
@@ -283,7 +285,9 @@ def _record(column: _Column, name: str, options: Options, notes: Notes) -> Recor
         archive=_word(about, "archiveType"),
         direction=direction,
         species=species if species.startswith(genus) else f"{genus} {species}".strip(),
-        implied=replace(record.implied, offset=bool(anomaly), may_repeat=True, season=general),
+        implied=replace(
+            record.implied, offset=bool(anomaly), baseline=baseline, may_repeat=True, season=general
+        ),
     )
 
 

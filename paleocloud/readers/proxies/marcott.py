@@ -121,7 +121,9 @@ def _record(
         _season(about["season"]),
         about["proxy"],
         "degC" if quantity == TEMPERATURE else units[heading],
-        Implied(offset=any("anomal" in unit.lower() for unit in units.values())),
+        Implied(offset=True, baseline="anomaly")
+        if any("anomal" in unit.lower() for unit in units.values())
+        else Implied(),
         quantity,
     )
 

@@ -52,14 +52,16 @@ class Samples:
 class Implied:
     """What a format implies of a record, unless the study says otherwise.
 
-    `sd` is the error of samples without one. With an `offset` it is only good as an anomaly. With
-    a `shared_error`, its samples in one step do not average their errors away. One that is a
+    `sd` is the error of samples without one. With an `offset` it tells only of change. Its
+    `baseline` is "absolute" or "anomaly" where the file says so. With a `shared_error`, its
+    samples in one step do not average their errors away. One that is a
     `bystander` shares its name with a temperature, and is only used on request. One that
     `may_repeat` can stand twice in its file. `season` serves if its own is not understood.
     """
 
     sd: float | None = None
     offset: bool = False
+    baseline: str = ""
     shared_error: bool = False
     summer: bool = False
     bystander: bool = False

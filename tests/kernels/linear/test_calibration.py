@@ -89,8 +89,11 @@ def test_offsets_are_generalised_least_squares():
     design = np.tile(np.eye(4)[:, [0, 2]], (6, 1))[has]
     uncertainty = np.linalg.inv(design.T @ np.linalg.solve(covariance, design))
     exact = uncertainty @ design.T @ np.linalg.solve(covariance, values.ravel()[has])
-    found = time_scales.offsets(root @ root.T, Realisation(values, noise), np.array([0, 2]))
-    np.testing.assert_allclose(found, [exact, np.diag(uncertainty)])
+    biases = np.array([0, 0.7, 0, -0.2])
+    terms = [(root @ root.T, Realisation(values + biases, noise))]
+    (offsets,), covariance = time_scales.offsets(terms, np.array([0, 2]), biases[None])
+    np.testing.assert_allclose(offsets, exact)
+    np.testing.assert_allclose(covariance, uncertainty)
 
 
 def test_merging_the_records_of_a_cell_changes_nothing():

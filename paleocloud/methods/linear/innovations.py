@@ -1,0 +1,261 @@
+"""What each record would measure in each member of the prior, and what it did. This runs on a worker."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from paleocloud.kernels import sphere
+from paleocloud.kernels.anomalies import anomalies
+from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
+from paleocloud.kernels.bootstrap import Bootstrap, generator
+from paleocloud.kernels.eofs import Modes
+from paleocloud.kernels.kalman import row_variance
+from paleocloud.kernels.linear import ages, time_scales
+from paleocloud.kernels.linear.posteriors import Realisation
+from paleocloud.messages import InputError
+from paleocloud.methods.linear.calibration import (
+    COARSE_YEARS,
+    Calibration,
+    calibration_of,
+    samples_in_year,
+)
+from paleocloud.methods.linear.seasonal_field import SeasonalField
+from paleocloud.methods.linear.setup import Setup
+from paleocloud.observations.records import Records
+from paleocloud.prepare.proxy_models.at_sites import ProxyModel
+
+_AGE_STREAM, _RECORD_STREAM, _BIAS_STREAM = 3, 4, 7
+_SLOPES = ("slope", "moisture_slope")
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """The records in use, with their fitted models.
+
+    `signal`, (record, time), is what each measures in the prior, as anomalies. `step` is each sample's
+    step in each realisation, with the given ages in row 0, and `span`, (2, sample), how many steps
+    before and after that it also stands for. `biases`, (row, record), are taken from the records.
+    """
+
+    setup: Setup
+    records: Records
+    calibration: Calibration | None
+    signal: Floats
+    modes: Modes | None
+    departures: Floats
+    step: Ints
+    span: Ints
+    uses: Bools
+    held: Bools | None
+    biases: Floats
+
+    @cached_property
+    def places(self) -> Floats:
+        return sphere.unit_vectors(self.records["cell_lat"], self.records["cell_lon"])
+
+    @cached_property
+    def root(self) -> Floats:
+        """The records' covariance root. With `modes`, its first columns are theirs."""
+        root = self.signal / np.sqrt(self.signal.shape[1] - 1)
+        if not self.modes:
+            return root
+        leading = root @ self.modes.amplitudes
+        return np.hstack([leading, root - leading @ self.modes.amplitudes.T])
+
+    @cached_property
+    def field_spreads(self) -> dict[int, float]:
+        """For each field that has records, its prior's typical spread there over the first one's."""
+        spread = ratio(np.sqrt(row_variance(self.signal)), abs(self.records["slope"]))
+        field = self.records["field"]
+        typical = {int(n): float(np.median(spread[field == n])) or 1 for n in np.unique(field)}
+        return {n: size / typical[min(typical)] for n, size in typical.items()}
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        """Each record's slope, for a change that is as large for its field as 1 is for the first."""
+        return self.records["slope"] * [self.field_spreads[n] for n in self.records["field"]]
+
+    @property
+    def rows(self) -> range:
+        """The rows of `step` that the result mixes."""
+        return range(len(self.step) > 1, len(self.step))
+
+    def binned(self, block: range, row: int = 0) -> Realisation:
+        """A sample that spans n steps counts in each of them with n times its error variance."""
+        records, step = self.records, self.step[row]
+        first = np.maximum(step - self.span[0], max(block.start, 0))
+        last = np.minimum(step + self.span[1], min(block.stop, len(self.setup.steps)) - 1)
+        counts = np.maximum(last - first + 1, 0) * self.uses[row][records["of_record"]]
+        sample = np.repeat(np.arange(len(step)), counts)
+        within = np.arange(len(sample)) - (np.cumsum(counts) - counts)[sample]
+        values = ages.binned(
+            first[sample] + within - block.start,
+            records["of_record"][sample],
+            self.departures[sample] - self.biases[row, records["of_record"][sample]],
+            records["sd"][sample] ** 2 * (1 + self.span[:, sample].sum(axis=0)),
+            (len(block), len(self.signal)),
+            shared_error=records["shared_error"],
+        )
+        return Realisation(*values, self.held[row - 1] if row and self.held is not None else None)
+
+
+def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
+    records, calibration = setup.records.kept(), None
+    if setup.instrumental:
+        calibration = calibration_of(setup, records)
+        records = _with_fits(setup, records, calibration)
+    signal = _signal(setup, records, calibration)
+    step, uses, held = _draws(setup, records)
+    return Innovations(
+        setup,
+        records,
+        calibration,
+        anomalies(signal),
+        modes,
+        records["value"] - signal.mean(axis=1)[records["of_record"]],
+        step,
+        _spans(setup, records),
+        uses & records.used,
+        held,
+        _biases(setup, records),
+    )
+
+
+def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Records:
+    fit, rows, screen = calibration.fit(), calibration.rows, setup.settings.screen
+    p_value, constant = calibration.p_values(fit), fit.correlations[0].years == 0
+    label = setup.instruments.label
+    if constant.all() and len(rows) == len(records.used):
+        raise InputError(
+            f"{records['record'][0]}: it or {label} is constant where they overlap. "
+            "Check the record's values and `calibration_years`."
+        )
+    reasons = [f"it or {label} is constant where they overlap", f"its p-value is above {screen}"]
+    found = dict(zip(_SLOPES, fit.slopes, strict=False)) | {
+        "intercept": fit.level - (fit.slopes * fit.centres).sum(axis=0),
+        "season": calibration.seasons,
+        "correlation": fit.correlations[0].r,
+        "p_value": p_value,
+        "overlap": (~np.isnan(calibration.values)).sum(axis=0),
+        "residual_sd": np.sqrt(fit.variance),
+        "reason": np.select([constant, p_value > (screen or 1)], reasons, "").astype(object),
+    }
+    for key, values in found.items():
+        column = records[key].copy() if key in records.data else np.full(len(records.used), np.nan)
+        column[rows] = values
+        records = records.with_columns(**{key: column})
+    if not records.used.any():
+        raise InputError(f"reconstruct.screen: no record has a p-value under {screen}. Raise it.")
+    # The residual is that of a year's mean, which its samples share out among themselves.
+    of_record = records["of_record"]
+    sharing = np.where(records["shared_error"][of_record], 1, samples_in_year(records))
+    sd = records["residual_sd"][of_record] * np.sqrt(sharing)
+    return records.with_values(sd=np.where(np.isnan(sd), records["sd"], sd))
+
+
+def _signal(setup: Setup, records: Records, calibration: Calibration | None) -> Floats:
+    if setup.function:
+        series = {
+            prior.field.name: (
+                ("site", "time"),
+                SeasonalField(setup, [prior], records).in_seasons(records["season"]),
+            )
+            for prior in setup.observations.priors
+        }
+        labels = records.data.drop_dims(["sample", "age_member"], errors="ignore").rename(
+            record="site"
+        )
+        at_sites = labels.assign(series).assign_coords(year=("time", setup.first_field.years))
+        return ProxyModel((), setup.function)(at_sites)
+    signal = records["intercept"][:, None]
+    for p, (key, field) in enumerate(zip(_SLOPES, setup.predictors, strict=False)):
+        prior = SeasonalField(setup, field, records).in_seasons(records["season"])
+        if calibration and p < len(calibration.climate):
+            rows = calibration.rows
+            prior[rows] += _rebasing(setup, records, calibration, p, prior[rows])[:, None]
+        signal = signal + records[key][:, None] * prior
+    return signal
+
+
+def _rebasing(
+    setup: Setup, records: Records, calibration: Calibration, p: int, prior: Floats
+) -> Floats:
+    """What puts the prior of predictor `p` on the instruments' baseline at the calibrated records.
+
+    With `calibrate` its mean stands for the calibration years. Otherwise the two agree over the years
+    that both have, if there are any.
+    """
+    if setup.settings.calibrate:
+        return calibration.climate[p].mean(axis=0) - prior.mean(axis=1)
+    field, years = SeasonalField(setup, setup.calibration[p], records), setup.first_field.years
+    known = field.in_seasons(records["season"])[calibration.rows]
+    both = np.intersect1d(field.years, years)
+    ours, theirs = (np.isin(own, both) | (both.size == 0) for own in (years, field.years))
+    return known[:, theirs].mean(axis=1) - prior[:, ours].mean(axis=1)
+
+
+def _spans(setup: Setup, records: Records) -> Ints:
+    """With `calibrate`, a coarse record's samples stand for the years around them. Unless ages are
+    drawn, an age error widens that to a box of the same variance."""
+    years, steps = records["year"], setup.steps
+    if not setup.settings.calibrate or steps.axis == "none":
+        return np.zeros((2, len(years)), np.int32)
+    coarse = records["resolution"] > COARSE_YEARS * steps.step
+    reach = np.array(time_scales.spans(years, records["of_record"], records["resolution"] * coarse))
+    if setup.settings.realisations is None:
+        reach = np.sqrt(reach**2 + 3 * np.nan_to_num(records["age_sd"]) ** 2)
+    # A step midway between two samples goes to the later one.
+    before, after = np.floor(reach[0] / steps.step), np.ceil(reach[1] / steps.step) - 1
+    return np.array([before, np.maximum(after, 0)], np.int32)
+
+
+def standard_draws(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Normal draws along the first axis, whose mean is exactly 0 and whose variance is exactly 1."""
+    drawn = rng.standard_normal(shape)
+    return (drawn - drawn.mean(axis=0)) / drawn.std(axis=0)
+
+
+def _biases(setup: Setup, records: Records) -> Floats:
+    """Each realisation's draw of the errors that kinds of record share, after a row of none."""
+    kinds, count = records.in_kinds(), setup.realisations
+    draws = np.zeros((count + 1, kinds.shape[1]))
+    if count > 1 and not setup.settings.calibrate:  # with it, they are part of the error model
+        draws[1:] = standard_draws(generator(setup.seed, _BIAS_STREAM), draws[1:].shape)
+    return draws @ kinds.T * records["shared_sd"] * ~records["offset"]
+
+
+def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:
+    """Each realisation's steps and records, after those as given; and its prior members."""
+    count, settings, total = setup.realisations, setup.settings, len(records.used)
+    step, uses = (
+        np.tile(setup.steps.nearest(records["year"]), (count + 1, 1)),
+        np.ones((count + 1, total), bool),
+    )
+    if (
+        count
+        and setup.steps.axis != "none"
+        and not (settings.calibrate and settings.realisations is None)
+    ):
+        ensemble = records["year_ensemble"] if "year_ensemble" in records.data else None
+        streams = [generator(setup.seed, _AGE_STREAM, i) for i in range(count)]
+        years = ages.draw_years(
+            records["year"], records["age_sd"], records["of_record"], ensemble, streams
+        )
+        # A sample dated 1850 is from the middle of 1850, so a small error should not move it to 1849.
+        whole = records.per_record(records["year"] % 1) == 0
+        step[1:] = setup.steps.nearest(
+            years + 0.5 * (setup.steps.axis == "year") * whole[records["of_record"]]
+        )
+    for i in range(count):
+        order = generator(setup.seed, _RECORD_STREAM, i).permutation(total)
+        uses[i + 1, order[max(round(settings.proxy_fraction * total), 1) :]] = False
+    if not (count and setup.scheme.sample_size):
+        return step, uses, None
+    return (
+        step,
+        uses,
+        Bootstrap(count, setup.scheme.sample_size, setup.seed).samples(
+            range(count), len(setup.first_field.steps)
+        ),
+    )

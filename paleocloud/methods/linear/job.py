@@ -1,0 +1,186 @@
+"""The linear methods: offline data assimilation of each step's records into one Gaussian prior.
+
+    x[t] ~ Normal(m, B)        y[t] = H x[t] + e[t]        e[t] ~ Normal(0, R[t])
+
+`m` and `B` are the mean and covariance of the field's time steps, `H` the records' proxy system
+models, and `R` is diagonal. Steps are independent, so each has the posterior
+
+    m + K (y[t] − H m)  with covariance  B − K H B,  where  K = B Hᵀ (H B Hᵀ + R[t])⁻¹.
+
+`kalman` may taper B with distance. `reduced-space` estimates only B's leading EOFs, and counts the
+rest as error. Uncertain ages, offsets and shared errors are drawn, and their posteriors mixed.
+`error_model.py` has what `calibrate = true` adds.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+import xarray as xr
+
+from paleocloud.analysis import eofs
+from paleocloud.analysis.job import Inputs, Job
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Ints
+from paleocloud.kernels.eofs import Modes
+from paleocloud.messages import InputError, Notes
+from paleocloud.methods.linear import autocorrelation, costs, covariance, diagnostics, reference
+from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.fit_on_instruments import fit_on_instruments
+from paleocloud.methods.linear.fit_on_records import fit_on_records
+from paleocloud.methods.linear.innovations import Innovations, observe
+from paleocloud.methods.linear.offsets import with_drawn_offsets
+from paleocloud.methods.linear.panes import Panes, panes_of
+from paleocloud.methods.linear.predictions import predictions
+from paleocloud.methods.linear.regions import reconstruct
+from paleocloud.methods.linear.setup import Scheme, Setup, set_up
+from paleocloud.methods.reconstruction import reconstruction_job
+from paleocloud.posterior.interface import (
+    Folds,
+    Maps,
+    Moments,
+    Posterior,
+    RecordFits,
+    Reference,
+    Withheld,
+)
+from paleocloud.posterior.result import area_means
+from paleocloud.prepare.fields.field import Field
+from paleocloud.store.runs import SERIES
+from paleocloud.study.reconstruct import Linear
+from paleocloud.study.validate import LinearChecks
+from paleocloud.validation.instruments import Alignment
+
+Part = Callable[[Field, Innovations, Arrays, Runner, Notes], xr.Dataset]
+"""What one method adds to the result, given the first field and the blocks' series."""
+
+
+def linear_job(
+    settings: Linear,
+    scheme: Scheme,
+    checks: LinearChecks | None,
+    inputs: Inputs,
+    notes: Notes,
+    own_part: Part | None = None,
+) -> Job:
+    setup = set_up(settings, scheme, inputs, notes)
+    panes, reference_steps = panes_of(setup), _reference_steps(setup)
+    years = setup.calibration_years if setup.instrumental or settings.calibration_years else None
+    return reconstruction_job(
+        settings,
+        checks,
+        inputs,
+        notes,
+        setup.observations,
+        partial(LinearPosterior, setup, panes, reference_steps, own_part, notes),
+        memory=costs.memory(setup, panes),
+        seconds=costs.seconds(setup),
+        remedy="Use fewer records, realisations or years of the prior",
+        alignment=Alignment(years, setup.instrumental, bool(settings.reference_years)),
+    )
+
+
+class LinearPosterior(Posterior):
+    """The workers write its maps, a block of steps each, and hold its innovations and error model."""
+
+    wrote_maps = True
+
+    def __init__(
+        self,
+        setup: Setup,
+        panes: Panes,
+        reference_steps: range,
+        own_part: Part | None,
+        notes: Notes,
+        runner: Runner,
+        output: Output,
+    ) -> None:
+        self.observations, self._setup, self._panes = setup.observations, setup, panes
+        self._own_part, self._notes, self._runner, self._output = own_part, notes, runner, output
+        count = setup.scheme.modes
+        modes = eofs.leading(setup.first_field, count, runner) if count else None
+        innovations = runner.hold("Read records", _innovations, setup, modes)
+        self._fitted = innovations, runner.hold("Fit errors", _error_model, innovations)
+        self._done = reconstruct(setup, panes, reference_steps, self._fitted, runner, output)
+
+    def maps(self, field: int) -> Maps:
+        return partial(
+            _stored_maps, self._setup.fields[field], len(self._setup.steps.dims), self._output
+        )
+
+    def area_means(self, field: int, variance: str = "variance") -> Moments:
+        name, series = self._setup.fields[field].name, self._done.series
+        return Moments(series[f"{name} mean"], np.sqrt(series[f"{name} {variance}"]))
+
+    def reference(self, field: int) -> Reference:
+        return reference.reference(self._setup, field, self._done.references)
+
+    def record_fits(self) -> RecordFits:
+        return self._record_fits
+
+    @cached_property
+    def _record_fits(self) -> RecordFits:
+        sd, intercept, slope = self._runner.call(
+            "Fit the records", reference.record_fits, *self._fitted, self._done.references
+        )
+        return RecordFits(self._setup.records.kept().with_values(sd=sd), intercept, slope)
+
+    def predictions(self, folds: Folds) -> Withheld:
+        by_way = predictions(
+            self._setup, np.array(list(folds.values())), *self._fitted, self._runner
+        )
+        return {way: [predicted] for way, predicted in zip(folds, by_way, strict=True)}
+
+    def details(self) -> Iterator[xr.Dataset]:
+        setup, runner, series = self._setup, self._runner, self._done.series
+        described = runner.call("Describe", diagnostics.describe, *self._fitted)
+        diagnostics.note(setup, described, self._notes)
+        diagnostics.note_misfit(setup, described, self._notes)
+        described.attrs["realisations"] = setup.realisations
+        if self._panes.series_grids:
+            described.attrs["series_group"] = SERIES
+        if years := setup.settings.reference_years:
+            described.attrs["reference_years"] = "{} to {}".format(*years)
+        yield described
+        yield runner.call("Store the covariance", covariance.store, *self._fitted)
+        yield runner.call("Find the autocorrelation", autocorrelation.store, *self._fitted, series)
+        if setup.scheme.modes:
+            within = area_means(
+                self.observations, 0, self.area_means(0, "in modes"), " within the kept EOFs"
+            )
+            yield xr.Dataset(
+                {f"{key}_modes": within[key] for key in map(str, within) if key.endswith("_sd")}
+            )
+        if self._own_part:
+            yield self._own_part(setup.first_field, self._fitted[0], series, runner, self._notes)
+
+
+def _stored_maps(field: Field, time_dims: int, output: Output, steps: Ints) -> Moments:
+    def read(key: str) -> np.ndarray:
+        values = output.read(f"{field.name}_{key}", (slice(steps[0], steps[-1] + 1),) * time_dims)
+        return values.reshape(-1, field.valid.size)[steps - steps[0]][:, field.valid]
+
+    return Moments(read("mean"), read("sd"))
+
+
+def _innovations(setup: Setup, modes: Modes | None) -> Innovations:
+    return with_drawn_offsets(observe(setup, modes))
+
+
+def _error_model(innovations: Innovations) -> ErrorModel | None:
+    if not innovations.setup.settings.calibrate:
+        return None
+    return (fit_on_instruments if innovations.calibration else fit_on_records)(innovations)
+
+
+def _reference_steps(setup: Setup) -> range:
+    if not (years := setup.settings.reference_years):
+        return range(0)
+    first, last = setup.steps.index(np.array(years, float))
+    if min(first, last) < 0 or setup.steps.axis == "none":
+        raise InputError(
+            f"reconstruct.reference_years: {years[0]} to {years[1]} CE is not within the period, "
+            f"{setup.steps}. Change one of them."
+        )
+    return range(first, last + 1)

@@ -1,0 +1,65 @@
+"""What a linear reconstruction departs from, and how its records stand against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleocloud.kernels.arrays import Floats, ratio
+from paleocloud.methods.linear.bands import Band
+from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.innovations import Innovations
+from paleocloud.methods.linear.setup import Setup
+from paleocloud.posterior.interface import Reference
+
+
+@dataclass(frozen=True)
+class Part:
+    """Of one region: each field's `levels` at its valid cells; and for the records that lie in it,
+    zero for others, their `slope` on their cell and that cell's `level`."""
+
+    levels: list[Floats]
+    slope: Floats
+    level: Floats
+
+
+def part(bands: list[Band], innovations: Innovations) -> Part:
+    cells = innovations.records["cell"]
+    slope, level = np.zeros((2, len(cells)))
+    for band in bands:
+        here = np.isin(cells, band.cells) & (innovations.records["field"] == band.field)
+        at = band.cells.searchsorted(cells[here])
+        own = band.prior.anomalies[at]
+        # Regressing on the cell's own series serves seasons, moisture and users' functions alike.
+        slope[here] = ratio(np.vecdot(innovations.signal[here], own), np.vecdot(own, own))
+        level[here] = band.level[at]
+    levels = [
+        np.concatenate([np.empty(0), *(band.level for band in bands if band.field == number)])
+        for number in range(len(innovations.setup.fields))
+    ]
+    return Part(levels, slope, level)
+
+
+def record_fits(
+    innovations: Innovations, model: ErrorModel | None, parts: list[Part]
+) -> tuple[Floats, Floats, Floats]:
+    """The samples' errors, and each record's intercept and slope on its cell."""
+    records = innovations.records
+    slope, level = np.sum([(part.slope, part.level) for part in parts], axis=0)
+    slope = slope * (model.scales[0].gain if model else 1)
+    intercept = records.mean_per_record(records["value"] - innovations.departures)
+    if model:  # a constant band takes the records' constants for data on the climate
+        is_climate = model.scales[-1].name == "constant" and ~records["offset"]
+        intercept += np.where(is_climate, 0, model.offsets)
+    return records["sd"], intercept + innovations.biases[0] - slope * level, slope
+
+
+def reference(setup: Setup, field: int, parts: list[Part]) -> Reference:
+    """With `reference_years` the maps are anomalies from those already."""
+    if years := setup.settings.reference_years:
+        label = "the mean of {}–{} CE".format(*years)
+        return Reference(label, None, caveat="leave out the error of that mean itself")
+    first, last = setup.fields[field].years.min(), setup.fields[field].years.max()
+    label = "the prior's mean" + f" of {first}–{last} CE" * bool(0 < first < last)
+    if setup.settings.calibrate and setup.instrumental:
+        label = f"the mean of {setup.calibration_years.min()}–{setup.calibration_years.max()} CE"
+    return Reference(label, np.concatenate([part.levels[field] for part in parts]))

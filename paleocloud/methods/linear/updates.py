@@ -1,0 +1,239 @@
+"""A block of steps' posteriors for any cells and area means, under each kind of prior."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from paleocloud.kernels import sphere
+from paleocloud.kernels.anomalies import anomalies
+from paleocloud.kernels.arrays import Bools, Floats, ratio
+from paleocloud.kernels.bootstrap import generator
+from paleocloud.kernels.kalman import row_variance
+from paleocloud.kernels.linear.merging import Merger
+from paleocloud.kernels.linear.posteriors import (
+    Localised,
+    Moments,
+    Realisation,
+    Unlocalised,
+    mixture,
+)
+from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.innovations import Innovations
+
+_MEMBER_STREAM = 6
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Cells' or area means' prior anomalies, (row, time).
+
+    Cells have `places`, and all but the EOFs' amplitudes have a `field`.
+     `terms` are what an update has worked out for the rows; like the anomalies
+    they are linear in them, with the rows on their second last axis, so area means can be summed up.
+    """
+
+    anomalies: Floats
+    field: int | None
+    places: Floats | None = None
+    terms: tuple[Floats, ...] = ()
+
+
+class Update(Protocol):
+    def prepared(self, cells: Rows) -> Rows:
+        """The cells with their terms."""
+
+    def moments(self, rows: Rows) -> Moments:
+        """With the whole error as the variance."""
+
+
+def update_for(innovations: Innovations, model: ErrorModel | None, block: range) -> Update:
+    scheme = innovations.setup.scheme
+    if model:
+        return _ByScale(innovations, model, block)
+    data = [innovations.binned(block, row) for row in innovations.rows]
+    if scheme.prior_window:
+        return _Moving(innovations, data, block)
+    # Among the records the work is less, unless there are more of them than columns or it is repeated.
+    few = len(data) == 1 and len(innovations.signal) < 2 * innovations.signal.shape[1]
+    if scheme.localisation_km or (few and not (scheme.modes or scheme.members)):
+        return _AmongRecords(innovations, innovations.root, data)
+    return _AmongColumns(innovations, data)
+
+
+def around(
+    innovations: Innovations, year: int, data: list[Realisation]
+) -> tuple[Bools, Floats, list[Realisation]]:
+    """A moving prior's time steps for one year, the records' root over them, and `data` about their mean."""
+    setup = innovations.setup
+    near = abs(setup.first_field.years - year) <= (setup.scheme.prior_window or 0) / 2
+    own = innovations.signal[:, near]
+    moved = [replace(each, departures=each.departures - own.mean(axis=1)) for each in data]
+    return near, _root(anomalies(own)), moved
+
+
+def priors_of(innovations: Innovations, block: range) -> Iterator[tuple[Floats, Realisation]]:
+    """The records' root and their data: for the whole block, or for each step if the prior moves."""
+    data = innovations.binned(block)
+    if not innovations.setup.scheme.prior_window:
+        yield innovations.root, data
+        return
+    for i, year in enumerate(innovations.setup.steps.years[block]):
+        _, root, (moved,) = around(innovations, year, [data.at(slice(i, i + 1))])
+        yield root, moved
+
+
+def _root(series: Floats) -> Floats:
+    return series / np.sqrt(series.shape[1] - 1)
+
+
+class _AmongColumns:
+    def __init__(self, innovations: Innovations, data: list[Realisation]) -> None:
+        self._modes, root = innovations.modes, innovations.root
+        columns = len(self._modes.variances) if self._modes else root.shape[1]
+        self._solver = Unlocalised(root, data, columns, innovations.setup.scheme.members)
+
+    def prepared(self, cells: Rows) -> Rows:
+        return cells
+
+    def moments(self, rows: Rows) -> Moments:
+        root = _root(rows.anomalies)
+        if not self._modes:
+            return self._solver.moments(root)
+        leading = root @ self._modes.amplitudes
+        kept = self._solver.moments(leading)
+        added = self._solver.truncation(leading, root - leading @ self._modes.amplitudes.T)
+        return replace(kept, variance=np.maximum(kept.variance + added, 0), in_modes=kept.variance)
+
+
+class _AmongRecords:
+    def __init__(self, innovations: Innovations, observed: Floats, data: list[Realisation]) -> None:
+        self._places, scheme = innovations.places, innovations.setup.scheme
+        self._half_width_km = scheme.localisation_km
+        self._solver = Localised(observed, data, self._taper(self._places), scheme.members)
+        self._count, self._alike = len(data), data[0].held is None
+
+    def _taper(self, places: Floats | None) -> Floats | float:
+        if places is None or not self._half_width_km:
+            return 1.0
+        return sphere.taper(places, self._places, self._half_width_km)
+
+    def prepared(self, cells: Rows) -> Rows:
+        crosses = self._solver.crosses(_root(cells.anomalies), self._taper(cells.places))
+        return replace(cells, terms=(next(crosses),) if self._alike else tuple(crosses))
+
+    def moments(self, rows: Rows) -> Moments:
+        crosses = rows.terms * self._count if self._alike else rows.terms
+        return self._solver.moments(_root(rows.anomalies), crosses, of_means=rows.places is None)
+
+
+class _Moving:
+    """Each step's prior is the part of a transient run that lies around it."""
+
+    def __init__(self, innovations: Innovations, data: list[Realisation], block: range) -> None:
+        self._steps = []
+        for i, year in enumerate(innovations.setup.steps.years[block]):
+            near, root, moved = around(
+                innovations, year, [each.at(slice(i, i + 1)) for each in data]
+            )
+            self._steps.append((near, _AmongRecords(innovations, root, moved)))
+
+    def _each(self, rows: Rows) -> Iterator[tuple[_AmongRecords, Rows, Floats]]:
+        for i, (near, update) in enumerate(self._steps):
+            own = rows.anomalies[:, near]
+            yield (
+                update,
+                replace(rows, anomalies=anomalies(own), terms=rows.terms[i : i + 1]),
+                own.mean(axis=1),
+            )
+
+    def prepared(self, cells: Rows) -> Rows:
+        return replace(
+            cells,
+            terms=tuple(update.prepared(own).terms[0] for update, own, _ in self._each(cells)),
+        )
+
+    def moments(self, rows: Rows) -> Moments:
+        found = [(update.moments(own), level) for update, own, level in self._each(rows)]
+        return Moments(
+            np.concatenate([each.mean + level for each, level in found]),
+            np.concatenate([each.variance for each, _ in found]),
+            np.concatenate([each.between for each, _ in found]),
+            np.concatenate([each.members + level for each, level in found], axis=1),
+        )
+
+
+class _ByScale:
+    """The sum of each time scale's posterior. Its terms are, for each scale, the rows' root and their
+    covariance with the records; and with modes, the same again for the part that those hold."""
+
+    def __init__(self, innovations: Innovations, model: ErrorModel, block: range) -> None:
+        setup = innovations.setup
+        self._model, self._modes = model, innovations.modes
+        self._half_width_km, members = setup.scheme.localisation_km, setup.scheme.members
+        data = [model.data(innovations, block, row) for row in innovations.rows]
+        self._solvers, self._places = [], []
+        for i, scale in enumerate(model.scales):
+            merger = Merger.of(scale.observed(innovations), innovations.records["cell"])
+            observed, places = merger.observed, innovations.places[merger.first]
+            taper = scale.taper(places, places, self._half_width_km)
+            self._places.append(places)
+            draws = generator(setup.seed, _MEMBER_STREAM, i).standard_normal(
+                (members, observed.shape[1])
+            )
+            self._solvers.append(
+                [
+                    Localised(observed, [merger.merged(each[i])], taper, members, draws)
+                    for each in data
+                ]
+            )
+
+    def prepared(self, cells: Rows) -> Rows:
+        versions = [cells.anomalies]
+        if self._modes:
+            versions.append(cells.anomalies @ self._modes.amplitudes @ self._modes.amplitudes.T)
+        terms: list[Floats] = []
+        for scale, (solver, *_), records in zip(
+            self._model.scales, self._solvers, self._places, strict=True
+        ):
+            places = cells.places
+            taper = 1.0 if places is None else scale.taper(places, records, self._half_width_km)
+            for series in versions:
+                root = scale.root(series, places, cells.field or 0)
+                terms += [root, next(solver.crosses(root, taper))]
+        return replace(cells, terms=tuple(terms))
+
+    def moments(self, rows: Rows) -> Moments:
+        each = [self._realisation(rows, r) for r in range(len(self._solvers[0]))]
+        mixed = mixture(each)
+        if not self._modes:
+            return mixed
+        return replace(
+            mixed,
+            in_modes=np.mean(np.array([part.in_modes for part in each]), axis=0) + mixed.between,
+        )
+
+    def _realisation(self, rows: Rows, r: int) -> Moments:
+        of_means, size = rows.places is None, len(rows.terms) // len(self._solvers)
+        mean, variance, kept, prior, members = (np.zeros(1) for _ in range(5))
+        for i, (scale, solvers) in enumerate(zip(self._model.scales, self._solvers, strict=True)):
+            root, cross, *leading = rows.terms[i * size : (i + 1) * size]
+            found = solvers[r].moments(root, [cross], of_means=of_means)
+            whole = found.variance
+            if leading:  # the part of the estimate that truncation drops is error too
+                rest = solvers[r].moments(root - leading[0], [cross - leading[1]])
+                whole = whole + row_variance(root - leading[0]) - rest.variance
+                found = solvers[r].moments(leading[0], [leading[1]])
+            mean, members = mean + found.mean, members + found.members
+            variance = variance + scale.sampling * whole + (scale.gain_doubt * found.mean) ** 2
+            kept, prior = kept + found.variance, prior + row_variance(root)
+        error = self._model.prior_error
+        if of_means:
+            variance = error.of_means * variance
+        else:
+            variance = (
+                error.own * variance + error.of_prior * prior + error.everywhere * (rows.field == 0)
+            )
+        members = mean + (members - mean) * np.sqrt(ratio(variance, kept))
+        return Moments(mean, variance, 0 * mean, members, kept)

@@ -1,0 +1,1 @@
+"""The records as a solver sees them, prepared once for every method."""

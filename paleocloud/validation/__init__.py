@@ -1,0 +1,1 @@
+"""Cross-validation, verification on instruments, and perfect-model experiments."""
