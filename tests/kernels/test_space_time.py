@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from paleocloud.kernels.convergence import rhat_and_ess
-from paleocloud.kernels.space_time import sampler
-from paleocloud.kernels.space_time.model import Density, End, Model, Samples
+from paleocloud.kernels.space_time import initial, sampler
+from paleocloud.kernels.space_time.density import Density
+from paleocloud.kernels.space_time.model import End, Model, Samples
 from tests import calibration
 from tests.textbook import space_time as textbook
 
@@ -24,8 +25,8 @@ def small_model(offsets=np.inf):
     )
     root = np.sqrt(lattice.spectrum(75, 27))
     start, end = (
-        End(level + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd)
-        for level, sd in ((-2, 1.0), (1, 0.7))
+        End(mean + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd)
+        for mean, sd in ((-2, 1.0), (1, 0.7))
     )
     return Model(lattice, 4, start, end, samples)
 
@@ -50,44 +51,44 @@ def test_with_fixed_hyperparameters_the_field_is_that_of_dense_conditioning(offs
     np.testing.assert_allclose(moves.T @ spread @ moves, covariance, atol=1e-6)
 
 
-@pytest.mark.parametrize("tied", [False, True])
-def test_the_gradients_are_those_of_the_density_in_either_precision(tied):
+@pytest.mark.parametrize("with_auxiliary", [False, True])
+def test_the_gradients_are_those_of_the_density_in_either_precision(with_auxiliary):
     model, rng = small_model(0.5), np.random.default_rng(2)
     theta, white = (
         model.parameters.first() + 0.3 * rng.normal(size=len(model.parameters.first())),
         rng.normal(size=model.shape),
     )
     density = Density(model, model.even_precision(), rng.normal(size=model.shape))
-    density.tie(rng.normal(size=64) if tied else None)
+    density.set_auxiliary(rng.normal(size=64) if with_auxiliary else None)
     numeric = [
         (density(theta + step, white)[0] - density(theta - step, white)[0]) / 2e-6
         for step in 1e-6 * np.eye(len(theta))
     ]
     way = 1e-6 * rng.normal(size=model.shape)
     along = (density(theta, white + way)[0] - density(theta, white - way)[0]) / 2
-    value, on_theta, on_white = density(theta, white)
+    value, grad_theta, grad_white = density(theta, white)
     assert density.value(theta, white) == pytest.approx(value, rel=1e-12)
-    np.testing.assert_allclose(on_theta, numeric, rtol=1e-5, atol=1e-5)
-    assert np.vdot(on_white, way) == pytest.approx(along, rel=1e-5)
-    quick = density.force(theta, white.astype(np.float32))
-    np.testing.assert_allclose(quick[0], on_theta, atol=1e-3)
-    np.testing.assert_allclose(quick[1], on_white, atol=1e-3)
+    np.testing.assert_allclose(grad_theta, numeric, rtol=1e-5, atol=1e-5)
+    assert np.vdot(grad_white, way) == pytest.approx(along, rel=1e-5)
+    single = density.gradients(theta, white.astype(np.float32))
+    np.testing.assert_allclose(single[0], grad_theta, atol=1e-3)
+    np.testing.assert_allclose(single[1], grad_white, atol=1e-3)
 
 
-def test_a_tie_adds_the_density_of_its_level_and_nothing_else():
-    """The noise's own density and the Jacobian, which a tie leaves alone, complete the path's."""
+def test_the_auxiliary_variable_adds_its_own_density_and_nothing_else():
+    """The noise's own density and the Jacobian, which the variable leaves alone, complete the path's."""
     model, rng = small_model(0.0), np.random.default_rng(9)
     density = Density(model, model.even_precision(), rng.normal(size=model.shape))
     theta, path = model.parameters.first(), rng.normal(size=model.shape)
 
-    def of_path(level):
-        density.tie(level)
+    def of_path(auxiliary):
+        density.set_auxiliary(auxiliary)
         white = density.noise_of(theta, path)
         return density(theta, white)[0] - np.vdot(white, white) / 2
 
-    level, total = rng.normal(size=64), density.d.sum()
-    expected = -total * ((density.d @ path / total - level) ** 2).sum() / 2
-    assert of_path(level) - of_path(None) == pytest.approx(expected)
+    auxiliary, total = rng.normal(size=64), density.d.sum()
+    expected = -total * ((density.d @ path / total - auxiliary) ** 2).sum() / 2
+    assert of_path(auxiliary) - of_path(None) == pytest.approx(expected)
 
 
 def differences_from_the_thesis(count, thesis_count):
@@ -117,13 +118,13 @@ def differences_from_the_thesis(count, thesis_count):
     pairs = {key: (ours[key], np.array([draw[key] for draw in named])) for key in named[0]} | {
         "field": (fields, np.array(theirs))
     }
-    found = {}
+    z_scores = {}
     for key, pair in pairs.items():
         pair = [np.log(x) if key in ("step_sd", "alpha", "beta", "eta") else x for x in pair]
         pair = [np.stack([x, (x - pair[0].mean(axis=0)) ** 2], axis=1) for x in pair]
         error = np.sqrt(sum(x.var(axis=0) / rhat_and_ess(x[None])[1] for x in pair))
-        found[key] = float(np.max(abs(pair[0].mean(axis=0) - pair[1].mean(axis=0)) / error))
-    return found
+        z_scores[key] = float(np.max(abs(pair[0].mean(axis=0) - pair[1].mean(axis=0)) / error))
+    return z_scores
 
 
 @pytest.mark.slow
@@ -162,14 +163,14 @@ def test_the_noise_of_a_path_is_the_noise_that_made_it():
     np.testing.assert_allclose(density.noise_of(theta, density.path.copy()), white, atol=1e-7)
 
 
-def test_with_free_offsets_the_level_is_drawn_from_its_conditional():
+def test_with_free_offsets_the_common_mode_is_drawn_from_its_conditional():
     model, rng = small_model(), np.random.default_rng(8)
     model = replace(model, samples=replace(model.samples, offset_precision=np.zeros(4)))
     density, theta = Density(model, np.zeros(4), np.zeros(model.shape)), model.parameters.first()
-    density(theta, sampler.likeliest_noise(density, theta, 1e-9, 500))
+    density(theta, initial.likeliest_noise(density, theta, 1e-9, 500))
     fields = []
     for _ in range(4000):
-        density.redraw_level(rng)
+        density.redraw_common_mode(rng)
         fields.append(model.lattice.at_cells(density.path.reshape(4, 8, 8)).ravel())
     mean, _ = textbook.conditioned(
         textbook.Problem(model), model.samples, model.parameters.values(theta)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from paleocloud.kernels.space_time import persistence, sampler
-from paleocloud.kernels.space_time.model import Density
+from paleocloud.kernels.space_time import ar1, initial, sampler
+from paleocloud.kernels.space_time.density import Density
 from tests import calibration
 from tests.kernels.test_space_time import small_model
 from tests.textbook import space_time as textbook
@@ -16,11 +16,13 @@ def fitted(rng):
     samples, effects, fit = model.samples, model.error_model.effects, model.error_model.calibration
     record, step, group = samples.record, samples.step, fit.group[samples.record]
     factor, share, memory = (fit.medians * np.exp(state["log_sizes"]))[group].T
-    own = np.diag(factor**2) + (0.8 * share) ** 2 * np.exp(-abs(step[:, None] - step) / memory)
+    within_record = np.diag(factor**2) + (0.8 * share) ** 2 * np.exp(
+        -abs(step[:, None] - step) / memory
+    )
     offsets = 1.2**2 / state["group_weight"][group] / state["offset_weight"][record]
     design = effects.loading[record] * effects.curves[effects.curve].T[step]
     covariance = (record[:, None] == record) * (
-        own / state["error_weight"][record] + np.where(record < 4, offsets, 1e7)
+        within_record / state["error_weight"][record] + np.where(record < 4, offsets, 1e7)
     ) + design / state["family_weight"][effects.family] @ design.T
     return model, state, covariance
 
@@ -30,7 +32,7 @@ def test_the_likelihood_is_that_of_the_covariance_written_out():
     model, state, covariance = fitted(rng)
     residuals = rng.normal(size=len(covariance))
     np.testing.assert_allclose(
-        model.errors(state).pull(residuals), np.linalg.solve(covariance, residuals), atol=1e-6
+        model.errors(state).solve(residuals), np.linalg.solve(covariance, residuals), atol=1e-6
     )
 
 
@@ -38,17 +40,19 @@ def test_the_filter_gives_the_normal_density_of_a_record_with_gaps():
     rng, steps = np.random.default_rng(1), np.array([0, 1, 4, 5, 9])
     values, white = rng.normal(size=5), rng.uniform(0.2, 2, 5)
     covariance = np.diag(white) + 1.7 * np.exp(-abs(steps[:, None] - steps) / 3)
-    decay = np.append(0, np.exp(-np.diff(steps) / 3))
-    (squares,), (cross,), (ones,), (log_precision,) = persistence.misfits(
-        values, white, np.full(5, 1.7), decay, np.zeros(5, int), 1
+    correlation = np.append(0, np.exp(-np.diff(steps) / 3))
+    (squares,), (cross,), (ones,), (log_precision,) = ar1.quadratic_forms(
+        values, white, np.full(5, 1.7), correlation, np.zeros(5, int), 1
     )
-    found = (log_precision - squares + 2 * 0.3 * cross - 0.3**2 * ones - 5 * np.log(2 * np.pi)) / 2
-    assert found == pytest.approx(
+    log_density = (
+        log_precision - squares + 2 * 0.3 * cross - 0.3**2 * ones - 5 * np.log(2 * np.pi)
+    ) / 2
+    assert log_density == pytest.approx(
         stats.multivariate_normal(np.full(5, 0.3), covariance).logpdf(values)
     )
 
 
-def test_the_level_is_drawn_from_its_conditional_given_ends_and_records():
+def test_the_common_mode_is_drawn_from_its_conditional_given_boundaries_and_records():
     rng = np.random.default_rng(2)
     model, state, covariance = fitted(rng)
     density, problem = (
@@ -56,16 +60,18 @@ def test_the_level_is_drawn_from_its_conditional_given_ends_and_records():
         textbook.Problem(model),
     )
     theta = model.parameters.first()
-    density(theta, sampler.likeliest_noise(density, theta, 1e-9, 500))
-    mode, levels = model.lattice.at_cells(density.path[0].reshape(8, 8)), []
+    density(theta, initial.likeliest_noise(density, theta, 1e-9, 500))
+    mode, draws = model.lattice.at_cells(density.path[0].reshape(8, 8)), []
     for _ in range(1500):
-        density.redraw_level(rng)
-        levels.append(model.lattice.at_cells(density.path[0].reshape(8, 8)))
-    sees = np.eye(64)[problem.cells[model.samples.cell]] * (model.samples.record < 5)[:, None]
-    precision = sum(problem.end_precisions).toarray() + sees.T @ np.linalg.solve(covariance, sees)
+        density.redraw_common_mode(rng)
+        draws.append(model.lattice.at_cells(density.path[0].reshape(8, 8)))
+    observed = np.eye(64)[problem.cells[model.samples.cell]] * (model.samples.record < 5)[:, None]
+    precision = sum(problem.end_precisions).toarray() + observed.T @ np.linalg.solve(
+        covariance, observed
+    )
     sd = np.sqrt(np.diag(np.linalg.inv(precision)))[problem.cells]
-    np.testing.assert_allclose((np.mean(levels, axis=0) - mode) / sd, 0, atol=0.1)
-    np.testing.assert_allclose(np.std(levels, axis=0), sd, rtol=0.07)
+    np.testing.assert_allclose((np.mean(draws, axis=0) - mode) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(np.std(draws, axis=0), sd, rtol=0.07)
 
 
 def test_a_chain_with_unknown_errors_continues_from_its_state():
@@ -94,8 +100,8 @@ def test_given_the_field_the_ranks_of_the_errors_are_uniform():
         case, truth = calibration.with_unknown_errors(model, np.zeros((4, 4)), True, True, rng)
         errors = case.errors({})
         draws = [errors.update(case.samples.value, rng, tune=i < 10)[1] for i in range(55)][15::4]
-        each = [
+        by_key = [
             calibration.rank(truth[key], np.array([d[key] for d in draws]), rng) for key in truth
         ]
-        ranks.append(np.hstack([np.ravel(one) for one in each]))
+        ranks.append(np.hstack([np.ravel(one) for one in by_key]))
     assert calibration.least_p_value(ranks) > 0.01

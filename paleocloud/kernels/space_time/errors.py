@@ -1,7 +1,25 @@
-"""The records' errors: as they are stated, or with what is unknown of them sampled beside the field.
+"""The records' error model. Sample i belongs to record r, of group g, and its stated step is s:
 
-A sample less the field is the sum of effects that records share, its record's offset, an error that
-persists down the core, and white noise. The field's likelihood has all of them integrated out.
+    value[i] = direct[r] C[step[i], cell[i]] + Σⱼ loading[r, j] curves[curve[j], s] z[j]
+               + a[r] + (u[i] + e[i]) / √error_weight[r]
+
+    z[j] ~ N(0, 1 / family_weight[family[j]])       random effects, which records share
+    a[r] ~ N(0, 1 / offset_precision[r])            the record's offset
+    u    ~ AR(1), with sd share[g] sd[r] and correlation exp(−|s − s′| / memory[g]) within a record
+    e[i] ~ N(0, factor[g]² / precision[i])          white noise
+
+Below, W(n) is Gamma(n/2, rate n/2); a normal whose precision has such a weight is Student-t with n
+degrees of freedom. An unknown that is not mentioned is 1, except `share`, which is 0.
+
+- `StatedErrors` has only a and e.
+- An `ErrorModel` adds z. Each variance component has family_weight ~ W(4), but the first is known.
+- With a `Calibration`, log((factor, share, memory) / medians) ~ N(0, I), cut off below at −5. A record
+  that had no offset gets one of variance offset_sd² / (group_weight[g] offset_weight[r]), where
+  group_weight ~ W(4).
+- With `heavy_tails`, error_weight ~ W(4). With a calibration too, error_weight ~ W(n₁) and
+  offset_weight ~ W(n₂), where log((n − 1) / 3) ~ N(0, 1).
+
+The field's likelihood has z, a and u integrated out. R is the covariance of all the errors together.
 """
 
 from dataclasses import dataclass, replace
@@ -16,10 +34,11 @@ from paleocloud.kernels.space_time.samples import Samples
 
 @dataclass(frozen=True)
 class Effects:
-    """Errors that records share. Effect j adds a standard normal times `loading[record, j]` times
-    `curves[curve[j], step]`, at the samples' given steps; the first curve is all ones. Those of one
-    `family` have a factor on their precision with the prior of a Student-t weight, but for family 0,
-    whose size is known."""
+    """The design of the random effects z.
+
+    `loading` is (record, effect), and `curves` (curve, step), of which the first is all ones. Each
+    effect has a `curve` and a variance component, its `family`.
+    """
 
     loading: Floats
     curves: Floats
@@ -29,12 +48,10 @@ class Effects:
 
 @dataclass(frozen=True)
 class Calibration:
-    """What is inferred for each `group` of records.
+    """The priors of the errors' sizes, which are inferred for each `group` of records.
 
-    Three sizes are log-normal with σ = 1 about `medians`: a factor on the stated errors; the
-    persistent error as a share of the record's `sd`; and its memory in steps. Records that have no
-    free offset get one, of variance `offset_sd`² over a factor with the prior of a Student-t weight.
-    Heavy tails have inferred degrees of freedom: one number for errors, and one for offsets.
+    `group` and the typical stated error `sd` are (record,). `medians` are those of the factor, the
+    share and the memory, which is in steps.
     """
 
     group: Ints
@@ -45,7 +62,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Along records. One that is not `direct` measures shared effects alone, and not the field.
+    """A record that is not `direct`, (record,), measures the random effects and not the field.
 
     With a `calibration`, a record's samples must stand together, in the order of their steps.
     """
@@ -62,42 +79,46 @@ class ErrorModel:
 
 
 class StatedErrors:
-    """Independent normal errors, and the offsets that the samples ask for."""
+    """Independent normal errors of the stated size, and any offsets.
+
+    Along the samples, `precision` is that of the white noise, `information` is roughly what a sample
+    tells of the field, and `direct` is 1 if it measures the field and otherwise 0.
+    """
 
     def __init__(self, samples: Samples) -> None:
         self.samples, self.state = samples, dict[str, Floats]()
         self.precision = self.information = samples.precision
-        self.sees = np.ones(len(samples.step))
+        self.direct = np.ones(len(samples.step))
 
-    def pull(self, residuals: Floats) -> Floats:
-        """The inverse of the errors' covariance, times the residuals."""
+    def solve(self, residuals: Floats) -> Floats:
+        """Give the precision-weighted residuals, R⁻¹ times `residuals`."""
         samples = self.samples
-        return _pull(residuals, samples.precision, samples.record, samples.offset_variance)
+        return _solve(residuals, samples.precision, samples.record, samples.offset_variance)
 
     def update(
         self, residuals: Floats, rng: np.random.Generator, *, tune: bool = False
     ) -> tuple[Floats, dict[str, Floats]]:
-        """Draw all but the white noise, given the field: its sum at each sample, and its parts."""
+        """Draw the errors given the field. Give each sample's less its white noise, and named parts."""
         samples = self.samples
         offsets = samples.offsets(residuals)
         offsets += np.sqrt(samples.offset_variance) * rng.standard_normal(len(offsets))
-        lasting = offsets[samples.record]
-        misfits = samples.precision * (residuals - lasting) ** 2
+        correlated = offsets[samples.record]
+        misfits = samples.precision * (residuals - correlated) ** 2
         squares = np.bincount(samples.record, misfits, len(offsets)).astype(float)
         count = np.bincount(samples.record, minlength=len(offsets))
-        return lasting, {"offset": offsets, "weight": student_t.expected_weights(squares, count)}
+        return correlated, {"offset": offsets, "weight": student_t.expected_weights(squares, count)}
 
-    def predicted(self, others: Samples, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """For the samples of unseen records: a draw of all but their white noise, and the factor
-        on their stated errors. Free offsets count as zero."""
-        return np.zeros(len(others.step)), np.ones(len(others.step))
+    def predicted(self, unseen: Samples, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw the errors of `unseen` records less their white noise, and give the factor on their
+        stated errors. Free offsets count as zero."""
+        return np.zeros(len(unseen.step)), np.ones(len(unseen.step))
 
 
 @compiled
-def _pull(residuals: Floats, precision: Floats, record: Ints, offset_variance: Floats) -> Floats:
-    sums, found = np.zeros(len(offset_variance)), np.empty(len(residuals))
+def _solve(residuals: Floats, precision: Floats, record: Ints, offset_variance: Floats) -> Floats:
+    sums, weighted = np.zeros(len(offset_variance)), np.empty(len(residuals))
     for i in range(len(residuals)):
         sums[record[i]] += precision[i] * residuals[i]
     for i in range(len(residuals)):
-        found[i] = precision[i] * (residuals[i] - offset_variance[record[i]] * sums[record[i]])
-    return found
+        weighted[i] = precision[i] * (residuals[i] - offset_variance[record[i]] * sums[record[i]])
+    return weighted

@@ -1,4 +1,4 @@
-"""Pseudo-proxy experiments on a known evolution (§4.3)."""
+"""Pseudo-proxy experiments on a known evolution. Weitzel (2019), §4.3."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, End, Model, Samples
 
-END_SD, END_MEMBERS = (5.0, 2.5), (4, 6)
+END_SD, END_MEMBERS = (5.0, 2.5), (4, 6)  # the thesis's, for the LGM and the mid-Holocene (§4.2.3)
+_SITES_PER_SAMPLE = 4 / 3  # its 500-year steps leave out a quarter of the sites (§4.3.1)
 
 
 def pseudo_model(
@@ -17,11 +18,11 @@ def pseudo_model(
     rng: np.random.Generator,
     sds: tuple[float, float] = END_SD,
 ) -> Model:
-    """Noisy samples of `truth`, (step, cell), whose number grows between `counts`; and perturbed ends.
+    """Sample `truth`, (step, cell), with `noise`, and perturb it to make the boundary conditions.
 
-    The sites are a third more than the last step uses, and each step has a random subset.
+    Each step has a random subset of the sites, whose number grows linearly between `counts`.
     """
-    sites = rng.permutation(truth.shape[1])[: round(4 / 3 * max(counts))]
+    sites = rng.permutation(truth.shape[1])[: round(_SITES_PER_SAMPLE * max(counts))]
     numbers = np.minimum(np.linspace(*counts, len(truth)).round().astype(int), len(sites))
     cell = np.concatenate([rng.choice(sites, number, replace=False) for number in numbers])
     step = np.repeat(np.arange(len(truth)), numbers)
@@ -29,14 +30,10 @@ def pseudo_model(
     samples = Samples(
         cell, step, values, np.full(len(cell), noise**-2.0), cell, np.full(truth.shape[1], np.inf)
     )
-    root, ends = np.sqrt(lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG)), []
-    for field, sd, count in zip(
-        lattice.extended(truth[[0, -1]], END_RANGE_DEG, END_ANGLE_DEG),
-        sds,
-        END_MEMBERS,
-        strict=True,
-    ):
-        ends.append(
-            End(field + sd * lattice.to_grid(root * rng.standard_normal((count, *root.shape))), sd)
-        )
-    return Model(lattice, len(truth), ends[0], ends[1], samples)
+    root = np.sqrt(lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG))
+    padded = lattice.extended(truth[[0, -1]], END_RANGE_DEG, END_ANGLE_DEG)
+    start, end = (
+        End(field + sd * lattice.to_grid(root * rng.standard_normal((count, *root.shape))), sd)
+        for field, sd, count in zip(padded, sds, END_MEMBERS, strict=True)
+    )
+    return Model(lattice, len(truth), start, end, samples)

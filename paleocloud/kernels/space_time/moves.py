@@ -9,54 +9,62 @@ from scipy.special import gammaln
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.student_t import FREEDOM
 
-_MOVES = 12  # of the groups' sizes in each draw
+_MOVES = 12  # Metropolis steps in each draw, as they are cheap beside a trajectory of the field
+_DIFFERENCE = 0.02  # the step in the log sizes of the finite differences
+# The degrees of freedom's proposal has the sd 6 / √(9 + records): twice the prior's with no records,
+# and narrowing as the posterior does.
+_WIDTH, _PRIOR_RECORDS = 6, 9
 
 
-def drawn_normal(root: Floats, pull: Floats, rng: np.random.Generator) -> Floats:
-    """A draw from the density exp(pull·x − ½ x·root·rootᵀ·x)."""
-    white = solve_triangular(root, pull, lower=True) + rng.standard_normal(len(pull))
+def draw_normal(root: Floats, linear: Floats, rng: np.random.Generator) -> Floats:
+    """Draw x from the density exp(linear·x − ½ x·root·rootᵀ·x)."""
+    white = solve_triangular(root, linear, lower=True) + rng.standard_normal(len(linear))
     return solve_triangular(root.T, white)
 
 
-def walked(
-    density: Callable[[Floats], Floats],
+def metropolis(
+    log_density: Callable[[Floats], Floats],
     start: Floats,
     step: Callable[[], Floats],
     rng: np.random.Generator,
 ) -> Floats:
-    """Random-walk Metropolis for independent groups, along the first axis."""
-    at, here = start.copy(), density(start)
+    """Run random-walk Metropolis for independent groups, which lie along the first axis."""
+    state, current = start.copy(), log_density(start)
     for _ in range(_MOVES):
-        there = density(tried := at + step())
-        taken = -rng.exponential(size=len(here)) < there - here
-        at[taken], here[taken] = tried[taken], there[taken]
-    return at
+        proposed = log_density(proposal := state + step())
+        accepted = -rng.exponential(size=len(current)) < proposed - current
+        state[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+    return state
 
 
-def moved_freedom(freedom: float, squares: Floats, count: Ints, rng: np.random.Generator) -> float:
-    """A Student-t's degrees of freedom, with the records' weights integrated out.
+def draw_degrees_of_freedom(
+    degrees: float, squares: Floats, count: Ints, rng: np.random.Generator
+) -> float:
+    """Update a Student-t's `degrees` of freedom, with the records' weights integrated out.
 
-    Their excess over 1 is log-normal with σ = 1, about the usual value's.
+    The prior is standard normal in z = log((degrees − 1) / (FREEDOM − 1)).
     """
 
-    def density(score: Floats) -> Floats:
-        half = (1 + (FREEDOM - 1) * np.exp(score)) / 2
-        each = gammaln(half + count / 2) - (half + count / 2) * np.log(half + squares / 2)
-        return each.sum() + len(count) * (half * np.log(half) - gammaln(half)) - score**2 / 2
+    def log_density(z: Floats) -> Floats:
+        half = (1 + (FREEDOM - 1) * np.exp(z)) / 2
+        by_record = gammaln(half + count / 2) - (half + count / 2) * np.log(half + squares / 2)
+        return by_record.sum() + len(count) * (half * np.log(half) - gammaln(half)) - z**2 / 2
 
-    start, size = np.log([(freedom - 1) / (FREEDOM - 1)]), 6 / np.sqrt(9 + np.count_nonzero(count))
-    return 1 + (FREEDOM - 1) * np.exp(
-        walked(density, start, lambda: rng.normal(0, size, 1), rng)[0]
-    )
+    start = np.log([(degrees - 1) / (FREEDOM - 1)])
+    sd = _WIDTH / np.sqrt(_PRIOR_RECORDS + np.count_nonzero(count))
+    z = metropolis(log_density, start, lambda: rng.normal(0, sd, 1), rng)[0]
+    return 1 + (FREEDOM - 1) * np.exp(z)
 
 
-def curvature(density: Callable[[Floats], Floats], at: Floats) -> Floats:
-    """(group, 3, 3): minus the Hessian of each group's density, and at least that of the prior."""
-    steps, here = 0.02 * np.eye(3), density(at)
-    along = [density(at + step) for step in steps]
-    found = np.empty((len(at), 3, 3))
+def curvature(log_density: Callable[[Floats], Floats], at: Floats) -> Floats:
+    """Give minus each group's Hessian, (group, 3, 3), with no eigenvalue under the prior's 1."""
+    steps, centre = _DIFFERENCE * np.eye(3), log_density(at)
+    along = [log_density(at + step) for step in steps]
+    precision = np.empty((len(at), 3, 3))
     for i, j in zip(*np.triu_indices(3), strict=True):
-        both = density(at + steps[i] + steps[j])
-        found[:, i, j] = found[:, j, i] = (along[i] + along[j] - here - both) / 0.02**2
-    values, vectors = np.linalg.eigh(found)
+        both = log_density(at + steps[i] + steps[j])
+        precision[:, i, j] = precision[:, j, i] = (
+            along[i] + along[j] - centre - both
+        ) / _DIFFERENCE**2
+    values, vectors = np.linalg.eigh(precision)
     return vectors * np.maximum(values, 1)[:, None] @ vectors.mT

@@ -1,6 +1,11 @@
-"""The space-time prior, for one draw of its hyperparameters, as an operator.
+"""The prior covariance of `model.py`'s field, for one draw of its hyperparameters, as an operator.
 
-Each mode is a random walk tied to both ends. The large-scale shifts are integrated out too.
+Without the shifts, a mode is a random walk with covariance V[t, t′] = start + change · min(τ[t], τ[t′]),
+where τ is the running sum of σ². The boundary condition at the last step l makes that
+
+    V[t, t′] − V[t, l] V[l, t′] / (V[l, l] + end).
+
+The shifts μ and their means γ are integrated out, which adds a term of low rank.
 """
 
 import numpy as np
@@ -13,9 +18,9 @@ from paleocloud.kernels.space_time.parameters import GAMMA_VARIANCE
 class EvolutionPrior:
     """A state is (step, cell), flattened.
 
-    `start`, `end` and `change` are the modes' variances at the ends and, for a `step_variance` of 1, in
-    a step. `patterns`, (2, mode), are the shifts', and `shift_variance` is each one's about its trend,
-    whose own prior is stated in `unit`.
+    `start` and `end` are the modes' variances in the boundary conditions, and `change` is the spectrum
+    of ε. `step_variance` is σ², `patterns`, (2, mode), are w and 1 − w, and `shift_variance` is η. The
+    prior of γ is stated in `unit`.
     """
 
     def __init__(
@@ -34,24 +39,22 @@ class EvolutionPrior:
         self.size = int(np.prod(self._shape))
         elapsed = np.append(0, np.cumsum(step_variance))
         self._walk = np.minimum.outer(elapsed, elapsed)
-        self._to_end, self._at_end = (
-            start + np.outer(elapsed, change),
-            start + elapsed[-1] * change + end,
-        )
-        # Each shift and each trend, as a path of modes; and what is left of it once the end is known.
+        self._to_end = start + np.outer(elapsed, change)
+        self._at_end = start + elapsed[-1] * change + end
+        # Each shift and each γ moves the modes along a path, which is then conditioned on the end.
         after = np.tril(np.ones((self._shape[0], self._shape[0] - 1)), -1)
-        trend_sd = unit * np.sqrt(GAMMA_VARIANCE)
+        gamma_sd = unit * np.sqrt(GAMMA_VARIANCE)
         curves = [
-            np.column_stack([after * np.sqrt(v), after.sum(axis=1) * trend_sd]).T
+            np.column_stack([after * np.sqrt(v), after.sum(axis=1) * gamma_sd]).T
             for v in shift_variance
         ]
         paths = np.concatenate(
             [curve[:, :, None] * pattern for curve, pattern in zip(curves, patterns, strict=True)]
         )
-        pull = paths[:, -1] / self._at_end
-        left = self._at_cells(paths - pull[:, None] * self._to_end)
+        weighted = paths[:, -1] / self._at_end
+        conditioned = self._at_cells(paths - weighted[:, None] * self._to_end)
         self._shifts = np.linalg.solve(
-            np.linalg.cholesky(np.eye(len(paths)) + pull @ paths[:, -1].T), left
+            np.linalg.cholesky(np.eye(len(paths)) + weighted @ paths[:, -1].T), conditioned
         )
 
     def times(self, weights: Floats, entries: Ints) -> Floats:
@@ -60,14 +63,16 @@ class EvolutionPrior:
         modes = self._lattice.from_cells(states.reshape(-1, *self._shape)).reshape(
             len(states), self._shape[0], len(self._start)
         )
-        free = self._start * modes.sum(axis=1, keepdims=True) + self._change * (self._walk @ modes)
+        unconditioned = self._start * modes.sum(axis=1, keepdims=True) + self._change * (
+            self._walk @ modes
+        )
         return (
-            self._at_cells(free - self._to_end * free[:, -1:] / self._at_end)
+            self._at_cells(unconditioned - self._to_end * unconditioned[:, -1:] / self._at_end)
             + states @ self._shifts.T @ self._shifts
         )
 
     def local(self, entries: Ints) -> Floats:
-        """For rows that are each one cell in every step."""
+        """Give `Prior.local`, for rows of `entries` that are each one cell in every step."""
         cells, lattice = entries[:, 0], self._lattice
         by_mode = (
             self._start

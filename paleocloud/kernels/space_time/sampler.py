@@ -7,24 +7,32 @@ depends on the samples and not on the size of the grid.
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.sparse.linalg import LinearOperator, cg
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.space_time.exchanges import exchanged
+from paleocloud.kernels.space_time import initial
+from paleocloud.kernels.space_time.density import Density
+from paleocloud.kernels.space_time.exchanges import swap_changes
 from paleocloud.kernels.space_time.filters import compiled
-from paleocloud.kernels.space_time.model import Density, Model
+from paleocloud.kernels.space_time.initial import State, first_state
+from paleocloud.kernels.space_time.model import Model
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.kernels.space_time.screening import level_weights
 
-State = dict[str, Any]
-_DENSITY = (
-    0.5  # of the samples' mean precision: they cluster, so they tell less than even ones would
-)
-_LENGTH, _MOST_STEPS = 4.0, 100  # of a trajectory
-# θ's spread is wider than its curvature at fixed noise says, so it goes this much faster.
-_HASTE = 3.0
-_PILOT = 25
+# The sampler's constants affect how fast a chain mixes, and not its posterior.
+_INTEGRATION_TIME = 4.0  # of a trajectory; the noise alone would turn full circle in 2π
+_MOST_LEAPFROGS = 100  # bounds a trajectory's mean cost while the step size is small
+_SIZE_JITTER, _LENGTH_JITTER = (0.6, 1.2), (0.5, 1.5)  # uniform factors, against periodic orbits
+# θ's posterior is wider than its curvature at fixed noise says, so its velocity is scaled up.
+_THETA_VELOCITY = 3.0
+_TARGET_ACCEPTANCE = 0.8  # the usual target for Hamiltonian Monte Carlo
+# Warm-up draw n moves the log step size at the Robbins-Monro rate 3 / (n + 3)^0.65, up to a limit.
+_RATE, _RATE_DELAY, _RATE_DECAY, _LARGEST_STEP_SIZE = 3, 3, 0.65, 0.5
+# A Hessian costs a gradient for each entry of θ, so the mass matrix takes in a new one only now and
+# then. The nth has a share of 2 / (n + 1), with a floor, so that the start is forgotten.
+_MASS_EVERY, _LEAST_MASS_SHARE = 10, 0.15
+_PILOT_DRAWS = 25  # these let the errors' sizes settle before the surrogate is fixed
+
+# A parameter is multiplied by this power of the model's unit on its way out.
 _POWER_OF_UNIT = {
     "shift": 1,
     "step_sd": 1,
@@ -34,183 +42,92 @@ _POWER_OF_UNIT = {
     "beta": 2,
     "eta": 2,
 }
-_ACCEPTANCE, _LEAST_MASS, _MASS_EVERY = 0.8, 0.3, 10
 
 
 def centred(model: Model) -> State:
-    """The even model's factors, matched to the true likelihood at the posterior mean; and θ near its mode.
+    """Fit the surrogate of `density.py`, and find θ near its mode. All chains share the result.
 
-    Unknown errors, and θ with them, come from a short chain: misfits to the mean would understate them.
+    Unknown errors, and θ with them, come from a pilot chain: misfits to the mean would understate them.
     """
-    if not (unknown := model.error_model):
-        return _centred(model, {})
+    if not (error_model := model.error_model):
+        return initial.fit_surrogate(model, {})
     errors, rng = model.errors({}).state, np.random.default_rng(0)
-    errors["log_sizes"][:, :2] = 1  # too large is the safer start
-    if unknown.heavy_tails:
+    errors["log_sizes"][:, :2] = 1  # one prior sd up, since too large is the safer start
+    if error_model.heavy_tails:
         # A chain that began with the field following a gross error could stay there.
-        errors["offset_weight" if unknown.calibration else "error_weight"] = (
-            level_weights(model) ** 2
-        )
-    centre = _centred(model, errors)
-    pilot = Chain(model, centre, first_state(model, centre, rng), rng)
-    for _ in range(_PILOT):
-        pilot.tune()
-    density = pilot.density
-    density.set_factors(_DENSITY * model.even_precision(density.errors.information), density.b)
-    return _matched(density, pilot.theta)
-
-
-def _matched(density: Density, theta: Floats) -> State:
-    density(theta, likeliest_noise(density, theta))
-    density.set_factors(density.d, density.d[:, None] * density.path + density.likelihood()[1])
-    return {"theta": theta, "d": density.d, "b": density.b} | density.errors.state
-
-
-def _centred(model: Model, errors: State) -> State:
-    still, theta = np.zeros(model.shape), model.parameters.first()
-    density = Density(model, np.zeros(model.steps), still, errors)
-    density.set_factors(_DENSITY * model.even_precision(density.errors.information), still)
-
-    def cost(theta: Floats) -> tuple[float, Floats]:
-        value, gradient, _ = density(theta, still, even=True)
-        return (-value, -gradient) if np.isfinite(value) else (1e300, 0 * theta)
-
-    with np.errstate(all="ignore"):
-        for turn in range(5):
-            if turn:
-                bounds = [(value - 4, value + 4) for value in theta]
-                theta = minimize(
-                    cost,
-                    theta,
-                    jac=True,
-                    method="L-BFGS-B",
-                    bounds=bounds,
-                    options={"maxiter": 80, "maxcor": 30},
-                ).x
-            centre = _matched(density, theta)
-    return centre
-
-
-def likeliest_noise(
-    density: Density, theta: Floats, tolerance: float = 1e-3, most: int = 150
-) -> Floats:
-    """The noise that gives the field's mean for θ. Its density is normal, so conjugate gradients find it."""
-    shape = density.model.shape
-    pull = density(theta, np.zeros(shape))[2].ravel().copy()
-    curvature = LinearOperator(
-        (pull.size,) * 2,
-        lambda u: u + pull - density(theta, u.reshape(shape))[2].ravel(),
-        dtype=float,
-    )
-    return cg(curvature, pull, rtol=tolerance, maxiter=most)[0].reshape(shape)
-
-
-def _curvature(density: Density, theta: Floats, white: Floats) -> Floats:
-    """The Hessian in θ for fixed noise, made positive definite."""
-    here = density(theta, white)[1]
-    rows = (
-        np.array([here - density(theta + step, white)[1] for step in 1e-5 * np.eye(len(theta))])
-        / 1e-5
-    )
-    values, vectors = np.linalg.eigh((rows + rows.T) / 2)
-    return vectors * np.maximum(abs(values), _LEAST_MASS) @ vectors.T
-
-
-def first_state(model: Model, centre: State, rng: np.random.Generator) -> State:
-    """θ twice as far from its mode as the even model's posterior would put it."""
-    density, white = (
-        Density(model, centre["d"], centre["b"], centre),
-        rng.standard_normal(model.shape),
-    )
-    if density.redraws_level:
-        density.tie(centre["b"].sum(axis=0) / centre["d"].sum())
-    mass = _curvature(density, centre["theta"], 0 * white)
-    away = 2 * np.linalg.solve(
-        np.linalg.cholesky(mass + np.eye(len(mass))).T, rng.standard_normal(len(mass))
-    )
-    if model.error_model:
-        # Random noise fits the samples so badly that its energy would fling a hasty θ far out.
-        white[:] = likeliest_noise(density, centre["theta"] + away)
-    return {
-        "theta": centre["theta"] + away,
-        "white": white,
-        "mass": mass,
-        "stride": 0.02,
-        "tuned": 0,
-    } | density.state
+        key = "offset_weight" if error_model.calibration else "error_weight"
+        errors[key] = level_weights(model) ** 2
+    pilot = _warmed_from(initial.fit_surrogate(model, errors), model, _PILOT_DRAWS, rng)
+    pilot.density.set_surrogate(initial.surrogate_precision(pilot.density), pilot.density.b)
+    return initial.match_surrogate(pilot.density, pilot.theta)
 
 
 @compiled
-def _kick_and_turn(
-    white: Floats, momentum: Floats, push: Floats, kick: float, angle: float
+def _kick_and_rotate(
+    white: Floats, momentum: Floats, gradient: Floats, kick: float, angle: float
 ) -> None:
     real = white.dtype.type
     cos, sin, size = real(np.cos(angle)), real(np.sin(angle)), real(kick)
     for t in range(white.shape[0]):
         for k in range(white.shape[1]):
-            u, p = white[t, k], momentum[t, k] + size * push[t, k]
+            u, p = white[t, k], momentum[t, k] + size * gradient[t, k]
             white[t, k], momentum[t, k] = cos * u + sin * p, cos * p - sin * u
 
 
 class Chain:
+    """`state` is what a checkpoint stores. Its "stride" is the leapfrog step size, its "tuned" counts
+    the draws of warm-up, and its "level" is the density's auxiliary variable."""
+
     def __init__(self, model: Model, centre: State, state: State, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.density = (
-            model,
-            rng,
-            Density(model, centre["d"], centre["b"], state),
-        )
+        self.model, self.rng = model, rng
+        self.density = Density(model, centre["d"], centre["b"], state)
         self.theta, self.white = state["theta"], state["white"]
-        self.density.place(state["step"])
-        self.density.tie(state.get("level"))
-        self.stride, self.tuned = float(state["stride"]), int(state["tuned"])
+        self.density.set_steps(state["step"])
+        self.density.set_auxiliary(state.get("level"))
+        self.step_size, self.tuned = float(state["stride"]), int(state["tuned"])
         self._set_mass(state["mass"])
 
     @property
     def state(self) -> State:
-        keys = ("theta", "white", "mass", "stride", "tuned")
-        return {key: getattr(self, key) for key in keys} | self.density.state
+        tuning = {"mass": self.mass, "stride": self.step_size, "tuned": self.tuned}
+        return {"theta": self.theta, "white": self.white} | tuning | self.density.state
 
     def _set_mass(self, mass: Floats) -> None:
-        self.mass, self._root = mass, np.linalg.inv(np.linalg.cholesky(mass)).T
+        self.mass, self._inverse_root = mass, np.linalg.inv(np.linalg.cholesky(mass)).T
 
     def tune(self) -> None:
-        """One draw of warm-up, which adapts the stride and now and then the mass."""
+        """Take one draw of warm-up, which adapts the step size, and now and then the mass matrix."""
         with np.errstate(all="ignore"):
             if self.tuned % _MASS_EVERY == 0:
-                share = max(1 / (1 + self.tuned / _MASS_EVERY / 2), 0.15)
-                self._set_mass(
-                    (1 - share) * self.mass
-                    + share * _curvature(self.density, self.theta, self.white)
-                )
+                share = max(1 / (1 + self.tuned / _MASS_EVERY / 2), _LEAST_MASS_SHARE)
+                latest = initial.mass_matrix(self.density, self.theta, self.white)
+                self._set_mass((1 - share) * self.mass + share * latest)
         self.tuned += 1
-        self.stride = min(
-            self.stride
-            * np.exp(
-                3 / (self.tuned + 3) ** 0.65 * (self.advance(tune=True)["acceptance"] - _ACCEPTANCE)
-            ),
-            0.5,
-        )
+        rate = _RATE / (self.tuned + _RATE_DELAY) ** _RATE_DECAY
+        excess = self.advance(tune=True)["acceptance"] - _TARGET_ACCEPTANCE
+        self.step_size = min(self.step_size * np.exp(rate * excess), _LARGEST_STEP_SIZE)
 
     def advance(self, *, tune: bool = False) -> dict[str, Any]:
-        """One draw: the parameters by name, the records' errors, and the move's acceptance probability.
+        """Take one draw. Give the parameters and errors by name, and the acceptance probability.
 
-        `field` then gives its field.
+        `field` then gives the draw's field.
         """
         with np.errstate(all="ignore"):
             acceptance = self._trajectory()
         samples, density = self.model.samples, self.density
-        if density.redraws_level:
-            density.redraw_level(self.rng)
-        lasting, named = density.errors.update(density.residuals(), self.rng, tune=tune)
-        density.place(samples.drawn_steps(self._exchange(samples.value - lasting), self.rng))
+        if density.redraws_common_mode:
+            density.redraw_common_mode(self.rng)
+        correlated, named = density.errors.update(density.residuals(), self.rng, tune=tune)
+        log_odds = self._exchange(samples.value - correlated)
+        density.set_steps(samples.drawn_steps(log_odds, self.rng))
         named = density.parameters.named(self.theta, self.rng) | named
         for key in named.keys() & _POWER_OF_UNIT:
             named[key] = named[key] * self.model.unit ** _POWER_OF_UNIT[key]
         return named | {"acceptance": acceptance}
 
     def predicted(self, unseen: Samples) -> tuple[Floats, Floats]:
-        """At samples that the model has not seen, given in its unit: a draw of all but their white
-        noise, and the factor on their stated errors."""
+        """Draw `unseen` samples, which count in the model's unit, less their white noise. Give also
+        the factor on their stated errors."""
         errors, factor = self.density.errors.predicted(unseen, self.rng)
         steps = unseen.drawn_steps(unseen.options[1], self.rng)
         return self.model.unit * errors + self.field()[steps, unseen.cell], factor
@@ -219,10 +136,10 @@ class Chain:
         """Let neighbouring changes swap, and give the ages' log odds."""
         density, theta, path = self.density, self.theta.copy(), self.density.path.copy()
         order = self.rng.permutation(self.model.steps - 2) + 1
-        swaps, odds = exchanged(
-            *density.seen(),
+        swaps, log_odds = swap_changes(
+            *density.at_points(),
             values,
-            density.errors.precision * density.errors.sees,
+            density.errors.precision * density.errors.direct,
             *self.model.samples.options,
             order,
             -self.rng.exponential(size=len(order)),
@@ -231,50 +148,56 @@ class Chain:
             path[t] = path[t - 1] + path[t + 1] - path[t]
             for part in density.parameters.split(theta)[:2]:
                 part[[t - 1, t]] = part[[t, t - 1]]
-        if density.redraws_level:
-            density.tie(density.drawn_tie(path, self.rng))
+        if density.redraws_common_mode:
+            density.set_auxiliary(density.draw_auxiliary(path, self.rng))
         self.theta, self.white = theta, density.noise_of(theta, path)
         density.path[:] = path
-        return odds
+        return log_odds
 
     def field(self) -> Floats:
-        """(step, cell)."""
+        """Give the last draw's field, (step, cell)."""
         lattice = self.model.lattice
         return self.model.unit * lattice.at_cells(self.density.path.reshape(-1, *lattice.shape))
 
     def _trajectory(self) -> float:
-        """It is steered in single precision, and judged in double, so the posterior stays exact."""
-        rng, root, density = self.rng, self._root * _HASTE, self.density
-        stride = float(self.stride * rng.uniform(0.6, 1.2))
+        """Integrate in single precision and accept in double, so that the posterior stays exact."""
+        rng, root, density = self.rng, self._inverse_root * _THETA_VELOCITY, self.density
+        step_size = float(self.step_size * rng.uniform(*_SIZE_JITTER))
         theta, white = self.theta, self.white.astype(np.float32)
-        speed, momentum = rng.standard_normal(len(theta)), rng.standard_normal(white.shape, "f")
+        theta_momentum = rng.standard_normal(len(theta))
+        white_momentum = rng.standard_normal(white.shape, "f")
 
         def energy() -> float:
-            noise, motion = white.astype(float), momentum.astype(float)
-            squares = speed @ speed + np.vdot(noise, noise) + np.vdot(motion, motion)
+            noise, motion = white.astype(float), white_momentum.astype(float)
+            squares = theta_momentum @ theta_momentum + np.vdot(noise, noise)
+            squares += np.vdot(motion, motion)
             return float(squares) / 2 - density.value(theta, noise)
 
-        before, kick = energy(), stride / 2
-        on_theta, on_white = density.force(theta, white)
-        for _ in range(int(min(_LENGTH / self.stride, _MOST_STEPS) * rng.uniform(0.5, 1.5)) + 1):
-            speed += kick * on_theta @ root
-            theta = theta + root @ (stride * speed)
-            _kick_and_turn(white, momentum, on_white, kick, stride)
-            (on_theta, on_white), kick = density.force(theta, white), stride
-            if not np.isfinite(on_theta @ on_theta):
+        before, kick = energy(), step_size / 2
+        grad_theta, grad_white = density.gradients(theta, white)
+        leapfrogs = min(_INTEGRATION_TIME / self.step_size, _MOST_LEAPFROGS)
+        for _ in range(int(leapfrogs * rng.uniform(*_LENGTH_JITTER)) + 1):
+            theta_momentum += kick * grad_theta @ root
+            theta = theta + root @ (step_size * theta_momentum)
+            _kick_and_rotate(white, white_momentum, grad_white, kick, step_size)
+            (grad_theta, grad_white), kick = density.gradients(theta, white), step_size
+            if not np.isfinite(grad_theta @ grad_theta):
                 break
-        speed += stride / 2 * on_theta @ root
-        momentum += stride / 2 * on_white
+        theta_momentum += step_size / 2 * grad_theta @ root
+        white_momentum += step_size / 2 * grad_white
         acceptance = float(np.exp(min(np.nan_to_num(before - energy(), nan=-np.inf), 0)))
         if rng.random() < acceptance:
             self.theta, self.white = theta, white.astype(float)
         else:
-            density.follow(self.theta, self.white)
+            density.set_path(self.theta, self.white)
         return acceptance
 
 
 def warmed(model: Model, warm_up: int, rng: np.random.Generator) -> Chain:
-    centre = centred(model)
+    return _warmed_from(centred(model), model, warm_up, rng)
+
+
+def _warmed_from(centre: State, model: Model, warm_up: int, rng: np.random.Generator) -> Chain:
     chain = Chain(model, centre, first_state(model, centre, rng), rng)
     for _ in range(warm_up):
         chain.tune()
@@ -284,7 +207,7 @@ def warmed(model: Model, warm_up: int, rng: np.random.Generator) -> Chain:
 def lone_chain(
     model: Model, warm_up: int, count: int, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], Floats]:
-    """One chain from start to end: its parameters by name, and its fields, (draw, step, cell)."""
+    """Run one whole chain. Give its parameters by name, and its fields, (draw, step, cell)."""
     chain = warmed(model, warm_up, rng)
     draws, fields = zip(
         *((chain.advance(), chain.field().astype(np.float32)) for _ in range(count)), strict=True

@@ -10,9 +10,11 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Samples:
-    """Along samples, but for `offset_precision`: that of each record's offset, 0 for a flat prior and
-    infinite for none. `choices`, (sample, choice), are the steps that an uncertain sample may be in,
-    with their `log_odds`."""
+    """Arrays run along the samples, except `offset_precision`, which runs along the records.
+
+    That is 0 for a free offset, whose prior is flat, and infinite for none. `choices`, (sample,
+    choice), are the steps that a sample of uncertain age may be in, with their prior `log_odds`.
+    """
 
     cell: Ints
     step: Ints
@@ -25,7 +27,7 @@ class Samples:
 
     @cached_property
     def offset_variance(self) -> Floats:
-        """Of each record's offset, given the field."""
+        """This is the variance of each record's offset, conditional on the field."""
         return 1 / (
             self.offset_precision
             + np.bincount(self.record, self.precision, len(self.offset_precision))
@@ -33,19 +35,19 @@ class Samples:
 
     @cached_property
     def options(self) -> tuple[Ints, Floats]:
-        """`choices` and `log_odds`, also if every age is certain."""
+        """These are `choices` and `log_odds`, even if every age is certain."""
         if self.choices is None or self.log_odds is None:
             return self.step[:, None], np.zeros((len(self.step), 1))
         return self.choices, self.log_odds
 
     def offsets(self, residuals: Floats) -> Floats:
-        """Their means, given the field."""
+        """Give the offsets' means, conditional on the field."""
         return self.offset_variance * np.bincount(
             self.record, self.precision * residuals, len(self.offset_variance)
         )
 
     def of_records(self, chosen: Bools) -> "Samples":
-        """Those of some records. The rest keep their numbers, and lose any free offset."""
+        """Keep the samples of some records. The rest keep their numbers, and lose any free offset."""
         along = ("cell", "step", "value", "precision", "record", "choices", "log_odds")
         parts = {key: getattr(self, key) for key in along}
         return replace(
@@ -57,6 +59,7 @@ class Samples:
         )
 
     def drawn_steps(self, log_odds: Floats, rng: np.random.Generator) -> Ints:
+        """Draw each sample's step from its choices, by the Gumbel-max trick."""
         if log_odds.shape[1] == 1:
             return self.options[0][:, 0]
         likeliest = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""From θ and white noise to the field's modes, and gradients back again."""
+"""The map from θ and white noise to the field's modes, and the chain rule back through it."""
 
 import math
 from collections.abc import Sequence
@@ -7,68 +7,82 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.matern import RANGE_FACTOR, Lattice
 from paleocloud.kernels.space_time import filters
 from paleocloud.kernels.space_time.filters import compiled
-from paleocloud.kernels.space_time.parameters import RANGE_UNIT_DEG, log_prior
+from paleocloud.kernels.space_time.parameters import (
+    LOG_RANGE,
+    LOG_SUM,
+    LOGIT_ANGLE,
+    RANGE_UNIT_DEG,
+    SCALARS,
+    log_prior,
+)
 
 
 class Whitening:
-    """Holds a `path` and all that leads to it, in the floating-point type `real`.
+    """This holds a `path` and all that leads to it, in the floating-point type `real`.
 
-    Each of the two `ends` is its members' grids and its modes' variances. `at` reads the path at `cells`.
+    Each of the two `boundaries` is its members' grids and its modes' variances. `points` cover the
+    `cells`. The other methods read what the last `forward` left.
     """
 
     def __init__(
         self,
         lattice: Lattice,
         steps: int,
-        ends: Sequence[tuple[Floats, Floats]],
+        boundaries: Sequence[tuple[Floats, Floats]],
         patterns: Floats,
         cells: Ints,
         real: type[np.floating],
     ) -> None:
         start, end, shifts = (
             lattice.to_modes(grids).reshape(len(grids), -1)
-            for grids in (ends[0][0], ends[1][0], patterns)
+            for grids in (boundaries[0][0], boundaries[1][0], patterns)
         )
         blank = np.zeros(count := start.shape[1])
         self.walk = filters.Walk(
-            np.array([blank, ends[0][1], blank, ends[1][1]], real),
+            np.array([blank, boundaries[0][1], blank, boundaries[1][1]], real),
             np.array([*shifts, blank], real),
             np.zeros((steps, 3), real),
             np.zeros(steps, real),
             np.zeros((steps, count), real),
         )
-        curvatures = np.meshgrid(lattice.east.curvature, lattice.north.curvature)
-        self._fixed = np.array([*start, *end], real), len(start), np.reshape(curvatures, (2, -1))
-        self.moments: tuple[Floats, Floats] = (
-            np.empty((steps + 2, count), real),
-            np.empty((steps + 2, count), real),
+        eigenvalues = np.meshgrid(lattice.east.eigenvalues, lattice.north.eigenvalues)
+        members = np.array([*start, *end], real)
+        self._fixed = members, len(start), np.reshape(eigenvalues, (2, -1))
+        means, variances = (np.empty((steps + 2, count), real) for _ in range(2))
+        self.moments: tuple[Floats, Floats] = means, variances
+        self.path, self.grad_white = np.empty((2, steps, count), real)
+        self._grids = self.path.reshape(steps, *lattice.shape)
+        points = lattice.subgrid(cells)
+        self.points = replace(
+            points, north=points.north.astype(real), east=points.east.astype(real)
         )
-        self.path, self.on_white = np.empty((2, steps, count), real)
-        self.grids = self.path.reshape(steps, *lattice.shape)
-        at = lattice.crossings(cells)
-        self.at = replace(at, north=at.north.astype(real), east=at.east.astype(real))
 
     def forward(self, theta: Floats, white: Floats) -> None:
         _fill(theta, *self._fixed, *self.walk[:3])
         filters.forward(*self.walk, white, *self.moments, self.path)
 
+    def at_points(self) -> Floats:
+        return self.points.values(self._grids)
+
+    def log_ratio(self) -> float:
+        return filters.log_ratio(*self.walk, *self.moments, self.path)
+
     def log_prior(self, theta: Floats) -> float:
-        """After `forward`."""
         return log_prior(
             theta, self._fixed[1], self.walk.changes.astype(float), 0 * theta, 0 * theta
         )
 
-    def back(self, theta: Floats, white: Floats, on_path: Floats) -> tuple[float, Floats]:
-        """After `forward`: the log prior, and the gradient in θ. Fills `on_white`."""
-        on_walk = filters.adjoint(
-            *self.walk, white, *self.moments, self.path, on_path, self.on_white
+    def backward(self, theta: Floats, white: Floats, grad_path: Floats) -> tuple[float, Floats]:
+        """Give the log prior and the whole gradient in θ, and fill `grad_white`."""
+        grad_walk = filters.adjoint(
+            *self.walk, white, *self.moments, self.path, grad_path, self.grad_white
         )
-        slopes, gradient = _slopes(theta, *self._fixed, self.walk.modes, *on_walk), 0 * theta
+        partials, gradient = _partials(theta, *self._fixed, self.walk.modes, *grad_walk), 0 * theta
         changes = self.walk.changes.astype(float)
-        return log_prior(theta, self._fixed[1], changes, slopes, gradient), gradient
+        return log_prior(theta, self._fixed[1], changes, partials, gradient), gradient
 
 
 @compiled
@@ -76,30 +90,30 @@ def _fill(
     theta: Floats,
     members: Floats,
     starts: int,
-    curvatures: Floats,
-    ends: Floats,
+    eigenvalues: Floats,
+    boundaries: Floats,
     modes: Floats,
     changes: Floats,
 ) -> None:
     """Fill the parts of a `Walk` that θ sets, as `Parameters.values` and `Lattice.spectrum` have them.
 
-    `members`, (member, mode), are the start's and then the end's; `curvatures`, (2, mode), are zonal
-    and meridional.
+    `members`, (member, mode), are the start's and then the end's. `eigenvalues`, (2, mode), are
+    those of L_zonal and L_meridional.
     """
     n, count, real = len(changes) - 1, modes.shape[1], modes.dtype.type
-    top, total = -np.inf, 0.0
+    largest, total = -np.inf, 0.0
     for t in range(n):
-        top = max(top, theta[2 * n + t])
+        largest = max(largest, theta[2 * n + t])
     for t in range(n):
-        total += math.exp(theta[2 * n + t] - top)
+        total += math.exp(theta[2 * n + t] - largest)
     for t in range(n):
         changes[t + 1, 0], changes[t + 1, 1] = theta[2 * t], theta[2 * t + 1]
-        changes[t + 1, 2] = math.exp(theta[3 * n] + theta[2 * n + t] - top) / total
+        changes[t + 1, 2] = math.exp(theta[3 * n + LOG_SUM] + theta[2 * n + t] - largest) / total
 
     damping, cos, sin = _operator(theta, n)
     total = 0.0
     for k in range(count):
-        modes[2, k] = (damping / (damping + cos * curvatures[0, k] + sin * curvatures[1, k])) ** 2
+        modes[2, k] = (damping / (damping + cos * eigenvalues[0, k] + sin * eigenvalues[1, k])) ** 2
         total += modes[2, k]
     for k in range(count):
         modes[2, k] *= count / total
@@ -107,55 +121,56 @@ def _fill(
     for row, first, last in ((0, 0, starts), (2, starts, len(members))):
         total = 0.0
         for i in range(first, last):
-            total += theta[3 * n + 6 + i] ** 2
+            total += theta[3 * n + SCALARS + i] ** 2
         for k in range(count):
-            ends[row, k] = 0
+            boundaries[row, k] = 0
         for i in range(first, last):
-            weight = real(theta[3 * n + 6 + i] ** 2 / total)
+            weight = real(theta[3 * n + SCALARS + i] ** 2 / total)
             for k in range(count):
-                ends[row, k] += weight * members[i, k]
+                boundaries[row, k] += weight * members[i, k]
 
 
 @compiled
-def _slopes(
+def _partials(
     theta: Floats,
     members: Floats,
     starts: int,
-    curvatures: Floats,
+    eigenvalues: Floats,
     modes: Floats,
-    on_modes: Floats,
-    on_changes: Floats,
+    grad_modes: Floats,
+    grad_changes: Floats,
 ) -> Floats:
-    """What `log_prior` takes, from what `adjoint` gives."""
-    n, count, found = len(on_changes) - 1, modes.shape[1], np.zeros(len(theta))
+    """Turn the gradients that `filters.adjoint` gives into those that `log_prior` takes."""
+    n, count, partials = len(grad_changes) - 1, modes.shape[1], np.zeros(len(theta))
     for t in range(n):
-        found[2 * t], found[2 * t + 1] = on_changes[t + 1, 0], on_changes[t + 1, 1]
-        found[2 * n + t] = on_changes[t + 1, 2]
+        partials[2 * t], partials[2 * t + 1] = grad_changes[t + 1, 0], grad_changes[t + 1, 1]
+        partials[2 * n + t] = grad_changes[t + 1, 2]
 
     damping, cos, sin = _operator(theta, n)
-    mean = on_damping = on_angle = 0.0
+    mean = grad_damping = grad_angle = 0.0
     for k in range(count):
-        mean += on_modes[2, k] * modes[2, k] / count
+        mean += grad_modes[2, k] * modes[2, k] / count
     for k in range(count):
-        zonal, meridional = curvatures[0, k], curvatures[1, k]
-        on = 2 * (mean - on_modes[2, k]) * modes[2, k] / (damping + cos * zonal + sin * meridional)
-        on_damping += on
-        on_angle += on * (cos * meridional - sin * zonal)
-    chi = 1 / (1 + math.exp(-theta[3 * n + 5]))
-    found[3 * n + 1] = -2 * damping * on_damping
-    found[3 * n + 5] = on_angle * np.pi / 2 * chi * (1 - chi)
+        zonal, meridional = eigenvalues[0, k], eigenvalues[1, k]
+        operator = damping + cos * zonal + sin * meridional
+        grad_operator = 2 * (mean - grad_modes[2, k]) * modes[2, k] / operator
+        grad_damping += grad_operator
+        grad_angle += grad_operator * (cos * meridional - sin * zonal)
+    chi = 1 / (1 + math.exp(-theta[3 * n + LOGIT_ANGLE]))
+    partials[3 * n + LOG_RANGE] = -2 * damping * grad_damping
+    partials[3 * n + LOGIT_ANGLE] = grad_angle * np.pi / 2 * chi * (1 - chi)
 
     for i in range(len(members)):
         row, total = int(i >= starts), modes.dtype.type(0)
         for k in range(count):
-            total += members[i, k] * on_modes[row, k]
-        found[3 * n + 6 + i] = total
-    return found
+            total += members[i, k] * grad_modes[row, k]
+        partials[3 * n + SCALARS + i] = total
+    return partials
 
 
 @compiled
 def _operator(theta: Floats, changes: int) -> tuple[float, float, float]:
-    """8/ρ², cos ν and sin ν."""
-    angle = np.pi / 2 / (1 + math.exp(-theta[3 * changes + 5]))
-    range_deg = RANGE_UNIT_DEG * math.exp(theta[3 * changes + 1])
-    return 8 / range_deg**2, math.cos(angle), math.sin(angle)
+    """Give 8/ρ², cos ν and sin ν."""
+    angle = np.pi / 2 / (1 + math.exp(-theta[3 * changes + LOGIT_ANGLE]))
+    range_deg = RANGE_UNIT_DEG * math.exp(theta[3 * changes + LOG_RANGE])
+    return RANGE_FACTOR / range_deg**2, math.cos(angle), math.sin(angle)
