@@ -12,16 +12,16 @@ FOLD = np.arange(32) % 4
 
 def test_analogues_match_the_textbook():
     samples = np.random.default_rng(1).dirichlet(np.ones(6), 3)
-    found = analogues.estimates(*analogues.nearest(samples, MODERN, 5), CLIMATE)
+    estimates = analogues.estimates(*analogues.nearest(samples, MODERN, 5), CLIMATE)
     expected = [
         [textbook.analogue_estimate(s, MODERN, CLIMATE, k) for s in samples] for k in range(1, 6)
     ]
-    np.testing.assert_allclose(found, expected)
+    np.testing.assert_allclose(estimates, expected)
 
 
 def test_a_modern_sample_is_its_own_analogue():
-    found = analogues.estimates(*analogues.nearest(MODERN, MODERN, 5), CLIMATE)
-    np.testing.assert_allclose(found[-1], CLIMATE, atol=1e-5)
+    estimates = analogues.estimates(*analogues.nearest(MODERN, MODERN, 5), CLIMATE)
+    np.testing.assert_allclose(estimates[-1], CLIMATE, atol=1e-5)
 
 
 def test_wapls_matches_the_textbook():
@@ -31,8 +31,8 @@ def test_wapls_matches_the_textbook():
 
 
 def test_wapls_with_more_components_than_taxa_is_least_squares():
-    found = wapls.estimates(MODERN, MODERN, CLIMATE, 9)[-1]
-    np.testing.assert_allclose(found, MODERN @ np.linalg.lstsq(MODERN, CLIMATE)[0])
+    estimates = wapls.estimates(MODERN, MODERN, CLIMATE, 9)[-1]
+    np.testing.assert_allclose(estimates, MODERN @ np.linalg.lstsq(MODERN, CLIMATE)[0])
 
 
 @pytest.mark.parametrize("absences", [False, True])
@@ -40,21 +40,24 @@ def test_indicator_taxa_match_the_listing_of_all_assemblages(absences):
     rng = np.random.default_rng(2)
     beta, present = rng.normal(size=(5, 6)), rng.random((6, 5)) < 0.5
     climates = np.array([(a, b) for a in (-1.0, 0, 0, 2) for b in (-1, 0.5, 1)])
-    expected = [textbook.indicator_estimate(own, beta, climates, absences) for own in present]
+    expected = [textbook.indicator_estimate(row, beta, climates, absences) for row in present]
     np.testing.assert_allclose(indicators.estimates(present, beta, climates, absences), expected)
 
 
 def test_the_number_of_analogues_and_the_error_come_from_the_other_folds():
-    found = blocks.withheld(analogues.predictor(MODERN, CLIMATE, FOLD, 4), CLIMATE, FOLD)
+    validated = blocks.withheld(analogues.predictor(MODERN, CLIMATE, FOLD, 4), CLIMATE, FOLD)
     for v, x in enumerate(CLIMATE.T):
 
-        def estimate(seen, hidden, k, x=x):
+        def estimate(training, held, k, x=x):
             return np.array(
-                [textbook.analogue_estimate(s, MODERN[seen], x[seen], k) for s in MODERN[hidden]]
+                [
+                    textbook.analogue_estimate(s, MODERN[training], x[training], k)
+                    for s in MODERN[held]
+                ]
             )
 
         expected = textbook.nested_estimates(estimate, x, FOLD, range(1, 5))
-        np.testing.assert_allclose([found.estimate[:, v], found.sd[:, v]], expected)
+        np.testing.assert_allclose([validated.estimate[:, v], validated.sd[:, v]], expected)
 
 
 def test_a_block_is_in_one_fold_however_its_longitudes_are_written():

@@ -1,4 +1,4 @@
-"""A transfer function's errors, from modern samples that are withheld by spatial blocks.
+"""A transfer function's errors, by spatial block cross-validation of the modern samples.
 
 Neighbours share both their climate and their flora, so samples withheld at random are predicted
 too well (Telford and Birks 2009).
@@ -12,10 +12,10 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 
-FOLDS = 10
+FOLDS = 10  # the usual number, which leaves nine tenths of the blocks to train on
 
 Predict = Callable[[Bools], Floats]
-"""Estimates for the marked modern samples from all the others: (candidate, sample, variable).
+"""This estimates the marked modern samples from all the others, as (candidate, sample, variable).
 A candidate is a number of analogues or of components."""
 
 
@@ -25,7 +25,7 @@ def blocks_of(lat: Floats, lon: Floats, size_deg: float) -> Ints:
 
 
 def folds_of(block: Ints) -> Ints:
-    """Whole blocks dealt into folds, largest first."""
+    """Deal whole blocks into folds, largest first."""
     rank = np.argsort(np.argsort(-np.bincount(block), kind="stable"))
     return rank[block] % FOLDS
 
@@ -41,12 +41,12 @@ class Withheld:
 
 
 def withheld(predict: Predict, climate: Floats, fold: Ints, nested: bool = True) -> Withheld:
-    """Each fold's candidate and error come from withholding, in turn, the other folds too.
+    """Cross-validate, with each fold's candidate and error from a nested run over the other folds.
 
     A function with a single candidate need not be `nested`: the other folds' errors then serve.
     """
     folds, variables = range(fold.max() + 1), np.arange(climate.shape[1])
-    outer = [predict(fold == own) for own in folds]
+    outer = [predict(fold == f) for f in folds]
     squares = np.array([((outer[f] - climate[fold == f]) ** 2).sum(axis=1) for f in folds])
     inner = squares.sum(axis=0) - squares
     if nested:
@@ -64,7 +64,10 @@ def withheld(predict: Predict, climate: Floats, fold: Ints, nested: bool = True)
 
 
 def shared_sd(errors: Floats, block: Ints) -> Floats:
-    """(variable,): the part of the error that a block's samples share, from products of pairs."""
+    """Estimate each variable's sd of b in error[i] = b[block[i]] + e[i], where e is independent.
+
+    The product of two errors in one block has the expectation var(b).
+    """
     count = np.bincount(block)
     pairs = np.array([np.bincount(block, e) ** 2 - np.bincount(block, e**2) for e in errors.T])
     total = (pairs / np.maximum(count - 1, 1)).sum(axis=1)

@@ -1,25 +1,37 @@
-"""Weighted-averaging partial least squares. ter Braak and Juggins (1993)."""
+"""Weighted-averaging partial least squares. ter Braak and Juggins (1993).
+
+With y[i, k] the abundance of taxon k in sample i, the estimate is Σₖ y[i, k] beta[k] / Σₖ y[i, k].
+`beta` starts at the mean climate, and each component then fits the `residual` that is left:
+
+    optima[k] = Σᵢ y[i, k] residual[i] / Σᵢ y[i, k]
+    scores[i] = Σₖ y[i, k] optima[k] / Σₖ y[i, k]       made orthonormal to earlier components'
+    beta += slope · optima                              with the slope of `residual` on `scores`
+
+Means, inner products and the regression weight each sample by its total abundance.
+"""
 
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 
+_NEGLIGIBLE = 1e-16  # scores with less than this share of the climate's variance are rounding error
+
 
 def coefficients(abundance: Floats, climate: Floats, components: int) -> Floats:
-    """(component, taxon): each taxon's coefficient with 1, 2, … components, for one variable.
+    """Give `beta`, (component, taxon), with 1, 2, … components, for one variable.
 
     `abundance` is (sample, taxon). A taxon that no sample has is given the mean climate.
     """
-    of_sample, of_taxon = abundance.sum(axis=1), abundance.sum(axis=0)
-    weights = of_sample / of_sample.sum()
-    beta = np.full(len(of_taxon), weights @ climate)
+    sample_totals, taxon_totals = abundance.sum(axis=1), abundance.sum(axis=0)
+    weights = sample_totals / sample_totals.sum()
+    beta = np.full(len(taxon_totals), weights @ climate)
     residual = climate - weights @ climate
-    least = 1e-16 * weights @ residual**2
+    least = _NEGLIGIBLE * weights @ residual**2
     earlier: list[tuple[Floats, Floats]] = []
-    found = []
+    betas = []
     for _ in range(components):
-        optima = residual @ abundance / np.where(of_taxon > 0, of_taxon, 1)
-        scores = abundance @ optima / of_sample
+        optima = residual @ abundance / np.where(taxon_totals > 0, taxon_totals, 1)
+        scores = abundance @ optima / sample_totals
         for old_optima, old_scores in earlier:
             overlap = weights @ (scores * old_scores)
             optima, scores = optima - overlap * old_optima, scores - overlap * old_scores
@@ -28,11 +40,11 @@ def coefficients(abundance: Floats, climate: Floats, components: int) -> Floats:
             slope = weights @ (residual * scores)
             beta, residual = beta + slope * optima, residual - slope * scores
             earlier.append((optima, scores))
-        found.append(beta)
-    return np.array(found)
+        betas.append(beta)
+    return np.array(betas)
 
 
 def estimates(samples: Floats, modern: Floats, climate: Floats, components: int) -> Floats:
-    """(component, sample, variable), from the abundances of `samples` and of the `modern` ones."""
+    """Estimate (component, sample, variable) from the abundances of `samples` and `modern` ones."""
     shares = samples / samples.sum(axis=1, keepdims=True)
-    return np.stack([coefficients(modern, own, components) @ shares.T for own in climate.T], -1)
+    return np.stack([coefficients(modern, x, components) @ shares.T for x in climate.T], -1)
