@@ -1,4 +1,4 @@
-"""Series as departures from their mean, and many of them as a few with the same covariances."""
+"""Anomalies of series, and the compression of many series to a few with the same Gram matrix."""
 
 from collections.abc import Iterable
 
@@ -8,14 +8,14 @@ from paleocloud.kernels.arrays import Floats
 
 
 def anomalies(series: Floats) -> Floats:
-    """Departures from each row's mean; exactly zero for a row that never changes."""
+    """Subtract each row's mean. A row that never changes becomes exactly zero."""
     shifted = series - series[..., :1]
     shifted -= shifted.mean(axis=-1, keepdims=True)
     return shifted
 
 
 def compress(tiles: Iterable[Floats], steps: int) -> Floats:
-    """At most `steps` rows with the same time × time Gram matrix as all the tiles' rows.
+    """Give at most `steps` rows with the same time × time Gram matrix as all the tiles' rows.
 
     Without localisation a design sees its target through that matrix alone, so the grid is read
     once, a tile at a time.

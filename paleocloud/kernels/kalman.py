@@ -15,7 +15,7 @@ def row_variance(root: Floats) -> Floats:
 
 
 class Update:
-    """Without localisation, in the space of the root's k columns.
+    """This update has no localisation, and works in the space of the root's k columns.
 
     `observed` is the root of the records' signal, (record, k), and `noise` their error variance.
     A target with fewer columns is the part of the state in the leading ones: the rest then acts as
@@ -30,59 +30,57 @@ class Update:
         self._right = right.T
 
     def weights(self, innovations: Floats) -> Floats:
-        """The posterior mean as weights on the root's columns, (k, time), from (record, time)."""
+        """Give the posterior mean as weights on the root's columns, (k, time), from (record, time)."""
         shrunk = self._left * (self._singular / (1 + self._singular**2))
         return self._right @ (shrunk.T @ (self._scale[:, None] * innovations))
 
     @property
     def learnt(self) -> Floats:
-        """D, (k, rank), such that the posterior covariance of the columns is I − D·Dᵀ."""
+        """This is D, (k, rank), such that the posterior covariance of the columns is I − D·Dᵀ."""
         return self._right * (self._singular / np.sqrt(1 + self._singular**2))
 
     def variance(self, root: Floats) -> Floats:
-        """The posterior variance of each row."""
+        """Give the posterior variance of each row."""
         removed = row_variance(root @ self.learnt[: root.shape[1]])
         return np.maximum(row_variance(root) - removed, 0)
 
     def transform(self, weights: Floats) -> Floats:
-        """Prior anomalies, as `weights` on the columns, (..., k), turned into posterior ones."""
+        """Turn prior anomalies, as `weights` on the columns, (..., k), into posterior ones."""
         shrink = 1 - 1 / np.sqrt(1 + self._singular**2)
         return weights - (weights @ self._right * shrink) @ self._right.T
 
 
 class TaperedUpdate:
-    """In the space of the records, where covariances can be tapered. All are taken at once.
+    """This update takes all records at once, in their own space, where covariances can be tapered.
 
-    `covariance` is that of the records' signal, and each `cross`, (row, record), that of the target
-    with them; the caller tapers both.
+    `covariance` is C, that of the records' signal, and `noise` is the diagonal of R. Each `cross`,
+    (row, record), is the target's covariance with the records. The caller tapers it and C.
     """
 
     def __init__(self, covariance: Floats, noise: Floats) -> None:
         innovation = covariance + np.diag(noise)
-        silent = np.diag(innovation) <= 0  # a record with neither signal nor noise
+        degenerate = np.diag(innovation) <= 0  # a record with neither signal nor noise
         self._noise = noise
         self._root = (
-            cholesky(innovation + np.diag(silent), lower=True, check_finite=False)
+            cholesky(innovation + np.diag(degenerate), lower=True, check_finite=False)
             if len(noise)
             else innovation
         )
 
     def solve(self, innovations: Floats) -> Floats:
-        """(C + R)⁻¹ d; `cross` times this is the change in the mean."""
-        return (
-            cho_solve((self._root, True), innovations, check_finite=False)
-            if len(self._noise)
-            else innovations
-        )
+        """Give (C + R)⁻¹ times the innovations. `cross` times this is the change in the mean."""
+        if not len(self._noise):
+            return innovations
+        return cho_solve((self._root, True), innovations, check_finite=False)
 
     def removed(self, cross: Floats) -> Floats:
-        """The variance that each row loses."""
+        """Give the variance that each row loses."""
         if not len(self._noise):
             return np.zeros(len(cross))
         return row_variance(blas.dtrsm(1, self._root, cross, side=1, lower=1, trans_a=1))
 
     def precision(self) -> Floats:
-        """(C + R)⁻¹."""
+        """Give (C + R)⁻¹."""
         if not len(self._noise):
             return self._root
         lower = np.tril(lapack.dpotri(self._root, lower=True)[0])
@@ -97,5 +95,5 @@ class TaperedUpdate:
 
 
 def error_variance(gain: Floats, root: Floats, observed: Floats, noise: Floats) -> Floats:
-    """The variance of each row's error under any `gain`, (row, record), tapered or not."""
+    """Give the variance of each row's error under any `gain`, (row, record), tapered or not."""
     return row_variance(root - gain @ observed) + gain**2 @ noise

@@ -13,19 +13,19 @@ from scipy.linalg import cholesky, solve_triangular
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = 2**22  # values in a chunk of states, which bounds the memory
 
 
 class Prior(Protocol):
     @property
     def size(self) -> int:
-        """Of a state."""
+        """This is the length of a state."""
 
     def times(self, weights: Floats, entries: Ints) -> Floats:
-        """B times states that are `weights`, (state, entry), at `entries` and zero elsewhere."""
+        """Multiply B by states that are `weights`, (state, entry), at `entries` and zero elsewhere."""
 
     def local(self, entries: Ints) -> Floats:
-        """The covariance within each row of `entries`, (row, n): (row, n, n)."""
+        """Give the covariance, (row, n, n), within each row of `entries`, (row, n)."""
 
 
 class Posterior:
@@ -44,7 +44,7 @@ class Posterior:
         self._observed = observed[:, self._entries]
         total = np.diag(noise)
         for rows in self._batches(len(noise)):
-            total[rows] += self._seen(prior.times(self._observed[rows].toarray(), self._entries))
+            total[rows] += self._observe(prior.times(self._observed[rows].toarray(), self._entries))
         if offsets is not None:
             total += (record[:, None] == record) * offsets[record]
         self._whitening = (
@@ -52,47 +52,44 @@ class Posterior:
             if len(total)
             else total
         )
-        self._spread: Floats = np.zeros((0, prior.size))
+        self._mean_root: Floats = np.zeros((0, prior.size))
 
     def widen(self, means: Floats) -> None:
         """Allow for an uncertain prior mean, whose posterior has the root `means`, (column, state)."""
-        self._spread = self._less_learnt(means)
+        self._mean_root = self._conditioned(means)
 
     def times(self, weights: Floats, entries: Ints) -> Floats:
-        """As `Prior.times`, with P."""
-        added = weights @ self._spread[:, entries].T @ self._spread
-        return self._less_learnt(self.prior.times(weights, entries)) + added
+        """Do as `Prior.times` does, with P for B."""
+        added = weights @ self._mean_root[:, entries].T @ self._mean_root
+        return self._conditioned(self.prior.times(weights, entries)) + added
 
     def local(self, entries: Ints) -> Floats:
-        """As `Prior.local`, with P."""
-        total = self.prior.local(entries) + _products(self._spread[:, entries])
+        """Do as `Prior.local` does, with P for B."""
+        total = self.prior.local(entries) + _products(self._mean_root[:, entries])
         for rows in self._batches(len(self._whitening)):
-            learnt = self.prior.times(self._whitening[rows] @ self._observed, self._entries)
-            total -= _products(learnt[:, entries])
+            removed = self.prior.times(self._whitening[rows] @ self._observed, self._entries)
+            total -= _products(removed[:, entries])
         return total
 
     def worth(self, weights: Floats, entries: Ints, records: int) -> Floats:
-        """How much the summed variance of targets, given as for `times`, would rise without each record."""
-        pull, worth = (
-            self._seen(self.prior.times(weights, entries)) @ self._precision,
-            np.zeros(records),
-        )
+        """Give the rise in the summed variance of targets, stated as for `times`, without each record."""
+        gain = self._observe(self.prior.times(weights, entries)) @ self._precision
+        worth = np.zeros(records)
         for record in np.unique(self._record):
-            own = self._record == record
-            worth[record] = np.vdot(
-                pull[:, own].T, np.linalg.solve(self._precision[np.ix_(own, own)], pull[:, own].T)
-            )
+            rows = self._record == record
+            block = self._precision[np.ix_(rows, rows)]
+            worth[record] = np.vdot(gain[:, rows].T, np.linalg.solve(block, gain[:, rows].T))
         return worth
 
     @cached_property
     def _precision(self) -> Floats:
         return self._whitening.T @ self._whitening
 
-    def _seen(self, states: Floats) -> Floats:
+    def _observe(self, states: Floats) -> Floats:
         return states[:, self._entries] @ self._observed.T
 
-    def _less_learnt(self, states: Floats) -> Floats:
-        solved = self._seen(states) @ self._whitening.T @ self._whitening
+    def _conditioned(self, states: Floats) -> Floats:
+        solved = self._observe(states) @ self._whitening.T @ self._whitening
         return states - self.prior.times(solved @ self._observed, self._entries)
 
     def _batches(self, count: int) -> list[slice]:
@@ -103,7 +100,7 @@ class Posterior:
 
 
 def _products(rows: Floats) -> Floats:
-    """The sum over k of the outer products of (k, row, n)."""
+    """Sum over k the outer products of (k, row, n)."""
     return (
         np.moveaxis(rows, 0, 2) @ np.moveaxis(rows, 0, 1)
         if rows.shape[2] > 1
@@ -112,7 +109,7 @@ def _products(rows: Floats) -> Floats:
 
 
 def selecting(entries: Ints, size: int) -> sparse.csr_array:
-    """The H that observes some entries of a state as they are."""
+    """Give the H that observes some entries of a state as they are."""
     return sparse.csr_array(
         (np.ones(len(entries)), (np.arange(len(entries)), entries)), (len(entries), size)
     )

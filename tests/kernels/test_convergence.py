@@ -10,8 +10,8 @@ from paleocloud.kernels.convergence import rhat_and_ess
 def test_both_diagnostics_are_those_of_arviz(chains, length):
     """For sticky, antithetic and drifting chains, and for ones full of ties."""
     noise = np.random.default_rng(0).normal(size=(5, 4, chains, length))
-    each = [lfilter([1], [1, -r], x) for r, x in zip((-0.8, 0, 0.5, 0.95, 1), noise, strict=True)]
-    draws = np.concatenate([*each, *np.round(each)])
+    series = [lfilter([1], [1, -r], x) for r, x in zip((-0.8, 0, 0.5, 0.95, 1), noise, strict=True)]
+    draws = np.concatenate([*series, *np.round(series)])
     compared = draws if chains > 1 else draws[:, 0, :-1].reshape(len(draws), 2, -1)
     with np.errstate(invalid="ignore"):
         expected = array_stats.rhat(compared), array_stats.ess(compared)
