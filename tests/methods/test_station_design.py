@@ -9,8 +9,9 @@ from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design import tally
 from paleocloud.kernels.design.greedy import Rules
+from paleocloud.kernels.design.own_picks import picker
 from paleocloud.kernels.design.problem import Problem
-from paleocloud.kernels.design.stations import Candidates, gaussianised, own_picks
+from paleocloud.kernels.design.stations import gaussianised
 from tests import synthetic
 from tests.textbook.ensemble import draw_samples
 from tests.textbook.stations import one_realisation
@@ -41,8 +42,8 @@ def test_every_realisation_makes_the_textbooks_picks(turns, error, existing, rep
         variables.append((x, x[:1500].mean(axis=0), np.full(len(x), error**2)))
     weight = rng.choice([0, 0.5, 1], 5000) if weighted else np.ones(5000)
     rules = Rules(weight, np.ones(5000), existing, replicates=replicates)
-    candidates = [Candidates.of(Problem(j[None], x, noise)) for x, j, noise in variables]
-    picks, explained = own_picks(candidates, Bootstrap(30, 20, 1).samples(range(30), 40), rules, 12)
+    problems = [Problem(j[None], x, noise) for x, j, noise in variables]
+    picks, explained = picker(problems, rules, 12)(Bootstrap(30, 20, 1).samples(range(30), 40))
     for r, sample in enumerate(draw_samples(1, 30, 40, 20)):
         expected, variance = one_realisation(variables, sample, 12, existing, replicates, weight)
         assert picks[r].tolist() == expected

@@ -12,7 +12,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.bootstrap import Bootstrap
-from paleocloud.kernels.design.localised import TILE, Localised, TiledTaper
+from paleocloud.kernels.design.localised import TILE, Localised, tiled_taper
 from paleocloud.kernels.design.problem import Ensembles, Problem
 from paleocloud.kernels.design.short_records import ShortRecords
 from paleocloud.kernels.design.streamed import thinned
@@ -60,7 +60,7 @@ def choose_algorithm(
     *,
     localised: bool,
     short: bool,
-    error_columns: int = 0,
+    error_columns: int,
 ) -> Algorithm:
     """The fastest exact algorithm for a target of `rows` × `steps` that will take `records` records.
 
@@ -94,9 +94,9 @@ def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools, int], En
         return partial(_thinned, problem, algorithm.thinning)
     build: Callable[[Bools], Ensembles]
     if problem.covered is not None:
-        build = partial(ShortRecords, problem, covered=problem.covered)
+        build = partial(ShortRecords, problem)
     elif problem.localisation is not None:
-        build = partial(Localised, problem, taper=TiledTaper.of(problem, np.float64))
+        build = partial(Localised, problem, taper=tiled_taper(problem, np.float64))
     elif algorithm.name == "site-space":
         build = partial(SiteSpace, problem)
     else:
@@ -106,7 +106,7 @@ def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools, int], En
 
 def _thinned(problem: Problem, thinning: int, held: Bools, number: int) -> Ensembles:
     part = thinned(problem, thinning, number)
-    return Localised(part, held, TiledTaper.of(part, np.float32))
+    return Localised(part, held, tiled_taper(part, np.float32))
 
 
 class AlternatingTargets:

@@ -6,7 +6,6 @@ bandwidth bounds the pass, so changes are applied on the fly and written back tw
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from paleocloud.kernels.design.unlocalised import Factors
 
 TILE = 512  # target rows: a tile's taper stays in the core's cache while B streams past
 PENDING = 4  # rank-1 changes held back, two for each record
+_VECTOR_RUN = 64  # a tile's width is a multiple of this, so that vector loops leave no remainder
 
 
 def square_root_step(variance: Floats, noise: Floats) -> Floats:
@@ -27,24 +27,12 @@ def square_root_step(variance: Floats, noise: Floats) -> Floats:
     return ratio(np.ones(1), innovation + np.sqrt(np.maximum(noise * innovation, 0)))
 
 
-def tile_width(rows: int) -> int:
-    """Of the fewest tiles that hold so many rows, in whole runs of vector instructions."""
-    return 64 * math.ceil(rows / math.ceil(rows / TILE) / 64)
-
-
-@dataclass(frozen=True)
-class TiledTaper:
-    """A localisation laid out for the pass over B, in the precision that B is kept in."""
-
-    to_target: Floats
-    to_sites: Floats
-
-    @classmethod
-    def of(cls, problem: Problem, dtype: type) -> "TiledTaper":
-        localisation = problem.localisation
-        assert localisation
-        width = tile_width(localisation.to_target.shape[1])
-        return cls(tiled(localisation.to_target, dtype, width), localisation.to_sites)
+def tiled_taper(problem: Problem, dtype: type) -> Floats:
+    """ρ as (tile, site, row), in the fewest tiles that hold the target's rows."""
+    assert problem.localisation
+    taper, rows = problem.localisation.to_target, len(problem.target)
+    width = _VECTOR_RUN * math.ceil(rows / math.ceil(rows / TILE) / _VECTOR_RUN)
+    return tiled(taper, dtype, width)
 
 
 class Change(NamedTuple):
@@ -66,8 +54,9 @@ class Change(NamedTuple):
 class AmongSites:
     """C, as its first value less two outer products a record. The target has no part in it."""
 
-    def __init__(self, problem: Problem, held: Bools, taper: Floats) -> None:
-        self._problem, self._held, self._taper = problem, held, taper
+    def __init__(self, problem: Problem, held: Bools) -> None:
+        assert problem.localisation
+        self._problem, self._held, self._taper = problem, held, problem.localisation.to_sites
         shared = problem.shared.sd**2 if problem.shared else 0
         self.innovation = sample_variance(problem.proxies, held) + shared + problem.noise
         self._factors = Factors(*self.innovation.shape)
@@ -116,10 +105,9 @@ def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: b
 class Localised:
     """A block of realisations that holds rows × sites numbers for each."""
 
-    def __init__(self, problem: Problem, held: Bools, taper: TiledTaper) -> None:
-        self._taper, self._sites = taper.to_target, AmongSites(problem, held, taper.to_sites)
-        tiles, sites, width = taper.to_target.shape
-        dtype = taper.to_target.dtype
+    def __init__(self, problem: Problem, held: Bools, taper: Floats) -> None:
+        self._taper, self._sites = taper, AmongSites(problem, held)
+        (tiles, sites, width), dtype = taper.shape, taper.dtype
         self._cross = aligned_zeros((tiles, len(held), sites, width), dtype)
         for r, sample in enumerate(held):
             scaled = centre(problem.proxies, sample) / (sample.sum() - 1)

@@ -1,7 +1,6 @@
 """Each realisation's own picks, by whichever kernel suits the stations' errors."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -10,50 +9,54 @@ from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.design.algorithms import STATIONS_BLOCK
 from paleocloud.kernels.design.greedy import Rules, first_best
 from paleocloud.kernels.design.problem import Problem
-from paleocloud.kernels.design.stations import Candidates, own_picks
+from paleocloud.kernels.design.stations import Candidates, Screened
 from paleocloud.kernels.design.unlocalised import SharedErrorSpace
 
 Picker = Callable[[Bools], tuple[Ints, Floats]]
-"""From samples, (realisation, time), to what `own_picks` gives."""
-_SHARED_VALUES = 2**23  # of the shared covariance's rows, which a block keeps
+"""From samples, (realisation, time), to each realisation's picks, (realisation, pick), and what it
+explains with the existing stations and after each pick, (realisation, variable, 1 + pick)."""
+_BLOCK_VALUES = 2**23  # limits a block's rows of the correlated errors' covariance to 64 MB
+
+
+class _Unscreened(SharedErrorSpace):
+    """As `Screened`, for correlated errors. It is in double precision throughout, and so slower."""
+
+    def __init__(self, problem: Problem, held: Bools, rules: Rules) -> None:
+        super().__init__(problem, held)
+        self._rules, self._allowed = rules, np.tile(rules.weight > 0, (len(held), 1))
+
+    def choose(self) -> Ints:
+        scores = np.maximum(self.gains(), 0) * self._rules.weight / self._rules.cost
+        return first_best(np.where(self._allowed, scores, -np.inf))
+
+    def assimilate(self, site: int | Ints) -> None:
+        self._allowed[np.arange(len(self._allowed)), site] &= self._rules.replicates
+        super().assimilate(site)
 
 
 def picker(problems: Sequence[Problem], rules: Rules, count: int) -> Picker:
-    if not problems[0].shared:
-        candidates = [Candidates.of(problem) for problem in problems]
-        return partial(
-            _in_blocks, partial(own_picks, candidates, rules=rules, count=count), STATIONS_BLOCK
-        )
-    each = len(problems) * len(rules.cost) * count
-    size = int(np.clip(_SHARED_VALUES // each, 1, STATIONS_BLOCK))
-    return partial(_in_blocks, partial(_with_shared_errors, problems, rules, count), size)
+    """There is a problem for each variable. They choose in turn, and a station measures them all."""
+    candidates = [Candidates.of(problem) for problem in problems if not problem.shared]
+    fitting = max(_BLOCK_VALUES // (len(problems) * len(rules.cost) * count), 1)
+    size = STATIONS_BLOCK if candidates else min(fitting, STATIONS_BLOCK)
 
+    def in_block(held: Bools) -> tuple[Ints, Floats]:
+        states: Sequence[Screened | _Unscreened] = [Screened(c, held, rules) for c in candidates]
+        states = states or [_Unscreened(problem, held, rules) for problem in problems]
+        for site in rules.existing:
+            for state in states:
+                state.assimilate(site)
+        picks, explained = [], [[state.explained() for state in states]]
+        for turn in range(count):
+            picks.append(states[turn % len(states)].choose())
+            for state in states:
+                state.assimilate(picks[-1])
+            explained.append([state.explained() for state in states])
+        return np.transpose(picks), np.transpose(explained)
 
-def _in_blocks(pick: Picker, size: int, held: Bools) -> tuple[Ints, Floats]:
-    picks, explained = zip(
-        *(pick(held[b.start : b.stop]) for b in blocks(len(held), size)), strict=True
-    )
-    return np.concatenate(picks), np.concatenate(explained)
+    def pick(held: Bools) -> tuple[Ints, Floats]:
+        parts = (in_block(held[block.start : block.stop]) for block in blocks(len(held), size))
+        picks, explained = zip(*parts, strict=True)
+        return np.concatenate(picks), np.concatenate(explained)
 
-
-def _with_shared_errors(
-    problems: Sequence[Problem], rules: Rules, count: int, held: Bools
-) -> tuple[Ints, Floats]:
-    """In double precision throughout, and so slower."""
-    states = [SharedErrorSpace(problem, held) for problem in problems]
-    open_to = np.tile(rules.weight > 0, (len(held), 1))
-
-    def add(sites: int | Ints) -> None:
-        open_to[np.arange(len(held)), sites] &= rules.replicates
-        for state in states:
-            state.assimilate(sites)
-
-    for site in rules.existing:
-        add(site)
-    picks, explained = [], [[state.explained() for state in states]]
-    for turn in range(count):
-        scores = np.maximum(states[turn % len(states)].gains(), 0) * rules.weight / rules.cost
-        picks.append(first_best(np.where(open_to, scores, -np.inf)))
-        add(picks[-1])
-        explained.append([state.explained() for state in states])
-    return np.transpose(picks), np.transpose(explained)
+    return pick

@@ -16,8 +16,9 @@ from paleocloud.kernels.design.problem import Problem
 class ShortRecords:
     """A block of realisations that holds (rows + sites) × sample numbers for each."""
 
-    def __init__(self, problem: Problem, held: Bools, covered: Bools) -> None:
-        freedom = held[0].sum() - 1
+    def __init__(self, problem: Problem, held: Bools) -> None:
+        assert problem.covered is not None
+        covered, freedom = problem.covered, held[0].sum() - 1
 
         def sampled(series: Floats) -> Floats:
             values = np.stack([series[:, sample] for sample in held])

@@ -6,7 +6,6 @@ shares. Those numbers only screen: every candidate that rounding could have hidd
 precision, so the picks are those of the exact calculation.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -172,10 +171,12 @@ def _choose(
     return picks
 
 
-class _Variable:
-    """One variable's state in a block of realisations."""
+class Screened:
+    """One variable in a block of realisations, where the stations' errors are independent."""
 
-    def __init__(self, candidates: Candidates, held: Bools, priority: Floats) -> None:
+    def __init__(self, candidates: Candidates, held: Bools, rules: Rules) -> None:
+        priority, self._replicates = rules.weight / rules.cost, rules.replicates
+        priority = priority / priority.max()
         self._of, self._priority, self._posterior = candidates, priority, Posterior(held)
         self._tiled = _in_tiles(candidates.noise), _in_tiles(priority)
         self._tiled[0][self._tiled[0] == 0] = 1  # the padding
@@ -207,35 +208,11 @@ class _Variable:
         exact = (posterior.held.astype(float), posterior.directions.rows, posterior.times(of.index))
         return _choose(*state, of.series, of.noise, self._priority, *exact)
 
-    def assimilate(self, sites: Ints, *, again: bool) -> None:
+    def assimilate(self, site: int | Ints) -> None:
+        sites = np.full(len(self._steps), site)
         direction = self._posterior.observe(self._of.series[sites], self._of.noise[sites])
         along = direction @ self._of.index
         self._left = self._left - along**2
-        if not again:
+        if not self._replicates:
             self._state[sites // WIDTH, np.arange(len(sites)), WIDTH + sites % WIDTH] = _USED
         self._pending.append((direction, along))  # the last is never needed
-
-
-def own_picks(
-    variables: Sequence[Candidates], held: Bools, rules: Rules, count: int
-) -> tuple[Ints, Floats]:
-    """Each realisation's picks, (realisation, pick), and what it explains of each variable with the
-    existing stations and after each pick, (realisation, variable, 1 + pick).
-
-    The variables choose in turn, and every station measures them all.
-    """
-    priority = rules.weight / rules.cost
-    states = [_Variable(candidates, held, priority / priority.max()) for candidates in variables]
-
-    def add(sites: Ints) -> list[Floats]:
-        for state in states:
-            state.assimilate(sites, again=rules.replicates)
-        return [state.explained() for state in states]
-
-    picks, explained = [], [[state.explained() for state in states]]
-    for site in rules.existing:
-        explained[0] = add(np.full(len(held), site))
-    for turn in range(count):
-        picks.append(states[turn % len(states)].choose())
-        explained.append(add(picks[-1]))
-    return np.transpose(picks), np.transpose(explained)

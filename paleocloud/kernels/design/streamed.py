@@ -68,9 +68,7 @@ class Streamed:
     def along(self, held: Bools, records: Sequence[int], first: int) -> tuple[Floats, Floats]:
         """Gains, (count, realisation, site), and the variance explained, (count, realisation), for
         each count of the `records` from `first` to all."""
-        problem = self.problem
-        assert problem.localisation
-        sites = AmongSites(problem, held, problem.localisation.to_sites)
+        problem, sites = self.problem, AmongSites(self.problem, held)
         # Records that change nothing come first, for the scores before any, and fill the last group.
         length = _GROUP * (len(records) // _GROUP + 1)
         padded = np.array([-1, *records, *[-1] * _GROUP][:length])
