@@ -99,9 +99,8 @@ def _network_map(result: xr.Dataset) -> Picture:
     ):
         if 0 < shown.sum() <= 2000:
             axes.scatter(x[shown], y[shown], size, colour, marker=marker, label=label, zorder=4)
-    if "record_lat" in result:  # a given reconstruction's
-        x, y = view.x(result["record_lon"].values), result["record_lat"].values
-        axes.scatter(x, y, 5, INK, linewidth=0, label="existing records", zorder=3)
+    if "record_lat" in result:
+        mark_records(axes, view, result)
     mark_picks(axes, view, result)
     maps.legend(axes)
     return Picture(
@@ -128,6 +127,12 @@ def _sensitivity_map(result: xr.Dataset) -> Picture:
         "existing ones and before any pick. Neighbours tell much the same, so these do not add up.",
         "sensitivity",
     )
+
+
+def mark_records(axes: Axes, view: maps.View, result: xr.Dataset) -> None:
+    """The records of the reconstruction that a design builds on."""
+    x, y = view.x(result["record_lon"].values), result["record_lat"].values
+    axes.scatter(x, y, 5, INK, linewidth=0, label="existing records", zorder=3)
 
 
 def mark_picks(axes: Axes, view: maps.View, result: xr.Dataset, *, labels: bool = True) -> None:

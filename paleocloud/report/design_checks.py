@@ -37,24 +37,7 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
     if "candidate_worth" in result:
         yield Section("What the existing records are worth", [_worth(result)])
     if "variance_explained_member" in result:
-        rows = [
-            (name, f"{v:.1%}")
-            for name, v in zip(
-                result["member"].values,
-                result["variance_explained_member"].values[:, -1],
-                strict=True,
-            )
-        ]
-        yield Section(
-            "In each model",
-            [
-                Table(
-                    ["member", "explained"],
-                    rows,
-                    "The same network, in each member of the ensemble.",
-                )
-            ],
-        )
+        yield Section("In each model", [_members(result)])
     if "sweep_site" in result:
         yield Section("With other settings", [_sweep(result)])
 
@@ -83,36 +66,32 @@ def _skill_table(result: xr.Dataset) -> Table:
 
 
 def _ce_maps(result: xr.Dataset) -> Picture:
+    panels = {"CE": result["ce"], "CE gained by the picks": result["ce_gained"]}
     return Picture(
-        _ce_beside_gain(
-            result, ("CE", result["ce"]), ("CE gained by the picks", result["ce_gained"])
-        ),
+        _ce_beside_gain(result, panels),
         "The coefficient of efficiency: 1 is perfect, and 0 no better than the held-out years' mean.",
     )
 
 
 def _against_present(result: xr.Dataset) -> Picture:
-    present = result["ce_present"]
+    panels = {
+        "CE of the present network": result["ce_present"],
+        "CE of this design, less the present network's": result["ce"] - result["ce_present"],
+    }
     return Picture(
-        _ce_beside_gain(
-            result,
-            ("CE of the present network", present),
-            ("CE of this design, less the present network's", result["ce"] - present),
-        ),
+        _ce_beside_gain(result, panels),
         "The table's existing records beside the design from scratch, whose picks are marked. After "
         "Comboul et al.'s Fig. 3.",
     )
 
 
-def _ce_beside_gain(
-    result: xr.Dataset, ce: tuple[str, xr.DataArray], gain: tuple[str, xr.DataArray]
-) -> Figure:
-    """Each is a title and a map."""
+def _ce_beside_gain(result: xr.Dataset, by_title: dict[str, xr.DataArray]) -> Figure:
+    _, gain = by_title.values()
     view = view_of(result, result["ce"])
     figure, panels = maps.map_figure(view, 2)
-    reach = max(float(np.nanquantile(abs(gain[1]), 0.98)), 0.01)
+    reach = max(float(np.nanquantile(abs(gain), 0.98)), 0.01)
     for axes, (title, values), limit, extend in zip(
-        panels, (ce, gain), (1, reach), ("min", "both"), strict=True
+        panels, by_title.items(), (1, reach), ("min", "both"), strict=True
     ):
         shading = maps.shade(axes, view, values, cmap="PuOr", vmin=-limit, vmax=limit)
         maps.colour_bar(axes, shading, "", extend=extend)
@@ -175,6 +154,12 @@ def _worth(result: xr.Dataset) -> Picture:
         figure,
         f"What the existing network loses without each record. A near duplicate is worth little.{cut}",
     )
+
+
+def _members(result: xr.Dataset) -> Table:
+    explained = result["variance_explained_member"].isel(pick=-1).to_series()
+    rows = [(name, f"{value:.1%}") for name, value in explained.items()]
+    return Table(["member", "explained"], rows, "The same network, in each member of the ensemble.")
 
 
 def _sweep(result: xr.Dataset) -> Table:

@@ -14,7 +14,7 @@ def finding(result: xr.Dataset) -> list[str]:
     """How far to trust the design, then its answer."""
     if "target_sd" in result:
         return _of_posterior(result)
-    sites, explained = result["site"].values, result["variance_explained"].values
+    explained = result["variance_explained"].values
     existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
     before = float(result["variance_explained_existing"])
     start = (
@@ -22,24 +22,24 @@ def finding(result: xr.Dataset) -> list[str]:
     )
     return [
         *_test(result),
-        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} at "
-        f"{counted(len(set(sites)), 'site')} raises the variance of {result.attrs['target']} that "
+        f"{_advice(result)} raises the variance of {result.attrs['target']} that "
         f"is explained in-sample {start}to {explained[-1]:.0%}.",
         *_caveats(result),
     ]
 
 
+def _advice(result: xr.Dataset) -> str:
+    sites = result["site"].values
+    records, places = counted(len(sites), "record"), counted(len(set(sites)), "site")
+    return f"Sample {sites[0]} next. Adding {records} at {places}"
+
+
 def _of_posterior(result: xr.Dataset) -> list[str]:
-    sites, units = (
-        result["site"].values,
-        result["target_sd"].attrs.get("units", "").replace("degC", "°C"),
-    )
+    units = result["target_sd"].attrs.get("units", "").replace("degC", "°C")
     before, after = float(result["target_sd_before"]), float(result["target_sd"][-1])
     return [
-        f"Sample {sites[0]} next. Adding {counted(len(sites), 'record')} "
-        f"at {counted(len(set(sites)), 'site')} "
-        f"would narrow the standard deviation of {result.attrs['target']} from {before:.3g} to "
-        f"{f'{after:.3g} {units}'.strip()}, by {1 - after / before:.0%}.",
+        f"{_advice(result)} would narrow the standard deviation of {result.attrs['target']} from "
+        f"{before:.3g} to {f'{after:.3g} {units}'.strip()}, by {1 - after / before:.0%}.",
         f"That holds as far as the errors of {result.attrs['given']} do, and those of the new records.",
     ]
 
@@ -97,12 +97,12 @@ def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], R
     if "variance_explained_quantile" in result:
         low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
         table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]
-    if "ce" in result:
-        table["held out"] = [
-            f"{value:.1%}" for value in result["held_out_variance_explained"].values
-        ]
-    if "variance_explained_chance" in result:
-        table["chance"] = [f"{value:.1%}" for value in result["variance_explained_chance"].values]
+    for column, name in (
+        ("held out", "held_out_variance_explained"),
+        ("chance", "variance_explained_chance"),
+    ):
+        if name in result:
+            table[column] = [f"{value:.1%}" for value in result[name].values]
     if "agreement" in result:
         table["agree"] = [f"{value:.0%}" for value in result["agreement"].values]
     if wide:

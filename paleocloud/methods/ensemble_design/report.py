@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from paleocloud.grids import on_own_grid
 from paleocloud.report import citations, design, design_checks, maps
-from paleocloud.report.style import BLUE, INK, Picture, Section, Table, charts, with_units
+from paleocloud.report.style import BLUE, Picture, Section, Table, charts, with_units
 
 DESCRIPTION = (
     "The field's time steps are an ensemble of possible climates, and a proxy model turns them "
@@ -48,14 +48,7 @@ def _worth_map(result: xr.Dataset) -> Picture:
     figure, (axes,) = maps.map_figure(view)
     shading = maps.shade(axes, view, 100 * fall / result["target_sd_before"], cmap="YlGnBu", vmin=0)
     maps.colour_bar(axes, shading, "fall in the standard deviation (%)")
-    axes.scatter(
-        view.x(result["record_lon"].values),
-        result["record_lat"].values,
-        3,
-        INK,
-        linewidth=0,
-        zorder=3,
-    )
+    design.mark_records(axes, view, result)
     design.mark_picks(axes, view, result, labels=False)
     return Picture(
         figure,
