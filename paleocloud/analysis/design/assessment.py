@@ -16,13 +16,12 @@ from paleocloud.kernels.arrays import Floats, ratio
 from paleocloud.kernels.bootstrap import blocks, generator
 from paleocloud.kernels.design.assessment import Experiment, Split, assess, pseudo_proxies
 from paleocloud.kernels.design.band import Band, band
-from paleocloud.kernels.design.greedy import Rules
+from paleocloud.kernels.design.greedy import Picks, Rules
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.scores import BAND
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.study.validate import DesignChecks
 
-Records = tuple[int, ...]
 _NETWORK_STREAM = 2
 _NOISE_BLOCK = 25
 
@@ -66,32 +65,23 @@ def hold_out(layout: Layout, settings: DesignChecks, notes: Notes) -> tuple[Layo
             f"Years {first} to {last} ({counted(held.sum(), 'step')}) are held out: the design "
             "does not see them."
         )
-    if layout.search.one_target and len(layout.targets) > 1:
+    if len(layout.assessed) < len(layout.targets):
         notes.tell(f"Only {layout.lead.name} is assessed.")
     return replace(layout, models=designs), HeldOut(tests, settings)
 
 
 def scored_experiment(layout: Layout, design: Model, test: Model) -> Scored:
-    targets = layout.targets[: 1 if layout.search.one_target else None]
-    fields = [design.fields[name] for name in dict.fromkeys(target.field for target in targets)]
+    targets, fields = layout.assessed, design.fields_of(layout.assessed)
     seen, unseen = (
         np.concatenate([series for f in fields for _, series in model.fields[f.name].tiles()])
         for model in (design, test)
     )
     cells, proxies = Split.of(seen, unseen), proxy_series(layout, design)
-    means = np.array(
-        [
-            np.concatenate(
-                [
-                    f.weights(t.mean_over)[f.valid]
-                    if f.name == t.field
-                    else np.zeros(f.valid.sum())
-                    for f in fields
-                ]
-            )
-            for t in targets
-        ]
-    )
+    field_of_row = np.repeat([f.name for f in fields], [f.valid.sum() for f in fields])
+    means = np.zeros((len(targets), len(seen)))
+    for area, target in zip(means, targets, strict=True):
+        field = design.fields[target.field]
+        area[field_of_row == field.name] = field.weights(target.mean_over)[field.valid]
     covered = layout.covered(test.first)
     noise, shared = record_errors(layout, design, proxies, targets[0])
     experiment = Experiment(
@@ -120,7 +110,7 @@ def scored_experiment(layout: Layout, design: Model, test: Model) -> Scored:
     )
 
 
-def skill(records: Records, scored: Scored, realisations: int) -> Floats:
+def skill(records: Picks, scored: Scored, realisations: int) -> Floats:
     """Variance explained, CE and the first target's root-mean-square error."""
     truth = scored.experiment.with_means(scored.experiment.cells.truth)
     squared = assess(scored.experiment, records, range(realisations))
@@ -134,7 +124,7 @@ def skill(records: Records, scored: Scored, realisations: int) -> Floats:
     )
 
 
-def random_networks(rules: Rules, size: int, count: int, seed: int) -> list[Records]:
+def random_networks(rules: Rules, size: int, count: int, seed: int) -> list[Picks]:
     """The existing records and `size` more, at different sites as long as there are enough."""
     open_to = np.flatnonzero(rules.allowed(()))
     streams = (generator(seed, _NETWORK_STREAM, i) for i in range(count))
@@ -187,39 +177,36 @@ def assess_network(solved: Solved, held_out: HeldOut, runner: Runner) -> xr.Data
     )
 
 
-def _band(scored: Scored, records: Records) -> Band:
-    return band(scored.experiment, records, scored.response)
+def _area_mean(scored: Scored, records: Picks) -> tuple[Band, Floats, Floats]:
+    """The area mean's estimator and true series, and each cell's true variance."""
+    experiment, truth = scored.experiment, scored.experiment.cells.truth
+    return (
+        band(experiment, records, scored.response),
+        experiment.means[0] @ truth,
+        truth.var(axis=1),
+    )
 
 
 def _noise_block(
-    block: range, scored: Scored, networks: list[Records], gain: Floats
+    block: range, scored: Scored, networks: list[Picks], gain: Floats
 ) -> tuple[Floats, Floats]:
     squared = np.array([assess(scored.experiment, records, block) for records in networks])
     values = pseudo_proxies(scored.experiment, np.array(networks[1]), block)
     return len(block) * squared, (gain * values).sum(axis=1)
 
 
-def _truth(scored: Scored) -> tuple[Floats, Floats]:
-    truth = scored.experiment.cells.truth
-    return truth.var(axis=1), scored.experiment.means[0] @ truth
-
-
 def _details(
-    layout: Layout,
-    held_out: HeldOut,
-    scored: Scored,
-    networks: list[Records],
-    runner: Runner,
+    layout: Layout, held_out: HeldOut, scored: Scored, networks: list[Picks], runner: Runner
 ) -> xr.Dataset:
     """Maps and the area mean, in the first model. `networks` are the existing one, the designed one,
     and any that a design from scratch set aside."""
     field, count = layout.lead, held_out.settings.realisations
-    gain, sd, inflation = runner.call("Fit the band", _band, scored, networks[1])
+    fit, truth, variance = runner.call("Fit the band", _area_mean, scored, networks[1])
+    gain, sd, inflation = fit
     parts = runner.map(
         "Draw noise", _noise_block, blocks(count, _NOISE_BLOCK), scored, networks, gain
     )
     squared, estimates = zip(*parts, strict=True)
-    variance, truth = runner.call("Read truth", _truth, scored)
     cells, means = slice(int(field.valid.sum())), np.concatenate(estimates)
     before, after, *present = np.where(
         variance[cells] > 0,

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from paleocloud.analysis.design.result import padded
-from paleocloud.analysis.design.scoring import Trial
+from paleocloud.analysis.design.scoring import Trial, order_matters
 from paleocloud.analysis.design.search import search_here
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled
@@ -40,7 +40,7 @@ def by_chance(solved: Solved, runner: Runner) -> xr.Dataset:
     found = runner.map(
         "Try by chance",
         _explained,
-        SHIFTS[:1] if any(t.algorithm.ordered for t in trials) else SHIFTS,
+        SHIFTS[:1] if order_matters(trials) else SHIFTS,
         bare,
         solved.layout.rules,
         solved.output,

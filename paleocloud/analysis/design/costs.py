@@ -38,7 +38,7 @@ class Costs:
         rows = target_rows(layout, model)
         if search.localisation_km is None:
             rows = min(rows, steps, (search.modes or steps) * len(layout.targets))
-        cells = sum(int(field.valid.sum()) for field in _targets(layout, model))
+        cells = sum(int(field.valid.sum()) for field in model.fields_of(layout.targets))
         records = len(rules.existing) + rules.most_picks
         sizes = rows, cells, len(rules.cost), steps, records
         return cls(layout, model, *approach(layout, model), *sizes)
@@ -77,7 +77,7 @@ class Costs:
         reading = 5 * max(_tile(field) for field in fields)
         at_sites = (1 + len(self.model.cells)) * self.sites * self.steps
         if search.modes:
-            target = max(map(eofs.memory, _targets(self.layout, self.model))) / 8
+            target = max(map(eofs.memory, self.model.fields_of(self.layout.targets))) / 8
         elif self._tapers:
             target = max(self.rows * self.steps, (_TAPERING - 2) * self._tapers)
         else:  # the Gram matrix, and what its eigenvectors take
@@ -164,10 +164,6 @@ def memory(models: list[Costs], validated: bool) -> float:
     compiled = first.layout.search.own_picks or first.algorithm.name == "localised"
     working = max(model.working(validated) for model in models)
     return compiled * NUMBA_BYTES + sum(model.held for model in models) + working
-
-
-def _targets(layout: Layout, model: Model) -> list[Field]:
-    return [model.fields[name] for name in dict.fromkeys(t.field for t in layout.targets)]
 
 
 def _tile(field: Field) -> int:

@@ -7,6 +7,7 @@ import xarray as xr
 from paleocloud.analysis.design import assessment, chance, costs, solve
 from paleocloud.analysis.design.layout import Layout, bootstrap_for, note_lengths
 from paleocloud.analysis.design.result import network_dataset, variability
+from paleocloud.analysis.design.scoring import order_matters
 from paleocloud.analysis.job import Job
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
@@ -27,10 +28,8 @@ def design_job(
     design = layout.design
     variants = [layout, *(layout.varied(*trial) for trial in design.sweep.trials())]
     sized = [[costs.Costs.of(each, model) for model in each.models] for each in variants]
-    bootstrap, algorithm = (
-        bootstrap_for(layout.search, layout.lead, layout.seed),
-        sized[0][0].algorithm,
-    )
+    bootstrap = bootstrap_for(layout.search, layout.lead, layout.seed)
+    algorithm = sized[0][0].algorithm
     samples = (
         counted(bootstrap.realisations, "realisation")
         if bootstrap.realisations
@@ -71,7 +70,7 @@ def _parts(solved: solve.Solved, runner: Runner) -> Iterator[xr.Dataset]:
         yield solve.swap_gain(solved)
     if len(layout.models) > 1:
         yield solve.by_member(solved)
-    cheap = not any(trial.algorithm.ordered for trial in solved.trials)
+    cheap = not order_matters(solved.trials)
     if layout.rules.existing and (cheap if design.worth is None else design.worth):
         yield solve.worth(solved, runner)
     if design.sweep.trials():

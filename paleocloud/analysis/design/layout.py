@@ -13,9 +13,7 @@ from paleocloud.kernels.design.greedy import Rules
 from paleocloud.kernels.design.problem import Problem
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.proxy_models.at_sites import (
-    ProxyModel,
-)
+from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 from paleocloud.study.design import NOISE_KEYS, Design, Noisy, Target
 
 _USUAL_COUNT = 10
@@ -44,6 +42,9 @@ class Model:
         }
         return replace(self, fields=fields)
 
+    def fields_of(self, targets: list[Target]) -> list[Field]:
+        return [self.fields[name] for name in dict.fromkeys(target.field for target in targets)]
+
     def within(self, years: tuple[int, int]) -> Bools:
         return (years[0] <= self.first.years) & (self.first.years <= years[1])
 
@@ -53,9 +54,8 @@ class Search:
     """What a method decides about the greedy search.
 
     `problems(layout, model)` gives those that take turns to pick; with `modes`, it is also given that
-    many EOFs of each target's field. With `own_picks`, the list of picks comes from
-    the whole record, and each realisation makes another for itself. With `one_target`, only the
-    first target is assessed.
+    many EOFs of each target's field. With `own_picks`, as for stations, the list of picks comes
+    from the whole record, each realisation makes another, and only the first target is assessed.
     """
 
     problems: Callable[..., list[Problem]]
@@ -65,7 +65,6 @@ class Search:
     localisation_km: float | None = None
     record_lengths: bool = False
     own_picks: bool = False
-    one_target: bool = False
     modes: int | None = None
     usual_snr: float = 0.5  # Comboul et al. (2015)
 
@@ -105,6 +104,16 @@ class Layout:
     def lead(self) -> Field:
         """The first model's first target field, on which maps are drawn."""
         return self.models[0].fields[self.targets[0].field]
+
+    @property
+    def assessed(self) -> list[Target]:
+        return self.targets[:1] if self.search.own_picks else self.targets
+
+    def on_table(self, values: Floats) -> Floats:
+        """Values at the sites in use, with NaN for those that were dropped."""
+        column = np.full(self.table.sizes["site"], np.nan)
+        column[self.table["used"].values] = values
+        return column
 
     def varied(self, key: str, value: Any) -> "Layout":
         """The same layout with one value of a sweep."""

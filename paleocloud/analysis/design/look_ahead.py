@@ -10,9 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.design.greedy import NetworkScore, Rules, Scorer, first_best
+from paleocloud.kernels.design.greedy import NetworkScore, Picks, Rules, Scorer, first_best
 
-Picks = tuple[int, ...]
 Along = Callable[[Picks, int], list[NetworkScore]]
 """The scores of some picks' beginnings, from the given length to the whole."""
 

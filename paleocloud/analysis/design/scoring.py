@@ -10,18 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from paleocloud.analysis.design.look_ahead import Picks
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import Bootstrap, blocks
 from paleocloud.kernels.design.algorithms import Algorithm, AlternatingTargets, builder
-from paleocloud.kernels.design.greedy import (
-    NetworkScore,
-    Rules,
-    Scorer,
-    first_best,
-)
+from paleocloud.kernels.design.greedy import NetworkScore, Picks, Rules, Scorer, first_best
 from paleocloud.kernels.design.problem import Ensembles, Problem
 from paleocloud.kernels.design.streamed import Streamed
 
@@ -99,6 +93,10 @@ def _maker(
 
 def _start(item: tuple[int, range], *makers: Callable[[range], _Block]) -> _Block:
     return makers[item[0]](item[1])
+
+
+def order_matters(trials: Sequence[Trial]) -> bool:
+    return any(trial.algorithm.ordered for trial in trials)
 
 
 def streams(trials: Sequence[Trial]) -> bool:

@@ -5,19 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from paleocloud.analysis.design.look_ahead import LookAhead, Picks
-from paleocloud.analysis.design.scoring import Trial, kept, remembered, streaming, streams
+from paleocloud.analysis.design import scoring
+from paleocloud.analysis.design.look_ahead import LookAhead
+from paleocloud.analysis.design.scoring import Trial, order_matters, remembered
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.progress import progress
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.design.greedy import (
-    NetworkScore,
-    Rules,
-    Scorer,
-    greedy,
-    ranked,
-    swap,
-)
+from paleocloud.kernels.design import greedy
+from paleocloud.kernels.design.greedy import NetworkScore, Picks, Rules, Scorer
 
 
 @dataclass(frozen=True)
@@ -37,51 +32,45 @@ def search(
     trials: Sequence[Trial], rules: Rules, runner: Runner, output: Output, *, swaps: bool = False
 ) -> tuple[Network, Network]:
     """The final network, and the greedy one that any swaps started from."""
-    if (
-        runner.remote
-        and runner.threads == 1
-        and not any(trial.algorithm.ordered for trial in trials)
-    ):
+    if runner.remote and runner.threads == 1 and not order_matters(trials):
         # A pick takes less time than a message to the only worker, so that worker makes them all.
         bare = [replace(trial, problems=None, modes=()) for trial in trials]
         return runner.call(
             "Pick sites", search_here, bare, rules, swaps, *(t.problems for t in trials)
         )
-    if streams(trials):
+    if scoring.streams(trials):
         return _search_ahead(trials, rules, runner, output, swaps)
-    with kept(trials, rules, runner) as score_of:
-        if any(
-            trial.algorithm.ordered for trial in trials
-        ):  # the other algorithms are quicker than a checkpoint
+    with scoring.kept(trials, rules, runner) as score_of:
+        if order_matters(trials):  # the other algorithms are quicker than a checkpoint
             score_of = partial(remembered, score_of, output)
         first = pick_in_turn(score_of, rules)
         if not swaps:
             return first, first
         with progress("Swap sites", None):
-            picks = swap(score_of, rules, first.picks)
-            if picks != first.picks and not any(trial.algorithm.ordered for trial in trials):
-                picks = ranked(score_of, rules, picks)
+            picks = greedy.swap(score_of, rules, first.picks)
+            if picks != first.picks and not order_matters(trials):
+                picks = greedy.ranked(score_of, rules, picks)
             return follow(score_of, picks), first
 
 
 def _search_ahead(
     trials: Sequence[Trial], rules: Rules, runner: Runner, output: Output, swaps: bool
 ) -> tuple[Network, Network]:
-    along = streaming(trials, rules, runner)
-    with kept(trials, rules, runner) as guess:
+    along = scoring.streaming(trials, rules, runner)
+    with scoring.kept(trials, rules, runner) as guess:
         first = pick_in_turn(LookAhead(guess, partial(along, output), rules), rules)
     if not swaps:
         return first, first
     with progress("Swap sites", None):
         last = partial(remembered, lambda picks: along(Output(), picks, len(picks))[0], output)
-        picks = swap(last, rules, first.picks)
+        picks = greedy.swap(last, rules, first.picks)
     return first if picks == first.picks else Network(picks, along(output, picks, 0)), first
 
 
 def pick_in_turn(score_of: Scorer, rules: Rules) -> Network:
     scores = []
     with progress("Pick sites", rules.count) as advance:
-        for picks, score in greedy(score_of, rules):
+        for picks, score in greedy.greedy(score_of, rules):
             scores.append(score)
             if picks:
                 advance()

@@ -10,7 +10,7 @@ import xarray as xr
 from paleocloud.analysis import eofs
 from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
 from paleocloud.analysis.design.result import padded, padded_names
-from paleocloud.analysis.design.scoring import Trial, scoring
+from paleocloud.analysis.design.scoring import Trial, order_matters, scoring
 from paleocloud.analysis.design.search import Network, search
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Output
@@ -20,6 +20,7 @@ from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design import subsets
 from paleocloud.kernels.design.algorithms import Algorithm, choose_algorithm
 from paleocloud.kernels.design.assessment import patterns
+from paleocloud.kernels.design.greedy import Picks
 from paleocloud.kernels.design.problem import Problem
 
 
@@ -73,27 +74,21 @@ def trials_of(layout: Layout, runner: Runner, like: Sequence[Trial] = ()) -> lis
 def _modes(layout: Layout, model: Model, runner: Runner) -> tuple[Any, ...]:
     if not (count := layout.search.modes):
         return ()
-    names = [target.field for target in layout.targets]
-    found = {name: eofs.leading(model.fields[name], count, runner) for name in dict.fromkeys(names)}
-    return tuple(found[name] for name in names)
+    modes = {f.name: eofs.leading(f, count, runner) for f in model.fields_of(layout.targets)}
+    return tuple(modes[target.field] for target in layout.targets)
 
 
 def solve(layout: Layout, runner: Runner, output: Output, like: Sequence[Trial] = ()) -> Solved:
     trials = trials_of(layout, runner, like)
-    return Solved(
-        layout,
-        trials,
-        *search(trials, layout.rules, runner, output, swaps=layout.design.swaps),
-        output,
-    )
+    network, greedy = search(trials, layout.rules, runner, output, swaps=layout.design.swaps)
+    return Solved(layout, trials, network, greedy, output)
 
 
 def sensitivity(solved: Solved) -> xr.Dataset:
     """Each site's score before any pick, without its weight and cost. Comboul et al. (2015), eq. 10."""
     layout = solved.layout
-    whole = sum(t.weight for t in layout.targets[: 1 if layout.search.one_target else None])
-    values = np.full(layout.table.sizes["site"], np.nan)
-    values[layout.table["used"].values] = np.maximum(solved.network.scores[0].gains, 0) / whole
+    total = sum(target.weight for target in layout.assessed)
+    values = layout.on_table(np.maximum(solved.network.scores[0].gains, 0) / total)
     what = "share of the target's variance that one more record at the site would remove"
     return xr.Dataset({"candidate_sensitivity": labelled("candidate", values, what, "1")})
 
@@ -117,34 +112,24 @@ def by_member(solved: Solved) -> xr.Dataset:
 def worth(solved: Solved, runner: Runner) -> xr.Dataset:
     """What the existing network would lose without each of its records."""
     layout, existing = solved.layout, solved.layout.rules.existing
-    if any(trial.algorithm.ordered for trial in solved.trials):
+    lost = np.full(layout.sites.sizes["site"], np.nan)
+    if order_matters(solved.trials):
         whole = solved.network.scores[0].explained.mean()
         with scoring(solved.trials, replace(layout.rules, existing=()), runner) as score_of:
-            others = (existing[:k] + existing[k + 1 :] for k in range(len(existing)))
-            lost = np.array([whole - score_of(rest).explained.mean() for rest in others])
+            for k, site in enumerate(existing):
+                lost[site] = whole - score_of(existing[:k] + existing[k + 1 :]).explained.mean()
     else:
-        parts = [
-            part
-            for trial in solved.trials
-            for part in runner.map(
-                "Value existing sites",
-                _worth,
-                trial.blocks,
-                trial.problems,
-                trial.bootstrap,
-                existing,
+        parts: list[Floats] = []
+        for t in solved.trials:
+            parts += runner.map(
+                "Value existing sites", _worth, t.blocks, t.problems, t.bootstrap, existing
             )
-        ]
-        lost = np.concatenate(parts).mean(axis=0)
-    values = np.full(layout.table.sizes["site"], np.nan)
-    values[np.flatnonzero(layout.table["used"].values)[list(existing)]] = lost
+        lost[list(existing)] = np.concatenate(parts).mean(axis=0)
     what = "variance explained that the existing network loses without this record"
-    return xr.Dataset({"candidate_worth": labelled("candidate", values, what, "1")})
+    return xr.Dataset({"candidate_worth": labelled("candidate", layout.on_table(lost), what, "1")})
 
 
-def _worth(
-    block: range, problems: list[Problem], bootstrap: Bootstrap, existing: tuple[int, ...]
-) -> Floats:
+def _worth(block: range, problems: list[Problem], bootstrap: Bootstrap, existing: Picks) -> Floats:
     held = bootstrap.samples(block, problems[0].steps)
     return np.mean([subsets.worth(problem, held, existing) for problem in problems], axis=0)
 

@@ -8,6 +8,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 
 TIED = 1e-9  # scores this close, relatively, differ by rounding alone
+Picks = tuple[int, ...]  # a site for each record, in the order of assimilation
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Rules:
 
     weight: Floats
     cost: Floats
-    existing: tuple[int, ...] = ()
+    existing: Picks = ()
     count: int | None = None
     budget: float | None = None
     replicates: bool = True
@@ -60,13 +61,13 @@ class NetworkScore:
     favourite: Ints
 
 
-Scorer = Callable[[tuple[int, ...]], NetworkScore]
+Scorer = Callable[[Picks], NetworkScore]
 """The score of the existing sites followed by the given picks."""
 
 
-def greedy(score_of: Scorer, rules: Rules) -> Iterator[tuple[tuple[int, ...], NetworkScore]]:
+def greedy(score_of: Scorer, rules: Rules) -> Iterator[tuple[Picks, NetworkScore]]:
     """Yield the picks so far with their score, from none until the rules allow no more."""
-    picks: tuple[int, ...] = ()
+    picks: Picks = ()
     while True:
         score = score_of(picks)
         yield picks, score
@@ -75,7 +76,7 @@ def greedy(score_of: Scorer, rules: Rules) -> Iterator[tuple[tuple[int, ...], Ne
         picks = (*picks, int(first_best(rules.scores(score.gains, picks))))
 
 
-def swap(score_of: Scorer, rules: Rules, picks: tuple[int, ...]) -> tuple[int, ...]:
+def swap(score_of: Scorer, rules: Rules, picks: Picks) -> Picks:
     """Exchange single picks for the best record given all the others, while that explains more."""
     explained, position, unchanged = score_of(picks).explained.mean(), 0, 0
     while unchanged < len(picks):
@@ -92,13 +93,11 @@ def swap(score_of: Scorer, rules: Rules, picks: tuple[int, ...]) -> tuple[int, .
     return picks
 
 
-def ranked(score_of: Scorer, rules: Rules, picks: tuple[int, ...]) -> tuple[int, ...]:
+def ranked(score_of: Scorer, rules: Rules, picks: Picks) -> Picks:
     """The same picks in the order that the greedy rule takes them."""
-    order: tuple[int, ...] = ()
+    order: Picks = ()
     left = sorted(picks)
     while left:
-        order = (
-            *order,
-            left.pop(int(first_best(rules.scores(score_of(order).gains, order)[left]))),
-        )
+        scores = rules.scores(score_of(order).gains, order)
+        order = (*order, left.pop(int(first_best(scores[left]))))
     return order

@@ -30,10 +30,11 @@ def networks(sites: int, size: int, replicates: bool) -> int:
     return math.comb(sites + size - 1 if replicates else sites, size)
 
 
-def given(
-    problem: Problem, existing: Sequence[int], candidates: Ints
+def conditioned(
+    problems: Sequence[Problem], existing: Sequence[int], candidates: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """C, M and the noise at `candidates`, over the whole record, once `existing` are assimilated."""
+    (problem,) = problems
     (c,), (m,) = site_covariances(problem, np.ones((1, problem.steps), bool))
     old, keep = list(existing), np.eye(len(c))
     keep[:, old] -= c[:, old] @ np.linalg.pinv(c[np.ix_(old, old)] + np.diag(problem.noise[old]))
@@ -43,12 +44,13 @@ def given(
 
 @on_first_call()
 def best_network(
-    first: int, c: Floats, m: Floats, noise: Floats, size: int, replicates: bool
+    first: int, moments: tuple[Floats, Floats, Floats], size: int, replicates: bool
 ) -> tuple[float, Ints]:
     """The most variance that `size` records can remove, of the networks whose lowest site is `first`.
 
     Depth first, so that networks share the updates of their common start.
     """
+    c, m, noise = moments
     sites, step = len(noise), 0 if replicates else 1
     cs, ms = np.empty((size, sites, sites)), np.empty((size, sites, sites))
     cs[0], ms[0] = c, m
@@ -70,9 +72,8 @@ def best_network(
             continue
         for a in range(p + step, sites):
             ka = cs[depth, p, a] * precision
-            for b in range(
-                a, a + 1 if depth == size - 2 else sites
-            ):  # the last needs diagonals only
+            stop = a + 1 if depth == size - 2 else sites  # the last pick needs only the diagonals
+            for b in range(a, stop):
                 kb = cs[depth, p, b] * precision
                 cs[depth + 1, a, b] = cs[depth, a, b] - ka * cs[depth, p, b]
                 mixed = ka * ms[depth, p, b] + kb * ms[depth, p, a]

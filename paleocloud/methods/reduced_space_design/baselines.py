@@ -11,7 +11,7 @@ from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.anomalies import anomalies
-from paleocloud.kernels.arrays import Floats, Ints, ratio
+from paleocloud.kernels.arrays import Floats, ratio
 from paleocloud.kernels.design import subsets
 from paleocloud.kernels.design.greedy import first_best
 from paleocloud.kernels.design.problem import Problem
@@ -48,10 +48,8 @@ def check_exact(design: Settings, layout: Layout) -> None:
 
 
 def _correlations(layout: Layout, problems: list[Problem]) -> Floats:
-    index, proxies = (
-        anomalies(layout.lead.area_mean(layout.targets[0].mean_over)),
-        problems[0].proxies,
-    )
+    index = anomalies(layout.lead.area_mean(layout.targets[0].mean_over))
+    proxies = problems[0].proxies
     return ratio(proxies @ index, np.sqrt(row_variance(proxies) * (index @ index)))
 
 
@@ -61,11 +59,8 @@ def bradley(solved: Solved, runner: Runner) -> xr.Dataset:
     correlation = runner.call("Correlate", _correlations, layout, solved.trials[0].problems)
     direction = np.sign(layout.sites["a1"].fillna(1).values)  # a coral's δ18O falls as it warms
     order = np.argsort(-(direction * correlation).round(12), kind="stable")
-    picks = tuple(
-        [int(site) for site in order if rules.weight[site] > 0 and site not in rules.existing][
-            :length
-        ]
-    )
+    new = [int(site) for site in order if rules.weight[site] > 0 and site not in rules.existing]
+    picks = tuple(new[:length])
     with scoring(solved.trials, rules, runner) as score_of:
         explained = follow(score_of, picks).explained
     return xr.Dataset(
@@ -85,37 +80,15 @@ def bradley(solved: Solved, runner: Runner) -> xr.Dataset:
     )
 
 
-def _given(problems: list[Problem], existing: tuple[int, ...], open_to: Ints) -> tuple[Floats, ...]:
-    return subsets.given(problems[0], existing, open_to)
-
-
-def _best_from(
-    first: int, given: tuple[Floats, Floats, Floats], size: int, replicates: bool
-) -> tuple[float, Ints]:
-    return subsets.best_network(first, *given, size, replicates)
-
-
 def exact(asked: list[int], solved: Solved, runner: Runner) -> xr.Dataset:
-    layout, rules, sizes = (
-        solved.layout,
-        solved.layout.rules,
-        sorted(set(asked)),
-    )
-    open_to = np.flatnonzero(rules.allowed(()))
-    given = runner.hold(
-        "Prepare search", _given, solved.trials[0].problems, rules.existing, open_to
-    )
+    layout, rules, sizes = solved.layout, solved.layout.rules, sorted(set(asked))
+    open_to, problems = np.flatnonzero(rules.allowed(())), solved.trials[0].problems
+    moments = runner.hold("Prepare search", subsets.conditioned, problems, rules.existing, open_to)
     networks = []
     for size in sizes:
+        label, firsts = f"Search networks of {size}", range(len(open_to))
         bests = list(
-            runner.map(
-                f"Search networks of {size}",
-                _best_from,
-                range(len(open_to)),
-                given,
-                size,
-                rules.replicates,
-            )
+            runner.map(label, subsets.best_network, firsts, moments, size, rules.replicates)
         )
         winner = int(first_best(np.maximum([removed for removed, _ in bests], 0)))
         networks.append(tuple(open_to[bests[winner][1]].tolist()))

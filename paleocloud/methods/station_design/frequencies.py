@@ -47,15 +47,13 @@ class Votes:
 
 def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Iterator[xr.Dataset]:
     layout = solved.layout
-    votes, boxes = (
-        vote(design.explain, layout, solved.trials, runner, solved.output),
-        _Boxes(layout, design.coarsen_deg),
-    )
-    reached = votes.explained.mean[:, votes.counted - 1].min()
+    votes = vote(design.explain, layout, solved.trials, runner, solved.output)
+    boxes = _Boxes(layout, design.coarsen_deg)
     bootstrap = bootstrap_for(layout.search, layout.models[0].first, layout.seed)
     problems, count = solved.trials[0].problems, votes.explained.mean.shape[1]
     chance = runner.call("Try by chance", _by_chance, problems, layout.rules, bootstrap, count)
     least = votes.explained.mean[:, votes.counted - 1].argmin()
+    reached = votes.explained.mean[least, votes.counted - 1]
     notes.tell(
         f"Frequencies count each realisation's first {counted(votes.counted, 'pick')}. By chance "
         f"alone they would explain {chance[least, votes.counted - 1]:.1%} of its own time steps; "
@@ -66,49 +64,29 @@ def parts(design: Settings, solved: Solved, runner: Runner, notes: Notes) -> Ite
             f"All the picks explain {reached:.1%} on average, short of {design.explain:.0%}. "
             "Raise design.count to reach it."
         )
-    for v, target in enumerate(layout.targets):
-        yield _variable(layout, target.field, v, votes, boxes)
+    swept = []
+    for i, trial in enumerate(design.sweep.trials()):
+        varied, output = layout.varied(*trial), solved.output.within(f"sweep{i}")
+        swept.append(vote(design.explain, varied, trials_of(varied, runner), runner, output))
+    names = [target.field for target in layout.targets]
+    for v, name in enumerate(names):
+        yield _variable(layout, name, v, votes, boxes, chance[v])
         if len(layout.models) > 1:
-            each = votes.picked[:, v] / votes.realisations
-            yield _compared(target.field, "member", boxes, each[0], list(each))
-        what = "variance of an unrelated target explained by realisations' own picks so far"
-        yield xr.Dataset(
-            {f"{target.field}_explained_chance": labelled("pick", chance[v], what, "1")}
-        )
-    yield xr.Dataset(
-        attrs={
-            "picks_counted": votes.counted,
-            "variables": " ".join(t.field for t in layout.targets),
-        }
-    )
-    if varied := [layout.varied(*trial) for trial in design.sweep.trials()]:
-        others = [
-            vote(
-                design.explain,
-                each,
-                trials_of(each, runner),
-                runner,
-                solved.output.within(f"sweep{i}"),
-            )
-            for i, each in enumerate(varied)
-        ]
-        for v, target in enumerate(layout.targets):
-            yield _compared(
-                target.field,
-                "sweep",
-                boxes,
-                votes.frequency[v],
-                [other.frequency[v] for other in others],
-            )
+            by_member = votes.picked[:, v] / votes.realisations
+            yield _compared(name, "member", boxes, by_member[0], list(by_member))
+        if swept:
+            by_setting = [other.frequency[v] for other in swept]
+            yield _compared(name, "sweep", boxes, votes.frequency[v], by_setting)
+    yield xr.Dataset(attrs={"picks_counted": votes.counted, "variables": " ".join(names)})
 
 
 def vote(
     explain: float, layout: Layout, trials: list[Trial], runner: Runner, output: Output
 ) -> Votes:
     rules, turns = layout.rules, len(layout.targets)
-    count = min(
-        rules.most_picks, rules.most_picks if rules.replicates else int(rules.allowed(()).sum())
-    )
+    count = rules.most_picks
+    if not rules.replicates:
+        count = min(count, int(rules.allowed(()).sum()))
     counts = np.zeros((len(trials), count, len(rules.cost)), np.int32)
     explained, gain = tally.Fractions((turns, count)), tally.Fractions((turns, count))
     for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
@@ -167,9 +145,15 @@ class _Boxes:
         return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(self._shape)
 
 
-def _variable(layout: Layout, name: str, v: int, votes: Votes, boxes: _Boxes) -> xr.Dataset:
+def _variable(
+    layout: Layout, name: str, v: int, votes: Votes, boxes: _Boxes, chance: Floats
+) -> xr.Dataset:
     frequency, by_pick = votes.frequency[v], ("quantile", "pick")
     what = f"share of realisations with the candidate among their first {votes.counted} picks"
+    so_far = "explained by realisations' own picks so far"
+    explained, gain = (
+        tallied.quantiles(QUANTILES)[:, v] for tallied in (votes.explained, votes.gain)
+    )
     variables = {
         "frequency": _over_candidates(layout, frequency, what, "1"),
         "percentile": _over_candidates(
@@ -178,21 +162,12 @@ def _variable(layout: Layout, name: str, v: int, votes: Votes, boxes: _Boxes) ->
         "frequency_coarse": labelled(
             tuple(boxes.coords), boxes.mean(frequency), "mean frequency in the box", "1"
         ),
-        "explained_mean": labelled(
-            "pick",
-            votes.explained.mean[v],
-            "variance explained by realisations' own picks so far",
-            "1",
+        "explained_mean": labelled("pick", votes.explained.mean[v], f"variance {so_far}", "1"),
+        "explained_chance": labelled(
+            "pick", chance, f"variance of an unrelated target {so_far}", "1"
         ),
-        "explained_quantile": labelled(
-            by_pick, votes.explained.quantiles(QUANTILES)[:, v], "its quantiles", "1"
-        ),
-        "gain_quantile": labelled(
-            by_pick,
-            votes.gain.quantiles(QUANTILES)[:, v],
-            "variance explained by this pick alone",
-            "1",
-        ),
+        "explained_quantile": labelled(by_pick, explained, "its quantiles", "1"),
+        "gain_quantile": labelled(by_pick, gain, "variance explained by this pick alone", "1"),
     }
     return xr.Dataset({f"{name}_{key}": value for key, value in variables.items()}, boxes.coords)
 
@@ -202,9 +177,7 @@ def _over_candidates(
 ) -> xr.DataArray | xr.Variable:
     """On the field's grid if its cells are the candidates, and else along the site table."""
     if not layout.table.attrs.get("cells"):
-        listed = np.full(layout.table.sizes["site"], np.nan)
-        listed[layout.table["used"].values] = values
-        return labelled("candidate", listed, long_name, units)
+        return labelled("candidate", layout.on_table(values), long_name, units)
     field = layout.lead
     on_grid = np.full(field.valid.size, np.nan)
     np.fmax.at(on_grid, layout.models[0].cells[field.name], values)

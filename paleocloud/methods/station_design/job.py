@@ -27,7 +27,6 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         realisations=settings.realisations,
         sample_size=settings.sample_size,
         own_picks=True,
-        one_target=True,
         usual_snr=_USUAL_ERROR_FRACTION**-0.5,
     )
     targets = [
