@@ -102,13 +102,13 @@ def main() -> None:
 
 def kernel(problem: Problem, picks: list[int]) -> None:
     """A pair of a cell and a site that reaches it takes a product over the sample, then 7 operations a pick."""
-    streamed, held = Streamed.of(problem), Bootstrap(50, SAMPLE, 0).samples(range(50), YEARS)
-    streamed.along(held[:1], picks, 0)
-    seconds, _ = cpu_timed(lambda: streamed.along(held, picks, 0))
+    streamed, drawn = Streamed.of(problem), Bootstrap(50, SAMPLE, 0).samples(range(50), YEARS)
+    streamed.along(drawn[:1], picks, 0)
+    seconds, _ = cpu_timed(lambda: streamed.along(drawn, picks, 0))
     pairs = np.count_nonzero(streamed.taper)
-    rate, limit = len(held) * pairs * (2 * SAMPLE + 7 * PICKS) / seconds, gemm_rate()
+    rate, limit = len(drawn) * pairs * (2 * SAMPLE + 7 * PICKS) / seconds, gemm_rate()
     print(
-        f"  a pass takes {seconds * REALISATIONS / len(held):.1f} s, at {rate / 1e9:.0f} GFLOP/s: "
+        f"  a pass takes {seconds * REALISATIONS / len(drawn):.1f} s, at {rate / 1e9:.0f} GFLOP/s: "
         f"{rate / limit:.0%} of the single-precision GEMM rate, {limit / 1e9:.0f} GFLOP/s"
     )
 

@@ -15,7 +15,7 @@ from tests.textbook.stations import one_realisation
 
 SIDE, YEARS, REALISATIONS, SAMPLE, PICKS, ERROR = 200, 64, 50_000, 30, 20, 0.22
 SHARE = 100  # realisations on which the textbook version is timed
-TURNS = 5
+TURNS = 5  # of this code and the release, alternately
 IN_MEMORY = f"""
 import json, sys, time, paleocloud, xarray
 field = xarray.load_dataarray(sys.argv[1])
@@ -39,7 +39,7 @@ def main() -> None:
         f"{len(x):,} cells × {YEARS} years, realisations of {SAMPLE}, {PICKS} picks. CPU seconds of all processes."
     )
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        seconds, own = cpu_timed(
+        seconds, by_the_book = cpu_timed(
             lambda: [
                 one_realisation(variable, s, PICKS) for s in draw_samples(0, SHARE, YEARS, SAMPLE)
             ]
@@ -75,7 +75,9 @@ def main() -> None:
             )
         first = same.attrs["picks_counted"]
         votes = (
-            np.bincount([s for picks, _ in own for s in set(picks[:first])], minlength=len(x))
+            np.bincount(
+                [s for picks, _ in by_the_book for s in set(picks[:first])], minlength=len(x)
+            )
             / SHARE
         )
         print(

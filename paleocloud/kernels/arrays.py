@@ -1,4 +1,4 @@
-"""Names for the array types that kernels exchange."""
+"""Names for the array types that kernels exchange, and layouts for compiled loops."""
 
 import math
 from typing import Any
@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+CACHE_LINE = 64  # bytes, on x86-64
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
@@ -20,9 +21,9 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Floats:
     """Zeros that start on a cache line, since a vector that straddles two costs two loads."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    return room[start : start + size].view(dtype).reshape(shape)
+    buffer = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % CACHE_LINE
+    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 def tiled(values: Floats, dtype: type, width: int) -> Floats:

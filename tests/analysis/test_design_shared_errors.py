@@ -7,7 +7,7 @@ import pytest
 
 import paleocloud
 from paleocloud.kernels.design.assessment import Experiment, Split, pseudo_proxies
-from paleocloud.kernels.design.problem import SharedError
+from paleocloud.kernels.design.problem import CorrelatedError
 from paleocloud.kernels.sphere import unit_vectors
 from tests import synthetic
 from tests.methods.test_design_given import table
@@ -126,7 +126,7 @@ def test_a_design_on_a_reconstruction_is_the_textbooks():
 
 def test_pseudo_proxies_errors_have_the_stated_covariance():
     places, nothing = unit_vectors(LAT, LON), Split(X, np.zeros((len(X), 2000)))
-    shared = SharedError(np.full(len(X), 0.8 * 0.6**0.5), places, 5000)
+    shared = CorrelatedError(np.full(len(X), 0.8 * 0.6**0.5), places, 5000)
     noise, cells = np.full(len(X), 0.64 * 0.4), np.array([3, 3, 4, 60])
     experiment = Experiment(nothing, MEAN, nothing, noise, None, places, places, None, 0, shared)
     draws = np.hstack(pseudo_proxies(experiment, cells, range(20)))

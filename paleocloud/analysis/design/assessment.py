@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.design.layout import Layout, Model
+from paleocloud.analysis.design.layout import FEWEST_STEPS, Layout, Model
 from paleocloud.analysis.design.problems import proxy_response, proxy_series, record_errors
 from paleocloud.analysis.design.solve import Solved
 from paleocloud.analysis.labels import labelled, mapped
@@ -22,22 +22,22 @@ from paleocloud.kernels.scores import BAND
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.study.validate import DesignChecks
 
-_NETWORK_STREAM = 2
-_NOISE_BLOCK = 25
+_NETWORK_STREAM = 2  # keeps the random networks independent of the seed's other uses
+_NOISE_BLOCK = 25  # noise realisations in one task, which limits its memory
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Each model at the time steps that are kept from the design."""
+    """Each model at the time steps that are kept from the design, for verification."""
 
     models: list[Model]
     settings: DesignChecks
 
 
 @dataclass(frozen=True)
-class Scored:
-    """An experiment, with the weights on its rows that make the design's target, and those that
-    make the first target alone in its own units; and each site's response to a unit rise of that."""
+class Verification:
+    """An experiment, with two sets of weights on its rows: `weights` make the design's target, and
+    `physical` the first target in its own units. `response` is each proxy's slope on that field."""
 
     experiment: Experiment
     weights: Floats
@@ -53,73 +53,74 @@ def hold_out(layout: Layout, settings: DesignChecks, notes: Notes) -> tuple[Layo
             years[0],
             years[max(round(settings.fraction * len(years)), 1) - 1],
         )
-        held = model.within((first, last))
-        if min(held.sum(), (~held).sum()) < 3:
+        withheld = model.within((first, last))
+        count, steps = withheld.sum(), len(withheld)
+        if min(count, steps - count) < FEWEST_STEPS:
             raise InputError(
-                f"validate: years {first} to {last} hold {held.sum()} of the {len(held)} time steps of "
-                f"{model.first.label} ({years[0]} to {years[-1]}). Leave at least 3 on each side."
+                f"validate: years {first} to {last} hold {count} of the {steps} time steps of "
+                f"{model.first.label} ({years[0]} to {years[-1]}). "
+                f"Leave at least {FEWEST_STEPS} on each side."
             )
-        designs.append(model.at(~held))
-        tests.append(model.at(held, baseline=designs[-1]))
+        designs.append(model.at(~withheld))
+        tests.append(model.at(withheld, baseline=designs[-1]))
         notes.tell(
-            f"Years {first} to {last} ({counted(held.sum(), 'step')}) are held out: the design "
-            "does not see them."
+            f"Years {first} to {last} ({counted(count, 'step')}) are kept for verification: the "
+            "design does not see them."
         )
     if len(layout.assessed) < len(layout.targets):
-        notes.tell(f"Only {layout.lead.name} is assessed.")
+        notes.tell(f"Only {layout.lead.name} is verified.")
     return replace(layout, models=designs), HeldOut(tests, settings)
 
 
-def scored_experiment(layout: Layout, design: Model, test: Model) -> Scored:
+def scored_experiment(layout: Layout, design: Model, test: Model) -> Verification:
     targets, fields = layout.assessed, design.fields_of(layout.assessed)
-    seen, unseen = (
+    in_design, in_test = (
         np.concatenate([series for f in fields for _, series in model.fields[f.name].tiles()])
         for model in (design, test)
     )
-    cells, proxies = Split.of(seen, unseen), proxy_series(layout, design)
+    cells, proxies = Split.of(in_design, in_test), proxy_series(layout, design)
     field_of_row = np.repeat([f.name for f in fields], [f.valid.sum() for f in fields])
-    means = np.zeros((len(targets), len(seen)))
+    means = np.zeros((len(targets), len(in_design)))
     for area, target in zip(means, targets, strict=True):
         field = design.fields[target.field]
         area[field_of_row == field.name] = field.weights(target.mean_over)[field.valid]
     covered = layout.covered(test.first)
-    noise, shared = record_errors(layout, design, proxies, targets[0])
+    noise, correlated = record_errors(layout, design, proxies, targets[0])
     experiment = Experiment(
         cells,
         means,
         Split.of(proxies, proxy_series(layout, test)),
         noise,
-        np.ones((len(proxies), unseen.shape[1]), bool) if covered is None else covered,
+        np.ones((len(proxies), in_test.shape[1]), bool) if covered is None else covered,
         np.concatenate([sphere.unit_vectors(f.lat[f.valid], f.lon[f.valid]) for f in fields]),
         sphere.unit_vectors(*design.site_centres),
         layout.search.localisation_km,
         layout.seed,
-        shared,
+        correlated,
     )
-    each = np.array(
+    by_target = np.array(
         [
             np.append(0 * area, one) if t.mean_over else np.append(area, 0 * one)
             for t, area, one in zip(targets, means, np.eye(len(targets)), strict=True)
         ]
     )
     shares = np.array([t.weight for t in targets]) / (
-        each @ row_variance(experiment.with_means(cells.root))
+        by_target @ row_variance(experiment.with_means(cells.root))
     )
-    return Scored(
-        experiment, shares @ each, each[0], proxy_response(layout, design, targets[0].field)
-    )
+    response = proxy_response(layout, design, targets[0].field)
+    return Verification(experiment, shares @ by_target, by_target[0], response)
 
 
-def skill(records: Picks, scored: Scored, realisations: int) -> Floats:
+def skill(records: Picks, verification: Verification, realisations: int) -> Floats:
     """Variance explained, CE and the first target's root-mean-square error."""
-    truth = scored.experiment.with_means(scored.experiment.cells.truth)
-    squared = assess(scored.experiment, records, range(realisations))
-    error, w = scored.weights @ squared, scored.weights
+    truth = verification.experiment.with_means(verification.experiment.cells.truth)
+    squared = assess(verification.experiment, records, range(realisations))
+    error, w = verification.weights @ squared, verification.weights
     return np.array(
         [
             1 - error / (w @ (truth**2).mean(axis=1)),
             1 - error / (w @ truth.var(axis=1)),
-            np.sqrt(scored.physical @ squared),
+            np.sqrt(verification.physical @ squared),
         ]
     )
 
@@ -139,20 +140,17 @@ def assess_network(solved: Solved, held_out: HeldOut, runner: Runner) -> xr.Data
     rules, units = layout.rules, layout.lead.units
     growing = [rules.existing + picks[:k] for k in range(len(picks) + 1)]
     networks = growing + random_networks(rules, len(picks), settings.random_networks, layout.seed)
-    held = [
-        runner.hold("Read held-out years", scored_experiment, layout, *pair)
+    experiments = [
+        runner.hold("Read verification years", scored_experiment, layout, *pair)
         for pair in zip(layout.models, held_out.models, strict=True)
     ]
-    skills = np.mean(
-        [
-            list(runner.map("Assess networks", skill, networks, each, settings.realisations))
-            for each in held
-        ],
-        axis=0,
-    )
+    by_model = [
+        list(runner.map("Assess networks", skill, networks, experiment, settings.realisations))
+        for experiment in experiments
+    ]
     variables = {}
     for values, (name, what, unit) in zip(
-        skills.T,
+        np.mean(by_model, axis=0).T,
         (
             ("variance_explained", "share of the prior's error variance removed", "1"),
             ("ce", "coefficient of efficiency", "1"),
@@ -170,41 +168,42 @@ def assess_network(solved: Solved, held_out: HeldOut, runner: Runner) -> xr.Data
         )
     set_aside = tuple(np.flatnonzero(layout.sites.get("set_aside", False)).tolist())
     mapped_networks = [growing[0], growing[-1], *[set_aside] * bool(set_aside)]
-    details = _details(layout, held_out, held[0], mapped_networks, runner)
+    details = _details(layout, held_out, experiments[0], mapped_networks, runner)
     years = held_out.models[0].first.years
     return details.assign(variables).assign_attrs(
         held_out_years=json.dumps([int(years.min()), int(years.max())])
     )
 
 
-def _area_mean(scored: Scored, records: Picks) -> tuple[Band, Floats, Floats]:
+def _area_mean(verification: Verification, records: Picks) -> tuple[Band, Floats, Floats]:
     """The area mean's estimator and true series, and each cell's true variance."""
-    experiment, truth = scored.experiment, scored.experiment.cells.truth
-    return (
-        band(experiment, records, scored.response),
-        experiment.means[0] @ truth,
-        truth.var(axis=1),
-    )
+    experiment, truth = verification.experiment, verification.experiment.cells.truth
+    fit = band(experiment, records, verification.response)
+    return fit, experiment.means[0] @ truth, truth.var(axis=1)
 
 
 def _noise_block(
-    block: range, scored: Scored, networks: list[Picks], gain: Floats
+    block: range, verification: Verification, networks: list[Picks], gain: Floats
 ) -> tuple[Floats, Floats]:
-    squared = np.array([assess(scored.experiment, records, block) for records in networks])
-    values = pseudo_proxies(scored.experiment, np.array(networks[1]), block)
+    squared = np.array([assess(verification.experiment, records, block) for records in networks])
+    values = pseudo_proxies(verification.experiment, np.array(networks[1]), block)
     return len(block) * squared, (gain * values).sum(axis=1)
 
 
 def _details(
-    layout: Layout, held_out: HeldOut, scored: Scored, networks: list[Picks], runner: Runner
+    layout: Layout,
+    held_out: HeldOut,
+    verification: Verification,
+    networks: list[Picks],
+    runner: Runner,
 ) -> xr.Dataset:
     """Maps and the area mean, in the first model. `networks` are the existing one, the designed one,
     and any that a design from scratch set aside."""
     field, count = layout.lead, held_out.settings.realisations
-    fit, truth, variance = runner.call("Fit the band", _area_mean, scored, networks[1])
+    fit, truth, variance = runner.call("Fit the band", _area_mean, verification, networks[1])
     gain, sd, inflation = fit
     parts = runner.map(
-        "Draw noise", _noise_block, blocks(count, _NOISE_BLOCK), scored, networks, gain
+        "Draw noise", _noise_block, blocks(count, _NOISE_BLOCK), verification, networks, gain
     )
     squared, estimates = zip(*parts, strict=True)
     cells, means = slice(int(field.valid.sum())), np.concatenate(estimates)

@@ -67,7 +67,7 @@ def with_places(
     reasons = [next((p.reason(i) for p in placed if not p.near[i]), "") for i in range(len(near))]
     field, cell, source = placed[0].field, placed[0].cell, sites.attrs["source"]
     lat, lon = sites["lat"].values, sites["lon"].values
-    # A bundled list spans the globe and has no slips, so a field is expected to leave some of it out.
+    # A bundled list is global and free of typing errors, so dropping some of it is no surprise.
     builtin = sites.attrs.get("builtin", False)
     advice = (
         "" if near.all() or builtin else placing.advice(field, lat, lon, limit_km, int(near.sum()))
@@ -111,13 +111,15 @@ def with_places(
     return sites.assign({key: ("site", values) for key, values in columns.items()})
 
 
-def with_defaults(sites: xr.Dataset, design: Design, usual_snr: float, notes: Notes) -> xr.Dataset:
+def with_defaults(
+    sites: xr.Dataset, design: Design, default_snr: float, notes: Notes
+) -> xr.Dataset:
     """A site's own error or snr comes before the study's."""
     unset = sites["snr"].isnull() & sites["error"].isnull()
     by_target = design.target and all(target.noise for target in design.target)
     if unset.any() and not design.noise and not by_target:
-        notes.warn(f"Neither design.snr nor design.error is set, so snr is {usual_snr:.2g}.")
-    key, value = design.noise or ("snr", usual_snr)
+        notes.warn(f"Neither design.snr nor design.error is set, so snr is {default_snr:.2g}.")
+    key, value = design.noise or ("snr", default_snr)
     unpriced = sites["cost"].isnull() & (design.replicates | ~sites["existing"])
     if unpriced.any() and sites["cost"].notnull().any():
         notes.warn(f"No cost is given for {listing(sites['site'].values[unpriced])}, so it is 1.")

@@ -1,7 +1,7 @@
 """What a design would claim by chance alone: the same search, for a target shifted in time.
 
-The shift is circular, so each series keeps its variance and its memory, and the sites their
-covariances. Only what they have to do with the target is lost.
+The shift is circular, so each series keeps its variance and autocorrelation, and the sites
+their covariances. Only what they have to do with the target is lost.
 """
 
 from dataclasses import replace
@@ -22,8 +22,8 @@ from paleocloud.kernels.design.algorithms import Algorithm
 from paleocloud.kernels.design.greedy import Rules
 from paleocloud.kernels.design.problem import Problem
 
-SHIFTS = (0.5, 0.3, 0.7)  # as shares of the record
-_REALISATIONS = 10
+SHIFTS = (0.5, 0.3, 0.7)  # shares of the record, all far from no shift; the first is the furthest
+_REALISATIONS = 10  # at most, to keep this check cheap beside the design
 
 
 def shifted(problems: list[Problem], share: float) -> list[Problem]:
@@ -33,11 +33,11 @@ def shifted(problems: list[Problem], share: float) -> list[Problem]:
 def by_chance(solved: Solved, runner: Runner) -> xr.Dataset:
     """A few realisations are enough, and one shift where each is costly."""
     trials, length = solved.trials, len(solved.network.picks)
-    bare = [
-        Trial(None, replace(t.bootstrap, realisations=few(t.bootstrap, t.algorithm)), t.algorithm)
-        for t in trials
-    ]
-    found = runner.map(
+    bare = []
+    for trial in trials:
+        count = chance_realisations(trial.bootstrap, trial.algorithm)
+        bare.append(Trial(None, replace(trial.bootstrap, realisations=count), trial.algorithm))
+    by_shift = runner.map(
         "Try by chance",
         _explained,
         SHIFTS[:1] if order_matters(trials) else SHIFTS,
@@ -47,12 +47,13 @@ def by_chance(solved: Solved, runner: Runner) -> xr.Dataset:
         *(t.problems for t in trials),
     )
     # Other picks may use up a budget sooner, and then explain no more.
-    mean = np.mean([np.fmax.accumulate(padded(each.tolist(), length)) for each in found], axis=0)
+    curves = [np.fmax.accumulate(padded(curve.tolist(), length)) for curve in by_shift]
+    mean = np.mean(curves, axis=0)
     what = "in-sample fraction that as many picks explain of an unrelated target"
     return xr.Dataset({"variance_explained_chance": labelled("pick", mean, what, "1")})
 
 
-def few(bootstrap: Bootstrap, algorithm: Algorithm) -> int:
+def chance_realisations(bootstrap: Bootstrap, algorithm: Algorithm) -> int:
     return min(bootstrap.realisations, algorithm.block_size, _REALISATIONS)
 
 
@@ -60,7 +61,7 @@ def _explained(
     share: float, bare: list[Trial], rules: Rules, output: Output, *problems: list[Problem]
 ) -> Floats:
     def compute() -> dict[str, Floats]:
-        network, _ = search_here(bare, rules, False, *(shifted(own, share) for own in problems))
+        network, _ = search_here(bare, rules, False, *(shifted(p, share) for p in problems))
         return {"explained": np.array(network.explained)}
 
     return output.remember(f"chance-{round(100 * share)}", compute)["explained"]

@@ -1,11 +1,14 @@
-"""What a design costs. `make bench-memory` holds the estimates against real peaks and times."""
+"""What a design costs. `make bench-memory` holds the estimates against real peaks and times.
+
+Small factors are rough counts of a kernel's arrays or of its passes over them. A value takes 8 bytes.
+"""
 
 from dataclasses import dataclass
 
 from paleocloud.analysis import eofs
-from paleocloud.analysis.design.chance import SHIFTS, few
+from paleocloud.analysis.design.chance import SHIFTS, chance_realisations
 from paleocloud.analysis.design.layout import Layout, Model, bootstrap_for
-from paleocloud.analysis.design.solve import approach, target_rows
+from paleocloud.analysis.design.solve import bootstrap_and_algorithm, target_rows
 from paleocloud.analysis.job import FLOPS, NUMBA_BYTES
 from paleocloud.kernels.bootstrap import Bootstrap
 from paleocloud.kernels.design.algorithms import STATIONS_BLOCK, Algorithm
@@ -15,7 +18,10 @@ from paleocloud.study.validate import DesignChecks
 
 _TAPERING = 7  # arrays alive while a taper is evaluated
 _VALUES = 1e9  # that one core takes through memory in a second
-_VALUES_READ = 5e7
+_VALUES_READ = 5e7  # that one core reads from a staged field in a second
+_CALL_SECONDS = 3e-4  # the fixed cost of one pick in a block of realisations
+_DRAW_SECONDS = 4e-5  # of one realisation of a network's noise
+_STATION_SECONDS = 1e-5  # the fixed cost of one pick in one realisation of the station design
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Costs:
         cells = sum(int(field.valid.sum()) for field in model.fields_of(layout.targets))
         records = len(rules.existing) + rules.most_picks
         sizes = rows, cells, len(rules.cost), steps, records
-        return cls(layout, model, *approach(layout, model), *sizes)
+        return cls(layout, model, *bootstrap_and_algorithm(layout, model), *sizes)
 
     @property
     def kept(self) -> float:
@@ -52,6 +58,10 @@ class Costs:
     @property
     def _block(self) -> int:
         return min(self.algorithm.block_size, self.bootstrap.count)
+
+    @property
+    def _by_chance(self) -> int:
+        return max(chance_realisations(self.bootstrap, self.algorithm), 1)
 
     @property
     def _turns(self) -> int:
@@ -82,7 +92,7 @@ class Costs:
             target = max(self.rows * self.steps, (_TAPERING - 2) * self._tapers)
         else:  # the Gram matrix, and what its eigenvectors take
             target = 4 * self.steps**2 * (self.rows == self.steps)
-        tasks = (reading + max(target, at_sites), self._searching(), self._voting())
+        tasks = (reading + max(target, at_sites), self._searching(), self._own_picks())
         return 8 * max(*tasks, validated * self._assessing())
 
     def _searching(self) -> float:
@@ -95,16 +105,16 @@ class Costs:
             building = block * self.algorithm.bytes_each / 8
         else:  # a pass has about ten numbers for each record at each site
             building = block * sites * (10 * self.records + steps) * (self.algorithm.thinning > 1)
-        chance = max(few(self.bootstrap, self.algorithm), 1) * self.algorithm.bytes_each / 8
+        chance = self._by_chance * self.algorithm.bytes_each / 8
         return building + chance + rows * steps + self._tapers
 
-    def _voting(self) -> float:
+    def _own_picks(self) -> float:
         """Standardised series and their tiles, again for the search by chance; a block; the tallies."""
         if not self.layout.search.own_picks:
             return 0
         block = min(STATIONS_BLOCK, max(self.layout.search.realisations, 1))
-        each = self.sites * (1.5 * self.steps + max(block, 1.5 * self.steps)) + BINS * self.records
-        return self._turns * each + self.sites * self.records / 2
+        series = self.sites * (1.5 * self.steps + max(block, 1.5 * self.steps))
+        return self._turns * (series + BINS * self.records) + self.sites * self.records / 2
 
     def _assessing(self) -> float:
         """The fields in all years; then either the band's copies of two folds, or a network's gains."""
@@ -119,8 +129,8 @@ class Costs:
         if self.algorithm.ordered and layout.design.worth:
             searches += len(layout.rules.existing)
         shifts = 0 if validation else 1 if self.algorithm.ordered else len(SHIFTS)
-        realisations = searches * count + shifts * max(few(self.bootstrap, self.algorithm), 1)
-        calls = 3e-4 * self.records * (searches * blocks + shifts)
+        realisations = searches * count + shifts * self._by_chance
+        calls = _CALL_SECONDS * self.records * (searches * blocks + shifts)
         starts = count if self.algorithm.name == "site-space" else realisations
         searching = starts * start + realisations * self.records * pick + calls
         values = self.cells * self.steps
@@ -129,9 +139,10 @@ class Costs:
         if layout.search.modes and self.cells >= self.steps:  # only a few eigenvectors
             gram = values * self.steps / FLOPS
         networks = 3 + self.records + validation.random_networks if validation else 0
-        draws = 4e-5 * validation.realisations if validation else 0
+        draws = _DRAW_SECONDS * validation.realisations if validation else 0
         assessing = networks * (draws + 4 * values * self.records / FLOPS + 3 * values / _VALUES)
-        return reading + gram * (not self._tapers) + searching + assessing + self._voting_seconds()
+        searching += self._own_picks_seconds()
+        return reading + gram * (not self._tapers) + searching + assessing
 
     def _realisation_seconds(self) -> tuple[float, float]:
         """To start one, and for each pick."""
@@ -147,15 +158,15 @@ class Costs:
             return product / 2, kept + 3.5 * rows * sites / FLOPS
         return product + kept, kept
 
-    def _voting_seconds(self) -> float:
+    def _own_picks_seconds(self) -> float:
         search = self.layout.search
         if not search.own_picks:
             return 0
-        own = bootstrap_for(search, self.model.first, self.layout.seed)
-        products = (
-            4 * self.steps + 20 * self.records if self.layout.design.error_correlation else own.size
-        )
-        return own.count * self._turns * (2 + self.records) * (1e-5 + self.sites * products / FLOPS)
+        bootstrap = bootstrap_for(search, self.model.first, self.layout.seed)
+        correlated = self.layout.design.error_correlation
+        products = 4 * self.steps + 20 * self.records if correlated else bootstrap.size
+        passes = bootstrap.count * self._turns * (2 + self.records)
+        return passes * (_STATION_SECONDS + self.sites * products / FLOPS)
 
 
 def memory(models: list[Costs], validated: bool) -> float:

@@ -19,7 +19,7 @@ Parts = Callable[[solve.Solved, Runner, Notes], Iterator[xr.Dataset]]
 
 
 def design_job(
-    layout: Layout, validation: DesignChecks | None, notes: Notes, own_parts: Parts | None = None
+    layout: Layout, validation: DesignChecks | None, notes: Notes, method_parts: Parts | None = None
 ) -> Job:
     held_out = None
     if validation:
@@ -27,21 +27,20 @@ def design_job(
     note_lengths(layout, notes)
     design = layout.design
     variants = [layout, *(layout.varied(*trial) for trial in design.sweep.trials())]
-    sized = [[costs.Costs.of(each, model) for model in each.models] for each in variants]
+    sized = [[costs.Costs.of(v, model) for model in v.models] for v in variants]
     bootstrap = bootstrap_for(layout.search, layout.lead, layout.seed)
     algorithm = sized[0][0].algorithm
-    samples = (
-        counted(bootstrap.realisations, "realisation")
-        if bootstrap.realisations
-        else "The whole record"
+    samples = counted(bootstrap.realisations, "realisation") if bootstrap.realisations else ""
+    notes.tell(
+        f"The design uses {samples or 'the whole record'} of {bootstrap.size:,} time steps, "
+        f"with the {algorithm.name} algorithm."
     )
-    notes.tell(f"{samples} of {bootstrap.size:,} time steps, in the {algorithm.name} form.")
 
     def run(runner: Runner, output: Output) -> xr.Dataset:
         solved = solve.solve(layout, runner, output)
         parts = [network_dataset(layout, solved.network), *_parts(solved, runner)]
-        if own_parts:
-            parts += own_parts(solved, runner, notes)
+        if method_parts:
+            parts += method_parts(solved, runner, notes)
         if held_out:
             parts.append(assessment.assess_network(solved, held_out, runner))
         else:

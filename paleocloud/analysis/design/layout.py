@@ -16,12 +16,14 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 from paleocloud.study.design import NOISE_KEYS, Design, Noisy, Target
 
-_USUAL_COUNT = 10
+_DEFAULT_COUNT = 10  # picks, if the study sets neither a count nor a budget
+_SAMPLE_SHARE = 2 / 3  # of the time steps, in a realisation whose size the study does not set
+FEWEST_STEPS = 3  # with two, every correlation is ±1
 
 
 @dataclass(frozen=True)
 class Model:
-    """One climate model or data set: its fields, and each site's cell in those the proxy reads."""
+    """One climate model or data set: its fields, and each site's cell in the PSM's input fields."""
 
     fields: dict[str, Field]
     cells: dict[str, Ints]
@@ -66,12 +68,12 @@ class Search:
     record_lengths: bool = False
     own_picks: bool = False
     modes: int | None = None
-    usual_snr: float = 0.5  # Comboul et al. (2015)
+    default_snr: float = 0.5  # Comboul et al. (2015)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`table` has every site that was listed, and `sites` those that can be used."""
+    """`proxy` is the proxy system model (PSM). `table` has all listed sites; `sites` the usable."""
 
     design: Design
     search: Search
@@ -91,7 +93,7 @@ class Layout:
         existing = tuple(np.flatnonzero(sites["existing"].values).tolist())
         weight, cost = sites["weight"].values, sites["cost"].values
         budget = self.search.budget
-        count = design.count or (None if budget else _USUAL_COUNT)
+        count = design.count or (None if budget else _DEFAULT_COUNT)
         return Rules(weight, cost, existing, count, budget, design.replicates)
 
     def covered(self, field: Field) -> Bools | None:
@@ -132,13 +134,13 @@ class Layout:
 
 def bootstrap_for(search: Search, field: Field, seed: int) -> Bootstrap:
     steps = len(field.steps)
-    size = (search.sample_size or round(2 * steps / 3)) if search.realisations else steps
+    size = (search.sample_size or round(_SAMPLE_SHARE * steps)) if search.realisations else steps
     if size > steps:
         raise InputError(
             f"design.sample_size: {size} is more than the {counted(steps, 'time step')} of "
             f"{field.label}. Lower it, or widen `years`."
         )
-    if size < 3:
+    if size < FEWEST_STEPS:
         raise InputError(
             f"{field.label}: {counted(steps, 'time step')} cannot give covariances. "
             'Use a longer record, or average = "monthly".'

@@ -9,16 +9,16 @@ from paleocloud.analysis.design.layout import Layout, Model
 from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.design.problem import SharedError
+from paleocloud.kernels.design.problem import CorrelatedError
 from paleocloud.messages import InputError
 from paleocloud.prepare.fields.field import Field
 from paleocloud.study.design import Design, Target
 
-_SMALL_STEP = 0.01  # standard deviations
+_SMALL_STEP = 0.01  # standard deviations: the step of the finite difference for a PSM's slope
 
 
 def proxy_series(layout: Layout, model: Model) -> Floats:
-    """The proxy model's output, (site, time)."""
+    """The output of the proxy system model (PSM), (site, time)."""
     return layout.proxy(_at_sites(layout, model))
 
 
@@ -42,8 +42,8 @@ def _at_sites(layout: Layout, model: Model) -> xr.Dataset:
 
 def record_errors(
     layout: Layout, model: Model, proxies: Floats, target: Target
-) -> tuple[Floats, SharedError | None]:
-    """The variance of a record's own error at each site, and the error that records share."""
+) -> tuple[Floats, CorrelatedError | None]:
+    """The variance of a record's independent error at each site, and the correlated error."""
     return split_errors(
         layout.design, _noise_variance(layout.sites, proxies, target), *model.site_centres
     )
@@ -51,13 +51,13 @@ def record_errors(
 
 def split_errors(
     design: Design, variance: Floats, lat: Floats, lon: Floats
-) -> tuple[Floats, SharedError | None]:
+) -> tuple[Floats, CorrelatedError | None]:
     share = design.error_correlation
     if not share:
         return variance, None
     places = sphere.unit_vectors(lat, lon)
-    shared = SharedError(np.sqrt(share * variance), places, design.error_correlation_km)
-    return (1 - share) * variance, shared
+    correlated = CorrelatedError(np.sqrt(share * variance), places, design.error_correlation_km)
+    return (1 - share) * variance, correlated
 
 
 def _noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Floats:

@@ -14,7 +14,7 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.study.design import Target
 from paleocloud.study.inputs import Region
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)  # the median, and the central 50% and 90%
 _CANDIDATE = {
     "lat": ("latitude as listed", NORTH),
     "lon": ("longitude as listed", EAST),
@@ -110,11 +110,11 @@ def _stability(layout: Layout, network: Network) -> dict[str, xr.Variable]:
     rivals, ratios, agreement = [], [], []
     for k, (site, score) in enumerate(zip(picks, network.scores, strict=False)):
         scores = rules.scores(score.gains, picks[:k])
-        own = scores[site]
-        scores[abs(scores - own) <= TIED * own] = -np.inf  # the site itself, and twins in its cell
-        contested = np.isfinite(scores.max()) and own > 0
+        best = scores[site]
+        scores[abs(scores - best) <= TIED * best] = -np.inf  # the site, and any tied with it
+        contested = np.isfinite(scores.max()) and best > 0
         rivals.append(names[scores.argmax()] if contested else "")
-        ratios.append(scores.max() / own if contested else np.nan)
+        ratios.append(scores.max() / best if contested else np.nan)
         agreement.append((score.favourite == site).mean())
     variables = {
         "runner_up": labelled("pick", np.array(rivals, object), "best other site at this pick"),

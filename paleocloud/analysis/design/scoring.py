@@ -84,9 +84,9 @@ def _maker(
     builders = [builder(problem, algorithm) for problem in problems]
 
     def build(block: range) -> Ensembles:
-        held = bootstrap.samples(block, problems[0].steps)
+        drawn = bootstrap.samples(block, problems[0].steps)
         number = block.start // algorithm.block_size
-        return AlternatingTargets([each(held, number) for each in builders], existing)
+        return AlternatingTargets([make(drawn, number) for make in builders], existing)
 
     return lambda block: _Block(partial(build, block), small=algorithm.name == "site-space")
 
@@ -141,10 +141,10 @@ def _passer(
     streamed = Streamed.of(problem)
 
     def along(block: range, picks: Picks, first: int) -> list[NetworkScore]:
-        held = bootstrap.samples(block, problem.steps)
-        found = streamed.along(held, rules.existing + picks, len(rules.existing) + first)
-        each = enumerate(zip(*found, strict=True), first)
-        return [_summed(gains, explained, rules, picks[:k]) for k, (gains, explained) in each]
+        drawn = bootstrap.samples(block, problem.steps)
+        scores = streamed.along(drawn, rules.existing + picks, len(rules.existing) + first)
+        by_count = enumerate(zip(*scores, strict=True), first)
+        return [_summed(gains, explained, rules, picks[:k]) for k, (gains, explained) in by_count]
 
     return along
 
@@ -161,16 +161,16 @@ def streaming(
     trials: Sequence[Trial], rules: Rules, runner: Runner
 ) -> Callable[[Output, Picks, int], list[NetworkScore]]:
     """An `Along`, but for the output in which its blocks are remembered."""
-    held = [
+    passes = [
         runner.hold("Prepare", _passer, t.problems, t.bootstrap, t.algorithm, rules) for t in trials
     ]
 
     def along(output: Output, picks: Picks, first: int) -> list[NetworkScore]:
         parts = [
             part
-            for i, (trial, each) in enumerate(zip(trials, held, strict=True))
+            for i, (trial, scorer) in enumerate(zip(trials, passes, strict=True))
             for part in runner.map(
-                "Score picks", _pass, trial.blocks, each, picks, first, output.within(f"model{i}")
+                "Score picks", _pass, trial.blocks, scorer, picks, first, output.within(f"model{i}")
             )
         ]
         return [

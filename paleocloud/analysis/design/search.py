@@ -80,7 +80,7 @@ def pick_in_turn(score_of: Scorer, rules: Rules) -> Network:
 def search_here(
     bare: list[Trial], rules: Rules, swaps: bool, *problems: Any
 ) -> tuple[Network, Network]:
-    trials = [replace(trial, problems=own) for trial, own in zip(bare, problems, strict=True)]
+    trials = [replace(trial, problems=p) for trial, p in zip(bare, problems, strict=True)]
     return search(trials, rules, Runner(), Output(), swaps=swaps)
 
 

@@ -23,7 +23,7 @@ def targets_of(design: Design, fields: Fields) -> list[Target]:
 
 
 def lay_out_proxies(design: ProxyDesign, search: Search, inputs: Inputs, notes: Notes) -> Layout:
-    """The layout of records that see the fields through the design's proxy model."""
+    """The layout of records that see the fields through the design's proxy system model."""
     targets = targets_of(design, inputs.fields)
     if inputs.proxy_function:
         proxy = ProxyModel(tuple(design.proxy_fields or inputs.fields), inputs.proxy_function)
@@ -52,19 +52,19 @@ def lay_out(
     for member in members:
         for target in targets:
             member[target.field].weights(target.mean_over)  # an empty region stops here
-    read = [[member[name] for name in proxy.fields] for member in members]
-    table = candidates.listed_candidates(design, sites, read[0], notes)
+    psm_fields = [[member[name] for name in proxy.fields] for member in members]
+    table = candidates.listed_candidates(design, sites, psm_fields[0], notes)
     if isinstance(design, ProxyDesign) and not proxy.function:
         table = with_slopes(design, proxy, table, notes)
     lat, lon = table["lat"].values, table["lon"].values
-    placed = [[placing.place(field, lat, lon, limit_km, each) for field in each] for each in read]
-    table = candidates.with_places(table, [p for each in placed for p in each], limit_km, notes)
+    placed = [[placing.place(f, lat, lon, limit_km, group) for f in group] for group in psm_fields]
+    table = candidates.with_places(table, [p for group in placed for p in group], limit_km, notes)
     near = table["used"].values
     models = [
-        Model(member, {p.field.name: p.cell[near] for p in each})
-        for member, each in zip(members, placed, strict=True)
+        Model(member, {p.field.name: p.cell[near] for p in group})
+        for member, group in zip(members, placed, strict=True)
     ]
-    table = candidates.with_defaults(table, design, search.usual_snr, notes)
+    table = candidates.with_defaults(table, design, search.default_snr, notes)
     layout = Layout(design, search, targets, proxy, models, table, inputs.seed)
     _check_choice(layout, notes)
     return layout
@@ -74,17 +74,15 @@ def _members(fields: Fields, names: list[str], notes: Notes) -> list[dict[str, F
     """For each member of the ensemble, its fields on the time steps that they share."""
     used = {name: fields[name] for name in names}
     if idle := [name for name in fields if name not in used]:
-        notes.warn(
-            f"Neither a target nor read by the proxy model, and so not used: {listing(idle)}."
-        )
+        notes.warn(f"No target or proxy system model uses these fields: {listing(idle)}.")
     if len({len(members) for members in used.values()}) > 1:
         sizes = listing(f"{name} has {len(members)}" for name, members in used.items())
         raise InputError(
             f"The fields need the same members, in the same order, but {sizes}. Check `members`."
         )
     members = [
-        aligned(dict(zip(used, each, strict=True)), notes)
-        for each in zip(*used.values(), strict=True)
+        aligned(dict(zip(used, group, strict=True)), notes)
+        for group in zip(*used.values(), strict=True)
     ]
     if len(members) > 1:
         names = [

@@ -39,7 +39,7 @@ def target_rows(layout: Layout, model: Model) -> int:
     return sum(1 if t.mean_over else int(model.fields[t.field].valid.sum()) for t in layout.targets)
 
 
-def approach(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
+def bootstrap_and_algorithm(layout: Layout, model: Model) -> tuple[Bootstrap, Algorithm]:
     """The realisations over which one model's scores are averaged, and the algorithm that finds them."""
     rules = layout.rules
     bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
@@ -67,7 +67,7 @@ def trials_of(layout: Layout, runner: Runner, like: Sequence[Trial] = ()) -> lis
     for i, model in enumerate(layout.models):
         modes = like[i].modes if like else _modes(layout, model, runner)
         problems = runner.hold("Read fields", layout.search.problems, layout, model, *modes)
-        trials.append(Trial(problems, *approach(layout, model), modes))
+        trials.append(Trial(problems, *bootstrap_and_algorithm(layout, model), modes))
     return trials
 
 
@@ -130,8 +130,8 @@ def worth(solved: Solved, runner: Runner) -> xr.Dataset:
 
 
 def _worth(block: range, problems: list[Problem], bootstrap: Bootstrap, existing: Picks) -> Floats:
-    held = bootstrap.samples(block, problems[0].steps)
-    return np.mean([subsets.worth(problem, held, existing) for problem in problems], axis=0)
+    drawn = bootstrap.samples(block, problems[0].steps)
+    return np.mean([subsets.worth(problem, drawn, existing) for problem in problems], axis=0)
 
 
 def sweep(solved: Solved, runner: Runner) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Which algorithm of serial assimilation a problem takes, and what that costs in memory.
 
 Every choice here depends on the problem alone, never on the cluster, so neither does the answer.
+Sizes are 8 bytes a value, or 4 in single precision, times the lengths of the arrays that are kept.
 """
 
 import math
@@ -17,15 +18,15 @@ from paleocloud.kernels.design.problem import Ensembles, Problem
 from paleocloud.kernels.design.short_records import ShortRecords
 from paleocloud.kernels.design.streamed import thinned
 from paleocloud.kernels.design.unlocalised import (
+    CorrelatedErrorSpace,
     EnsembleSpace,
     Factors,
-    SharedErrorSpace,
     SiteSpace,
 )
 
 KEPT_BYTES = 2**30  # past this, localised covariances are streamed, in single precision
-_BLOCK_BYTES = 2**27
-_LARGEST_BLOCK = 50
+_BLOCK_BYTES = 2**27  # limits the memory of one task's block of realisations
+_LARGEST_BLOCK = 50  # realisations, so that small problems too have blocks for several workers
 STATIONS_BLOCK = 100  # realisations that share a tile while it is in the core's cache
 
 
@@ -64,7 +65,7 @@ def choose_algorithm(
 ) -> Algorithm:
     """The fastest exact algorithm for a target of `rows` × `steps` that will take `records` records.
 
-    `error_columns` are those that short records need for the error that they share.
+    `error_columns` are those that short records need for their correlated error.
     """
     if short:
         kept = rows if localised else min(rows, steps)
@@ -77,15 +78,15 @@ def choose_algorithm(
 
 
 def _localised(rows: int, sites: int, records: int, realisations: int) -> Algorithm:
-    among_sites = 8 * sites * Factors.room(2 * records)
+    among_sites = 8 * sites * Factors.capacity(2 * records)
     if 8 * rows * sites * realisations <= KEPT_BYTES:
         return Algorithm("localised", 8 * rows * sites + among_sites)
-    fit = max(KEPT_BYTES // 2 // (4 * sites * realisations * TILE), 1) * TILE
-    thinning = max(math.ceil(rows / fit), 2)
+    fitting_rows = max(KEPT_BYTES // 2 // (4 * sites * realisations * TILE), 1) * TILE
+    thinning = max(math.ceil(rows / fitting_rows), 2)
     # Each block keeps other rows, and there are enough blocks for all the rows if possible.
     largest = min(math.ceil(realisations / thinning), _LARGEST_BLOCK)
-    each = 4 * math.ceil(rows / thinning) * sites + among_sites
-    return Algorithm("localised", each, thinning, largest)
+    size = 4 * math.ceil(rows / thinning) * sites + among_sites
+    return Algorithm("localised", size, thinning, largest)
 
 
 def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools, int], Ensembles]:
@@ -100,13 +101,13 @@ def builder(problem: Problem, algorithm: Algorithm) -> Callable[[Bools, int], En
     elif algorithm.name == "site-space":
         build = partial(SiteSpace, problem)
     else:
-        build = partial(SharedErrorSpace if problem.shared else EnsembleSpace, problem)
-    return lambda held, _: build(held)
+        build = partial(CorrelatedErrorSpace if problem.correlated else EnsembleSpace, problem)
+    return lambda drawn, _: build(drawn)
 
 
-def _thinned(problem: Problem, thinning: int, held: Bools, number: int) -> Ensembles:
+def _thinned(problem: Problem, thinning: int, drawn: Bools, number: int) -> Ensembles:
     part = thinned(problem, thinning, number)
-    return Localised(part, held, tiled_taper(part, np.float32))
+    return Localised(part, drawn, tiled_taper(part, np.float32))
 
 
 class AlternatingTargets:

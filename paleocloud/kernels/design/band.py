@@ -1,8 +1,10 @@
-"""The area mean in held-out steps, with a band that allows for a mean state that moves.
+"""The area mean x in verification years, with an interval that allows for a shift of the mean state.
 
-A prior from one period does not know how another's mean differs. So its covariance gains
-3 var(x) (11ᵀ + bbᵀ), where x is the area mean and b the field's regression on it. What that still
-misses is fitted as an inflation, by cross-validation within the design's own steps.
+    prior covariance = sample covariance + _MODE_VARIANCE var(x) (11ᵀ + bbᵀ)
+    sd = inflation √var(estimate − x)
+
+11ᵀ is a common mode and b the field's regression on x. The squared inflation, at least 1, is the ratio
+of actual to claimed error variance in a cross-validation within the design's years.
 """
 
 from collections.abc import Sequence
@@ -12,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
-from paleocloud.kernels.design.assessment import Experiment, Split, patterns
-from paleocloud.kernels.kalman import TaperedUpdate
+from paleocloud.kernels.design.assessment import Experiment, Split, patterns, solver
 
-_MODE_VARIANCE = 3  # in units of the area mean's own
-_FOLDS = 3
+_MODE_VARIANCE = 3  # empirical: benchmarks/band.py measures the coverage on observed fields
+_FOLDS = 3  # runs of consecutive years, long enough for their means to differ
 
 
 class Band(NamedTuple):
@@ -33,7 +34,7 @@ def band(experiment: Experiment, records: Sequence[int], response: Floats) -> Ba
     e, index = experiment, np.array(records, dtype=int)
     whole = _Prior(e, e.cells.root, e.proxies.root[index], index, response)
     steps, folds = e.cells.root.shape[1], []
-    for fold in np.array_split(np.arange(steps), _FOLDS):  # in runs, so that their means differ
+    for fold in np.array_split(np.arange(steps), _FOLDS):
         cells, proxies = (
             Split.of(np.delete(rows, fold, axis=1), rows[:, fold])
             for rows in (
@@ -43,13 +44,13 @@ def band(experiment: Experiment, records: Sequence[int], response: Floats) -> Ba
         prior = _Prior(e, cells.root, proxies.root, index, response)
         folds.append((prior, e.means[0] @ cells.truth, proxies.truth))
     covered = e.covered[index]
-    found = Band(np.zeros(covered.shape), *np.empty((2, covered.shape[1])))
-    for has, when in patterns(covered):
-        gain, variance = whole.estimator(has)
-        inflation = max(fmean(prior.excess(has, *unseen) for prior, *unseen in folds), 1)
-        found.gain[:, when] = gain[:, None]
-        found.sd[when], found.inflation[when] = np.sqrt(inflation * variance), np.sqrt(inflation)
-    return found
+    fit = Band(np.zeros(covered.shape), *np.empty((2, covered.shape[1])))
+    for available, when in patterns(covered):
+        gain, variance = whole.estimator(available)
+        inflation = max(fmean(prior.error_ratio(available, *truth) for prior, *truth in folds), 1)
+        fit.gain[:, when] = gain[:, None]
+        fit.sd[when], fit.inflation[when] = np.sqrt(inflation * variance), np.sqrt(inflation)
+    return fit
 
 
 class _Prior:
@@ -66,16 +67,15 @@ class _Prior:
         self._covariance = covariance + modes @ modes.T + self._errors @ self._errors.T
         self._mean, self._observed = np.append(mean, [size, size]), np.hstack([observed, modes])
 
-    def estimator(self, has: Bools) -> tuple[Floats, float]:
+    def estimator(self, available: Bools) -> tuple[Floats, float]:
         """The gain when only some records are there, and the variance of its error."""
-        update = TaperedUpdate(self._covariance[np.ix_(has, has)], np.zeros(has.sum()))
-        gain = np.zeros(len(has))
-        gain[has] = update.solve(self._cross[has])
+        gain = np.zeros(len(available))
+        gain[available] = solver(self._covariance, available).solve(self._cross[available])
         missed = np.append(self._mean - gain @ self._observed, gain @ self._errors)
         return gain, float(missed @ missed)
 
-    def excess(self, has: Bools, truth: Floats, signal: Floats) -> float:
+    def error_ratio(self, available: Bools, truth: Floats, signal: Floats) -> float:
         """The expected squared error in other steps, over the variance that is claimed."""
-        gain, variance = self.estimator(has)
+        gain, variance = self.estimator(available)
         squared = np.mean((gain @ signal - truth) ** 2) + np.sum((gain @ self._errors) ** 2)
         return float(squared / variance) if variance > 0 else 1

@@ -1,4 +1,9 @@
-"""The greedy choice of sites. Comboul et al. (2015), algorithm 2."""
+"""The greedy choice of sites. Comboul et al. (2015), algorithm 2.
+
+The next pick is the allowed site s with the highest
+
+    score[s] = mean over realisations of gain[s] × weight[s] / cost[s]
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -53,7 +58,7 @@ def first_best(scores: Floats) -> Ints:
 
 @dataclass(frozen=True)
 class NetworkScore:
-    """A network's standing: the mean gain of each possible next record, (site,), and for each
+    """A network's score: the mean gain of each possible next record, (site,), and for each
     realisation the variance explained so far and the site that it would pick next by itself."""
 
     gains: Floats

@@ -1,8 +1,10 @@
-"""Serial assimilation with localisation, on B = cov(Y, J) and C = cov(Y, Y) in place of J and Y.
+"""Serial square-root filter with localisation. Comboul et al. (2015), eq. 10 and 11.
 
-Comboul et al. (2015), eq. 10 and 11. A record turns J into J − a·y and Y into Y − b·y, which
-changes B and C by rank 2. One pass over B applies that change and sums the next scores. Memory
-bandwidth bounds the pass, so changes are applied on the fly and written back two records at a time.
+    x ← x − step ρ cov(x, y) y,    step = 1 / (E + √(r E)),    E = var(y) + r
+
+A record y with `innovation` variance E updates every series x of J and Y. Only B = cov(Y, J)
+and C = cov(Y, Y) are kept, which change by rank 2. One pass over B applies that change and sums the
+next gains. Memory bandwidth bounds the pass, so changes are written back two records at a time.
 """
 
 import math
@@ -22,7 +24,7 @@ _VECTOR_RUN = 64  # a tile's width is a multiple of this, so that vector loops l
 
 
 def square_root_step(variance: Floats, noise: Floats) -> Floats:
-    """β / E of eq. 11: times a covariance, the multiple of the record to take from a series."""
+    """`step`, which is β / E in eq. 11."""
     innovation = variance + noise
     return ratio(np.ones(1), innovation + np.sqrt(np.maximum(noise * innovation, 0)))
 
@@ -54,18 +56,18 @@ class Change(NamedTuple):
 class AmongSites:
     """C, as its first value less two outer products a record. The target has no part in it."""
 
-    def __init__(self, problem: Problem, held: Bools) -> None:
+    def __init__(self, problem: Problem, drawn: Bools) -> None:
         assert problem.localisation
-        self._problem, self._held, self._taper = problem, held, problem.localisation.to_sites
-        shared = problem.shared.sd**2 if problem.shared else 0
-        self.innovation = sample_variance(problem.proxies, held) + shared + problem.noise
+        self._problem, self._drawn, self._taper = problem, drawn, problem.localisation.to_sites
+        correlated = problem.correlated.sd**2 if problem.correlated else 0
+        self.innovation = sample_variance(problem.proxies, drawn) + correlated + problem.noise
         self._factors = Factors(*self.innovation.shape)
 
     def assimilate(self, site: int) -> Change:
-        problem, held, here = self._problem, self._held, self._factors.rows[..., site]
-        c = centre(problem.proxies[site], held) / (held[0].sum() - 1) @ problem.proxies.T
-        if problem.shared:
-            c += problem.shared.rows(np.array([site]))
+        problem, drawn, here = self._problem, self._drawn, self._factors.rows[..., site]
+        c = centre(problem.proxies[site], drawn) / (drawn[0].sum() - 1) @ problem.proxies.T
+        if problem.correlated:
+            c += problem.correlated.rows(np.array([site]))
         c -= self._factors.combine(here[:, np.arange(here.shape[1]) ^ 1])  # each with its partner
         variance = c[:, site]
         step = square_root_step(variance, problem.noise[site])
@@ -78,10 +80,10 @@ class AmongSites:
 
 
 @on_first_call(fastmath={"reassoc", "contract"})
-def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: bool) -> Floats:
+def _squared_cov(cross: Floats, taper: Floats, left: Floats, right: Floats, write: bool) -> Floats:
     """Σ (ρB)² over the target's rows, (realisation, site), where B = cross − left·right."""
     tiles, realisations, sites, width = cross.shape
-    overlap = np.zeros((realisations, sites))
+    squared_cov = np.zeros((realisations, sites))
     zero = np.zeros(1, cross.dtype)[0]
     for tile in range(tiles):
         for r in range(realisations):
@@ -98,31 +100,31 @@ def _overlap(cross: Floats, taper: Floats, left: Floats, right: Floats, write: b
                     for g in range(width):
                         value = row[g] - u0 * v[0, g] - u1 * v[1, g]
                         total += (rho[g] * value) * (rho[g] * value)
-                overlap[r, s] += total
-    return overlap
+                squared_cov[r, s] += total
+    return squared_cov
 
 
 class Localised:
     """A block of realisations that holds rows × sites numbers for each."""
 
-    def __init__(self, problem: Problem, held: Bools, taper: Floats) -> None:
-        self._taper, self._sites = taper, AmongSites(problem, held)
+    def __init__(self, problem: Problem, drawn: Bools, taper: Floats) -> None:
+        self._taper, self._sites = taper, AmongSites(problem, drawn)
         (tiles, sites, width), dtype = taper.shape, taper.dtype
-        self._cross = aligned_zeros((tiles, len(held), sites, width), dtype)
-        for r, sample in enumerate(held):
+        self._cross = aligned_zeros((tiles, len(drawn), sites, width), dtype)
+        for r, sample in enumerate(drawn):
             scaled = centre(problem.proxies, sample) / (sample.sum() - 1)
             for tile, cross in enumerate(self._cross):
                 target = problem.target[tile * width : (tile + 1) * width]
                 cross[r, :, : len(target)] = scaled @ target.T
-        self._left = np.zeros((len(held), sites, PENDING), dtype)
-        self._right = aligned_zeros((tiles, len(held), PENDING, width), dtype)
+        self._left = np.zeros((len(drawn), sites, PENDING), dtype)
+        self._right = aligned_zeros((tiles, len(drawn), PENDING, width), dtype)
         self._pending = 0
-        self._total = sample_variance(problem.target, held).sum(axis=1)
-        self._removed = np.zeros(len(held))
+        self._total = sample_variance(problem.target, drawn).sum(axis=1)
+        self._removed = np.zeros(len(drawn))
         self._score()
 
     def gains(self) -> Floats:
-        return ratio(self._overlap, self._sites.innovation)
+        return ratio(self._squared_cov, self._sites.innovation)
 
     def explained(self) -> Floats:
         return ratio(self._removed, self._total)
@@ -131,8 +133,8 @@ class Localised:
         change = self._sites.assimilate(site)
         picked = self._cross[:, :, site] - (self._left[:, None, site] @ self._right)[:, :, 0]
         tapered = self._taper[:, None, site] * picked
-        shared = np.vecdot(tapered, picked).sum(axis=0, dtype=np.float64)
-        self._removed += change.removed(shared, self._overlap[:, site])
+        a_p = np.vecdot(tapered, picked).sum(axis=0, dtype=np.float64)
+        self._removed += change.removed(a_p, self._squared_cov[:, site])
         for left, right in ((change.on_tapered, tapered), (change.on_plain, picked)):
             self._left[..., self._pending], self._right[:, :, self._pending] = left, right
             self._pending += 1
@@ -140,6 +142,6 @@ class Localised:
 
     def _score(self) -> None:
         write = self._pending == PENDING
-        self._overlap = _overlap(self._cross, self._taper, self._left, self._right, write)
+        self._squared_cov = _squared_cov(self._cross, self._taper, self._left, self._right, write)
         if write:
             self._left[:], self._pending = 0, 0

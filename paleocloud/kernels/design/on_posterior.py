@@ -1,7 +1,10 @@
 """Adding records to a posterior one at a time. Comboul et al. (2015), eq. 10, with P for the prior.
 
-A record has a sample in each of the state's steps, so its score is cᵀ (P_ss + R)⁻¹ c, where c is
-those samples' covariance with the target.
+    y[s, t] = x[entries[s, t]] + Σ x[biases] + o[s] + u[s, t] + e[s, t]
+    gain[s] = tr(cᵀ cov(y[s], y[s])⁻¹ c),    c = cov(y[s], target)
+
+The state x has covariance P. The record's constant o has variance `offset`, the white error e has
+variance `noise`, and u is correlated between sites.
 """
 
 from collections.abc import Callable
@@ -16,11 +19,9 @@ from paleocloud.kernels.posterior import Posterior
 
 @dataclass(frozen=True)
 class NewRecords:
-    """What each candidate's record would be.
+    """What each candidate's record would be. `entries` and `covers` are (candidate, step).
 
-    Its sample in a step that it `covers`, (candidate, step), is the state at its `entries` there plus
-    the entries `biases`. Its error is `noise`, (candidate,), plus an `offset` variance common to its
-    steps, plus any that is `shared`: a function from a candidate to its covariance with them all.
+    `shared` gives the covariance of one candidate's u with that of all.
     """
 
     entries: Ints
@@ -43,13 +44,11 @@ class Forecast:
         self.variance = float(np.vdot(states[:, entries], weights))
         self._cross = np.moveaxis(self._samples(states), 0, 2)
         bias = posterior.times(np.ones((1, len(new.biases))), new.biases)[0]
-        both = bias[new.entries][:, :, None] + bias[new.entries][:, None] + bias[new.biases].sum()
-        own = (
-            posterior.local(new.entries)
-            + both
-            + np.multiply.outer(new.shared_variance * np.ones(len(both)), np.eye(steps))
-        )
-        self._local = own * new.covers[:, :, None] * new.covers[:, None]
+        with_bias = bias[new.entries]
+        of_bias = with_bias[:, :, None] + with_bias[:, None] + bias[new.biases].sum()
+        of_u = np.multiply.outer(new.shared_variance * np.ones(len(of_bias)), np.eye(steps))
+        local = posterior.local(new.entries) + of_bias + of_u
+        self._local = local * new.covers[:, :, None] * new.covers[:, None]
         self._picks: list[int] = []
         self._among = np.zeros((0, 0))
 
@@ -97,10 +96,9 @@ class Forecast:
             place,
             np.hstack([weights, weights.sum(axis=1, keepdims=True).repeat(len(new.biases), 1)]).T,
         )
-        found = self._samples(self._posterior.times(summed, entries))
+        covariance = self._samples(self._posterior.times(summed, entries))
         if new.shared and sites:
             by_site = weights.reshape(len(weights), len(sites), -1)
-            found += (
-                np.einsum("kpt,pc->kct", by_site, [new.shared(site) for site in sites]) * new.covers
-            )
-        return found
+            rows = [new.shared(site) for site in sites]
+            covariance += np.einsum("kpt,pc->kct", by_site, rows) * new.covers
+        return covariance

@@ -1,4 +1,15 @@
-"""A design problem as arrays, and what every way of solving it offers."""
+"""The statistical model that all designs share, as arrays. Comboul et al. (2015), eq. 10 to 13.
+
+    record[s, t] = Y[s, t] + u[s, t] + e[s, t]
+    var(e[s]) = r[s],    cov(u[s], u[z]) = sd[s] sd[z] exp(−distance(s, z) / length_km)
+    gain[s] = Σ_g (ρ[s, g] cov(J[g], Y[s]))² / (var(Y[s] + u[s]) + r[s])
+
+J is the `target`, Y the output of the proxy system model (`proxies`), r the `noise`, and ρ the
+localisation taper, or 1. Both errors are white in time. The gain is the variance that one more record
+at site s would remove from J. Covariances are over the time steps `drawn` for a bootstrap
+realisation, and conditional on the records so far. The reduced-space design takes the leading
+principal components for J, and the station design an area mean.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,19 +21,15 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class SharedError:
-    """The part of the records' errors that they share, drawn anew in each time step.
-
-    Its standard deviation is `sd`, (site,). Its correlation falls by a factor of e over `length_km`
-    between the unit vectors `places`; without a length it does not fall.
-    """
+class CorrelatedError:
+    """The error u, with `sd` (site,) and unit vectors `places`. No length means a common mode."""
 
     sd: Floats
     places: Floats
     length_km: float | None
 
-    def at(self, sites: Ints) -> "SharedError":
-        return SharedError(self.sd[sites], self.places[sites], self.length_km)
+    def at(self, sites: Ints) -> "CorrelatedError":
+        return CorrelatedError(self.sd[sites], self.places[sites], self.length_km)
 
     def rows(self, sites: Ints | slice = slice(None)) -> Floats:
         """The covariance of some sites with all, (some, site)."""
@@ -58,8 +65,8 @@ class Problem:
     """Anomalies of a target and of the proxies that could observe it.
 
     `target` is (row, time), each row already multiplied by the root of its weight. `proxies` is
-    (site, time) and `noise`, (site,), the variance of a record's own error, beside any that is
-    `shared`. `covered`, (site, time), marks the steps that each record spans, where some are short.
+    (site, time) and `noise`, (site,), the variance of a record's independent error. `covered`,
+    (site, time), marks the steps that each record spans, where some are short.
     """
 
     target: Floats
@@ -67,7 +74,7 @@ class Problem:
     noise: Floats
     localisation: Localisation | None = None
     covered: Bools | None = None
-    shared: SharedError | None = None
+    correlated: CorrelatedError | None = None
 
     @property
     def steps(self) -> int:

@@ -1,7 +1,9 @@
 """Serial assimilation of records that span only some time steps. Comboul et al. (2015), §4f.
 
-A short record informs its own steps alone, so covariances no longer tell the whole state and the
-ensembles themselves are updated. Without localisation the target is compressed, which keeps it fast.
+    y[t] = Y[s, t] − its mean over the record's n_s steps, or 0 outside them
+    r ← r (n_s − 1) / (n − 1)
+
+Covariances then no longer tell the whole state, so the ensembles themselves are updated.
 """
 
 import numpy as np
@@ -16,29 +18,29 @@ from paleocloud.kernels.design.problem import Problem
 class ShortRecords:
     """A block of realisations that holds (rows + sites) × sample numbers for each."""
 
-    def __init__(self, problem: Problem, held: Bools) -> None:
+    def __init__(self, problem: Problem, drawn: Bools) -> None:
         assert problem.covered is not None
-        covered, freedom = problem.covered, held[0].sum() - 1
+        covered, dof = problem.covered, drawn[0].sum() - 1
 
         def sampled(series: Floats) -> Floats:
-            values = np.stack([series[:, sample] for sample in held])
-            return (values - values.mean(axis=2, keepdims=True)) / np.sqrt(freedom)
+            values = np.stack([series[:, sample] for sample in drawn])
+            return (values - values.mean(axis=2, keepdims=True)) / np.sqrt(dof)
 
         self._target, self._proxies = sampled(problem.target), sampled(problem.proxies)
-        self._covered = np.stack([covered[:, sample] for sample in held])
-        self._noise = problem.noise * np.maximum(self._covered.sum(axis=2) - 1, 0) / freedom
+        self._covered = np.stack([covered[:, sample] for sample in drawn])
+        self._noise = problem.noise * np.maximum(self._covered.sum(axis=2) - 1, 0) / dof
         self._localisation = problem.localisation
         self._total = self._remaining()
         self._steps = self._proxies.shape[2]
-        if problem.shared:
-            self._add_shared(problem.shared.root(), covered, held)
+        if problem.correlated:
+            self._add_correlated(problem.correlated.root(), covered, drawn)
 
-    def _add_shared(self, root: Floats, covered: Bools, held: Bools) -> None:
-        """Further columns hold the shared error, a root for each set of steps with the same records."""
+    def _add_correlated(self, root: Floats, covered: Bools, drawn: Bools) -> None:
+        """Further columns hold the correlated error: a root for each pattern of available records."""
         spans, steps = zip(*patterns(covered), strict=True)
-        shares = held @ np.transpose(steps).astype(float) / held[0].sum()
+        shares = drawn @ np.transpose(steps).astype(float) / drawn[0].sum()
         errors = np.sqrt(shares)[:, None, :, None] * root[:, None]
-        errors = errors.reshape(len(held), len(root), -1)
+        errors = errors.reshape(len(drawn), len(root), -1)
         self._proxies = np.concatenate([self._proxies, errors], axis=2)
         self._target = np.pad(self._target, [(0, 0), (0, 0), (0, errors.shape[2])])
         self._has_error = np.transpose(spans).repeat(root.shape[1], axis=1)
@@ -54,13 +56,13 @@ class ShortRecords:
 
     def gains(self) -> Floats:
         records = self._records(slice(None))
-        overlap = np.empty(self._noise.shape)
+        squared_cov = np.empty(self._noise.shape)
         for r, target in enumerate(self._target):
             cross = records[r] @ target.T
             if self._localisation:
                 cross *= self._localisation.to_target
-            overlap[r] = np.einsum("sg,sg->s", cross, cross)
-        return ratio(overlap, np.einsum("rst,rst->rs", records, records) + self._noise)
+            squared_cov[r] = np.einsum("sg,sg->s", cross, cross)
+        return ratio(squared_cov, np.einsum("rst,rst->rs", records, records) + self._noise)
 
     def assimilate(self, site: int) -> None:
         records = self._records(site)

@@ -1,9 +1,11 @@
 """Station design, where each realisation makes its own picks. Mauger et al. (2013), eq. 5 to 7.
 
-The series are never updated. Each realisation keeps cov(J, x) and var(x) for every candidate, in
-single precision, and a pick costs one sum over its own time steps of the series that the whole block
-shares. Those numbers only screen: every candidate that rounding could have hidden is scored again in double
-precision, so the picks are those of the exact calculation.
+    score[s] = priority[s] cov(J, x[s])² / (var(x[s]) + noise[s])
+
+J is an area mean (`index`), x a candidate's `series`, and the priority its weight over its cost.
+The series are never updated. Each realisation keeps cov(J, x) and var(x) in single precision, and a
+pick costs one sum over its own time steps. Those numbers only screen: every candidate that rounding
+could have hidden is scored again in double precision, so the picks are those of the exact calculation.
 """
 
 from dataclasses import dataclass
@@ -13,15 +15,17 @@ import numba
 import numpy as np
 from scipy.special import ndtri
 
-from paleocloud.kernels.arrays import Bools, Floats, Ints, aligned_zeros, ratio, tiled
+from paleocloud.kernels.arrays import CACHE_LINE, Bools, Floats, Ints, aligned_zeros, ratio, tiled
 from paleocloud.kernels.design.greedy import TIED, Rules
 from paleocloud.kernels.design.problem import Problem
 from paleocloud.kernels.design.row_sums import WIDTH, prefetch, sum_rows
-from paleocloud.kernels.design.unlocalised import Posterior
+from paleocloud.kernels.design.unlocalised import TimeCovariance
 
-_AHEAD = 4  # realisations
+_AHEAD = 4  # realisations by which a prefetch leads, so that memory has time to answer
+_LINES = 4 * WIDTH // CACHE_LINE  # cache lines in a row of a tile, at 4 bytes a value
 _ROUNDING = 2e-6  # bounds the single-precision error of a covariance of standardised series
 _USED = 1e30  # a variance that takes a candidate out of the running
+_MARGIN = 1 - 1e-5  # lowers a threshold by more than the single-precision rounding of a score
 
 
 def gaussianised(series: Floats) -> Floats:
@@ -57,20 +61,20 @@ def _in_tiles(values: Floats) -> Floats:
 
 @numba.njit(inline="always")
 def _ceiling(cross: float, variance: float, noise: float, priority: float, slack: float) -> float:
-    """The most that a candidate's exact score can be."""
+    """An upper bound on a candidate's exact score, if rounding errors are within `slack`."""
     top = abs(cross) + slack
-    return priority * top * top / (max(variance - slack, slack - slack) + noise)
+    zero = slack - slack  # a literal 0 would turn the sum into double precision
+    return priority * top * top / (max(variance - slack, zero) + noise)
 
 
 @numba.njit(inline="always")
 def _fetch_ahead(tiles: Floats, state: Floats, tile: int, r: int) -> None:
     """Ask memory for a later realisation's state, and this one's share of the next tile."""
-    lines = WIDTH // 16
-    for line in range(2 * lines):
-        prefetch(state, (tile * state.shape[1] + r + _AHEAD) * 2 * lines + line)
+    for line in range(2 * _LINES):
+        prefetch(state, (tile * state.shape[1] + r + _AHEAD) * 2 * _LINES + line)
     for step in range(r, tiles.shape[1], state.shape[1]):
-        for line in range(lines):
-            prefetch(tiles, ((tile + 1) * tiles.shape[1] + step) * lines + line)
+        for line in range(_LINES):
+            prefetch(tiles, ((tile + 1) * tiles.shape[1] + step) * _LINES + line)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -105,10 +109,10 @@ def _update(
         for r in range(len(steps)):
             _fetch_ahead(tiles, state, tile, r)
             sum_rows(series, steps[r], direction[r], x)
-            own, a, top = state[tile, r], along[r], np.int32(0)
+            moments, a, top = state[tile, r], along[r], np.int32(0)
             for g in range(WIDTH):
-                cross, variance = own[g] - a * x[g], own[WIDTH + g] - x[g] * x[g]
-                own[g], own[WIDTH + g] = cross, variance
+                cross, variance = moments[g] - a * x[g], moments[WIDTH + g] - x[g] * x[g]
+                moments[g], moments[WIDTH + g] = cross, variance
                 # Positive floats sort as their bits, whose maximum vectorises.
                 ceiling = np.float32(_ceiling(cross, variance, n[g], w[g], slack))
                 top = max(top, ceiling.view(np.int32))
@@ -117,12 +121,13 @@ def _update(
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _exact(x: Floats, noise: float, held: Floats, directions: Floats, target: Floats) -> float:
-    size = held.sum()
-    mean = np.dot(x, held) / size
+def _exact(x: Floats, noise: float, drawn: Floats, directions: Floats, target: Floats) -> float:
+    """A candidate's gain, in double precision."""
+    size = drawn.sum()
+    mean = np.dot(x, drawn) / size
     variance = 0.0
     for t in range(len(x)):
-        variance += held[t] * (x[t] - mean) ** 2 / (size - 1)
+        variance += drawn[t] * (x[t] - mean) ** 2 / (size - 1)
     for k in range(len(directions)):
         along = 0.0
         for t in range(len(x)):
@@ -139,7 +144,7 @@ def _choose(
     series: Floats,
     noise: Floats,
     priority: Floats,
-    held: Floats,
+    drawn: Floats,
     directions: Floats,
     target: Floats,
 ) -> Ints:
@@ -150,69 +155,71 @@ def _choose(
         # First the highest ceiling alone, for a floor; then all that reach it, in their order.
         for settling in (False, True):
             best = -1.0
-            bar = floor if settling else highest[r].max() * (1 - 1e-5)
+            threshold = floor if settling else highest[r].max() * _MARGIN
             for tile in range(highest.shape[1]):
-                if highest[r, tile] < bar:
+                if highest[r, tile] < threshold:
                     continue
                 for s in range(tile * WIDTH, min((tile + 1) * WIDTH, len(noise))):
                     c, v = state[tile, r, s % WIDTH], state[tile, r, WIDTH + s % WIDTH]
                     if (
-                        _ceiling(c, v, noise[s], priority[s], slack) < bar
+                        _ceiling(c, v, noise[s], priority[s], slack) < threshold
                         or v > _USED / 2
                         or priority[s] == 0
                     ):
                         continue
                     score = priority[s] * _exact(
-                        series[s], noise[s], held[r], directions[r], target[r]
+                        series[s], noise[s], drawn[r], directions[r], target[r]
                     )
                     if score > best * (1 + TIED):
                         picks[r], best = s, score
-            floor = max(best, 0.0) * (1 - 1e-5)
+            floor = max(best, 0.0) * _MARGIN
     return picks
 
 
 class Screened:
     """One variable in a block of realisations, where the stations' errors are independent."""
 
-    def __init__(self, candidates: Candidates, held: Bools, rules: Rules) -> None:
+    def __init__(self, candidates: Candidates, drawn: Bools, rules: Rules) -> None:
         priority, self._replicates = rules.weight / rules.cost, rules.replicates
         priority = priority / priority.max()
-        self._of, self._priority, self._posterior = candidates, priority, Posterior(held)
+        self._candidates, self._priority = candidates, priority
+        self._posterior = TimeCovariance(drawn)
         self._tiled = _in_tiles(candidates.noise), _in_tiles(priority)
         self._tiled[0][self._tiled[0] == 0] = 1  # the padding
-        freedom, tiles = self._posterior.freedom, candidates.tiles
+        dof, tiles = self._posterior.dof, candidates.tiles
         self._slack: Any = np.float32(
-            _ROUNDING * np.sqrt(held.shape[1]) * (held.shape[1] - 1) / freedom / 2
+            _ROUNDING * np.sqrt(drawn.shape[1]) * (drawn.shape[1] - 1) / dof / 2
         )
         target = self._posterior.times(candidates.index)
-        self._total = self._left = target @ candidates.index
-        self._steps = np.nonzero(held)[1].astype(np.int32).reshape(len(held), -1)
-        self._state = aligned_zeros((len(tiles), len(held), 2 * WIDTH), np.float32)
+        self._total = self._remaining = target @ candidates.index
+        self._steps = np.nonzero(drawn)[1].astype(np.int32).reshape(len(drawn), -1)
+        self._state = aligned_zeros((len(tiles), len(drawn), 2 * WIDTH), np.float32)
         _start(tiles, self._steps, self._sampled(target), self._state)
         # Taking away the sample's mean has the form of a record that says nothing of the target.
-        self._pending = [(held / np.sqrt(freedom * (freedom + 1)), np.zeros(len(held)))]
+        self._pending = [(drawn / np.sqrt(dof * (dof + 1)), np.zeros(len(drawn)))]
 
     def _sampled(self, series: Floats) -> Floats:
-        return series[self._posterior.held].astype(np.float32).reshape(self._steps.shape)
+        return series[self._posterior.drawn].astype(np.float32).reshape(self._steps.shape)
 
     def explained(self) -> Floats:
-        return ratio(self._total - self._left, self._total)
+        return ratio(self._total - self._remaining, self._total)
 
     def choose(self) -> Ints:
-        of, posterior = self._of, self._posterior
+        candidates, posterior = self._candidates, self._posterior
         for direction, along in self._pending:
             step = self._steps, self._sampled(direction), along.astype(np.float32)
-            highest = _update(of.tiles, *step, self._state, *self._tiled, self._slack)
+            highest = _update(candidates.tiles, *step, self._state, *self._tiled, self._slack)
         self._pending = []
         state = (highest.T.copy(), self._state, self._slack)
-        exact = (posterior.held.astype(float), posterior.directions.rows, posterior.times(of.index))
-        return _choose(*state, of.series, of.noise, self._priority, *exact)
+        target = posterior.times(candidates.index)
+        exact = posterior.drawn.astype(float), posterior.directions.rows, target
+        return _choose(*state, candidates.series, candidates.noise, self._priority, *exact)
 
     def assimilate(self, site: int | Ints) -> None:
-        sites = np.full(len(self._steps), site)
-        direction = self._posterior.observe(self._of.series[sites], self._of.noise[sites])
-        along = direction @ self._of.index
-        self._left = self._left - along**2
+        candidates, sites = self._candidates, np.full(len(self._steps), site)
+        direction = self._posterior.observe(candidates.series[sites], candidates.noise[sites])
+        along = direction @ candidates.index
+        self._remaining = self._remaining - along**2
         if not self._replicates:
             self._state[sites // WIDTH, np.arange(len(sites)), WIDTH + sites % WIDTH] = _USED
         self._pending.append((direction, along))  # the last is never needed

@@ -19,7 +19,7 @@ from paleocloud.kernels.compiled import on_first_call
 from paleocloud.kernels.design.localised import TILE, AmongSites
 from paleocloud.kernels.design.problem import Problem
 
-_GROUP = 4  # records for each visit to a row of B
+_GROUP = 4  # records for each visit to a row of B; `_pass` is unrolled for exactly this many
 
 
 def thinned(problem: Problem, thinning: int, part: int) -> Problem:
@@ -44,14 +44,14 @@ def thinned(problem: Problem, thinning: int, part: int) -> Problem:
 class Streamed:
     """A localised problem in compact patches of the grid, so that many lie beyond a site's taper.
 
-    `target` is (tile, time, row) and `taper` (tile, site, row). `twin` is the first site with the
+    `target` is (tile, time, row) and `taper` (tile, site, row). `same_as` is the first site with the
     same series as each, whose rounding it takes, so that their scores tie.
     """
 
     problem: Problem
     target: Floats
     taper: Floats
-    twin: Ints
+    same_as: Ints
 
     @classmethod
     def of(cls, problem: Problem) -> "Streamed":
@@ -65,43 +65,43 @@ class Streamed:
         )
         return cls(problem, target, taper, first[which.ravel()])
 
-    def along(self, held: Bools, records: Sequence[int], first: int) -> tuple[Floats, Floats]:
+    def along(self, drawn: Bools, records: Sequence[int], first: int) -> tuple[Floats, Floats]:
         """Gains, (count, realisation, site), and the variance explained, (count, realisation), for
         each count of the `records` from `first` to all."""
-        problem, sites = self.problem, AmongSites(self.problem, held)
+        problem, sites = self.problem, AmongSites(self.problem, drawn)
         # Records that change nothing come first, for the scores before any, and fill the last group.
         length = _GROUP * (len(records) // _GROUP + 1)
         padded = np.array([-1, *records, *[-1] * _GROUP][:length])
-        left = np.zeros((len(held), length, len(problem.noise), 2), np.float32)
+        left = np.zeros((len(drawn), length, len(problem.noise), 2), np.float32)
         innovations, changes = [sites.innovation], []
         for k, site in enumerate(records, 1):
             changes.append(change := sites.assimilate(site))
             left[:, k, :, 0], left[:, k, :, 1] = change.on_tapered, change.on_plain
             innovations.append(sites.innovation)
-        steps = np.nonzero(held)[1].reshape(len(held), -1)
-        scaled = np.empty((len(held), len(problem.noise), steps.shape[1]), np.float32)
-        for own, sample in zip(scaled, steps, strict=True):
+        steps = np.nonzero(drawn)[1].reshape(len(drawn), -1)
+        scaled = np.empty((len(drawn), len(problem.noise), steps.shape[1]), np.float32)
+        for anomalies, sample in zip(scaled, steps, strict=True):
             series = problem.proxies[:, sample]
-            own[:] = (series - series.mean(axis=1, keepdims=True)) / (len(sample) - 1)
-        room = [
+            anomalies[:] = (series - series.mean(axis=1, keepdims=True)) / (len(sample) - 1)
+        work = [
             aligned_zeros((rows, TILE), np.float32)
             for rows in (steps.shape[1], len(problem.noise) + 1, 2 * _GROUP)
         ]
-        overlap, sums = _pass(
-            self.target, self.taper, self.twin, scaled, steps, padded, left, first, *room
+        squared_cov, sums = _pass(
+            self.target, self.taper, self.same_as, scaled, steps, padded, left, first, *work
         )
         removed = [change.removed(*sums[k]) for k, change in enumerate(changes, 1)]
-        total = sample_variance(problem.target, held).sum(axis=1)
+        total = sample_variance(problem.target, drawn).sum(axis=1)
         explained = ratio(np.cumsum([0 * total, *removed], axis=0), total)
-        overlap = overlap.swapaxes(0, 1)[first : len(records) + 1]
-        return ratio(overlap, np.array(innovations[first:])), explained[first:]
+        squared_cov = squared_cov.swapaxes(0, 1)[first : len(records) + 1]
+        return ratio(squared_cov, np.array(innovations[first:])), explained[first:]
 
 
 @on_first_call(fastmath={"reassoc", "contract"})
 def _pass(
     target: Floats,
     taper: Floats,
-    twin: Ints,
+    same_as: Ints,
     scaled: Floats,
     steps: Ints,
     records: Ints,
@@ -112,9 +112,9 @@ def _pass(
     v: Floats,
 ) -> tuple[Floats, Floats]:
     """Σ (ρB)² after each record from the `first`, (realisation, record, site), and each record's
-    Σ a·p and Σ a·a, (record, 2, realisation). `sample`, `cross` and `v` are room to work in."""
+    Σ a·p and Σ a·a, (record, 2, realisation). `sample`, `cross` and `v` are work arrays."""
     realisations, length, sites, _ = left.shape
-    overlap, sums = np.zeros((realisations, length, sites)), np.zeros((length, 2, realisations))
+    squared_cov, sums = np.zeros((realisations, length, sites)), np.zeros((length, 2, realisations))
     zero, last = np.float32(0), np.full(sites, -1)
     for k in range(length):
         if records[k] >= 0:
@@ -155,8 +155,8 @@ def _pass(
                     into[g] = source[g]
             np.dot(scaled[r][wanted], sample, cross[: len(wanted)])
             for i, s in enumerate(wanted):
-                if place[twin[s]] >= 0 and place[twin[s]] != i:
-                    cross[i] = cross[place[twin[s]]]
+                if place[same_as[s]] >= 0 and place[same_as[s]] != i:
+                    cross[i] = cross[place[same_as[s]]]
             for k in range(0, length, _GROUP):
                 for j in range(_GROUP):  # each record's a and p, as they are at its turn
                     site, a, p = records[k + j], v[2 * j], v[2 * j + 1]
@@ -187,11 +187,11 @@ def _pass(
                         x_sums, y_sums = added(x_sums, rho[g], x), added(y_sums, sigma[g], y)
                         row[g], other[g] = x[3], y[3]
                     for j in range(_GROUP):
-                        overlap[r, k + j, s] += x_sums[j]
-                        overlap[r, k + j, z] += y_sums[j] if z != s else 0
+                        squared_cov[r, k + j, s] += x_sums[j]
+                        squared_cov[r, k + j, z] += y_sums[j] if z != s else 0
                 for i in range(scored, len(wanted)):
                     if i < pairs or last[wanted[i]] >= k + _GROUP:
                         row, u = cross[i], coefficients(r, wanted[i], k)
                         for g in range(TILE):
                             row[g] = stages(row[g], u, g)[3]
-    return overlap, sums
+    return squared_cov, sums

@@ -1,7 +1,11 @@
-"""Whole networks at once, without localisation: a network A explains tr((C_AA + R)⁻¹ M_AA)."""
+"""Whole networks at once, without localisation.
+
+With C and M as in `unlocalised`, the network A removes the variance tr((C_AA + diag(r_A))⁻¹ M_AA).
+"""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,16 +17,15 @@ from paleocloud.kernels.design.problem import Problem
 from paleocloud.kernels.design.unlocalised import site_covariances
 
 
-def worth(problem: Problem, held: Bools, records: Sequence[int]) -> Floats:
+def worth(problem: Problem, drawn: Bools, records: Sequence[int]) -> Floats:
     """The explained fraction lost if one of `records` is left out: (realisation, record)."""
     index = list(records)
-    shared = problem.shared and problem.shared.at(np.array(index))
-    c, m = site_covariances(
-        Problem(problem.target, problem.proxies[index], problem.noise[index], shared=shared), held
-    )
+    correlated = problem.correlated and problem.correlated.at(np.array(index))
+    network = replace(problem, proxies=problem.proxies[index], correlated=correlated)
+    c, m = site_covariances(network, drawn)
     inverse = np.linalg.pinv(c + np.diag(problem.noise[index]), hermitian=True)
     lost = ratio(np.einsum("rab,rab->ra", inverse @ m, inverse), np.einsum("raa->ra", inverse))
-    return ratio(lost, sample_variance(problem.target, held).sum(axis=1, keepdims=True))
+    return ratio(lost, sample_variance(problem.target, drawn).sum(axis=1, keepdims=True))
 
 
 def networks(sites: int, size: int, replicates: bool) -> int:

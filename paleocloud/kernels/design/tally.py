@@ -7,7 +7,8 @@ from scipy.special import expit, logit
 
 from paleocloud.kernels.arrays import Floats, Ints
 
-_REACH, BINS = 20.0, 40_000
+_MAX_LOGIT = 20.0  # the bins reach to within 2e-9 of 0 and of 1
+BINS = 40_000  # each 0.001 wide in logit, which sets the accuracy of the quantiles
 
 
 class Fractions:
@@ -24,12 +25,9 @@ class Fractions:
         """`fractions` is (realisation, *shape)."""
         self._sum += fractions.sum(axis=0)
         self._count += len(fractions)
-        place = (logit(fractions.clip(0, 1)).clip(-_REACH, _REACH) / _REACH + 1) / 2 * (BINS - 1)
-        np.add.at(
-            self._bins,
-            (np.arange(self._sum.size), place.round().astype(int).reshape(len(place), -1)),
-            1,
-        )
+        logits = logit(fractions.clip(0, 1)).clip(-_MAX_LOGIT, _MAX_LOGIT)
+        bins = ((logits / _MAX_LOGIT + 1) / 2 * (BINS - 1)).round().astype(int)
+        np.add.at(self._bins, (np.arange(self._sum.size), bins.reshape(len(bins), -1)), 1)
 
     @property
     def mean(self) -> Floats:
@@ -38,14 +36,14 @@ class Fractions:
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """(level, *shape), interpolated between order statistics as NumPy does."""
         position = np.array(levels) * (self._count - 1)
-        centres = expit(np.linspace(-_REACH, _REACH, BINS))
-        found = []
+        centres = expit(np.linspace(-_MAX_LOGIT, _MAX_LOGIT, BINS))
+        quantiles = []
         for bins in self._bins:
             below, above = centres[
                 bins.cumsum().searchsorted([np.floor(position), np.ceil(position)], "right")
             ]
-            found.append(below + (above - below) * (position % 1))
-        return np.transpose(found).reshape(len(levels), *self._sum.shape)
+            quantiles.append(below + (above - below) * (position % 1))
+        return np.transpose(quantiles).reshape(len(levels), *self._sum.shape)
 
 
 def count_first_picks(counts: Ints, picks: Ints, turns: int) -> None:

@@ -59,14 +59,14 @@ def _problems(layout: Layout, model: Model) -> list[Problem]:
                 np.concatenate(list(tiles)) if half_width else compress(tiles, steps), field, target
             )
         )
-    noise, shared = record_errors(layout, model, proxies, layout.targets[0])
+    noise, correlated = record_errors(layout, model, proxies, layout.targets[0])
     problem = Problem(
         np.concatenate(parts) if half_width else compress(parts, steps),
         proxies,
         noise,
         _localisation(layout, model, half_width) if half_width else None,
         layout.covered(model.first),
-        shared,
+        correlated,
     )
     return [problem]
 

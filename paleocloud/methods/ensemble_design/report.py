@@ -10,9 +10,11 @@ from paleocloud.grids import on_own_grid
 from paleocloud.report import citations, design, design_checks, maps
 from paleocloud.report.style import BLUE, Picture, Section, Table, charts, with_units
 
+_MOST_RECORDS = 15  # rows in the table of existing records
+
 DESCRIPTION = (
-    "The field's time steps are an ensemble of possible climates, and a proxy model turns them "
-    "into the records that each site would give. Existing records are assimilated first, with a "
+    "The field's time steps are an ensemble of possible climates, and a proxy system model turns "
+    "them into the records that each site would give. Existing records are assimilated first, with a "
     "square-root Kalman filter. Each pick is then the site whose record would remove the most "
     "area-weighted variance from the target, on average over bootstrap realisations, times its "
     "weight and divided by its cost. On a given reconstruction, its posterior covariance takes the "
@@ -52,7 +54,7 @@ def _worth_map(result: xr.Dataset) -> Picture:
     design.mark_picks(axes, view, result, labels=False)
     return Picture(
         figure,
-        "What one more record in each cell would do, before any pick. Dots are the records that there are.",
+        "What one more record in each cell would do, before any pick. Dots are the existing records.",
         "sensitivity",
     )
 
@@ -61,7 +63,7 @@ def _existing(result: xr.Dataset) -> Table:
     records = (
         result[["record_lat", "record_lon", "record_worth"]]
         .to_dataframe()
-        .nlargest(15, "record_worth")
+        .nlargest(_MOST_RECORDS, "record_worth")
     )
     before = float(result["target_sd_before"])
     return Table(
@@ -70,5 +72,5 @@ def _existing(result: xr.Dataset) -> Table:
             (name, f"{lat:.1f}", f"{lon:.1f}", f"{worth / before:.2%}")
             for name, lat, lon, worth in records.itertuples()
         ],
-        "The records that the target leans on most. A near duplicate is worth little.",
+        "These records constrain the target most. A near duplicate is worth little.",
     )

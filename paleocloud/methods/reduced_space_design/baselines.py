@@ -19,8 +19,9 @@ from paleocloud.kernels.kalman import row_variance
 from paleocloud.messages import InputError
 from paleocloud.methods.reduced_space_design.settings import Settings
 
-MOST_NETWORKS = 2 * 10**9
-MOST_EXACT_SITES = 2000
+MOST_NETWORKS = 2 * 10**9  # limits the time of the exhaustive search
+MOST_EXACT_SITES = 2000  # limits its memory: two site × site matrices for each record
+_TIED_DIGITS = 12  # correlations that agree to so many decimals differ by rounding alone
 
 
 def check_exact(design: Settings, layout: Layout) -> None:
@@ -58,7 +59,7 @@ def bradley(solved: Solved, runner: Runner) -> xr.Dataset:
     layout, rules, length = solved.layout, solved.layout.rules, len(solved.network.picks)
     correlation = runner.call("Correlate", _correlations, layout, solved.trials[0].problems)
     direction = np.sign(layout.sites["a1"].fillna(1).values)  # a coral's δ18O falls as it warms
-    order = np.argsort(-(direction * correlation).round(12), kind="stable")
+    order = np.argsort(-(direction * correlation).round(_TIED_DIGITS), kind="stable")
     new = [int(site) for site in order if rules.weight[site] > 0 and site not in rules.existing]
     picks = tuple(new[:length])
     with scoring(solved.trials, rules, runner) as score_of:

@@ -1,4 +1,10 @@
-"""Sites ranked by the error that they remove from the leading EOFs, and maps of what is left."""
+"""Sites ranked by the error that they remove from the leading EOFs. Evans et al. (1998).
+
+    field = E a + E′ a′,    record = H field + e,    P = (Eᵀ Hᵀ R⁻¹ H E + Λ⁻¹)⁻¹
+
+E are the `kept` EOFs, whose amplitudes a have variances Λ. R = cov(e) + H E′ Λ′ E′ᵀ Hᵀ includes the
+truncation error. Minimising tr P is the model of `kernels.design.problem` with J = a.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -45,8 +51,8 @@ def _problems(layout: Layout, model: Model, *modes: Modes) -> list[Problem]:
         else:
             rows = (kept.amplitudes * np.sqrt(kept.variances)).T
         parts.append(scaled(rows, field, target))
-    noise, shared = record_errors(layout, model, proxies, layout.targets[0])
-    return [Problem(np.concatenate(parts), proxies, noise, shared=shared)]
+    noise, correlated = record_errors(layout, model, proxies, layout.targets[0])
+    return [Problem(np.concatenate(parts), proxies, noise, correlated=correlated)]
 
 
 def _parts(
@@ -82,8 +88,8 @@ def _errors(
     index_error = []
     for k in range(len(picks) + 1):
         records = np.array(existing + picks[:k], int)
-        shared = [problem.shared.at(records).root()] if problem.shared else []
-        update = Update(np.hstack([observed[records], *shared]), problem.noise[records])
+        correlated = [problem.correlated.at(records).root()] if problem.correlated else []
+        update = Update(np.hstack([observed[records], *correlated]), problem.noise[records])
         index_error.append(np.sqrt(update.variance(in_modes) + truncated))
     reduction = []
     for _, series in field.tiles():

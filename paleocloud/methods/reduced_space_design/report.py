@@ -19,7 +19,7 @@ from paleocloud.report.style import (
 
 DESCRIPTION = (
     "The field is reduced to its leading area-weighted EOFs. What the other EOFs hold at the "
-    "sites counts as error that records share, so a replicate lowers only a record's own error. "
+    "sites is truncation error, which is correlated between records and which no replicate lowers. "
     "Each pick is the site that most lowers the error of optimal interpolation in those EOFs."
 )
 CITATIONS = [citations.EVANS, citations.COMBOUL]

@@ -24,9 +24,11 @@ from paleocloud.kernels.design.problem import Problem
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.station_design.settings import Settings
 
-_A_TASK = 5 * STATIONS_BLOCK
-_BY_CHANCE = 30  # realisations for each shift
-_BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)
+_PER_TASK = 5 * STATIONS_BLOCK  # realisations in one task, and so in one checkpoint
+_BY_CHANCE = 30  # realisations for each shift, to keep that check cheap beside the design
+_BOXES_DEG = (0.1, 0.25, 0.5, 1, 2, 2.5, 5, 10, 15, 20)  # round sizes for the coarse grid
+_BOXES_ACROSS = 20  # the default is the smallest size of which so many span the candidates
+_EDGE = 1e-9  # boxes; rounding must not move a candidate on an edge into the box below
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,13 @@ def vote(
     for i, (trial, model) in enumerate(zip(trials, layout.models, strict=True)):
         bootstrap = bootstrap_for(layout.search, model.first, layout.seed)
         pick = runner.hold("Prepare", picker, trial.problems, rules, count)
-        shares, steps = blocks(bootstrap.count, _A_TASK), len(model.first.steps)
-        for found in runner.map(
-            "Pick stations", _realise, shares, pick, bootstrap, steps, output.within(f"model{i}")
+        tasks, steps = blocks(bootstrap.count, _PER_TASK), len(model.first.steps)
+        for outcome in runner.map(
+            "Pick stations", _realise, tasks, pick, bootstrap, steps, output.within(f"model{i}")
         ):
-            tally.count_first_picks(counts[i], found["picks"], turns)
-            explained.add(found["explained"][..., 1:])
-            gain.add(np.diff(found["explained"]))
+            tally.count_first_picks(counts[i], outcome["picks"], turns)
+            explained.add(outcome["explained"][..., 1:])
+            gain.add(np.diff(outcome["explained"]))
     enough = np.flatnonzero((explained.mean >= explain).all(axis=0))
     first = min(max(int(enough[0]) + 1, turns), count) if enough.size else count
     picked = np.stack([counts[:, turn:first:turns].sum(axis=1) for turn in range(turns)], axis=1)
@@ -106,20 +108,18 @@ def vote(
 
 
 def _by_chance(problems: list[Problem], rules: Rules, bootstrap: Bootstrap, count: int) -> Floats:
-    """(variable, pick)."""
-    held = bootstrap.samples(range(min(bootstrap.count, _BY_CHANCE)), problems[0].steps)
-    each = [picker(shifted(problems, share), rules, count)(held)[1] for share in SHIFTS]
-    return np.mean(each, axis=(0, 1))[:, 1:]
+    """The variance explained of a target shifted in time: (variable, pick)."""
+    drawn = bootstrap.samples(range(min(bootstrap.count, _BY_CHANCE)), problems[0].steps)
+    by_shift = [picker(shifted(problems, share), rules, count)(drawn)[1] for share in SHIFTS]
+    return np.mean(by_shift, axis=(0, 1))[:, 1:]
 
 
-def _realise(
-    share: range, pick: Picker, bootstrap: Bootstrap, steps: int, output: Output
-) -> Arrays:
+def _realise(task: range, pick: Picker, bootstrap: Bootstrap, steps: int, output: Output) -> Arrays:
     def compute() -> Arrays:
-        picks, explained = pick(bootstrap.samples(share, steps))
+        picks, explained = pick(bootstrap.samples(task, steps))
         return {"picks": picks, "explained": explained}
 
-    return output.remember(f"stations-{share.start}", compute)
+    return output.remember(f"stations-{task.start}", compute)
 
 
 class _Boxes:
@@ -128,9 +128,10 @@ class _Boxes:
     def __init__(self, layout: Layout, size_deg: float | None) -> None:
         lat, lon = layout.sites["lat"].values, layout.sites["lon"].values
         lon = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda x: np.ptp(x).round(6))
-        fitting = (size for size in _BOXES_DEG if 20 * size >= max(np.ptp(lat), np.ptp(lon)))
+        span = max(np.ptp(lat), np.ptp(lon))
+        fitting = (size for size in _BOXES_DEG if _BOXES_ACROSS * size >= span)
         size = size_deg or next(fitting, _BOXES_DEG[-1])
-        rows, columns = (np.floor(x / size + 1e-9).astype(int) for x in (lat, lon))
+        rows, columns = (np.floor(x / size + _EDGE).astype(int) for x in (lat, lon))
         self._shape = (np.ptp(rows) + 1, np.ptp(columns) + 1)
         self._box = np.ravel_multi_index((rows - rows.min(), columns - columns.min()), self._shape)
         self.coords = {
@@ -185,13 +186,13 @@ def _over_candidates(
 
 
 def _compared(
-    name: str, along: str, boxes: _Boxes, usual: Floats, others: list[Floats]
+    name: str, along: str, boxes: _Boxes, reference: Floats, others: list[Floats]
 ) -> xr.Dataset:
     """On the coarse grid, since neighbouring candidates are all but interchangeable."""
     from scipy.stats import rankdata
 
     which = "main" if along == "sweep" else "first member's"
-    maps = np.array([boxes.mean(frequency) for frequency in (usual, *others)])
+    maps = np.array([boxes.mean(frequency) for frequency in (reference, *others)])
     ranks = rankdata(maps[:, ~np.isnan(maps[0])], axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = (

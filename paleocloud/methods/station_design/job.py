@@ -18,7 +18,7 @@ from paleocloud.methods.station_design.settings import Checks, Settings
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 from paleocloud.study.inputs import Region
 
-_USUAL_ERROR_FRACTION = 0.036  # Mauger et al. (2013)
+_DEFAULT_ERROR_FRACTION = 0.036  # Mauger et al. (2013)
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
@@ -27,7 +27,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         realisations=settings.realisations,
         sample_size=settings.sample_size,
         own_picks=True,
-        usual_snr=_USUAL_ERROR_FRACTION**-0.5,
+        default_snr=_DEFAULT_ERROR_FRACTION**-0.5,
     )
     targets = [
         target.model_copy(update={"mean_over": target.mean_over or Region()})
@@ -51,6 +51,7 @@ def _problems(gaussian: bool, layout: Layout, model: Model) -> list[Problem]:
             axis=0,
         )
         series = transform(field.series(model.cells[field.name]))
-        noise, shared = record_errors(layout, model, series, target)
-        problems.append(Problem(scaled(index[None], field, target), series, noise, shared=shared))
+        noise, correlated = record_errors(layout, model, series, target)
+        rows = scaled(index[None], field, target)
+        problems.append(Problem(rows, series, noise, correlated=correlated))
     return problems

@@ -7,7 +7,7 @@ import xarray as xr
 from paleocloud.report import citations, design, design_checks, maps
 from paleocloud.report.style import Picture, Section, Table
 
-_MOST_MAPS = 6
+_MOST_MAPS = 6  # panels in the figure of the data sets
 
 DESCRIPTION = (
     "Each pick is the candidate that removes the most variance from an area mean, given the "
@@ -28,7 +28,8 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
     yield from design.sections(result)
     for name in result.attrs["variables"].split():
         yield Section(
-            f"Where {name} is best watched", [_frequency_maps(result, name), _table_3(result, name)]
+            f"Where {name} is best monitored",
+            [_frequency_maps(result, name), _table_3(result, name)],
         )
         if f"{name}_member_rank_correlation" in result:
             yield Section(f"{name} in each data set", [_data_sets(result, name)])
@@ -67,11 +68,11 @@ def _data_sets(result: xr.Dataset, name: str) -> Picture:
     shown, view = coarse[:_MOST_MAPS], maps.View.of(coarse[0])
     figure, panels = maps.map_figure(view, len(shown))
     correlations = result[f"{name}_member_rank_correlation"].values
-    for i, (axes, each) in enumerate(zip(panels, shown, strict=True)):
-        shading = maps.shade(axes, view, each, cmap="YlOrRd", vmin=0, vmax=float(shown.max()))
+    for i, (axes, frequency) in enumerate(zip(panels, shown, strict=True)):
+        shading = maps.shade(axes, view, frequency, cmap="YlOrRd", vmin=0, vmax=float(shown.max()))
         maps.colour_bar(axes, shading, "frequency (%)")
         rank = f": rank correlation {correlations[i]:.2f}" if i else ""
-        axes.set_title(f"{each['member'].item()}{rank}", parse_math=False)
+        axes.set_title(f"{frequency['member'].item()}{rank}", parse_math=False)
     cut = f" The first {len(shown)} of {len(coarse)} are shown." if len(coarse) > len(shown) else ""
     return Picture(
         figure,
