@@ -27,7 +27,10 @@ from paleocloud.report.style import (
     with_units,
 )
 
+# Limits that keep a map legible and the page small.
 _MOST_LABELS = 40
+_MOST_CANDIDATE_DOTS = 400
+_MOST_SITES = 2000  # in the table, and with a marker or an outline on a map
 
 
 def sections(result: xr.Dataset) -> list[Section]:
@@ -52,6 +55,7 @@ def sites_table(result: xr.Dataset) -> Table:
     table = result[
         [k for k, v in result.data_vars.items() if v.dims == ("candidate",)]
     ].to_dataframe()
+    shown = table.sort_values("candidate_used", kind="stable").head(_MOST_SITES)
     rows = [
         (
             name,
@@ -65,9 +69,9 @@ def sites_table(result: xr.Dataset) -> Table:
             if site.candidate_existing
             else "candidate",
         )
-        for name, site in table.sort_values("candidate_used", kind="stable").head(2000).iterrows()
+        for name, site in shown.iterrows()
     ]
-    cut = f" The first 2,000 of {len(table):,} are shown." if len(table) > 2000 else ""
+    cut = f" The first {len(shown):,} of {len(table):,} are shown." * (len(shown) < len(table))
     return Table(
         ["site", "lat", "lon", "cell", "moved (km)", "status"],
         rows,
@@ -92,12 +96,13 @@ def _network_map(result: xr.Dataset) -> Picture:
     maps.colour_bar(axes, shading, with_units("standard deviation", background), extend="max")
     used, existing = result["candidate_used"].values, result["candidate_existing"].values
     x, y = view.x(result["candidate_lon"].values), result["candidate_lat"].values
+    few = used.sum() <= _MOST_CANDIDATE_DOTS
     for label, shown, size, colour, marker in (
-        ("candidate", used & ~existing & (used.sum() <= 400), 9, GREY, MarkerStyle("o")),
+        ("candidate", used & ~existing & few, 9, GREY, MarkerStyle("o")),
         ("existing", used & existing, 22, INK, MarkerStyle("^")),
         ("dropped", ~used, 26, VERMILION, MarkerStyle("x")),
     ):
-        if 0 < shown.sum() <= 2000:
+        if 0 < shown.sum() <= _MOST_SITES:
             axes.scatter(x[shown], y[shown], size, colour, marker=marker, label=label, zorder=4)
     if "record_lat" in result:
         mark_records(axes, view, result)
@@ -118,7 +123,7 @@ def _sensitivity_map(result: xr.Dataset) -> Picture:
     view = view_of(result, result["variability"])
     figure, (axes,) = maps.map_figure(view)
     shading = maps.shade(
-        axes, view, share, cmap="YlGnBu", vmin=0, linewidth=0.3 * (share.size <= 2000)
+        axes, view, share, cmap="YlGnBu", vmin=0, linewidth=0.3 * (share.size <= _MOST_SITES)
     )
     maps.colour_bar(axes, shading, "variance removed (%)")
     return Picture(
@@ -150,7 +155,10 @@ def mark_picks(axes: Axes, view: maps.View, result: xr.Dataset, *, labels: bool 
 
 
 def _label(axes: Axes, points: np.ndarray, texts: list[str]) -> None:
-    """Put each text on the side of its point that is furthest from other points and texts."""
+    """Put each text on the side of its point that is furthest from other points and texts.
+
+    Lengths are in typographic points, 72 to the inch.
+    """
     taken = list(axes.transData.transform(points) * 72 / axes.figure.dpi)
     frame = axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted()).get_points() * 72
     for point, here, text in zip(points, taken[:], texts, strict=False):
@@ -205,7 +213,7 @@ def _curve(result: xr.Dataset) -> Picture:
         held_out = np.append(
             result["held_out_variance_explained_existing"], result["held_out_variance_explained"]
         )
-        axes.plot(added, held_out, color=VERMILION, linestyle="--", label="held-out years")
+        axes.plot(added, held_out, color=VERMILION, linestyle="--", label="verification years")
     if (chance := result.get("variance_explained_chance")) is not None:
         axes.plot(added[1:], chance, color=GREY, linestyle=":", label="by chance alone")
     axes.set(xlabel="records added", ylabel="variance explained", xlim=(0, added[-1] + 0.2))

@@ -1,4 +1,4 @@
-"""The sections of a design's report that test it: on held-out years, in each model, with other settings."""
+"""The sections of a design's report that test it: by verification, by model and by setting."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -25,11 +25,13 @@ from paleocloud.report.style import (
     with_units,
 )
 
+_MOST_BARS = 60  # existing records, so that their names stay legible
+
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
     if "ce" in result:
         yield Section(
-            "Skill on held-out years",
+            "Skill on verification years",
             [_skill_table(result), _ce_maps(result), _held_out_charts(result)],
         )
     if "ce_present" in result:
@@ -61,7 +63,7 @@ def _skill_table(result: xr.Dataset) -> Table:
         ["network", "variance explained", "CE", with_units("error", result["held_out_rmse"])],
         rows,
         f"Kalman reconstructions of {first} to {last} from pseudo-proxies. Variance explained is measured "
-        "against the mean of the design's years, and CE against the held-out years' own.",
+        "against the mean of the design's years, and CE against the verification years' own.",
     )
 
 
@@ -69,7 +71,7 @@ def _ce_maps(result: xr.Dataset) -> Picture:
     panels = {"CE": result["ce"], "CE gained by the picks": result["ce_gained"]}
     return Picture(
         _ce_beside_gain(result, panels),
-        "The coefficient of efficiency: 1 is perfect, and 0 no better than the held-out years' mean.",
+        "The coefficient of efficiency: 1 is perfect, and 0 no better than the verification years' mean.",
     )
 
 
@@ -143,13 +145,13 @@ def _held_out_charts(result: xr.Dataset) -> Picture:
 
 def _worth(result: xr.Dataset) -> Picture:
     worth = result["candidate_worth"].dropna("candidate")
-    shown = worth.sortby(worth, ascending=False)[:60]
+    shown = worth.sortby(worth, ascending=False)[:_MOST_BARS]
     figure, (axes,) = charts(1)
     axes.bar(range(shown.size), shown, color=BLUE)
     name_bars(axes, shown["candidate"].values)
     axes.set(ylabel="variance explained lost")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    cut = " The 60 worth most are shown." if worth.size > 60 else ""
+    cut = f" The {_MOST_BARS} worth most are shown." if worth.size > _MOST_BARS else ""
     return Picture(
         figure,
         f"What the existing network loses without each record. A near duplicate is worth little.{cut}",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from paleocloud.kernels.design.greedy import TIED
 from paleocloud.messages import counted
 
 Rows = Sequence[Sequence[object]]
@@ -49,34 +50,35 @@ def _caveats(result: xr.Dataset) -> Iterator[str]:
         gain = float(result["variance_explained"][-1] - result["variance_explained_greedy"])
         yield (
             f"Swaps added {gain:.2%} to the greedy network."
-            if gain > 1e-9
+            if gain > TIED
             else "No swap improves it."
         )
     if "ce" in result:
         yield (
-            "On the held-out years, the area mean's 95% band holds the truth "
+            "On the verification years, the area mean's 95% band holds the truth "
             f"{float(result['area_mean_coverage']):.0%} of the time."
         )
     else:
-        yield "An in-sample figure can flatter; [validate] measures it on held-out years."
+        yield "An in-sample figure can flatter; [validate] measures it on verification years."
 
 
 def _test(result: xr.Dataset) -> Iterator[str]:
-    """The held-out figure, or else chance's. A result of an earlier release may have neither."""
+    """The verification figure, or else chance's. A result of an earlier release may have neither."""
     target = result.attrs["target"]
     if "ce" in result:
-        own = result["held_out_variance_explained"].values[-1]
+        explained = result["held_out_variance_explained"].values[-1]
         random = result["held_out_variance_explained_random"].values
         yield (
-            f"On held-out years this design explains {own:.0%} of the variance of {target}, more than "
-            f"{(random < own).sum()} of {counted(len(random), 'random network')} of its size "
-            f"(median {np.median(random):.0%})."
+            f"On verification years this design explains {explained:.0%} of the variance of {target}, "
+            f"more than {(random < explained).sum()} of {counted(len(random), 'random network')} of its "
+            f"size (median {np.median(random):.0%})."
         )
     elif "variance_explained_chance" in result:
-        own, chance = (float(result[f"variance_explained{end}"][-1]) for end in ("", "_chance"))
+        explained = float(result["variance_explained"][-1])
+        chance = float(result["variance_explained_chance"][-1])
         yield (
             f"By chance alone, a design of this size would seem to explain {chance:.0%} of the "
-            f"variance of {target}; this one explains {own:.0%}."
+            f"variance of {target}; this one explains {explained:.0%}."
         )
 
 
@@ -98,7 +100,7 @@ def picks_table(result: xr.Dataset, *, wide: bool = False) -> tuple[list[str], R
         low, high = result["variance_explained_quantile"].sel(quantile=[0.05, 0.95]).values
         table["5-95%"] = [f"{100 * a:.1f}-{b:.1%}" for a, b in zip(low, high, strict=True)]
     for column, name in (
-        ("held out", "held_out_variance_explained"),
+        ("verification", "held_out_variance_explained"),
         ("chance", "variance_explained_chance"),
     ):
         if name in result:

@@ -282,7 +282,9 @@ def test_a_validated_summary_leads_with_the_held_out_figure():
     )
     held_out = float(result.held_out_variance_explained[-1])
     assert held_out < 0.3 < 0.95 < result.variance_explained[-1]
-    assert finding(result)[0].startswith(f"On held-out years this design explains {held_out:.0%}")
+    assert finding(result)[0].startswith(
+        f"On verification years this design explains {held_out:.0%}"
+    )
     chance = float(result.sst_explained_chance[result.picks_counted - 1])
     assert chance > 0.9
     assert f"By chance alone they would explain {chance:.1%}" in result.attrs["notes"]
