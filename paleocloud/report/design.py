@@ -226,8 +226,3 @@ def _curve(result: xr.Dataset) -> Picture:
         "from any existing records. In-sample, it is measured on the time steps that chose the sites.",
         "skill_curve",
     )
-
-
-def site_names(names: np.ndarray, most: int = 15) -> str:
-    listed = [name for name in names if name]
-    return ", ".join(listed[:most]) + (", …" if len(listed) > most else "")

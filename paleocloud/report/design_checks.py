@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from paleocloud.kernels.scores import BAND
+from paleocloud.messages import listing
 from paleocloud.report import maps
-from paleocloud.report.design import mark_picks, site_names, view_of
+from paleocloud.report.design import mark_picks, view_of
 from paleocloud.report.style import (
     BLUE,
     GREY,
@@ -167,7 +168,7 @@ def _members(result: xr.Dataset) -> Table:
 def _sweep(result: xr.Dataset) -> Table:
     table = {
         "setting": result["sweep"].values,
-        "picks": [site_names(names, 10) for names in result["sweep_site"].values],
+        "picks": [listing(filter(None, names)) for names in result["sweep_site"].values],
         "explained": [
             f"{np.nanmax(values):.1%}" for values in result["sweep_variance_explained"].values
         ],

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import xarray as xr
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from paleocloud.messages import listing
 from paleocloud.report import citations, design, design_checks, maps
-from paleocloud.report.design import mark_picks, site_names
+from paleocloud.report.design import mark_picks
 from paleocloud.report.style import (
     BLUE,
     ORANGE,
@@ -77,7 +78,8 @@ def _index_errors(result: xr.Dataset) -> Picture:
 
 
 def _bradley(result: xr.Dataset) -> str:
-    return f"Ranked by correlation, the sites are: {site_names(result['bradley_site'].values)}."
+    sites = filter(None, result["bradley_site"].values)
+    return f"Ranked by correlation, the sites are: {listing(sites)}."
 
 
 def _exact(result: xr.Dataset) -> Table:
@@ -88,7 +90,7 @@ def _exact(result: xr.Dataset) -> Table:
         "exact_greedy_variance_explained",
     )
     rows = [
-        (n, site_names(sites), f"{best:.2%}", f"{greedy:.2%}")
+        (n, listing(filter(None, sites)), f"{best:.2%}", f"{greedy:.2%}")
         for n, sites, best, greedy in zip(*(result[k].values for k in keys), strict=True)
     ]
     return Table(
