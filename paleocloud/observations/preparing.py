@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from paleocloud.kernels.arrays import Bools
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, counted, suggestion
 from paleocloud.observations import baseline, error_terms, observed_fields, units
 from paleocloud.observations.baseline import Baseline
@@ -49,7 +49,7 @@ def prepare(
     observations = _with_baselines(Observations(priors, steps, records, settings.regions), notes)
     observations = replace(observations, records=_with_offsets(observations, errors, notes))
     if settings.check_footing:
-        _check_baselines(observations, ErrorTerm.OFFSET in errors and len(steps) > 1)
+        check_baselines(observations, ErrorTerm.OFFSET in errors and len(steps) > 1)
     error_terms.warn_of_unsupported(observations, errors, notes)
     return observations
 
@@ -208,9 +208,14 @@ def _with_offsets(observations: Observations, errors: ErrorSpec, notes: Notes) -
     return records.with_columns(offset=offset)
 
 
-def _check_baselines(observations: Observations, offsets: bool) -> None:
+def check_baselines(
+    observations: Observations, offsets: bool, site_departures: Floats | float = 0
+) -> None:
+    """`offsets` says whether the solver could give records offsets. `site_departures` are how far
+    each record is known to lie from its cell."""
     records = observations.records
     expected = of_own_field(records, [prior.mean for prior in observations.priors])
+    expected += records["season_shift"] + site_departures
     for number, prior in enumerate(observations.priors):
         field = prior.field
         if prior.baseline.has_climatology and baseline.needs_no_climatology(field):

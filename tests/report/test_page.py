@@ -33,7 +33,7 @@ def test_a_notebook_shows_the_change_its_test_and_names_as_text(published):
     low, reach = change.min(), 1.645 * result.sst_area_mean_sd.values[change.argmin()]
     assert f"{low:+.2f} °C (90% interval {low - reach:+.2f} to {low + reach:+.2f})" in html
     assert "mean of 1951–1980 CE" in html
-    assert f"hold {float(result.withheld_block_coverage_all):.0%} of their values" in html
+    assert f"hold {float(result.withheld_block_coverage_all):.0%} of the withheld values" in html
     assert "&lt;script&gt;$x" in html
     assert "<script" not in html
 

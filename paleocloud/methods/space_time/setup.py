@@ -16,7 +16,7 @@ from paleocloud.methods.space_time.error_model import Errors, errors_of
 from paleocloud.methods.space_time.settings import Settings
 from paleocloud.methods.space_time.sites import site_departures
 from paleocloud.observations.error_terms import ErrorSpec, ErrorTerm
-from paleocloud.observations.preparing import prepare
+from paleocloud.observations.preparing import check_baselines, prepare
 from paleocloud.observations.records import Records
 from paleocloud.observations.table import Observations, PriorField
 from paleocloud.observations.time_steps import TimeSteps, time_steps
@@ -105,12 +105,15 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
         if settings.mask
         else np.ones((len(steps), len(lat)), bool)
     )
-    observations = prepare(settings, [prior], steps, inputs.proxies, _supported(settings), notes)
+    unchecked = settings.model_copy(update={"check_footing": False})  # until the sites are known
+    observations = prepare(unchecked, [prior], steps, inputs.proxies, _supported(settings), notes)
     records = observations.records
     dropped = ~records.used[records["of_record"]] & (steps.index(records["year"]) >= 0)
     if dropped.any():
         notes.warn(f"{counted(dropped.sum(), 'sample')} in the period lie outside the domain.")
     sites = site_departures(settings, inputs.fields, field, ends, records, notes)
+    if settings.check_footing:
+        check_baselines(observations, True, sites)
     sites, expected = (
         (sites + records["season_shift"])[records.used],
         (sites + prior.mean[records["cell"]])[records.used],

@@ -113,7 +113,7 @@ def test_bad_values_and_species_are_listed_and_an_unknown_proxy_refused():
     assert result["record_reason"].values.tolist() == [
         "",
         "its UK'37 is outside 0.01..1",
-        "no δ18O model is known for the species 'c. wuellerstorfi'",
+        "'c. wuellerstorfi' is benthic, and does not measure the sea's surface",
     ]
     assert "1 sample outside their proxy model's range" in " ".join(
         json.loads(result.attrs["warnings"])
