@@ -78,7 +78,7 @@ def thesis_model(prior, cell, data):
 
 
 def slice_draws(model, count, rng, warm_up=50):
-    chain = running.chain_of(model, running.proposal_for(model, count), None, rng)
+    chain = running.chain_of(model, running.proposal_for(model), None, rng)
     chain.warm(warm_up)
     return {"theta": np.empty((count, 0))} | chain.run(count)
 

@@ -12,6 +12,7 @@ from paleocloud.kernels.time_slice import (
     value_predictions,
     value_sampler,
 )
+from paleocloud.kernels.time_slice.proposal import Proposal
 from tests import calibration
 from tests.calibration import SHARED_SD, VALUE_CELL, VALUE_KIND, VALUE_PATHS, VALUE_VARIABLE
 from tests.kernels.test_time_slice import assert_same_moments
@@ -109,8 +110,8 @@ def test_ranks_of_the_truth_are_uniform(path):
 
 def test_a_misleading_proposal_costs_time_but_leaves_the_posterior():
     model = calibration.value_model("regression", "shrinkage", True, False, VALUES)
-    rng, proposal = np.random.default_rng(1), value_sampler.tuned(model, 100)
-    proposal = replace(proposal, centres=proposal.centres + 0.4, roots=1.2 * proposal.roots)
+    rng, proposal = np.random.default_rng(1), value_sampler.tuned(model)
+    proposal = replace(proposal, modes=proposal.modes + 0.4, roots=1.2 * proposal.roots)
     state = value_sampler.first_state(model, proposal, rng)
     draws = value_sampler.ValueChain(model, proposal, state, rng).run(3000)
     truth, _, _, each = weighed_by_record(model, rng)
@@ -150,3 +151,15 @@ def test_the_global_offset_has_the_covariance_of_the_members_area_means():
     )
     drawn = level.draw(rng, 20_000).reshape(-1, 12)
     np.testing.assert_allclose(np.cov(drawn.T), whole, atol=0.04 * whole.max())
+
+
+def test_the_proposal_has_the_density_of_its_own_draws():
+    """Its draws, weighted by a normal density over its own, must have that normal's moments."""
+    roots = np.array([[[1, 0], [0.5, 2]], [[0.7, 0.2], [0, 1]]])
+    proposal, rng = Proposal(np.eye(2), roots, np.array([0.8, 0.2])), np.random.default_rng(0)
+    theta, tau = map(np.array, zip(*(proposal.draw(rng) for _ in range(10_000)), strict=True))
+    own = np.array(list(map(proposal.log_density, theta, tau)))
+    weights = softmax(stats.norm.logpdf(theta).sum(axis=1) - own)
+    np.testing.assert_allclose(weights @ theta, 0, atol=0.07)
+    np.testing.assert_allclose(weights @ theta**2, 1, atol=0.1)
+    assert weights @ tau == pytest.approx(0.5, abs=0.04)

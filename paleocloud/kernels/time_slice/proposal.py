@@ -1,81 +1,79 @@
-"""An independence proposal for θ and τ, fitted to a pilot chain. It affects only the chain's speed.
+"""An independence proposal for θ and τ. It affects only the chain's speed.
 
-A wider ensemble and a small-scale part can stand in for each other, so the posterior has ridges that
-no one ellipse covers. The proposal is therefore a mixture of Student's t distributions, each with its
-own probabilities of τ, fitted by expectation-maximisation.
+For each covariance τ, θ is drawn from a Student's t distribution about the Laplace approximation of
+its posterior, or now and then from one twice as wide. A wider ensemble and a small-scale part can
+stand in for each other, so the posterior has ridges that the narrower one would miss.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.optimize import approx_fprime, minimize
 from scipy.special import softmax
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.values import FARTHEST, ValueModel
+from paleocloud.kernels.time_slice.weights import typical_weights
 
-_COMPONENTS, _ITERATIONS = 5, 25  # eight components did no better on real data
-_DEGREES_OF_FREEDOM = (
-    7  # tails heavier than the posterior's, so that the chain cannot stick in those
-)
-_PSEUDO_DRAWS = 20  # shrink each component towards the whole pilot's covariance, and to all τ alike
-_EVEN_SHARE = 0.3  # of the probability, which the components share equally
-_LEAST_VARIANCE = 1e-3  # of a coordinate in which the pilot has not moved
+_DEGREES_OF_FREEDOM = 7  # for tails heavier than the posterior's, where a chain would stick
+_WIDTHS, _WIDTH_SHARES = np.array([1, 2]), np.array([0.7, 0.3])
+# Each τ's evidence is only roughly known, so it is tempered, and a share of the jumps goes to any τ.
+_TEMPERATURE, _UNIFORM_SHARE = 1.5, 0.1
+_LEAST_CURVATURE = 0.3  # along a flat ridge; that of θ's prior is 1
+_DIFFERENCE = 1e-3  # the step in θ of the Hessian's finite differences
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Each component has a centre, a root of its scale matrix, and `chances`, (component, τ)."""
+    """Each τ has a mode of θ, a root of its covariance, and a probability."""
 
-    centres: Floats
+    modes: Floats
     roots: Floats
-    chances: Floats
+    probabilities: Floats
 
     @classmethod
-    def standard(cls, size: int, taus: int) -> "Proposal":
-        """About θ's prior."""
-        return cls(np.zeros((1, size)), np.eye(size)[None], np.full((1, taus), 1 / taus))
-
-    @classmethod
-    def fitted(cls, theta: Floats, tau: Ints, taus: int, rng: np.random.Generator) -> "Proposal":
-        """To draws of θ, (draw, coordinate), and of τ, which is one of `taus`."""
-        anomalies = theta - theta.mean(axis=0)
-        overall = anomalies.T @ anomalies / len(theta) + _LEAST_VARIANCE * np.eye(theta.shape[1])
-        roots = np.tile(np.linalg.cholesky(overall), (_COMPONENTS, 1, 1))
-        proposal = cls(rng.choice(theta, _COMPONENTS), roots, np.ones((_COMPONENTS, taus)))
-        for _ in range(_ITERATIONS):
-            membership = softmax(proposal._log_densities(theta, tau), axis=0) + 1e-12
-            counts = membership.sum(axis=1, keepdims=True)
-            centres = membership @ theta / counts
-            anomalies = theta - centres[:, None]
-            scatter = (anomalies * membership[..., None]).mT @ anomalies + _PSEUDO_DRAWS * overall
-            of_tau = (membership @ np.eye(taus)[tau] + _PSEUDO_DRAWS / taus) / (
-                counts + _PSEUDO_DRAWS
-            )
-            shares = (1 - _EVEN_SHARE) * counts / counts.sum() + _EVEN_SHARE / _COMPONENTS
-            roots = np.linalg.cholesky(scatter / (counts[..., None] + _PSEUDO_DRAWS))
-            proposal = cls(centres, roots, shares * of_tau)
-        return proposal
+    def fitted(cls, model: ValueModel, record_weights: Floats) -> "Proposal":
+        theta, found = np.zeros(model.size), []
+        for tau in range(len(model.prior.covariances)):
+            weights = typical_weights(model.given(theta, tau, record_weights))
+            cost, root = partial(_cost, model, tau, weights, record_weights), np.zeros((0, 0))
+            if model.size:
+                bounds = [(-FARTHEST / 2, FARTHEST / 2)] * model.size
+                theta = minimize(cost, theta, bounds=bounds, tol=1e-4, options={"eps": 1e-5}).x
+                gradient = partial(approx_fprime, f=cost, epsilon=_DIFFERENCE)
+                hessian = np.atleast_2d(approx_fprime(theta, gradient, _DIFFERENCE))
+                curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+                root = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
+            found.append((theta, root, np.linalg.slogdet(root)[1] - cost(theta)))
+        modes, roots, log_evidence = map(np.array, zip(*found, strict=True))
+        tempered = softmax(log_evidence / _TEMPERATURE)
+        return cls(modes, roots, (1 - _UNIFORM_SHARE) * tempered + _UNIFORM_SHARE / len(modes))
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, int]:
-        component, tau = divmod(
-            int(rng.choice(self.chances.size, p=self.chances.ravel())), self.chances.shape[1]
-        )
-        white = rng.standard_normal(self.centres.shape[1])
-        white /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM) / _DEGREES_OF_FREEDOM)
-        return self.centres[component] + self.roots[component] @ white, tau
+        tau = int(rng.choice(len(self.modes), p=self.probabilities))
+        white = rng.standard_t(_DEGREES_OF_FREEDOM, self.modes.shape[1])
+        width = _WIDTHS[int(rng.random() > _WIDTH_SHARES[0])]
+        return self.modes[tau] + width * self.roots[tau] @ white, tau
 
-    def log_density(self, theta: Floats, tau: Ints) -> Floats:
-        """At some points, up to a constant."""
-        return np.logaddexp.reduce(self._log_densities(theta, tau))
-
-    def _log_densities(self, theta: Floats, tau: Ints) -> Floats:
-        """(component, point)."""
-        inverses, log_scales = self._whitening
-        white = (theta - self.centres[:, None]) @ inverses
-        power = (_DEGREES_OF_FREEDOM + theta.shape[1]) / 2
-        return log_scales[:, tau] - power * np.log1p(np.vecdot(white, white) / _DEGREES_OF_FREEDOM)
+    def log_density(self, theta: Floats, tau: int) -> float:
+        """Up to a constant."""
+        white = self._inverse_roots[tau] @ (theta - self.modes[tau]) / _WIDTHS[:, None]
+        tails = (_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(white**2 / _DEGREES_OF_FREEDOM).sum(axis=1)
+        by_width = np.log(_WIDTH_SHARES) - len(theta) * np.log(_WIDTHS) - tails
+        return float(self._log_scales[tau] + np.logaddexp.reduce(by_width))
 
     @cached_property
-    def _whitening(self) -> tuple[Floats, Floats]:
-        log_determinants = np.linalg.slogdet(self.roots)[1]
-        return np.linalg.inv(self.roots).mT, np.log(self.chances) - log_determinants[:, None]
+    def _inverse_roots(self) -> Floats:
+        return np.linalg.inv(self.roots)
+
+    @cached_property
+    def _log_scales(self) -> Floats:
+        return np.log(self.probabilities) - np.linalg.slogdet(self.roots)[1]
+
+
+def _cost(
+    model: ValueModel, tau: int, weights: Floats, record_weights: Floats, theta: Floats
+) -> float:
+    """Minus the log posterior. An optimiser cannot take the infinity of a singular covariance."""
+    return min(-model.given(theta, tau, record_weights).log_density(weights), 1e12)

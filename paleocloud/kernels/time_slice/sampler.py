@@ -31,12 +31,6 @@ class Chain(Generic[Given]):
         if -self.rng.exponential() < log_ratio:
             self.now, self.weights = proposed, weights
 
-    def _jump(self, proposed: Given, log_ratio: float) -> None:
-        """`log_ratio` is all of the acceptance ratio but the two densities."""
-        log_ratio += proposed.log_density(self.weights) - self.now.log_density(self.weights)
-        if np.isfinite(log_ratio):
-            self._accept(proposed, self._weights_under(proposed), log_ratio)
-
     def _draw_tau(self, choices: Sequence[Given]) -> None:
         """A Gibbs step, for a model without θ, whose few `choices` never change."""
         odds = [choice.log_density(self.weights) for choice in choices]

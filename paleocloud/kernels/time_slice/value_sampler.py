@@ -15,35 +15,22 @@ from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.proposal import Proposal
 from paleocloud.kernels.time_slice.sampler import Chain, State
 from paleocloud.kernels.time_slice.values import FARTHEST, Marginal, ValueModel
+from paleocloud.kernels.time_slice.weights import move_weights
 
 _BATCH = 16  # fields at a time
-_PILOT_STAGES = (
-    0.1,
-    0.15,
-    0.3,
-    0.45,
-)  # shares of the pilot, after each of which the proposal is refitted
-_PILOT_LIMITS = (
-    100,
-    1000,
-)  # draws; within them the pilot is a quarter as long as all chains together
 _STEP_SIZES = (0.05, 3.0)  # of a random-walk move, from a narrow peak's width to the prior's
+_BRIDGES, _MOVES_A_MEMBER = 10, 4  # more of either hardly raised the acceptance on real data
+_PILOTS, _PILOT_DRAWS = 2, 20  # enough for the records' Student-t weights to settle
 
 
-def tuned(model: ValueModel, draws: int) -> Proposal:
-    """A proposal for chains of so many `draws` in all, from a pilot that adapts as it goes."""
-    rng, taus = np.random.default_rng(0), len(model.prior.covariances)
-    proposal, visited = Proposal.standard(model.size, taus), []
-    state = first_state(model, proposal, rng) | {"theta": np.zeros(model.size)}
-    for share in () if model.fixed else _PILOT_STAGES:
-        pilot = ValueChain(model, proposal, state, rng, jumps=1, walks=2)
-        for _ in range(round(share * np.clip(draws / 4, *_PILOT_LIMITS))):
-            pilot.warm(1)
-            visited.append((pilot.now.theta, pilot.now.tau))
-        theta, tau = map(
-            np.array, zip(*visited[len(visited) // 5 :], strict=True)
-        )  # less a burn-in
-        proposal, state = Proposal.fitted(theta, tau, taus, rng), pilot.state
+def tuned(model: ValueModel) -> Proposal:
+    """Under Student-t errors θ depends on the records' weights, which short pilot chains supply."""
+    rng, proposal = np.random.default_rng(0), Proposal.fitted(model, np.ones(len(model.cell)))
+    state = first_state(model, proposal, rng)
+    for _ in range(_PILOTS if model.heavy_tails else 0):
+        pilot = ValueChain(model, proposal, state, rng)
+        pilot.warm(_PILOT_DRAWS)
+        proposal, state = Proposal.fitted(model, pilot.record_weights), pilot.state
     return proposal
 
 
@@ -58,17 +45,11 @@ def first_state(model: ValueModel, proposal: Proposal, rng: np.random.Generator)
 
 
 class ValueChain(Chain[Marginal]):
-    """Each draw makes some `jumps` by the proposal, by default more for a longer θ, and `walks` in
-    one coordinate, which reach the ridges that the proposal has missed."""
+    """Each draw makes a jump by the proposal for each entry of θ, and a random-walk move in one
+    coordinate, which reaches the ridges that the proposal has missed."""
 
     def __init__(
-        self,
-        model: ValueModel,
-        proposal: Proposal,
-        state: State,
-        rng: np.random.Generator,
-        jumps: int = 0,
-        walks: int = 1,
+        self, model: ValueModel, proposal: Proposal, state: State, rng: np.random.Generator
     ) -> None:
         self.model, self.proposal, self.record_weights = model, proposal, state["record_weights"]
         super().__init__(
@@ -76,7 +57,6 @@ class ValueChain(Chain[Marginal]):
             state["weights"],
             rng,
         )
-        self._jumps, self._walks = jumps or max(model.size // 2, 2), walks if model.size else 0
         self._members = model.prior.members.reshape(len(model.prior.members), -1)
         small, offset = model.prior.small_scale, model.prior.global_offset
         self._small = small.correlations if small else []
@@ -95,23 +75,46 @@ class ValueChain(Chain[Marginal]):
                 self._draw()
 
     def _move(self) -> None:
-        for _ in range(self._jumps):
+        for _ in range(max(self.model.size, 2)):
             if self.model.fixed:
                 self._draw_tau(self.model.fixed)
             else:
                 theta, tau = self.proposal.draw(self.rng)
-                points = np.array([self.now.theta, theta]), np.array([self.now.tau, tau])
-                back, forth = self.proposal.log_density(*points)
-                self._try(theta, tau, back - forth)
+                back = self.proposal.log_density(self.now.theta, self.now.tau)
+                self._try(theta, tau, back - self.proposal.log_density(theta, tau))
             self._draw_weights()
-        for _ in range(self._walks):
+        if self.model.size:
             theta, size = self.now.theta.copy(), np.exp(self.rng.uniform(*np.log(_STEP_SIZES)))
             theta[self.rng.integers(len(theta))] += self.rng.normal(0, size)
             self._try(theta, self.now.tau, 0)
 
     def _try(self, theta: Floats, tau: int, log_ratio: float) -> None:
-        if (abs(theta) < FARTHEST).all():
-            self._jump(self.model.given(theta, tau, self.record_weights), log_ratio)
+        """`log_ratio` is that of the proposal's densities. A kernel is summed out, and drawn afresh."""
+        if (abs(theta) >= FARTHEST).any():
+            return
+        proposed = self.model.given(theta, tau, self.record_weights)
+        if not np.isfinite(proposed.constant):
+            return
+        if proposed.process == "regression":
+            weights, log_gain = self._dragged(proposed)
+        else:
+            weights = self._weights_under(proposed)
+            log_gain = proposed.log_density(weights) - self.now.log_density(weights)
+        self._accept(proposed, weights, log_ratio + log_gain)
+
+    def _dragged(self, proposed: Marginal) -> tuple[Floats, float]:
+        """The members' weights, moved through densities that lead from the present to the `proposed`
+        one, and the mean log ratio of the two along the way. Neal (2005).
+
+        Each τ favours other members, so a jump with the weights held fixed would seldom be taken.
+        """
+        weights, change = self.weights, proposed.gram - self.now.gram
+        gains = [weights @ change @ weights / 2]
+        for bridge in range(1, _BRIDGES):
+            gram = self.now.gram + bridge / _BRIDGES * change
+            weights = move_weights(weights, gram, _MOVES_A_MEMBER * len(weights), self.rng)
+            gains.append(weights @ change @ weights / 2)
+        return weights, proposed.constant - self.now.constant + float(np.mean(gains))
 
     def run(self, count: int) -> dict[str, Floats]:
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with

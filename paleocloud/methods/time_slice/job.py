@@ -92,7 +92,7 @@ class SlicePosterior(Posterior):
         self._fitted = models.fit(setup, runner, output)
         self._held = runner.hold("Hold inputs", tuple, [setup, self._fitted])
         self._model = runner.hold("Build model", _model, self._held)
-        proposal = runner.hold("Tune", running.proposal_for, self._model, settings.chains * count)
+        proposal = runner.hold("Tune", running.proposal_for, self._model)
         for field in setup.fields:
             sizes = {"chain": (settings.chains, 1), "draw": (count, size)}
             ResultGrid(field).create(output, f"posterior/{field.name}", sizes, field.name)

@@ -12,8 +12,8 @@ PARAMETERS = {"theta", "tau", "weights", "record_weights"}
 SHORT_DRAWS, _SHORT_WARM_UP = 300, 100  # of an experiment, which needs only 90% intervals
 
 
-def proposal_for(model: Model, draws: int) -> Proposal | None:
-    return value_sampler.tuned(model, draws) if isinstance(model, ValueModel) else None
+def proposal_for(model: Model) -> Proposal | None:
+    return value_sampler.tuned(model) if isinstance(model, ValueModel) else None
 
 
 def chain_of(
@@ -29,7 +29,7 @@ def chain_of(
 
 
 def short_chain(model: Model, rng: np.random.Generator) -> Arrays:
-    chain = chain_of(model, proposal_for(model, SHORT_DRAWS), None, rng)
+    chain = chain_of(model, proposal_for(model), None, rng)
     chain.warm(_SHORT_WARM_UP)
     return chain.run(SHORT_DRAWS)
 
