@@ -109,10 +109,8 @@ class ResultGrid:
     ) -> None:
         """`values` is (..., cell) for some `cells` of a band of `rows`, by default all valid ones."""
         shape = self.field.shape
-        rows, cells = (
-            rows or range(shape[0]),
-            np.flatnonzero(self.field.valid) if cells is None else cells,
-        )
+        rows = rows or range(shape[0])
+        cells = np.flatnonzero(self.field.valid) if cells is None else cells
         band = np.full(
             (*values.shape[:-1], len(rows) * self.width), np.nan, np.result_type(values, "f4")
         )

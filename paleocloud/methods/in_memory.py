@@ -61,10 +61,8 @@ def design(
     ):
         fields, given = None, fields
     if given is not None:
-        given, keys["given"] = (
-            given.to_dataset() if isinstance(given, xr.DataTree) else given,
-            "given",
-        )
+        given = given.to_dataset() if isinstance(given, xr.DataTree) else given
+        keys["given"] = "given"
         if not isinstance(given, xr.Dataset):
             raise InputError(
                 "given: expected a reconstruction. Open one with paleocloud.open_result."

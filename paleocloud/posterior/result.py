@@ -62,11 +62,9 @@ def area_means(
     observations: Observations, number: int, means: Moments, remark: str = ""
 ) -> xr.Dataset:
     """A field's mean over its whole area and over each index's region."""
-    field, steps, indices = (
-        observations.fields[number],
-        observations.steps,
-        list(observations.regions)[1:],
-    )
+    field = observations.fields[number]
+    steps = observations.steps
+    indices = list(observations.regions)[1:]
     variables = {}
     for ending, values, what in (
         ("", means.mean, ""),

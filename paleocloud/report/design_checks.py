@@ -105,11 +105,9 @@ def _ce_beside_gain(result: xr.Dataset, by_title: dict[str, xr.DataArray]) -> Fi
 
 def _held_out_charts(result: xr.Dataset) -> Picture:
     figure, (series, random) = charts(2, widths=(2, 1))
-    years, estimate, band = (
-        result["held_out_year"],
-        result["area_mean_estimate"],
-        BAND * result["area_mean_sd"],
-    )
+    years = result["held_out_year"]
+    estimate = result["area_mean_estimate"]
+    band = BAND * result["area_mean_sd"]
     series.fill_between(
         years,
         estimate - band,

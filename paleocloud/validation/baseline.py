@@ -25,10 +25,8 @@ def baseline_crps(table: pd.DataFrame, records: Records, scale: Floats) -> Float
     rows = table.reset_index(drop=True).assign(
         weight=1 / (np.bincount(record)[record] * scale[record])
     )
-    rows["field"], rows["kind"] = (
-        records["field"][record],
-        (records["kind"] + "/" + records["other_season"])[record],
-    )
+    rows["field"] = records["field"][record]
+    rows["kind"] = (records["kind"] + "/" + records["other_season"])[record]
     alike = rows.groupby(["field", "centred", "kind"])["record"].transform("nunique")
     rows["kind"] = rows["kind"].where(alike >= _FEWEST_ALIKE, "others")
     for (_, centred, _), group in rows.groupby(["field", "centred", "kind"]):

@@ -169,12 +169,10 @@ class Localised:
         draws: Floats | None = None,
     ) -> None:
         self._draws = draws
-        self._observed, self._realisations, self._taper, self._members = (
-            observed,
-            realisations,
-            taper,
-            members,
-        )
+        self._observed = observed
+        self._realisations = realisations
+        self._taper = taper
+        self._members = members
 
     def crosses(self, root: Floats, taper: Floats | float) -> Iterator[Floats]:
         """Each realisation's tapered covariance of the rows with the records."""
@@ -195,10 +193,8 @@ class Localised:
         sums, members = np.zeros((3, *shape)), np.zeros((self._members, *shape))
         for r, (realisation, cross) in enumerate(zip(self._realisations, crosses, strict=True)):
             own, observed = realisation.narrowed(root), realisation.narrowed(self._observed)
-            shift, covariance = (
-                realisation.shift(root.shape[1]),
-                observed @ observed.T * self._taper,
-            )
+            shift = realisation.shift(root.shape[1])
+            covariance = observed @ observed.T * self._taper
             prior, moved = row_variance(own), root @ shift
             for has, noise, at in realisation.patterns():
                 update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross.T[has].T

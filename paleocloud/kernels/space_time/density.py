@@ -96,15 +96,11 @@ class Density:
         """Give log L at `path`, with any auxiliary variable's term, and its gradient in the path."""
         whitening = whitening or self._double
         path, points, residuals = whitening.path, whitening.points, self.residuals(whitening)
-        weighted, grad_field = (
-            self.errors.solve(residuals),
-            np.zeros(len(path) * points.size, path.dtype),
-        )
+        weighted = self.errors.solve(residuals)
+        grad_field = np.zeros(len(path) * points.size, path.dtype)
         _scatter_add(weighted, grad_field, self._entry, self.errors.direct)
-        value, grad_path = (
-            -float(weighted @ residuals) / 2,
-            points.modes(grad_field).reshape(path.shape),
-        )
+        value = -float(weighted @ residuals) / 2
+        grad_path = points.modes(grad_field).reshape(path.shape)
         if self.auxiliary is not None:
             value += _log_auxiliary(path, whitening.walk.d, self.auxiliary, grad_path)
         return value, grad_path
@@ -126,10 +122,8 @@ class Density:
     def value(self, theta: Floats, white: Floats) -> float:
         """Give the same value, without the cost of the gradients."""
         self.set_path(theta, white)
-        total, residuals = (
-            self._double.log_ratio() + self._double.log_prior(theta),
-            self.residuals(),
-        )
+        total = self._double.log_ratio() + self._double.log_prior(theta)
+        residuals = self.residuals()
         if self.auxiliary is not None:
             misfit = self.d @ self.path / self.d.sum() - self.auxiliary
             total -= self.d.sum() * (misfit @ misfit) / 2

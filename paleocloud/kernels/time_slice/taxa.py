@@ -85,12 +85,10 @@ class Conditional(Evidence):
     """All that follows from τ under the approximation: one Cholesky factor."""
 
     def __init__(self, model: TaxaModel, tau: int) -> None:
-        self.model, self.process, self.theta, self.tau = (
-            model,
-            model.prior.process,
-            np.zeros(0),
-            tau,
-        )
+        self.model = model
+        self.process = model.prior.process
+        self.theta = np.zeros(0)
+        self.tau = tau
         data, members, prior = model.by_cell, model.members, model.prior_precision(tau)
         precision, entries = prior.copy(), np.arange(len(prior)).reshape(-1, 2)
         precision[entries[:, :, None], entries[:, None]] += data.precision

@@ -46,11 +46,9 @@ def _cavities(
     """Without its group: each cell's mean for each row of `weights`, a root of its covariance, and
     the log of one over the group's predictive density."""
     data, states = conditional.model.by_cell, np.array([conditional.state(row) for row in weights])
-    mean, root, log_weight = (
-        np.empty(states.shape),
-        np.empty(data.precision.shape),
-        np.empty(states.shape[:2]),
-    )
+    mean = np.empty(states.shape)
+    root = np.empty(data.precision.shape)
+    log_weight = np.empty(states.shape[:2])
     for cells in batches:
         groups, size = cells.shape
         with_group = np.linalg.inv(conditional.covariance(cells))
@@ -67,10 +65,8 @@ def _cavities(
             - np.vecdot(state, linear)
             + np.vecdot(without, rest)
         )
-        mean[:, cells], log_weight[:, cells] = (
-            without.reshape(-1, groups, size, 2),
-            log_ratio[..., None] / 2,
-        )
+        mean[:, cells] = without.reshape(-1, groups, size, 2)
+        log_weight[:, cells] = log_ratio[..., None] / 2
         root[cells] = np.linalg.cholesky(
             np.einsum("gcicj->gcij", covariance.reshape(groups, size, 2, size, 2))
         )
@@ -79,10 +75,8 @@ def _cavities(
 
 def brier(data: Presences, climates: Floats) -> Floats:
     """Each record's Brier score over the taxa that count in it."""
-    beta, thinned = (
-        with_absences(data.responses.mean(axis=0)),
-        climates[:: len(climates) // _BRIER_DRAWS],
-    )
+    beta = with_absences(data.responses.mean(axis=0))
+    thinned = climates[:: len(climates) // _BRIER_DRAWS]
     probability = np.mean(
         [data.probability(climate, beta)[data.record, data.taxon] for climate in thinned], axis=0
     )

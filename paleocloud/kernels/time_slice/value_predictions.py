@@ -98,10 +98,8 @@ def climate_predictions(
     chosen, record = resampled(parts["log_weight"][:, grouping]), np.arange(len(model.cell))
     extra = (parts["unweighted"] - parts["stated"])[chosen, record]
     sd = np.sqrt(parts["variance"][chosen, grouping, record] + extra)
-    climates, place = (
-        model.prior.predictions(model.cells, rng),
-        model.cells.searchsorted(model.cell),
-    )
+    climates = model.prior.predictions(model.cells, rng)
+    place = model.cells.searchsorted(model.cell)
     climates[:, place, model.data.variable] = rng.normal(
         parts["mean"][chosen, grouping, record], sd
     )

@@ -123,10 +123,8 @@ class ValueModel:
 
     @cached_property
     def _small_blocks(self) -> Floats:
-        each, size = (
-            self.prior.small_scale.correlations if self.prior.small_scale else [],
-            len(self.sites),
-        )
+        each = self.prior.small_scale.correlations if self.prior.small_scale else []
+        size = len(self.sites)
         return np.array([self.at_sites(one) for one in each]).reshape(-1, size, size)
 
     def covariance(self, given: Parameters, tau: int, noise: Floats) -> Floats:

@@ -21,11 +21,9 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
     for _ in range(moves):
         i = int(rng.random() * len(weights))
         j = (i + 1 + int(rng.random() * (len(weights) - 1))) % len(weights)
-        both, slope, bend = (
-            weights[i] + weights[j],
-            gradient[i] - gradient[j],
-            gram[i, i] + gram[j, j] - 2 * gram[i, j],
-        )
+        both = weights[i] + weights[j]
+        slope = gradient[i] - gradient[j]
+        bend = gram[i, i] + gram[j, j] - 2 * gram[i, j]
         now, level = np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])), -rng.exponential()
         low, high = 0.0, np.pi / 2
         while high - low > 1e-14:

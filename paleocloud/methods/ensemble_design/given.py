@@ -195,12 +195,10 @@ def _labelled(
     gains: Floats,
     worth: Floats,
 ) -> xr.Dataset:
-    field, units, sd, used = (
-        layout.lead,
-        layout.lead.units,
-        np.sqrt(variance),
-        result["record_used"].values,
-    )
+    field = layout.lead
+    units = layout.lead.units
+    sd = np.sqrt(variance)
+    used = result["record_used"].values
     what = "standard deviation of the target"
     explained = {
         "": network["variance_explained"].variable,

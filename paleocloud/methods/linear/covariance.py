@@ -46,10 +46,8 @@ def store_roots(
         root = np.hstack(
             [scale.root(prior.anomalies, prior.places, band.field) for scale in scales]
         ).T
-        name, columns = (
-            f"{STORED}root_{grid.field.name}",
-            {f"{STORED}column": (len(root), len(root))},
-        )
+        name = f"{STORED}root_{grid.field.name}"
+        columns = {f"{STORED}column": (len(root), len(root))}
         if band.rows.start == 0:
             grid.create(output, name, columns, "for designs: a root of the prior")
         grid.write(output, name, [0], root, band.rows, band.cells)
@@ -215,10 +213,8 @@ class _Stored:
         if scale not in self._priors:
             stored, end = self._arrays, int(self._arrays["columns"][: scale + 1].sum())
             columns = slice(end - stored["columns"][scale], end)
-            records, bias = (
-                stored["record_root"][:, columns],
-                np.zeros((1, stored["columns"][scale])),
-            )
+            records = stored["record_root"][:, columns]
+            bias = np.zeros((1, stored["columns"][scale]))
             if (kinds := stored["kinds"][scale]) and self._like.any():
                 own = (
                     ratio(records[:, -kinds:], stored["record_slope"][scale][:, None] ** 2)

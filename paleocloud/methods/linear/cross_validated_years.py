@@ -151,9 +151,7 @@ class _Trial:
             solver = Localised(merger.observed, [inflated], taper)
             cells = solver.moments(root, [cross])
             area = solver.moments(self._weights @ root, [self._weights @ cross], of_means=True)
-            mean, variance = (
-                np.hstack([cells.mean, area.mean]),
-                np.hstack([cells.variance, area.variance]),
-            )
+            mean = np.hstack([cells.mean, area.mean])
+            variance = np.hstack([cells.variance, area.variance])
             total += mean, variance + (scale.gain_doubt * mean) ** 2
         return total[0] - self._truth, np.maximum(total[1], _LEAST_VARIANCE * total[1].max())

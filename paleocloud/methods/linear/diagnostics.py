@@ -30,10 +30,8 @@ _FITS = {
 def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
     setup, fits = innovations.setup, innovations.records
     records, steps = setup.records, setup.steps
-    slopes, kept = (
-        abs(fits["slope"]),
-        len(innovations.modes.variances) if innovations.modes else None,
-    )
+    slopes = abs(fits["slope"])
+    kept = len(innovations.modes.variances) if innovations.modes else None
     truncation = row_variance(innovations.root[:, kept:]) if kept else np.zeros(len(slopes))
     counts, errors, lost, surprise = [], [], [], []
     for block in blocks(len(steps), 1000):
@@ -46,10 +44,8 @@ def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
         # A slope shrunk to nearly nothing makes a boundless error, which would swamp a plain mean.
         errors.append(1 / mean_present(1 / own) if setup.instrumental else mean_present(own))
         lost.append(mean_present((0 * noise + truncation).T))
-    units, attrs = (
-        setup.first_field.units,
-        {"surprise": float(np.sqrt(np.concatenate(surprise).mean()))},
-    )
+    units = setup.first_field.units
+    attrs = {"surprise": float(np.sqrt(np.concatenate(surprise).mean()))}
     variables = {
         "record_count": labelled(
             *steps.along(np.concatenate(counts)), "records with a sample in the step", "1"

@@ -36,10 +36,8 @@ def fit_on_instruments(innovations: Innovations) -> ErrorModel:
     yearly, window = plain_scales(setup.first_field, 1, count)
     sd = np.where(annual, np.sqrt(fit.variance), np.nan)
     values = calibration.values / sd
-    signal, independent = (
-        fit.signal(calibration.climate) / sd,
-        _independent_signals(calibration, folds, fits, window),
-    )
+    signal = fit.signal(calibration.climate) / sd
+    independent = _independent_signals(calibration, folds, fits, window)
     gains, doubts = inflation.gains(values, signal, independent / sd, window)
     residuals = values - np.tensordot(gains, inflation.parts(signal + 0 * values, window), 1)
     residuals -= mean_present(residuals)
@@ -105,9 +103,7 @@ def _sharing(innovations: Innovations, residuals: Floats) -> Floats:
     assert innovations.calibration
     records, own = innovations.records, np.ix_(*[innovations.calibration.rows] * 2)
     places = sphere.unit_vectors(records["lat"], records["lon"])
-    distance, alike = (
-        sphere.distances_km(places, places),
-        np.equal.outer(*[any_spelling(records["archive"])] * 2),
-    )
+    distance = sphere.distances_km(places, places)
+    alike = np.equal.outer(*[any_spelling(records["archive"])] * 2)
     share, range_km = inflation.shared_errors(residuals, distance[own], alike[own])
     return np.maximum(share * alike * np.exp(-distance / range_km), np.eye(len(places)))

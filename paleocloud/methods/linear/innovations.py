@@ -228,10 +228,8 @@ def _biases(setup: Setup, records: Records) -> Floats:
 def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:
     """Each realisation's steps and records, after those as given; and its prior members."""
     count, settings, total = setup.realisations, setup.settings, len(records.used)
-    step, uses = (
-        np.tile(setup.steps.nearest(records["year"]), (count + 1, 1)),
-        np.ones((count + 1, total), bool),
-    )
+    step = np.tile(setup.steps.nearest(records["year"]), (count + 1, 1))
+    uses = np.ones((count + 1, total), bool)
     if (
         count
         and setup.steps.axis != "none"

@@ -34,10 +34,8 @@ def binned(
     notes: Notes,
 ) -> Binned:
     kept = records.kept()
-    step, cell = (
-        steps.index(kept["year"]),
-        (np.cumsum(field.valid) - 1)[kept["cell"]][kept["of_record"]],
-    )
+    step = steps.index(kept["year"])
+    cell = (np.cumsum(field.valid) - 1)[kept["cell"]][kept["of_record"]]
     use = (step >= 0) & exposed[step, cell]
     if hidden := int(((step >= 0) & ~use).sum()):
         notes.warn(f"Left out {counted(hidden, 'sample')} in cells that are masked at their time.")

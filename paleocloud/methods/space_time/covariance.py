@@ -23,10 +23,8 @@ _FREE = 1e4  # the variance of an offset that is not known at all, over that of 
 
 def store(setup: Evolution, samples: Samples, draws: Arrays) -> xr.Dataset:
     """Samples keep their given steps, and those of one record and step are merged."""
-    model, chosen = (
-        setup.model(),
-        spread_over(draws["alpha"].size, covariance.draws_for(len(samples.step), *_DRAWS)),
-    )
+    model = setup.model()
+    chosen = spread_over(draws["alpha"].size, covariance.draws_for(len(samples.step), *_DRAWS))
     _, first, group = np.unique(
         [samples.record, samples.step], axis=1, return_index=True, return_inverse=True
     )

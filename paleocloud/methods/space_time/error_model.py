@@ -145,10 +145,8 @@ def _partners(
     """
     sampled = np.zeros((len(kind), steps), bool)
     sampled[samples.record, samples.step] = True
-    cores, at_core = (
-        list(zip(kept["lat"], kept["lon"], kind, strict=True)),
-        dict[tuple, list[int]](),
-    )
+    cores = list(zip(kept["lat"], kept["lon"], kind, strict=True))
+    at_core = dict[tuple, list[int]]()
     for record in np.flatnonzero(season == ""):
         at_core.setdefault(cores[record], []).append(int(record))
     partner = np.full(len(kind), -1)

@@ -33,11 +33,9 @@ class Experiments:
     checks: Checks
 
     def __post_init__(self) -> None:
-        years, wanted, slack = (
-            self.reference.years,
-            self.setup.steps.years,
-            self.setup.steps.step / 2,
-        )
+        years = self.reference.years
+        wanted = self.setup.steps.years
+        slack = self.setup.steps.step / 2
         if years.min() > wanted[0] + slack or years.max() < wanted[-1] - slack:
             raise InputError(
                 f"validate.field: {self.reference.label} runs from {years.min()} to {years.max()} CE, and "
@@ -71,11 +69,9 @@ class Experiments:
 
     def truth(self, steps: TimeSteps) -> Floats:
         """(step, valid cell): the reference's mean in each step, or interpolated if it has no time there."""
-        field, reference, years = (
-            self.setup.field,
-            self.reference,
-            self.reference.years.astype(float),
-        )
+        field = self.setup.field
+        reference = self.reference
+        years = self.reference.years.astype(float)
         averaging = (steps.index(years)[:, None] == np.arange(len(steps))).astype(float)
         for step in np.flatnonzero(~averaging.any(axis=0)):
             place = np.interp(steps.years[step], years, np.arange(len(years)))

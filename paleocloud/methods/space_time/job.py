@@ -58,11 +58,9 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         experiments = Experiments(setup, truth, checks)
     if checks and checks.fold_count:
         predictions.require_several(folds_of(setup.observations, checks, inputs.seed))
-    count, steps, cells = (
-        settings.draws or DRAWS,
-        len(setup.steps),
-        int(np.prod(setup.lattice.shape)),
-    )
+    count = settings.draws or DRAWS
+    steps = len(setup.steps)
+    cells = int(np.prod(setup.lattice.shape))
     every = max(n for n in (1, 2, 5, 10, 25, 50) if n == 1 or count // n >= _KEPT_FIELDS)
     # Fitted to `make bench-memory`: a chain's work arrays and segment, and the quantiles of a tile.
     sampling = cells * (25 + 3 * _SEGMENT // every)
@@ -95,12 +93,10 @@ class SpaceTimePosterior(Posterior):
         output: Output,
     ) -> None:
         self.observations, self._setup, self._checks = setup.observations, setup, checks
-        self._experiments, self._notes, self._runner, self._output = (
-            experiments,
-            notes,
-            runner,
-            output,
-        )
+        self._experiments = experiments
+        self._notes = notes
+        self._runner = runner
+        self._output = output
         settings, grid, (time,) = setup.settings, ResultGrid(setup.field), setup.steps.dims
         count, self._stored = settings.draws or DRAWS, f"posterior_fields/{setup.field.name}"
         self._held, kept = runner.hold("Build model", _held, setup, output), range(0, count, every)
@@ -218,10 +214,8 @@ def _advance(segment: Segment, output: Output, held: Held, name: str, every: int
         for _ in segment.draws:
             chain.tune()
         return Stretch(chain.state, {}, {})
-    weights, probes = (
-        setup.area_weights().T,
-        np.arange(_PROBES) * 0.6180339887 % 1 * setup.exposed.size,
-    )
+    weights = setup.area_weights().T
+    probes = np.arange(_PROBES) * 0.6180339887 % 1 * setup.exposed.size
     draws, kept, sums = [], [], np.zeros((2, *setup.exposed.shape))
     for number in segment.draws:
         draw, field = chain.advance(), chain.field()

@@ -106,10 +106,8 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
             )
     if errors and errors.seasons:
         effects, shapes = draws["effect"].reshape(-1, draws["effect"].shape[-1]), errors.departures
-        dims, what = (
-            ("season", "season_lat", *setup.steps.dims),
-            "the season's departure from the field, about its mean",
-        )
+        dims = ("season", "season_lat", *setup.steps.dims)
+        what = "the season's departure from the field, about its mean"
         found["season_departure"] = labelled(dims, shapes @ effects.mean(axis=0), what, units)
         found["season_departure_sd"] = labelled(
             dims,

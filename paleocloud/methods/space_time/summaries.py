@@ -74,10 +74,8 @@ def series(setup: Evolution, posterior: xr.Dataset, draws: Arrays) -> xr.Dataset
             samples, step=samples.step[group], record=samples.record[group], precision=sd**-2.0
         )
     name, units, means = field.name, field.units, draws["means"]
-    rates, count = (
-        np.diff(means[..., 0], axis=2) * 1000 / setup.steps.step,
-        np.bincount(samples.step, minlength=len(setup.steps)),
-    )
+    rates = np.diff(means[..., 0], axis=2) * 1000 / setup.steps.step
+    count = np.bincount(samples.step, minlength=len(setup.steps))
     variables = {
         f"{name}_area_mean_quantile": labelled(
             ("quantile", time),

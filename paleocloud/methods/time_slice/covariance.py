@@ -133,11 +133,9 @@ class _Stored(covariance.StoredCovariance):
         return covariances.Shrinkage(root, sd, covariance.lattice_from(stored), parameters)
 
     def part(self, draw: int, share: float) -> Gaussian:
-        stored, question, names = (
-            self._arrays,
-            self._question,
-            self._result.attrs["variables"].split(),
-        )
+        stored = self._arrays
+        question = self._question
+        names = self._result.attrs["variables"].split()
         terms = [(self._ensemble(stored["tau"][draw]), stored["factor"][draw])]
         terms += [
             (each, stored["small_scale"][draw, i]) for i, each in enumerate(self._small_scales)

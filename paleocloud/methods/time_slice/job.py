@@ -44,10 +44,8 @@ _LIMITS = (1.01, 200)  # of R-hat, as Vehtari et al. (2021) advise, and of ESS
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
     setup = set_up(settings, inputs, bool(checks and checks.compare), notes)
-    count, size = (
-        settings.draws or DRAWS,
-        int(np.clip(_SEGMENT_VALUES // setup.members[0].size, 10, _SEGMENT)),
-    )
+    count = settings.draws or DRAWS
+    size = int(np.clip(_SEGMENT_VALUES // setup.members[0].size, 10, _SEGMENT))
     notes.tell(
         f"The {settings.process} process with a {settings.covariance} covariance, "
         f"{'' if settings.calibrate else 'not '}calibrated."

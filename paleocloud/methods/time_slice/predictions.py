@@ -51,8 +51,6 @@ def _brier(taxa: pitm.Presences, predicted: Floats, prior: Floats) -> TaxaScores
 
 def _taxa_of(records: Records) -> pitm.Presences:
     sample, taxon = records["present"].nonzero()
-    responses, standardising = (
-        records["taxon_response"][None],
-        (records["climate_centre"], records["climate_scale"]),
-    )
+    responses = records["taxon_response"][None]
+    standardising = (records["climate_centre"], records["climate_scale"])
     return pitm.Presences(records["of_record"][sample], taxon, responses, *standardising)

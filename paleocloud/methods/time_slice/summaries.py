@@ -194,15 +194,11 @@ def _summarise(
 ) -> Floats:
     """`cells` are the field's among the slice's; `spreads`, draws of τ, the factor and the small scale."""
     by_chain = tile.read(output, f"posterior/{name}").astype(float)
-    draws, members = (
-        by_chain.reshape(-1, len(tile.positions)),
-        model.prior.members[:, cells[tile.positions], v],
-    )
-    rng, mean, quantiles = (
-        generator(0, _PRIOR_STREAM),
-        draws.mean(axis=0),
-        np.quantile(draws, QUANTILES, axis=0),
-    )
+    draws = by_chain.reshape(-1, len(tile.positions))
+    members = model.prior.members[:, cells[tile.positions], v]
+    rng = generator(0, _PRIOR_STREAM)
+    mean = draws.mean(axis=0)
+    quantiles = np.quantile(draws, QUANTILES, axis=0)
     tau, factor, small = spreads
     sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
     if model.prior.global_offset:
