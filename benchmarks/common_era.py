@@ -113,7 +113,7 @@ def against_cfr(store: str) -> None:
         f"{store}/x.npz",
         prior=prior.stored(slice(None)).reshape(-1, *prior.shape),
         lat=prior.data["lat"], lon=prior.data["lon"], record_lat=records["lat"], record_lon=records["lon"],
-        uses=seen.uses[1], of_record=records["of_record"], year=records["year"], value=seen.departures,
+        uses=seen.uses[1], of_record=records["of_record"], year=records["year"], value=seen.values,
         variance=records["sd"] ** 2, signal=seen.signal, years=years,
     )  # fmt: skip
     theirs = peer("common_era", f"{store}/x.npz")

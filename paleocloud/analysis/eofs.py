@@ -42,11 +42,11 @@ def _blocks(field: Field) -> list[range]:
 def _weighted(field: Field, rows: range | None, mean: Floats) -> Iterator[Floats]:
     """Tiles of anomalies times the root of their weights. Their part of the area mean is added to `mean`."""
     weights = field.weights()
-    for _, cells, series in field.bands(rows=rows):
-        departures = anomalies(series)
-        mean += weights[cells] @ departures
-        departures *= np.sqrt(weights[cells, None])
-        yield departures
+    for _, cells, series in field.row_chunks(rows=rows):
+        anomaly = anomalies(series)
+        mean += weights[cells] @ anomaly
+        anomaly *= np.sqrt(weights[cells, None])
+        yield anomaly
 
 
 def _summed(field: Field, rows: range) -> tuple[Floats, Floats]:

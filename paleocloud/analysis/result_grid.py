@@ -1,4 +1,4 @@
-"""Large gridded variables of a result: their dimensions, their chunks, and writing bands of them."""
+"""Large gridded variables of a result: their dimensions, their chunks, and writing some rows of them."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -36,10 +36,10 @@ class ResultGrid:
 
     field: Field
     suffix: str = ""
-    own_chunk: tuple[int, ...] = ()
+    chosen_chunk: tuple[int, ...] = ()
 
     @classmethod
-    def each(cls, fields: Sequence[Field]) -> list["ResultGrid"]:
+    def of_fields(cls, fields: Sequence[Field]) -> list["ResultGrid"]:
         return [
             cls(field, "" if field.shares_grid(fields[0]) else f"_{field.name}") for field in fields
         ]
@@ -51,8 +51,8 @@ class ResultGrid:
 
     @property
     def chunk(self) -> tuple[int, ...]:
-        if self.own_chunk:
-            return self.own_chunk
+        if self.chosen_chunk:
+            return self.chosen_chunk
         shape = self.field.shape
         if len(shape) == 1:
             return (min(shape[0], _CELLS_A_CHUNK),)
@@ -107,14 +107,14 @@ class ResultGrid:
         rows: range | None = None,
         cells: Ints | None = None,
     ) -> None:
-        """`values` is (..., cell) for some `cells` of a band of `rows`, by default all valid ones."""
+        """`values` is (..., cell) for some `cells` in some `rows`, by default all valid ones."""
         shape = self.field.shape
         rows = rows or range(shape[0])
         cells = np.flatnonzero(self.field.valid) if cells is None else cells
-        band = np.full(
+        chunk = np.full(
             (*values.shape[:-1], len(rows) * self.width), np.nan, np.result_type(values, "f4")
         )
-        band[..., cells - rows.start * self.width] = values
+        chunk[..., cells - rows.start * self.width] = values
         output.write(
-            name, [*start, rows.start], band.reshape(*values.shape[:-1], len(rows), *shape[1:])
+            name, [*start, rows.start], chunk.reshape(*values.shape[:-1], len(rows), *shape[1:])
         )

@@ -31,24 +31,24 @@ class Bootstrap:
 
     def samples(self, block: range, steps: int) -> Bools:
         """Which of `steps` time steps each realisation in `block` holds: (realisation, time)."""
-        held = np.full((len(block), steps), self.realisations == 0)
+        sampled = np.full((len(block), steps), self.realisations == 0)
         if self.realisations:
-            for row, number in zip(held, block, strict=True):
+            for row, number in zip(sampled, block, strict=True):
                 row[generator(self.seed, number).choice(steps, self.size, replace=False)] = True
-        return held
+        return sampled
 
 
-def centre(series: Floats, held: Bools) -> Floats:
-    """`series` less its mean over the `held` steps of the last axis, and zero at the others."""
-    kept = series * held
-    count = np.maximum(held.sum(axis=-1, keepdims=True), 1)
-    return (kept - kept.sum(axis=-1, keepdims=True) / count) * held
+def centre(series: Floats, sampled: Bools) -> Floats:
+    """`series` less its mean over the `sampled` steps of the last axis, and zero at the others."""
+    kept = series * sampled
+    count = np.maximum(sampled.sum(axis=-1, keepdims=True), 1)
+    return (kept - kept.sum(axis=-1, keepdims=True) / count) * sampled
 
 
-def sample_variance(series: Floats, held: Bools) -> Floats:
+def sample_variance(series: Floats, sampled: Bools) -> Floats:
     """The variance (realisation, row) of each row of `series` over each realisation's steps."""
-    weights = held.astype(series.dtype)
-    size = int(held[0].sum())
+    weights = sampled.astype(series.dtype)
+    size = int(sampled[0].sum())
     return (weights @ (series**2).T - (weights @ series.T) ** 2 / size) / (size - 1)
 
 

@@ -35,13 +35,13 @@ class Update:
         return self._right @ (shrunk.T @ (self._scale[:, None] * innovations))
 
     @property
-    def learnt(self) -> Floats:
+    def reduction_root(self) -> Floats:
         """This is D, (k, rank), such that the posterior covariance of the columns is I − D·Dᵀ."""
         return self._right * (self._singular / np.sqrt(1 + self._singular**2))
 
     def variance(self, root: Floats) -> Floats:
         """Give the posterior variance of each row."""
-        removed = row_variance(root @ self.learnt[: root.shape[1]])
+        removed = row_variance(root @ self.reduction_root[: root.shape[1]])
         return np.maximum(row_variance(root) - removed, 0)
 
     def transform(self, weights: Floats) -> Floats:

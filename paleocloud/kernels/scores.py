@@ -66,8 +66,8 @@ def skill(truth: Floats, draws: Floats, weights: Floats) -> Floats:
     q05, q25, q75, q95 = np.quantile(draws, [0.05, 0.25, 0.75, 0.95], axis=0)
     error = draws.mean(axis=0) - truth
     inside = [(low <= truth) & (truth <= high) for low, high in ((q25, q75), (q05, q95))]
-    each = (error**2, error, q75 - q25, q95 - q05, *inside, sample_crps(truth, draws))
+    by_value = (error**2, error, q75 - q25, q95 - q05, *inside, sample_crps(truth, draws))
     means = np.array(
-        [np.average(values, weights=np.broadcast_to(weights, truth.shape)) for values in each]
+        [np.average(values, weights=np.broadcast_to(weights, truth.shape)) for values in by_value]
     )
     return np.append(np.sqrt(means[0]), means[1:])

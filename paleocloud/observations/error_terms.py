@@ -74,8 +74,8 @@ def warn_of_unsupported(observations: Observations, errors: ErrorSpec, notes: No
         (
             ErrorTerm.SEASON,
             blind & (records["other_season"] != ""),
-            "The field has no monthly values or climatology, so {} of another season "
-            "count as its own average",
+            "The field has no monthly values or climatology, so its own average "
+            "stands for the season of {}",
         ),
         (
             ErrorTerm.SHARED,

@@ -75,7 +75,7 @@ def located(
         records = records.with_columns(
             field=observed_fields.assigned(records, fields, patterns, notes)
         )
-    records = records.with_columns(kind=kinds(records["proxy_type"], records["species"]))
+    records = records.with_columns(kind=kinds_of(records["proxy_type"], records["species"]))
     records = observed_fields.placed(records, fields, settings.max_distance_km, notes)
     return _in_period(_in_years_of(records, fields[0]), steps, notes)
 
@@ -85,7 +85,7 @@ def any_spelling(names: np.ndarray) -> np.ndarray:
     return np.array(list(map(marine.proxy_named, names)), object)
 
 
-def kinds(proxy_types: np.ndarray, species: np.ndarray) -> np.ndarray:
+def kinds_of(proxy_types: np.ndarray, species: np.ndarray) -> np.ndarray:
     """Each record's proxy type and species. Of several spellings, the first in the alphabet serves."""
     spellings = pd.Series([" ".join(words.split()) for words in proxy_types + " " + species])
     meanings = [any_spelling(proxy_types), np.array(list(map(marine.species_named, species)))]
@@ -209,13 +209,13 @@ def _with_offsets(observations: Observations, errors: ErrorSpec, notes: Notes) -
 
 
 def check_baselines(
-    observations: Observations, offsets: bool, site_departures: Floats | float = 0
+    observations: Observations, offsets: bool, site_offsets: Floats | float = 0
 ) -> None:
-    """`offsets` says whether the solver could give records offsets. `site_departures` are how far
+    """`offsets` says whether the solver could give records offsets. `site_offsets` are how far
     each record is known to lie from its cell."""
     records = observations.records
     expected = of_own_field(records, [prior.mean for prior in observations.priors])
-    expected += records["season_shift"] + site_departures
+    expected += records["season_shift"] + site_offsets
     for number, prior in enumerate(observations.priors):
         field = prior.field
         if prior.baseline.has_climatology and baseline.needs_no_climatology(field):

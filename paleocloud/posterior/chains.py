@@ -85,20 +85,20 @@ def run_chains(
             segments = [
                 Segment(chain, number, block, warm, seed, states[chain]) for chain in range(chains)
             ]
-            for chain, found in enumerate(
+            for chain, arrays in enumerate(
                 runner.map("Run chains", _remembered, segments, advance, output, *shared)
             ):
                 states[chain] = {
-                    k.removeprefix(_STATE): v for k, v in found.items() if k.startswith(_STATE)
+                    k.removeprefix(_STATE): v for k, v in arrays.items() if k.startswith(_STATE)
                 }
                 if not warm:
                     kept[chain].append(
-                        {k: v for k, v in found.items() if not k.startswith((_STATE, _SUM))}
+                        {k: v for k, v in arrays.items() if not k.startswith((_STATE, _SUM))}
                     )
-                    sums |= {k: sums.get(k, 0) + v for k, v in found.items() if k.startswith(_SUM)}
+                    sums |= {k: sums.get(k, 0) + v for k, v in arrays.items() if k.startswith(_SUM)}
             tick()
     draws = {
-        key: np.array([np.concatenate([part[key] for part in own]) for own in kept])
+        key: np.array([np.concatenate([part[key] for part in segments]) for segments in kept])
         for key in kept[0][0]
     }
     return draws, {key.removeprefix(_SUM): value for key, value in sums.items()}
@@ -123,12 +123,14 @@ def convergence(
     notes: Notes,
 ) -> xr.Dataset:
     """The worst R-hat and ESS of each of the posterior's variables and of `others`, and the verdict."""
-    each = {
+    diagnostics = {
         str(name): rhat_and_ess(variable.values) for name, variable in posterior.data_vars.items()
     } | dict(others)
-    each = {name: pair for name, pair in each.items() if not np.isnan(pair[1]).all()}
-    names = np.array(list(each), object)
-    rhat, ess = np.array([(np.nanmax(np.append(r, 1)), np.nanmin(e)) for r, e in each.values()]).T
+    diagnostics = {name: pair for name, pair in diagnostics.items() if not np.isnan(pair[1]).all()}
+    names = np.array(list(diagnostics), object)
+    rhat, ess = np.array(
+        [(np.nanmax(np.append(r, 1)), np.nanmin(e)) for r, e in diagnostics.values()]
+    ).T
     good = bool(rhat.max() < limits[0] and ess.min() >= limits[1])
     text = (
         f"R-hat is at most {rhat.max():.3f} ({names[rhat.argmax()]}) and ESS at least "

@@ -23,11 +23,9 @@ _BASELINES = {
 def opened(open_group: OpenGroup) -> xr.Dataset:
     """The root of a result, given what opens its groups."""
     result = open_group(None)
-    if result.attrs.get("kind") != "reconstruction":
+    if result.attrs["kind"] != "reconstruction" or result.attrs["format_version"] >= 4:
         return result
     result, names = result.copy(), result.attrs["variables"].split()
-    if "reference" in result.get(f"{names[0]}_area_change_sd", xr.DataArray()).attrs:
-        return result
     if "record_field" not in result:
         result["record_field"] = "record", np.full(result.sizes["record"], names[0], object)
     if "record_fit_slope" in result:

@@ -66,18 +66,18 @@ def by_site(
     the first under the plain name. `inside` marks the samples in the period.
     """
     count, of_site = sites.sizes["record"], sites["of_record"].values
-    each = {
+    by_field = {
         name: result.isel(record=slice(i * count, (i + 1) * count)).assign_coords(
             record=sites["record"].values
         )
         for i, name in enumerate(pairs)
     }
-    joined = next(iter(each.values())).copy()
+    joined = next(iter(by_field.values())).copy()
     for key, variable in result.data_vars.items():
-        own = "record" in variable.dims and str(key).removeprefix("record_") not in _OF_THE_SITE
-        if own and len(each) > 1:
-            joined = joined.assign({f"{name}_{key}": part[key] for name, part in each.items()})
-    used = np.logical_or.reduce([part["record_used"].values for part in each.values()])
+        differs = "record" in variable.dims and str(key).removeprefix("record_") not in _OF_THE_SITE
+        if differs and len(by_field) > 1:
+            joined = joined.assign({f"{name}_{key}": part[key] for name, part in by_field.items()})
+    used = np.logical_or.reduce([part["record_used"].values for part in by_field.values()])
     for key, values in (
         ("record_used", used),
         ("record_reason", np.where(used, "", joined["record_reason"]).astype(object)),

@@ -30,7 +30,9 @@ class RecordFit:
     @cached_property
     def measuring(self) -> np.ndarray:
         """Whether each record is used, and measures this field."""
-        return self._own("used").values.astype(bool) & (self._own("field").values == self.name)
+        return self._of_records("used").values.astype(bool) & (
+            self._of_records("field").values == self.name
+        )
 
     @cached_property
     def cells(self) -> dict[str, np.ndarray]:
@@ -41,9 +43,9 @@ class RecordFit:
             like[key].variable.set_dims(like.sizes).values.ravel() for key in ("lat", "lon")
         )
         placed = np.flatnonzero(np.isfinite(lat + lon))
-        own = (np.nan_to_num(self._own(f"cell_{key}").values) for key in ("lat", "lon"))
+        places = (np.nan_to_num(self._of_records(f"cell_{key}").values) for key in ("lat", "lon"))
         index, _ = sphere.nearest(
-            sphere.unit_vectors(*own), sphere.unit_vectors(lat[placed], lon[placed])
+            sphere.unit_vectors(*places), sphere.unit_vectors(lat[placed], lon[placed])
         )
         return dict(
             zip(map(str, like.dims), np.unravel_index(placed[index], like.shape), strict=True)
@@ -53,17 +55,17 @@ class RecordFit:
     def direct(self) -> np.ndarray:
         """Whether each record is in the field's units, and so can share its colour scale."""
         if "record_model" in self.result:
-            return self._own("model").values == "direct"
+            return self._of_records("model").values == "direct"
         return np.ones(len(self.measuring), bool)
 
     @cached_property
     def signs(self) -> np.ndarray:
         """−1 for a record that falls as the field rises, and otherwise 1."""
-        return np.where(self._own("fit_slope").values < 0, -1, 1)
+        return np.where(self._of_records("fit_slope").values < 0, -1, 1)
 
     def values(self) -> xr.DataArray:
         """(step, record), or (record) without time; NaN where there is no sample. Not yet read."""
-        return self._own("value")
+        return self._of_records("value")
 
     def of_record(self, record: int) -> xr.Dataset:
         """`value`, `value_sd`, `fit` and `fit_sd` in every step."""
@@ -86,10 +88,12 @@ class RecordFit:
             xr.Variable("record", self._field(key).isel(at).values[tuple(self.cells.values())])
             for key in ("mean", "sd")
         )
-        found = self._beside(at, mean, sd)
-        slope = self._own("fit_slope").load()
-        found["implied"] = (found["value"] - self._own("fit_intercept")) / slope.where(slope != 0)
-        return found.where(xr.DataArray(self.measuring, dims="record"))
+        fits = self._beside(at, mean, sd)
+        slope = self._of_records("fit_slope").load()
+        fits["implied"] = (fits["value"] - self._of_records("fit_intercept")) / slope.where(
+            slope != 0
+        )
+        return fits.where(xr.DataArray(self.measuring, dims="record"))
 
     def changes(self, change: Change, step: int | None = None) -> xr.DataArray:
         """The change that each record implies by itself, with its `lat` and `lon`."""
@@ -103,16 +107,16 @@ class RecordFit:
         self, at: dict[str, int], mean: xr.DataArray | xr.Variable, sd: xr.DataArray | xr.Variable
     ) -> xr.Dataset:
         value, value_sd, intercept, slope = (
-            self._own(key).isel(at, missing_dims="ignore").compute()
+            self._of_records(key).isel(at, missing_dims="ignore").compute()
             for key in ("value", "value_sd", "fit_intercept", "fit_slope")
         )
         fit = {"fit": intercept + slope * mean, "fit_sd": abs(slope) * sd}
         return xr.Dataset({"value": value, "value_sd": value_sd} | fit)
 
-    def _own(self, key: str) -> xr.DataArray:
+    def _of_records(self, key: str) -> xr.DataArray:
         """A pollen site has a version for each field."""
-        own = f"{self.name}_record_{key}"
-        return self.result[own if own in self.result else f"record_{key}"]
+        of_field = f"{self.name}_record_{key}"
+        return self.result[of_field if of_field in self.result else f"record_{key}"]
 
     def _field(self, key: str) -> xr.DataArray:
         return on_own_grid(self.result, f"{self.name}_{key}")

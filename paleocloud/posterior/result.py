@@ -37,7 +37,7 @@ def common_variables(posterior: Posterior) -> Iterator[xr.Dataset]:
     attrs = {"variables": " ".join(field.name for field in observations.fields)}
     yield xr.Dataset(coords=observations.steps.coords(), attrs=attrs)
     yield _record_table(observations)
-    for number, grid in enumerate(ResultGrid.each(observations.fields)):
+    for number, grid in enumerate(ResultGrid.of_fields(observations.fields)):
         yield grid.coords()
         if not posterior.wrote_maps:
             yield _maps(posterior, number, grid)

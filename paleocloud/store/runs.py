@@ -12,7 +12,7 @@ from paleocloud.messages import InputError, redact
 from paleocloud.remote import urls
 from paleocloud.store import files, two_copies, zarr_io
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SERIES = "series"
 """The group in which a large result has its means and errors again, chunked for cells' series."""
 RUN_ID = r"\d{8}T\d{6}Z-[0-9a-f]{6}"

@@ -164,9 +164,15 @@ def _scores(observations: Observations, way: str, table: pd.DataFrame) -> dict[s
 def _by_record(
     observations: Observations, way: str, columns: dict[str, Floats]
 ) -> dict[str, xr.Variable]:
+    records, units = observations.records, {field.units for field in observations.fields}
+    direct = "model" not in records.data or (records["model"][records.used] == "direct").all()
+    crps_units = units.pop() if direct and len(units) == 1 else None
     return {
         f"{way}_{key}": labelled(
-            "record", observations.records.along_all(values), f"{_WAYS[way]}: {_SCORES[key]}"
+            "record",
+            records.along_all(values),
+            f"{_WAYS[way]}: {_SCORES[key]}",
+            crps_units if key.startswith("crps") else "1",
         )
         for key, values in columns.items()
     }

@@ -29,10 +29,12 @@ def record_weights(records: Records, weights: Floats, errors: str, notes: Notes)
             )
         return xr.Dataset()
     if len(low):
-        each = (f"{name} ({weight:.2f})" for name, weight in zip(names, weights[low], strict=True))
+        weighed = (
+            f"{name} ({weight:.2f})" for name, weight in zip(names, weights[low], strict=True)
+        )
         notes.warn(
             f"Student-t errors down-weighted {count} to under {LOW_WEIGHT} of the usual weight: "
-            f"{listing(each, _MOST_NAMED)}. The result's record_weight has them all."
+            f"{listing(weighed, _MOST_NAMED)}. The result's record_weight has them all."
         )
     what = "factor on the precision of the record's error; about 1 unless it is an outlier"
     return xr.Dataset({"record_weight": labelled("record", records.along_all(weights), what, "1")})

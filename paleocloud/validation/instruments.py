@@ -99,8 +99,8 @@ def verified(plan: Plan, maps: Maps, area_sd: Floats) -> xr.Dataset:
     """Scores of the posterior's mean and sd, against the instruments plus `instrumental_offset`."""
     field = plan.field
     steps, truth = _by_step(plan, plan.scored)
-    baseline, level = _baselines(plan, maps)
-    offset = level - baseline
+    their_mean, our_mean = _baselines(plan, maps)
+    offset = our_mean - their_mean
     truth, (estimate, sd) = truth + offset, maps(steps)
     weights = field.weights()[field.valid] * ~np.isnan(offset)
     if not weights.any():
@@ -113,7 +113,7 @@ def verified(plan: Plan, maps: Maps, area_sd: Floats) -> xr.Dataset:
     def area_mean(values: np.ndarray) -> Floats:
         return np.nan_to_num(values) @ weights
 
-    error, anomaly = estimate - truth, truth - level
+    error, anomaly = estimate - truth, truth - our_mean
     squared, spread = (error**2).mean(axis=0), (anomaly**2).mean(axis=0)
     mean_error, mean_anomaly = area_mean(error), area_mean(anomaly)
     mean_sd = area_sd[steps]
@@ -176,7 +176,7 @@ def verified(plan: Plan, maps: Maps, area_sd: Floats) -> xr.Dataset:
         "offset": (offset, "what aligns the instruments with the reconstruction", field.units),
     }
     observed = np.full(len(plan.steps), np.nan)
-    observed[steps] = mean_anomaly + field.weights()[field.valid] @ level
+    observed[steps] = mean_anomaly + field.weights()[field.valid] @ our_mean
     variables = {f"instrumental_{key}": labelled((), *about) for key, about in scalars.items()}
     variables["instrumental_area_mean"] = labelled(
         plan.steps.dims, observed, "area mean of the instruments, aligned", field.units

@@ -8,7 +8,7 @@ import paleocloud
 from paleocloud.kernels import scores
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.linear import ages
-from paleocloud.methods.linear import panes
+from paleocloud.methods.linear import chunking
 from tests import synthetic
 from tests.textbook import ensemble, kalman
 from tests.textbook.reduced_space import Space
@@ -52,7 +52,7 @@ def by_the_book(rows, localised=False, x=X, observed=X):
 
 @pytest.fixture(autouse=True)
 def _several_blocks(monkeypatch):
-    monkeypatch.setattr(panes, "STEPS_A_CHUNK", 3)
+    monkeypatch.setattr(chunking, "STEPS_A_CHUNK", 3)
 
 
 def test_reduced_space_equals_the_textbook_on_merged_records():

@@ -282,7 +282,7 @@ def test_what_a_field_in_memory_loses_is_said():
     assert "left out 1 cell with a value in only some steps" in warnings
 
 
-def test_a_lasting_departure_is_not_averaged_away_in_a_design_on_a_period():
+def test_an_autocorrelated_error_is_not_averaged_away_in_a_design_on_a_period():
     cells, ratios = np.arange(0, 64, 8), []
     target = {"field": "sst", "mean_over": "global", "years": [1951, 2025]}
     for shift in (0, 1):

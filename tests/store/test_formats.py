@@ -23,10 +23,9 @@ def test_a_store_of_each_version_opens_whole_and_is_reported(version, tmp_path, 
         (path,) = store.glob(f"results/{name}/*.zarr")
         xr.testing.assert_equal(result, xr.open_zarr(path))
         assert result.attrs["format_version"] == version
-        assert [cli(*line)[0] for line in (("show", name), ("export", name, f"{name}.nc"))] == [
-            0,
-            0,
-        ]
-    assert [cli("report", name)[0] for name in ("ensemble", "kalman")] == [0, 0]
+        assert [
+            cli(*line)[0]
+            for line in (("show", name), ("report", name), ("export", name, f"{name}.nc"))
+        ] == [0] * 3
     draws = paleocloud.open_result(store, "time-slice", group="posterior")["sst"]
     np.testing.assert_allclose(draws.mean(["chain", "draw"]), result["sst_mean"], rtol=1e-5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 
-PERSISTENCE = 10  # age errors stay alike over this many times their own size
+TIME_SCALE = 10  # of an age error down the core, in multiples of its own size; a choice
 
 
 def draw_years(
@@ -25,23 +25,25 @@ def draw_years(
     sd = np.nan_to_num(sd)
     errors = np.array([rng.standard_normal(len(years)) for rng in streams])
     choices = np.array([rng.random(record.max() + 1) for rng in streams])
-    reach = PERSISTENCE * np.maximum((sd[1:] + sd[:-1]) / 2, 1e-9)
-    alike = np.exp(-abs(np.diff(years)) / reach) * (np.diff(record) == 0)
-    for i in np.flatnonzero(alike > 1e-12):
-        errors[:, i + 1] = alike[i] * errors[:, i] + np.sqrt(1 - alike[i] ** 2) * errors[:, i + 1]
+    reach = TIME_SCALE * np.maximum((sd[1:] + sd[:-1]) / 2, 1e-9)
+    correlation = np.exp(-abs(np.diff(years)) / reach) * (np.diff(record) == 0)
+    for i in np.flatnonzero(correlation > 1e-12):
+        errors[:, i + 1] = (
+            correlation[i] * errors[:, i] + np.sqrt(1 - correlation[i] ** 2) * errors[:, i + 1]
+        )
     drawn = years + sd * errors
-    for own in np.split(np.arange(len(years)), np.flatnonzero(np.diff(record)) + 1):
+    for samples in np.split(np.arange(len(years)), np.flatnonzero(np.diff(record)) + 1):
         members = (
             np.zeros(0, int)
             if ensemble is None
-            else np.flatnonzero(np.isfinite(ensemble[own]).all(axis=0))
+            else np.flatnonzero(np.isfinite(ensemble[samples]).all(axis=0))
         )
         if ensemble is not None and members.size:
-            drawn[:, own] = ensemble[own][
-                :, members[(choices[:, record[own[0]]] * members.size).astype(int)]
+            drawn[:, samples] = ensemble[samples][
+                :, members[(choices[:, record[samples[0]]] * members.size).astype(int)]
             ].T
         else:
-            drawn[:, own] = np.sort(drawn[:, own], axis=1)
+            drawn[:, samples] = np.sort(drawn[:, samples], axis=1)
     return drawn
 
 

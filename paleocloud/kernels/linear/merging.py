@@ -31,5 +31,5 @@ class Merger:
     def merged(self, data: Realisation) -> Realisation:
         precision = np.nan_to_num(1 / data.noise) @ self.slopes**2
         precision[precision == 0] = np.nan
-        total = np.nan_to_num(data.departures / data.noise) @ self.slopes
+        total = np.nan_to_num(data.values / data.noise) @ self.slopes
         return Realisation(total / precision, 1 / precision)

@@ -19,12 +19,12 @@ _ROWS_IN_CACHE = 512
 
 @dataclass(frozen=True)
 class Realisation:
-    """Records' departures from their prior mean and their error variances, (step, record), NaN
-    where there are none; and the prior members that it holds, if not all."""
+    """Records' innovations, or `values` less their prior mean, and their error variances, (step,
+    record), NaN where there are none; and the prior members that are `sampled`, if not all."""
 
-    departures: Floats
+    values: Floats
     noise: Floats
-    held: Bools | None = None
+    sampled: Bools | None = None
 
     def patterns(self) -> Iterator[tuple[Bools, Floats, Ints]]:
         """The records present and their noise, with the steps that share them and so one solve."""
@@ -37,36 +37,40 @@ class Realisation:
             yield noise >= 0, noise[noise >= 0], np.array(at)
 
     def at(self, steps: Ints | slice) -> "Realisation":
-        return Realisation(self.departures[steps], self.noise[steps], self.held)
+        return Realisation(self.values[steps], self.noise[steps], self.sampled)
 
     def of(self, records: Bools | Ints) -> "Realisation":
-        return Realisation(self.departures[:, records], self.noise[:, records], self.held)
+        return Realisation(self.values[:, records], self.noise[:, records], self.sampled)
 
     def narrowed(self, root: Floats) -> Floats:
-        """A root of the whole ensemble as that of the members held. The map is symmetric."""
-        if self.held is None:
+        """A root of the whole ensemble as that of the members sampled. The map is symmetric."""
+        if self.sampled is None:
             return root
-        return centre(root, self.held) * np.sqrt((len(self.held) - 1) / (self.held.sum() - 1))
+        return centre(root, self.sampled) * np.sqrt(
+            (len(self.sampled) - 1) / (self.sampled.sum() - 1)
+        )
 
     def shift(self, columns: int) -> Floats:
-        """The weights that move the whole ensemble's mean to that of the members held."""
+        """The weights that move the whole ensemble's mean to that of the members sampled."""
         return (
             np.zeros(columns)
-            if self.held is None
-            else self.held * np.sqrt(columns - 1) / self.held.sum()
+            if self.sampled is None
+            else self.sampled * np.sqrt(columns - 1) / self.sampled.sum()
         )
 
     def member(self, number: int, columns: int) -> Floats:
         """The weights on the narrowed root that give one member's anomaly."""
-        held = np.arange(columns) if self.held is None else np.flatnonzero(self.held)
+        sampled = np.arange(columns) if self.sampled is None else np.flatnonzero(self.sampled)
         # Steps of the golden ratio spread any number of members over the whole record.
-        order = np.argsort(np.arange(len(held)) * 0.6180339887 % 1)
-        return np.sqrt(len(held) - 1) * (np.arange(columns) == held[order[number % len(held)]])
+        order = np.argsort(np.arange(len(sampled)) * 0.6180339887 % 1)
+        return np.sqrt(len(sampled) - 1) * (
+            np.arange(columns) == sampled[order[number % len(sampled)]]
+        )
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Departures from the prior mean, (step, row); the whole variance, and the part of it that lies
+    """Anomalies from the prior mean, (step, row); the whole variance, and the part of it that lies
     between realisations; and posterior members, (member, step, row). For a reduced prior, `in_modes`
     is the variance within the modes alone."""
 
@@ -98,25 +102,25 @@ class Unlocalised:
         count, steps, width = len(realisations), len(realisations[0].noise), observed.shape[1]
         weights = np.zeros((count, steps, columns))
         self._members = np.zeros((members, steps, columns))
-        self._learnt: list[tuple[Ints, Floats]] = []
+        self._reduction_roots: list[tuple[Ints, Floats]] = []
         within = np.zeros((steps, columns, columns) if count > 1 else 0)
         self._coupling = np.zeros((steps, columns, width - columns))
         for r, realisation in enumerate(realisations):
-            own, shift = realisation.narrowed(observed), realisation.shift(width)
+            narrowed, shift = realisation.narrowed(observed), realisation.shift(width)
             if count > 1:
                 prior = realisation.narrowed(realisation.narrowed(np.eye(columns)))
             for has, noise, at in realisation.patterns():
-                update = Update(own[has], noise)
-                innovations = realisation.departures[at][:, has] - observed[has] @ shift
+                update = Update(narrowed[has], noise)
+                innovations = realisation.values[at][:, has] - observed[has] @ shift
                 weights[r, at] = (shift + realisation.narrowed(update.weights(innovations.T).T))[
                     :, :columns
                 ]
-                learnt = realisation.narrowed(update.learnt.T).T[:columns]
-                self._coupling[at] += learnt @ update.learnt[columns:].T / count
+                reduction_root = realisation.narrowed(update.reduction_root.T).T[:columns]
+                self._coupling[at] += reduction_root @ update.reduction_root[columns:].T / count
                 if count > 1:
-                    within[at] += (prior - learnt @ learnt.T) / count
+                    within[at] += (prior - reduction_root @ reduction_root.T) / count
                 else:
-                    self._learnt.append((at, learnt))
+                    self._reduction_roots.append((at, reduction_root))
                 for j in range(r, members, count):
                     anomaly = realisation.narrowed(update.transform(realisation.member(j, width)))
                     self._members[j, at] = weights[r, at] + anomaly
@@ -131,16 +135,16 @@ class Unlocalised:
     def moments(self, root: Floats) -> Moments:
         mean = self._mean @ root.T
         variance, between = np.empty_like(mean), np.zeros_like(mean)
-        if self._learnt:
+        if self._reduction_roots:
             prior = row_variance(self._narrowed(root))
-            for at, learnt in self._learnt:
-                variance[at] = prior - row_variance(root @ learnt)
-        for rows in [] if self._learnt else blocks(len(root), _ROWS_IN_CACHE):
+            for at, reduction_root in self._reduction_roots:
+                variance[at] = prior - row_variance(root @ reduction_root)
+        for rows in [] if self._reduction_roots else blocks(len(root), _ROWS_IN_CACHE):
             some = slice(rows.start, rows.stop)
-            own = np.ascontiguousarray(root[some])
+            row_root = np.ascontiguousarray(root[some])
             for step, (within, spread) in enumerate(zip(self._within, self._spread, strict=True)):
-                between[step, some] = row_variance(own @ spread.T)
-                half = np.vecdot(blas.dtrmm(1, within.T, own.T).T, own)
+                between[step, some] = row_variance(row_root @ spread.T)
+                half = np.vecdot(blas.dtrmm(1, within.T, row_root.T).T, row_root)
                 variance[step, some] = 2 * half + between[step, some]
         return Moments(mean, np.maximum(variance, 0), between, self._members @ root.T)
 
@@ -150,7 +154,7 @@ class Unlocalised:
         Near a record, the estimate of the leading columns has taken up some of the rest.
         """
         distinct = {coupling.tobytes(): coupling for coupling in self._coupling}
-        taken_up = {key: np.vecdot(root, rest @ own.T) for key, own in distinct.items()}
+        taken_up = {key: np.vecdot(root, rest @ coupling.T) for key, coupling in distinct.items()}
         return row_variance(rest) - 2 * np.array([taken_up[c.tobytes()] for c in self._coupling])
 
 
@@ -178,7 +182,7 @@ class Localised:
         """Each realisation's tapered covariance of the rows with the records."""
         cross = None
         for realisation in self._realisations:
-            if cross is None or realisation.held is not None:
+            if cross is None or realisation.sampled is not None:
                 # With each record's column contiguous, since every step picks its own records.
                 cross = (realisation.narrowed(realisation.narrowed(self._observed)) @ root.T).T
                 cross *= taper
@@ -192,16 +196,18 @@ class Localised:
         count, shape = len(self._realisations), (len(self._realisations[0].noise), len(root))
         sums, members = np.zeros((3, *shape)), np.zeros((self._members, *shape))
         for r, (realisation, cross) in enumerate(zip(self._realisations, crosses, strict=True)):
-            own, observed = realisation.narrowed(root), realisation.narrowed(self._observed)
+            row_root, observed = realisation.narrowed(root), realisation.narrowed(self._observed)
             shift = realisation.shift(root.shape[1])
             covariance = observed @ observed.T * self._taper
-            prior, moved = row_variance(own), root @ shift
+            prior, moved = row_variance(row_root), root @ shift
             for has, noise, at in realisation.patterns():
                 update, part = TaperedUpdate(covariance[np.ix_(has, has)], noise), cross.T[has].T
-                innovations = realisation.departures[at][:, has] - self._observed[has] @ shift
+                innovations = realisation.values[at][:, has] - self._observed[has] @ shift
                 mean = moved + update.solve(innovations.T).T @ part.T
                 if of_means:
-                    variance = error_variance(update.solve(part.T).T, own, observed[has], noise)
+                    variance = error_variance(
+                        update.solve(part.T).T, row_root, observed[has], noise
+                    )
                 else:
                     variance = prior - update.removed(part)
                 sums[0, at] += mean
@@ -214,7 +220,9 @@ class Localised:
                         else self._draws[j]
                     )
                     members[j, at] = (
-                        mean + own @ chosen - part @ update.perturbations(observed[has] @ chosen)
+                        mean
+                        + row_root @ chosen
+                        - part @ update.perturbations(observed[has] @ chosen)
                     )
         mean, square, within = sums / count
         between = np.maximum(square - mean**2, 0)
@@ -231,11 +239,11 @@ def withheld_predictions(
     mean, variance = np.full((2, *realisation.noise.shape), np.nan)
     for has, noise, at in realisation.patterns():
         precision = TaperedUpdate(covariance[np.ix_(has, has)], noise).precision()
-        departures = realisation.departures[np.ix_(at, has)]
-        solved = departures @ precision
+        values = realisation.values[np.ix_(at, has)]
+        solved = values @ precision
         for fold in np.unique(folds[has]):
-            own, hidden = folds[has] == fold, np.ix_(at, has & (folds == fold))
-            spread = np.linalg.inv(precision[np.ix_(own, own)])
-            mean[hidden] = departures[:, own] - solved[:, own] @ spread
-            variance[hidden] = np.maximum(np.diag(spread) - noise[own], 0)
+            in_fold, hidden = folds[has] == fold, np.ix_(at, has & (folds == fold))
+            spread = np.linalg.inv(precision[np.ix_(in_fold, in_fold)])
+            mean[hidden] = values[:, in_fold] - solved[:, in_fold] @ spread
+            variance[hidden] = np.maximum(np.diag(spread) - noise[in_fold], 0)
     return mean, variance

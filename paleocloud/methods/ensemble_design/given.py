@@ -237,7 +237,7 @@ def _labelled(
         f"fall in the {what} from one more record",
         units,
     )
-    grid = ResultGrid.each([field, observed])[1]
+    grid = ResultGrid.of_fields([field, observed])[1]
     title = result.attrs.get("title", "the reconstruction")
     return (
         network.assign(variables)

@@ -11,6 +11,7 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.methods.ensemble_design.settings import Settings
+from paleocloud.observations.preparing import any_spelling, kinds_of
 from paleocloud.posterior.covariance import STORED, Question
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
@@ -120,13 +121,9 @@ def _like(settings: Settings, result: xr.Dataset, notes: Notes) -> Bools:
         if "record_species" in result
         else np.full(len(used), "", object)
     )
-    kinds = np.array([" ".join(pair).strip() for pair in zip(types, species, strict=True)], object)
-    like = used & np.array(
-        [
-            wanted.casefold() in (a.casefold(), b.casefold())
-            for a, b in zip(types, kinds, strict=True)
-        ]
-    )
+    kinds = kinds_of(types, species)
+    of_type = any_spelling(types) == any_spelling(np.array([wanted]))
+    like = used & (of_type | [wanted.casefold() == kind.casefold() for kind in kinds])
     if not like.any():
         known = sorted(set(kinds[used]) - {""})
         remedy = suggestion(wanted, known) if known else "Its records state none; set design.error."

@@ -1,4 +1,4 @@
-"""Fitting records' proxy models on the years that they share with instruments. This runs on a worker."""
+"""Fitting records' proxy system models on the years that they share with instruments, on a worker."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +9,7 @@ import pandas as pd
 from paleocloud.kernels import scores
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.linear import slopes
-from paleocloud.kernels.linear.time_scales import running_mean
+from paleocloud.kernels.linear.frequency_bands import running_mean
 from paleocloud.methods.linear.seasonal_field import SeasonalField
 from paleocloud.methods.linear.setup import Setup
 from paleocloud.observations.linear_models import sample_years
@@ -40,40 +40,42 @@ class Calibration:
 
     def p_values(self, fit: slopes.Regressions) -> Floats:
         """Of each record's best predictor."""
-        each = [found.p_value(self.tries) for found in fit.correlations]
-        return np.minimum(len(each) * np.min(each, axis=0), 1)
+        by_predictor = [sample.p_value(self.tries) for sample in fit.correlations]
+        return np.minimum(len(by_predictor) * np.min(by_predictor, axis=0), 1)
 
 
 def calibration_of(setup: Setup, records: Records) -> Calibration:
     settings, fitted = setup.settings, records["model"] == "calibrated"
-    own = records.with_columns(reason=np.where(fitted, "", "not calibrated")).kept()
+    calibrated = records.with_columns(reason=np.where(fitted, "", "not calibrated")).kept()
     years = setup.calibration_years
-    values = _yearly_means(own, years)
+    values = _yearly_means(calibrated, years)
     fields = setup.calibration[: 2 if settings.proxy_model == "bilinear" else 1]
-    known = [SeasonalField(setup, field, own) for field in fields]
+    known = [SeasonalField(setup, field, calibrated) for field in fields]
 
     def yearly(field: SeasonalField, seasons: np.ndarray) -> Floats:
         within = field.years[:, None] == years
         return (field.in_seasons(seasons) @ (within / within.sum(axis=0))).T
 
     choices = np.array(
-        [own["season"], *(np.full(fitted.sum(), s, object) for s in settings.seasons)]
+        [calibrated["season"], *(np.full(fitted.sum(), s, object) for s in settings.seasons)]
     )
-    agreement = [abs(scores.correlation(values, yearly(known[0], each))) for each in choices]
+    agreement = [abs(scores.correlation(values, yearly(known[0], choice))) for choice in choices]
     best = np.nan_to_num(agreement).round(12).argmax(axis=0)
     seasons = choices[best, np.arange(len(best))]
     climate = np.array([yearly(field, seasons) for field in known])
     if settings.calibrate:
-        for row in np.flatnonzero(own["resolution"] > COARSE_YEARS):
-            window = round(own["resolution"][row])
+        for row in np.flatnonzero(calibrated["resolution"] > COARSE_YEARS):
+            window = round(calibrated["resolution"][row])
             climate[..., row] = running_mean(climate[..., row].T, window).T
     tries = np.array([len(set(column)) for column in choices.T])
-    groups = pd.factorize(any_spelling(own["archive"]) + "/" + any_spelling(own["proxy_type"]))[0]
+    groups = pd.factorize(
+        any_spelling(calibrated["archive"]) + "/" + any_spelling(calibrated["proxy_type"])
+    )[0]
     shrinkages: list[slopes.Shrinkage] = [
         partial(slopes.towards_their_groups, groups=groups, direction=direction)
         if settings.calibrate
         else partial(slopes.by_chance_of_being_real, tries=tries)
-        for direction in (own["direction"], 0 * own["direction"])[: len(fields)]
+        for direction in (calibrated["direction"], 0 * calibrated["direction"])[: len(fields)]
     ]
     return Calibration(
         np.flatnonzero(fitted), years, values, climate, seasons, tries, groups, shrinkages

@@ -2,31 +2,31 @@
 
 from paleocloud.analysis import eofs
 from paleocloud.analysis.job import FLOPS
-from paleocloud.methods.linear.panes import Panes
+from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.setup import Setup
 
-_WITH_GAPS = 1.25  # the allocator keeps freed blocks for the next band
+_WITH_GAPS = 1.25  # the allocator keeps freed blocks for the next chunk
 
 
-def memory(setup: Setup, panes: Panes) -> float:
-    """The bytes of a worker that holds the records and a region's prior, and writes a pane."""
+def memory(setup: Setup, chunking: Chunking) -> float:
+    """The bytes of a worker that holds the records and a part's prior, and does a task."""
     field, scheme, draws = setup.first_field, setup.scheme, setup.realisations + 1
     records, samples = int(setup.records.used.sum()), setup.records.data.sizes["sample"]
-    years, grid = len(field.steps), panes.grids[0]
+    years, grid = len(field.steps), chunking.grids[0]
     rows = max(field.tile_rows, grid.chunk[0])
-    band, region = rows * grid.width, panes.most_cells()
+    chunk, part = rows * grid.width, chunking.most_cells()
     held = samples * (20 + draws) + 4 * records * years
-    solving = 6 * records**2 + 2 * draws * panes.block * records
+    solving = 6 * records**2 + 2 * draws * chunking.solve_steps * records
     if draws > 2 and not setup.settings.calibrate:
-        solving += panes.block * (scheme.modes or years) ** 2
+        solving += chunking.solve_steps * (scheme.modes or years) ** 2
     # A cell's covariances with the records, and the temporaries of their taper.
     tapered = setup.settings.calibrate or scheme.localisation_km
     crosses = 8 if tapered else 3 if draws == 1 and not scheme.modes else 0
-    a_cell = 4 * years + crosses * records + panes.block * (6 + 3 * scheme.members)
-    series = region * panes.slab * bool(panes.series_grids)
-    priors = min(len(panes.regions), 2)  # Dask may free one only after the next is read
-    writing = 8 * (priors * region * years + band * a_cell + solving + series)
-    finding = eofs.memory(field) + 8 * 4 * band * years if scheme.modes else 0
+    a_cell = 4 * years + crosses * records + chunking.solve_steps * (6 + 3 * scheme.members)
+    series = part * chunking.task_steps * bool(chunking.series_grids)
+    priors = min(len(chunking.parts), 2)  # Dask may free one only after the next is read
+    writing = 8 * (priors * part * years + chunk * a_cell + solving + series)
+    finding = eofs.memory(field) + 8 * 4 * chunk * years if scheme.modes else 0
     return _WITH_GAPS * (8 * held + max(writing, finding))
 
 

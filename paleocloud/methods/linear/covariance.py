@@ -16,77 +16,80 @@ from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.linear.root_prior import RootPrior
 from paleocloud.kernels.posterior import Posterior, selecting
 from paleocloud.methods.linear.autocorrelation import slow_variance
-from paleocloud.methods.linear.bands import Band
-from paleocloud.methods.linear.error_model import ErrorModel, Scale, plain_scale, taper_between
+from paleocloud.methods.linear.chunking import Chunking
+from paleocloud.methods.linear.error_model import (
+    ErrorModel,
+    FrequencyBand,
+    single_band,
+    taper_between,
+)
 from paleocloud.methods.linear.innovations import Innovations
-from paleocloud.methods.linear.panes import Panes
+from paleocloud.methods.linear.prior_chunks import PriorChunk
 from paleocloud.posterior import covariance
 from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 
-_STORED_STEPS, _MOST_PARTS = 200, 24
+_STORED_STEPS, _MOST_PARTS = 200, 24  # these bound a result's size, and a design's cost
 
 
-def _scales(innovations: Innovations, model: ErrorModel | None) -> list[Scale]:
+def _bands(innovations: Innovations, model: ErrorModel | None) -> list[FrequencyBand]:
     """None for a prior that moves, which has no one root."""
     if innovations.setup.scheme.prior_window:
         return []
-    return model.scales if model else [plain_scale(*innovations.signal.shape)]
+    return model.bands if model else [single_band(*innovations.signal.shape)]
 
 
 def store_roots(
-    bands: list[Band],
+    chunks: list[PriorChunk],
     innovations: Innovations,
     model: ErrorModel | None,
-    panes: Panes,
+    chunking: Chunking,
     output: Output,
 ) -> None:
-    scales = _scales(innovations, model)
-    for band in bands if scales else ():
-        grid, prior = panes.grids[band.field], band.prior
+    bands = _bands(innovations, model)
+    for chunk in chunks if bands else ():
+        grid, prior = chunking.grids[chunk.field], chunk.prior
         root = np.hstack(
-            [scale.root(prior.anomalies, prior.places, band.field) for scale in scales]
+            [band.root(prior.anomalies, prior.places, chunk.field) for band in bands]
         ).T
         name = f"{STORED}root_{grid.field.name}"
         columns = {f"{STORED}column": (len(root), len(root))}
-        if band.rows.start == 0:
+        if chunk.rows.start == 0:
             grid.create(output, name, columns, "for designs: a root of the prior")
-        grid.write(output, name, [0], root, band.rows, band.cells)
+        grid.write(output, name, [0], root, chunk.rows, chunk.cells)
 
 
 def store(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
     """All but the fields' roots."""
-    setup, records, scales = innovations.setup, innovations.records, _scales(innovations, model)
-    if not scales:
+    setup, records, bands = innovations.setup, innovations.records, _bands(innovations, model)
+    if not bands:
         return xr.Dataset()
-    observed = [scale.observed(innovations) for scale in scales]
+    observed = [band.observed(innovations) for band in bands]
     steps = spread_over(len(setup.steps), _STORED_STEPS)
-    ones = [range(step, step + 1) for step in steps]
-    own = [model.own_data(innovations, one) if model else [innovations.binned(one)] for one in ones]
-    taken = [[model.inflated(part) if model else part for part in parts] for parts in own]
-    noise, alone = (
-        np.array([[part.noise[0] for part in parts] for parts in each]) for each in (taken, own)
-    )
-    window, inflation, of_means = (
-        (model.window, model.inflation, model.prior_error.of_means) if model else (1, 1, 1)
-    )
-    slopes = np.array([scale.gain * records["slope"] for scale in scales])
-    typical = np.array(
-        [[covariance.median_of(series) for series in each.T] for each in alone.swapaxes(0, 1)]
-    )
+    no_offsets = np.zeros(len(records.used))
+    errors = model or ErrorModel(bands, 1, no_offsets, no_offsets)
+    stated = [errors.uninflated_data(innovations, range(step, step + 1)) for step in steps]
+    noise = np.array([[errors.inflated(data).noise[0] for data in by_band] for by_band in stated])
+    alone = np.array([[data.noise[0] for data in by_band] for by_band in stated])
+    window, inflation, of_means = errors.window, errors.inflation, errors.correction.of_means
+    slopes = np.array([band.slope_scaling * records["slope"] for band in bands])
+    typical = np.apply_along_axis(covariance.median_of, 0, alone)
     shares = {"slow": 1 / window, "fast": 1 - 1 / window, "constant": 1 / len(setup.steps)}
-    by_scale = {
+    by_band = {
         "errors": (
-            [inflation * shares[s.name] * s.widening.errors for s in scales],
+            [inflation * shares[s.name] * s.prior.errors for s in bands],
             "factor on a new record's error variance",
         ),
-        "extra": ([s.widening.itself for s in scales], "variance added to that"),
-        "factor": ([s.sampling * of_means for s in scales], "factor on the posterior's variance"),
-        "taper": ([s.taper_share for s in scales], "weight of the tapered covariance"),
+        "extra": ([s.prior.nugget for s in bands], "variance added to that"),
+        "factor": (
+            [s.sampling_factor * of_means for s in bands],
+            "factor on the posterior's variance",
+        ),
+        "taper": ([s.taper_share for s in bands], "weight of the tapered covariance"),
         "columns": ([root.shape[1] for root in observed], "columns of the root"),
-        "kinds": ([s.kinds for s in scales], "how many of those, at their end, are biases"),
-        "scale_name": (np.array([s.name for s in scales], object), "time scale"),
+        "kinds": ([s.kinds for s in bands], "how many of those, at their end, are biases"),
+        "scale_name": (np.array([s.name for s in bands], object), "frequency band"),
     }
-    variables: dict[str, Any] = {key: (("scale",), *about) for key, about in by_scale.items()} | {
+    variables: dict[str, Any] = {key: (("scale",), *about) for key, about in by_band.items()} | {
         "record_root": (
             ("record", "column"),
             np.hstack(observed),
@@ -121,7 +124,7 @@ def store(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
 
 
 def parts(result: xr.Dataset, question: Question) -> list[Part]:
-    """One for each time scale and each group of like steps. A long reconstruction, whose steps all
+    """One for each frequency band and each group of like steps. A long reconstruction, whose steps all
     differ, is cut into runs that their middle steps stand for."""
     covariance.require(
         result, "noise", "Run its study again with this version, and without prior_window."
@@ -131,36 +134,36 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     count, window = question.covered.shape[1], result[STORED + "settings"].values[0]
     nearest = abs(np.arange(count)[:, None] - steps).argmin(axis=1)
     spans, ever = np.unique(question.covered, axis=0), question.covered.max(axis=1)
-    found: list[Part] = []
+    every_part: list[Part] = []
     for i, name in enumerate(result[STORED + "scale_name"].values):
         shares = _shares(name, question.weights, count, window)
         if name == "slow" and (weights := question.weights) is not None:
-            lasting = max(slow_variance(result, weights) - shares.sum(), 0)
-            shares += lasting * abs(weights) / abs(weights).sum()
+            autocorrelated = max(slow_variance(result, weights) - shares.sum(), 0)
+            shares += autocorrelated * abs(weights) / abs(weights).sum()
         if name == "constant":
             if shares.any():
-                found.append(partial(model.part, i, 0, shares.sum(), ever))
+                every_part.append(partial(model.part, i, 0, shares.sum(), ever))
             continue
         _, network = np.unique(np.nan_to_num(noise[:, i], nan=-1), axis=0, return_inverse=True)
         keys = np.column_stack([network.ravel()[nearest], spans.T])
-        found += [
+        every_part += [
             partial(
                 model.part, i, int(nearest[step]), shares[group].sum(), question.covered[:, step]
             )
             for step, group in _groups(keys, shares)
         ]
-    return found
+    return every_part
 
 
-def _shares(scale: str, weights: Floats | None, count: int, window: float) -> Floats:
+def _shares(band: str, weights: Floats | None, count: int, window: float) -> Floats:
     """What each step's variance counts for in the target's, if windows are independent."""
     if weights is None:
         return np.full(count, 1 / count)
-    if scale == "constant":
+    if band == "constant":
         return weights * weights.sum() * (abs(weights.sum()) > 1e-9)
     windows = np.minimum(abs(weights) * window, 1)  # one over how many a period holds
     return abs(weights) * (
-        windows if scale == "slow" else (window * abs(weights) - windows) / max(window - 1, 1)
+        windows if band == "slow" else (window * abs(weights) - windows) / max(window - 1, 1)
     )
 
 
@@ -170,8 +173,8 @@ def _groups(keys: Ints, shares: Floats) -> Iterator[tuple[int, Ints]]:
     if which.max(initial=0) >= _MOST_PARTS:
         which = (np.cumsum(shares[steps]) - shares[steps] / 2) / shares.sum() * _MOST_PARTS // 1
     for group in np.unique(which):
-        own = steps[which == group]
-        yield own[len(own) // 2], own
+        like_steps = steps[which == group]
+        yield like_steps[len(like_steps) // 2], like_steps
 
 
 class _Stored:
@@ -191,7 +194,7 @@ class _Stored:
     @cached_property
     def _fields(self) -> list[tuple[Floats, Floats]]:
         """Their roots, (cell, column), and places."""
-        found = []
+        roots = []
         for name in dict.fromkeys([self._question.target, self._question.observed]):
             root = on_own_grid(self._result, f"{STORED}root_{name}")
             _, lat, lon = (
@@ -200,38 +203,38 @@ class _Stored:
             )
             values = root.values.reshape(len(root), -1)
             valid = ~np.isnan(values[0])
-            found.append(
+            roots.append(
                 (values[:, valid].T.astype(float), sphere.unit_vectors(lat[valid], lon[valid]))
             )
-        return found
+        return roots
 
     @property
     def _like(self) -> Bools:
         return self._question.like[self._arrays["record_index"]]
 
-    def _prior(self, scale: int) -> RootPrior:
-        if scale not in self._priors:
-            stored, end = self._arrays, int(self._arrays["columns"][: scale + 1].sum())
-            columns = slice(end - stored["columns"][scale], end)
+    def _prior(self, band: int) -> RootPrior:
+        if band not in self._priors:
+            stored, end = self._arrays, int(self._arrays["columns"][: band + 1].sum())
+            columns = slice(end - stored["columns"][band], end)
             records = stored["record_root"][:, columns]
-            bias = np.zeros((1, stored["columns"][scale]))
-            if (kinds := stored["kinds"][scale]) and self._like.any():
-                own = (
-                    ratio(records[:, -kinds:], stored["record_slope"][scale][:, None] ** 2)
-                    * stored["record_slope"][scale][:, None]
+            bias = np.zeros((1, stored["columns"][band]))
+            if (kinds := stored["kinds"][band]) and self._like.any():
+                loadings = (
+                    ratio(records[:, -kinds:], stored["record_slope"][band][:, None] ** 2)
+                    * stored["record_slope"][band][:, None]
                 )
-                bias[0, -kinds:] = own[self._like].mean(axis=0)
+                bias[0, -kinds:] = loadings[self._like].mean(axis=0)
             places = np.vstack(
                 [*(at for _, at in self._fields), np.zeros((1, 3)), stored["record_place"]]
             )
-            taper = partial(_taper, places, stored["taper"][scale], stored["settings"][1])
+            taper = partial(_taper, places, stored["taper"][band], stored["settings"][1])
             root = np.vstack([*(root[:, columns] for root, _ in self._fields), bias, records])
-            self._priors[scale] = RootPrior(
+            self._priors[band] = RootPrior(
                 root,
                 len(records),
-                taper if stored["taper"][scale] or stored["settings"][1] else None,
+                taper if stored["taper"][band] or stored["settings"][1] else None,
             )
-        return self._priors[scale]
+        return self._priors[band]
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats]:
@@ -244,9 +247,9 @@ class _Stored:
         patterns = root @ vectors[:, kept] / np.sqrt(variances[kept])
         return patterns, (area * patterns).T
 
-    def part(self, scale: int, step: int, share: float, covers: Bools) -> Gaussian:
-        stored, prior = self._arrays, self._prior(scale)
-        noise = stored["noise"][step, scale]
+    def part(self, band: int, step: int, share: float, covers: Bools) -> Gaussian:
+        stored, prior = self._arrays, self._prior(band)
+        noise = stored["noise"][step, band]
         has, bias = np.flatnonzero(~np.isnan(noise)), prior.size - len(noise) - 1
         return Gaussian(
             Posterior(
@@ -257,12 +260,12 @@ class _Stored:
             ),
             np.arange(len(self._fields[0][0]))[None],
             np.arange(bias - len(self._fields[-1][0]), bias)[None],
-            np.sqrt([[share * stored["factor"][scale]]]),
+            np.sqrt([[share * stored["factor"][band]]]),
             covers[:, None],
-            covariance.median_of(stored["typical"][scale, self._like]),
-            stored["errors"][scale],
-            stored["extra"][scale],
-            biases=np.array([bias] * bool(stored["kinds"][scale]), int),
+            covariance.median_of(stored["typical"][band, self._like]),
+            stored["errors"][band],
+            stored["extra"][band],
+            biases=np.array([bias] * bool(stored["kinds"][band]), int),
             reduce=(lambda rows: rows @ self._projection[0] @ self._projection[1])
             if stored["settings"][2]
             else None,

@@ -10,18 +10,16 @@ from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.kalman import row_variance
-from paleocloud.kernels.linear import inflation
+from paleocloud.kernels.linear import error_inflation
 from paleocloud.kernels.linear.merging import Merger
 from paleocloud.kernels.linear.posteriors import Localised, Realisation
 from paleocloud.kernels.linear.slopes import Regressions
-from paleocloud.methods.linear.error_model import (
-    ErrorModel,
-)
+from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.seasonal_field import SeasonalField
 from paleocloud.prepare.fields.moving import maps_on
 
-_MOST_YEARS_A_FOLD, _MOST_CELLS = 15, 300
+_MOST_YEARS_A_FOLD, _MOST_CELLS = 15, 300  # evenly spread samples, which bound the cost
 _LEAST_VARIANCE = 1e-12  # of the largest; a cell that never varies has none
 _INFLATIONS = np.array([0.5, 1, 2, 4])  # with a log-normal prior, a factor of two either way
 
@@ -57,7 +55,7 @@ def cross_validated(
     folds: list[range],
     fits: list[Regressions],
 ) -> ErrorModel:
-    """With the inflation, and the prior's error, that reconstructions of withheld years call for."""
+    """With the inflation, and the variances' correction, that cross-validated years call for."""
     calibration = innovations.calibration
     assert calibration
     setup, records = innovations.setup, innovations.records
@@ -89,8 +87,8 @@ def cross_validated(
         scores.append(-(windows * (of_field + of_mean) + np.log2(factor) ** 2) / 2)
     factor = float(np.exp(softmax(scores) @ np.log(_INFLATIONS)))
     errors, variance = withheld(factor)
-    prior = np.sum([row_variance(scale.root(targets.prior)) for scale in model.scales], 0)
-    found = inflation.prior_error(
+    prior = np.sum([row_variance(band.root(targets.prior)) for band in model.bands], 0)
+    correction = error_inflation.variance_correction(
         errors[:, :-1],
         variance[:, :-1],
         prior,
@@ -98,7 +96,7 @@ def cross_validated(
         errors[:, -1] / np.sqrt(variance[:, -1]),
         windows,
     )
-    return replace(model, inflation=factor, prior_error=found)
+    return replace(model, inflation=factor, correction=correction)
 
 
 class _Trial:
@@ -119,39 +117,39 @@ class _Trial:
         rows, training = calibration.rows, np.delete(np.arange(len(calibration.years)), fold)
         signal = np.zeros(innovations.signal.shape)
         signal[rows] = (fit.slopes[..., None] * sensed).sum(axis=0)
-        level = fit.level + model.scales[0].gain[rows] * fit.signal(calibration.climate)[
+        expected = fit.mean + model.bands[0].slope_scaling[rows] * fit.signal(calibration.climate)[
             training
         ].mean(axis=0)
-        given = np.full((2, len(calibration.years), len(signal)), np.nan)
-        given[0][:, rows] = np.where(
-            annual & (fit.correlations[0].years > 3), calibration.values - level, np.nan
+        measured = np.full((2, len(calibration.years), len(signal)), np.nan)
+        measured[0][:, rows] = np.where(
+            annual & (fit.correlations[0].years > 3), calibration.values - expected, np.nan
         )
-        given[1][:, rows] = fit.variance + 0 * given[0][:, rows]
+        measured[1][:, rows] = fit.variance + 0 * measured[0][:, rows]
         refitted = replace(innovations, signal=signal, span=0 * innovations.span)
         years = np.array(fold)[spread_over(len(fold), _MOST_YEARS_A_FOLD)]
-        parts = model.split(refitted, Realisation(*given))
+        parts = model.split(refitted, Realisation(*measured))
         self._data = [model.inflated(part.at(years)) for part in parts]
         truth = targets.truth[years] - targets.truth[training].mean(axis=0)
         self._truth = np.column_stack([truth, truth @ targets.weights])
-        self._weights, self._scales = targets.weights[None], []
+        self._weights, self._bands = targets.weights[None], []
         half_width_km = innovations.setup.scheme.localisation_km
-        for scale in model.scales:
-            merger = Merger.of(scale.observed(refitted), innovations.records["cell"])
-            places, root = innovations.places[merger.first], scale.root(targets.prior)
-            cross = root @ merger.observed.T * scale.taper(targets.places, places, half_width_km)
-            self._scales.append(
-                (scale, merger, scale.taper(places, places, half_width_km), root, cross)
+        for band in model.bands:
+            merger = Merger.of(band.observed(refitted), innovations.records["cell"])
+            places, root = innovations.places[merger.first], band.root(targets.prior)
+            cross = root @ merger.observed.T * band.taper(targets.places, places, half_width_km)
+            self._bands.append(
+                (band, merger, band.taper(places, places, half_width_km), root, cross)
             )
 
     def errors(self, factor: float) -> tuple[Floats, Floats]:
         """The errors and their claimed variances, (year, cell and then their mean), under an inflation."""
         total = np.zeros((2, *self._truth.shape))
-        for (scale, merger, taper, root, cross), data in zip(self._scales, self._data, strict=True):
+        for (band, merger, taper, root, cross), data in zip(self._bands, self._data, strict=True):
             inflated = merger.merged(replace(data, noise=factor * data.noise))
             solver = Localised(merger.observed, [inflated], taper)
             cells = solver.moments(root, [cross])
             area = solver.moments(self._weights @ root, [self._weights @ cross], of_means=True)
             mean = np.hstack([cells.mean, area.mean])
             variance = np.hstack([cells.variance, area.variance])
-            total += mean, variance + (scale.gain_doubt * mean) ** 2
+            total += mean, variance + (band.scaling_error * mean) ** 2
         return total[0] - self._truth, np.maximum(total[1], _LEAST_VARIANCE * total[1].max())

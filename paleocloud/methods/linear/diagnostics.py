@@ -17,13 +17,13 @@ _CHANCE = 0.05  # the usual level of significance
 _TOO_FAR = 1.4  # innovations of twice the expected variance
 _MANY = 100  # calibrated records, past which their shared errors dominate
 _FITS = {
-    "slope": "slope of the record's proxy model",
-    "intercept": "intercept of the record's proxy model",
+    "slope": "slope of the record's proxy system model",
+    "intercept": "intercept of the record's proxy system model",
     "correlation": "correlation with the field where they overlap",
     "moisture_slope": "its slope on moisture",
-    "p_value": "chance of such a correlation from noise as persistent",
+    "p_value": "chance of such a correlation from noise as autocorrelated",
     "overlap": "years of overlap",
-    "residual_sd": "error of the proxy model, that of its slope included",
+    "residual_sd": "error of the proxy system model, that of its slope included",
 }
 
 
@@ -33,19 +33,23 @@ def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
     slopes = abs(fits["slope"])
     kept = len(innovations.modes.variances) if innovations.modes else None
     truncation = row_variance(innovations.root[:, kept:]) if kept else np.zeros(len(slopes))
-    counts, errors, lost, surprise = [], [], [], []
+    counts, errors, lost, normalised = [], [], [], []
     for block in blocks(len(steps), 1000):
-        given = innovations.binned(block)
-        noise = given.noise
+        binned = innovations.binned(block)
+        noise = binned.noise
         expected = noise + row_variance(innovations.root)
-        surprise.append((given.departures**2 / expected)[expected > 0])
+        normalised.append((binned.values**2 / expected)[expected > 0])
         counts.append((~np.isnan(noise)).sum(axis=1))
-        own = (noise / np.where(slopes > 0, slopes, np.nan) ** 2).T
+        in_field_units = (noise / np.where(slopes > 0, slopes, np.nan) ** 2).T
         # A slope shrunk to nearly nothing makes a boundless error, which would swamp a plain mean.
-        errors.append(1 / mean_present(1 / own) if setup.instrumental else mean_present(own))
+        errors.append(
+            1 / mean_present(1 / in_field_units)
+            if setup.instrumental
+            else mean_present(in_field_units)
+        )
         lost.append(mean_present((0 * noise + truncation).T))
     units = setup.first_field.units
-    attrs = {"surprise": float(np.sqrt(np.concatenate(surprise).mean()))}
+    attrs = {"surprise": float(np.sqrt(np.concatenate(normalised).mean()))}
     variables = {
         "record_count": labelled(
             *steps.along(np.concatenate(counts)), "records with a sample in the step", "1"
@@ -94,18 +98,18 @@ def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
 
 
 def _of_model(setup: Setup, model: ErrorModel) -> dict[str, xr.Variable]:
-    units, scales = setup.first_field.units, model.scales
+    units, bands = setup.first_field.units, model.bands
     variables = {
         "time_scale": labelled(
-            "time_scale", np.array([s.name for s in scales], object), "part of the climate"
+            "time_scale", np.array([s.name for s in bands], object), "frequency band"
         ),
         "record_offset": labelled(
             "record",
             setup.records.along_all(model.offsets),
-            "constant taken from the record's departures from the prior",
+            "constant taken from the record's innovations",
         ),
     }
-    if model.sharing is None:
+    if model.error_correlation is None:
         for key, what, unit in (
             ("prior", "factor on the prior's standard deviation", "1"),
             ("uniform", "standard deviation of a uniform mode", units),
@@ -114,9 +118,10 @@ def _of_model(setup: Setup, model: ErrorModel) -> dict[str, xr.Variable]:
             ("kind", "the same for one that a kind of proxy shares", units),
             ("errors", "factor on the records' stated errors", "1"),
         ):
-            values = [np.sqrt(getattr(scale.widening, key)) for scale in scales]
+            term = {"prior": "factor", "itself": "nugget"}.get(key, key)
+            values = [np.sqrt(getattr(band.prior, term)) for band in bands]
             variables[f"widening_{key}"] = labelled("time_scale", values, what, unit)
-        ranges = [scale.widening.range_km for scale in scales]
+        ranges = [band.prior.range_km for band in bands]
         return variables | {
             "widening_range": labelled("time_scale", ranges, "range of the Matérn field", "km")
         }
@@ -124,25 +129,25 @@ def _of_model(setup: Setup, model: ErrorModel) -> dict[str, xr.Variable]:
     return variables | {
         "record_gain": labelled(
             by_record,
-            setup.records.along_all(np.array([s.gain for s in scales])),
+            setup.records.along_all(np.array([s.slope_scaling for s in bands])),
             "factor on the record's slope",
             "1",
         ),
         "record_persistence": labelled(
             by_record,
-            setup.records.along_all(np.array([s.errors for s in scales])),
+            setup.records.along_all(np.array([s.errors for s in bands])),
             "its error variance over that of white noise",
             "1",
         ),
         "record_crowding": labelled(
             "record",
-            setup.records.along_all(model.sharing.sum(axis=0)),
+            setup.records.along_all(model.error_correlation.sum(axis=0)),
             "records that share its error, itself included",
             "1",
         ),
         "taper_share": labelled(
             (),
-            scales[0].taper_share,
+            bands[0].taper_share,
             "weight of the tapered covariance in the prior",
             "1",
         ),

@@ -11,7 +11,7 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import Bootstrap, generator
 from paleocloud.kernels.eofs import Modes
 from paleocloud.kernels.kalman import row_variance
-from paleocloud.kernels.linear import ages, time_scales
+from paleocloud.kernels.linear import ages, frequency_bands
 from paleocloud.kernels.linear.posteriors import Realisation
 from paleocloud.messages import InputError
 from paleocloud.methods.linear.calibration import (
@@ -33,9 +33,10 @@ _SLOPES = ("slope", "moisture_slope")
 class Innovations:
     """The records in use, with their fitted models.
 
-    `signal`, (record, time), is what each measures in the prior, as anomalies. `step` is each sample's
-    step in each realisation, with the given ages in row 0, and `span`, (2, sample), how many steps
-    before and after that it also stands for. `biases`, (row, record), are taken from the records.
+    `signal`, (record, time), is what each measures in the prior, as anomalies, and `values` are
+    the samples less its mean. `step` is each sample's step in each realisation, with the given ages in
+    row 0, and `span`, (2, sample), how many steps before and after that it also stands for.
+    `biases`, (row, record), are taken from the records.
     """
 
     setup: Setup
@@ -43,11 +44,11 @@ class Innovations:
     calibration: Calibration | None
     signal: Floats
     modes: Modes | None
-    departures: Floats
+    values: Floats
     step: Ints
     span: Ints
     uses: Bools
-    held: Bools | None
+    sampled: Bools | None
     biases: Floats
 
     @cached_property
@@ -92,12 +93,14 @@ class Innovations:
         values = ages.binned(
             first[sample] + within - block.start,
             records["of_record"][sample],
-            self.departures[sample] - self.biases[row, records["of_record"][sample]],
+            self.values[sample] - self.biases[row, records["of_record"][sample]],
             records["sd"][sample] ** 2 * (1 + self.span[:, sample].sum(axis=0)),
             (len(block), len(self.signal)),
             shared_error=records["shared_error"],
         )
-        return Realisation(*values, self.held[row - 1] if row and self.held is not None else None)
+        return Realisation(
+            *values, self.sampled[row - 1] if row and self.sampled is not None else None
+        )
 
 
 def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
@@ -106,7 +109,7 @@ def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
         calibration = calibration_of(setup, records)
         records = _with_fits(setup, records, calibration)
     signal = _signal(setup, records, calibration)
-    step, uses, held = _draws(setup, records)
+    step, uses, sampled = _draws(setup, records)
     return Innovations(
         setup,
         records,
@@ -117,7 +120,7 @@ def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
         step,
         _spans(setup, records),
         uses & records.used,
-        held,
+        sampled,
         _biases(setup, records),
     )
 
@@ -132,8 +135,8 @@ def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Reco
             "Check the record's values and `calibration_years`."
         )
     reasons = [f"it or {label} is constant where they overlap", f"its p-value is above {screen}"]
-    found = dict(zip(_SLOPES, fit.slopes, strict=False)) | {
-        "intercept": fit.level - (fit.slopes * fit.centres).sum(axis=0),
+    columns = dict(zip(_SLOPES, fit.slopes, strict=False)) | {
+        "intercept": fit.mean - (fit.slopes * fit.centres).sum(axis=0),
         "season": calibration.seasons,
         "correlation": fit.correlations[0].r,
         "p_value": p_value,
@@ -141,7 +144,7 @@ def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Reco
         "residual_sd": np.sqrt(fit.variance),
         "reason": np.select([constant, p_value > (screen or 1)], reasons, "").astype(object),
     }
-    for key, values in found.items():
+    for key, values in columns.items():
         column = records[key].copy() if key in records.data else np.full(len(records.used), np.nan)
         column[rows] = values
         records = records.with_columns(**{key: column})
@@ -149,8 +152,8 @@ def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Reco
         raise InputError(f"reconstruct.screen: no record has a p-value under {screen}. Raise it.")
     # The residual is that of a year's mean, which its samples share out among themselves.
     of_record = records["of_record"]
-    sharing = np.where(records["shared_error"][of_record], 1, samples_in_year(records))
-    sd = records["residual_sd"][of_record] * np.sqrt(sharing)
+    samples = np.where(records["shared_error"][of_record], 1, samples_in_year(records))
+    sd = records["residual_sd"][of_record] * np.sqrt(samples)
     return records.with_values(sd=np.where(np.isnan(sd), records["sd"], sd))
 
 
@@ -191,7 +194,7 @@ def _rebasing(
     field, years = SeasonalField(setup, setup.calibration[p], records), setup.first_field.years
     known = field.in_seasons(records["season"])[calibration.rows]
     both = np.intersect1d(field.years, years)
-    ours, theirs = (np.isin(own, both) | (both.size == 0) for own in (years, field.years))
+    ours, theirs = (np.isin(some, both) | (both.size == 0) for some in (years, field.years))
     return known[:, theirs].mean(axis=1) - prior[:, ours].mean(axis=1)
 
 
@@ -202,7 +205,9 @@ def _spans(setup: Setup, records: Records) -> Ints:
     if not setup.settings.calibrate or steps.axis == "none":
         return np.zeros((2, len(years)), np.int32)
     coarse = records["resolution"] > COARSE_YEARS * steps.step
-    reach = np.array(time_scales.spans(years, records["of_record"], records["resolution"] * coarse))
+    reach = np.array(
+        frequency_bands.spans(years, records["of_record"], records["resolution"] * coarse)
+    )
     if setup.settings.realisations is None:
         reach = np.sqrt(reach**2 + 3 * np.nan_to_num(records["age_sd"]) ** 2)
     # A step midway between two samples goes to the later one.

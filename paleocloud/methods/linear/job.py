@@ -26,15 +26,15 @@ from paleocloud.kernels.arrays import Ints
 from paleocloud.kernels.eofs import Modes
 from paleocloud.messages import InputError, Notes
 from paleocloud.methods.linear import autocorrelation, costs, covariance, diagnostics, reference
+from paleocloud.methods.linear.chunking import Chunking, chunking_of
 from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.methods.linear.fit_on_records import fit_on_records
 from paleocloud.methods.linear.innovations import Innovations, observe
 from paleocloud.methods.linear.offsets import with_drawn_offsets
-from paleocloud.methods.linear.panes import Panes, panes_of
 from paleocloud.methods.linear.predictions import predictions
-from paleocloud.methods.linear.regions import reconstruct
 from paleocloud.methods.linear.setup import Scheme, Setup, set_up
+from paleocloud.methods.linear.solving import reconstruct
 from paleocloud.methods.reconstruction import reconstruction_job
 from paleocloud.posterior.interface import (
     Folds,
@@ -62,10 +62,10 @@ def linear_job(
     checks: LinearChecks | None,
     inputs: Inputs,
     notes: Notes,
-    own_part: Part | None = None,
+    method_part: Part | None = None,
 ) -> Job:
     setup = set_up(settings, scheme, inputs, notes)
-    panes, reference_steps = panes_of(setup), _reference_steps(setup)
+    chunking, reference_steps = chunking_of(setup), _reference_steps(setup)
     years = setup.calibration_years if setup.instrumental or settings.calibration_years else None
     return reconstruction_job(
         settings,
@@ -73,8 +73,8 @@ def linear_job(
         inputs,
         notes,
         setup.observations,
-        partial(LinearPosterior, setup, panes, reference_steps, own_part, notes),
-        memory=costs.memory(setup, panes),
+        partial(LinearPosterior, setup, chunking, reference_steps, method_part, notes),
+        memory=costs.memory(setup, chunking),
         seconds=costs.seconds(setup),
         remedy="Use fewer records, realisations or years of the prior",
         alignment=Alignment(years, setup.instrumental, bool(settings.reference_years)),
@@ -89,20 +89,25 @@ class LinearPosterior(Posterior):
     def __init__(
         self,
         setup: Setup,
-        panes: Panes,
+        chunking: Chunking,
         reference_steps: range,
-        own_part: Part | None,
+        method_part: Part | None,
         notes: Notes,
         runner: Runner,
         output: Output,
     ) -> None:
-        self.observations, self._setup, self._panes = setup.observations, setup, panes
-        self._own_part, self._notes, self._runner, self._output = own_part, notes, runner, output
+        self.observations, self._setup, self._chunking = setup.observations, setup, chunking
+        self._method_part, self._notes, self._runner, self._output = (
+            method_part,
+            notes,
+            runner,
+            output,
+        )
         count = setup.scheme.modes
         modes = eofs.leading(setup.first_field, count, runner) if count else None
         innovations = runner.hold("Read records", _innovations, setup, modes)
         self._fitted = innovations, runner.hold("Fit errors", _error_model, innovations)
-        self._done = reconstruct(setup, panes, reference_steps, self._fitted, runner, output)
+        self._done = reconstruct(setup, chunking, reference_steps, self._fitted, runner, output)
 
     def maps(self, field: int) -> Maps:
         return partial(
@@ -138,7 +143,7 @@ class LinearPosterior(Posterior):
         diagnostics.note(setup, described, self._notes)
         diagnostics.note_misfit(setup, described, self._notes)
         described.attrs["realisations"] = setup.realisations
-        if self._panes.series_grids:
+        if self._chunking.series_grids:
             described.attrs["series_group"] = SERIES
         if years := setup.settings.reference_years:
             described.attrs["reference_years"] = "{} to {}".format(*years)
@@ -152,8 +157,8 @@ class LinearPosterior(Posterior):
             yield xr.Dataset(
                 {f"{key}_modes": within[key] for key in map(str, within) if key.endswith("_sd")}
             )
-        if self._own_part:
-            yield self._own_part(setup.first_field, self._fitted[0], series, runner, self._notes)
+        if self._method_part:
+            yield self._method_part(setup.first_field, self._fitted[0], series, runner, self._notes)
 
 
 def _stored_maps(field: Field, time_dims: int, output: Output, steps: Ints) -> Moments:

@@ -1,4 +1,4 @@
-"""Writing a linear reconstruction's maps, a pane at a time, and the area means that come of them."""
+"""Writing a linear reconstruction's maps, a task at a time, and the area means that come of them."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,10 @@ import xarray as xr
 
 from paleocloud.analysis.output import Arrays, Output, precision
 from paleocloud.kernels.arrays import Floats
-from paleocloud.methods.linear.bands import Band
+from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
-from paleocloud.methods.linear.panes import Panes
+from paleocloud.methods.linear.prior_chunks import PriorChunk
 from paleocloud.methods.linear.setup import Setup
 from paleocloud.methods.linear.updates import Rows, Update, update_for
 from paleocloud.store.runs import SERIES
@@ -18,10 +18,10 @@ from paleocloud.store.runs import SERIES
 _COPIED = ("mean", "sd")
 
 
-def create(setup: Setup, panes: Panes, output: Output) -> None:
+def create(setup: Setup, chunking: Chunking, output: Output) -> None:
     steps, members = len(setup.steps), setup.scheme.members
-    for number, grid in enumerate(panes.grids):
-        name, time = grid.field.name, dict.fromkeys(setup.steps.dims, (steps, panes.chunk))
+    for number, grid in enumerate(chunking.grids):
+        name, time = grid.field.name, dict.fromkeys(setup.steps.dims, (steps, chunking.chunk_steps))
         about = {"mean": f"reconstructed {name}", "sd": f"standard deviation of {name}"}
         if setup.scheme.modes:
             about["sd_modes"] = "the same within the kept EOFs alone"
@@ -32,97 +32,107 @@ def create(setup: Setup, panes: Panes, output: Output) -> None:
         if members:
             leading = {"member": (members, 1)} | time
             grid.create(output, f"{name}_member", leading, f"posterior members of {name}")
-        for key in _COPIED if panes.series_grids else ():
-            slabs = dict.fromkeys(time, (steps, panes.slab))
-            panes.series_grids[number].create(output, f"{SERIES}/{name}_{key}", slabs, about[key])
-    if panes.series_grids:
-        coords = xr.merge([grid.coords() for grid in panes.grids], compat="override", join="exact")
+        for key in _COPIED if chunking.series_grids else ():
+            by_task = dict.fromkeys(time, (steps, chunking.task_steps))
+            chunking.series_grids[number].create(
+                output, f"{SERIES}/{name}_{key}", by_task, about[key]
+            )
+    if chunking.series_grids:
+        coords = xr.merge(
+            [grid.coords() for grid in chunking.grids], compat="override", join="exact"
+        )
         output.add_group(SERIES, coords.assign_coords(setup.steps.coords()))
 
 
 def summed(
-    block: range, bands: list[Band], innovations: Innovations, model: ErrorModel | None
+    block: range, chunks: list[PriorChunk], innovations: Innovations, model: ErrorModel | None
 ) -> Floats:
-    """The reconstruction of the bands' cells, summed over the block's steps."""
+    """The reconstruction of the chunks' cells, summed over the block's steps."""
     update = update_for(innovations, model, block)
     return np.concatenate(
-        [(b.level + update.moments(update.prepared(b.prior)).mean).sum(axis=0) for b in bands]
+        [(b.baseline + update.moments(update.prepared(b.prior)).mean).sum(axis=0) for b in chunks]
     )
 
 
 @dataclass(frozen=True)
-class Pane:
-    """A slab of one region, by its number.
+class Task:
+    """Some steps of one part of the grid, by its number.
 
-    Area means are linear in the cells, so their terms are summed from region to region: `carried` is
-    what the regions before have left.
+    Area means are linear in the cells, so their terms are summed from part to part: `carried` is what
+    the parts before have left.
     """
 
-    region: int
+    part: int
     steps: range
     carried: Arrays
 
 
-def write_pane(
-    pane: Pane,
-    bands: list[Band],
+def write_task(
+    task: Task,
+    chunks: list[PriorChunk],
     innovations: Innovations,
     model: ErrorModel | None,
-    panes: Panes,
+    chunking: Chunking,
     output: Output,
 ) -> Arrays:
-    """Write the pane's maps. The last region's gives the slab's area means and the amplitudes of any
+    """Write the task's maps. The last part's task gives its steps' area means and the amplitudes of any
     modes; any other's gives what the next is to carry."""
-    writer = _PaneWriter(pane, bands, innovations, model, panes, output)
-    return output.remember(f"steps-{pane.steps.start}-region-{pane.region}", writer.write)
+    writer = _TaskWriter(task, chunks, innovations, model, chunking, output)
+    return output.remember(f"steps-{task.steps.start}-part-{task.part}", writer.write)
 
 
 @dataclass(frozen=True)
-class _PaneWriter:
-    pane: Pane
-    bands: list[Band]
+class _TaskWriter:
+    task: Task
+    chunks: list[PriorChunk]
     innovations: Innovations
     model: ErrorModel | None
-    panes: Panes
+    chunking: Chunking
     output: Output
 
     def write(self) -> Arrays:
-        steps, sums, found = self.pane.steps, dict(self.pane.carried), list[Arrays]()
-        waiting = [self._room_for_series(band) for band in self.bands]
-        for start in range(0, len(steps), self.panes.block):
-            block = steps[start : start + self.panes.block]
+        steps, sums, by_solve = self.task.steps, dict(self.task.carried), list[Arrays]()
+        waiting = [self._room_for_series(chunk) for chunk in self.chunks]
+        for start in range(0, len(steps), self.chunking.solve_steps):
+            block = steps[start : start + self.chunking.solve_steps]
             update = update_for(self.innovations, self.model, block)
-            for band, series in zip(self.bands, waiting, strict=True):
-                prepared = update.prepared(band.prior)
-                maps = self._write_maps(band, block, update, prepared)
+            for chunk, series in zip(self.chunks, waiting, strict=True):
+                prepared = update.prepared(chunk.prior)
+                maps = self._write_maps(chunk, block, update, prepared)
                 for key, values in series.items():
                     values[start : start + len(block)] = maps[key]
-                for i, term in enumerate((band.level, prepared.anomalies, *prepared.terms)):
-                    key = f"{start} {band.field} {i}"
-                    sums[key] = sums.get(key, 0) + band.weights @ term
-            if self.pane.region == len(self.panes.regions) - 1:
-                found.append(self._series(update, sums, start))
-        for band, series in zip(self.bands, waiting, strict=True):
+                for i, term in enumerate((chunk.baseline, prepared.anomalies, *prepared.terms)):
+                    key = f"{start} {chunk.field} {i}"
+                    sums[key] = sums.get(key, 0) + chunk.weights @ term
+            if self.task.part == len(self.chunking.parts) - 1:
+                by_solve.append(self._series(update, sums, start))
+        for chunk, series in zip(self.chunks, waiting, strict=True):
             for key, values in series.items():
-                grid = self.panes.series_grids[band.field]
+                grid = self.chunking.series_grids[chunk.field]
                 name = f"{SERIES}/{grid.field.name}_{key}"
-                grid.write(self.output, name, [steps.start], values, band.rows, band.cells)
-        return {key: np.concatenate([f[key] for f in found]) for key in found[0]} if found else sums
+                grid.write(self.output, name, [steps.start], values, chunk.rows, chunk.cells)
+        return (
+            {key: np.concatenate([one[key] for one in by_solve]) for key in by_solve[0]}
+            if by_solve
+            else sums
+        )
 
-    def _room_for_series(self, band: Band) -> Arrays:
-        if not self.panes.series_grids:
+    def _room_for_series(self, chunk: PriorChunk) -> Arrays:
+        if not self.chunking.series_grids:
             return {}
-        setup, shape = self.innovations.setup, (len(self.pane.steps), len(band.cells))
+        setup, shape = self.innovations.setup, (len(self.task.steps), len(chunk.cells))
         stored = precision(
-            {"steps": len(setup.steps), "cells": setup.fields[band.field].valid.size}
+            {"steps": len(setup.steps), "cells": setup.fields[chunk.field].valid.size}
         )
         return {key: np.empty(shape, stored) for key in _COPIED}
 
-    def _write_maps(self, band: Band, block: range, update: Update, prepared: Rows) -> Arrays:
-        setup, grid = self.innovations.setup, self.panes.grids[band.field]
+    def _write_maps(
+        self, chunk: PriorChunk, block: range, update: Update, prepared: Rows
+    ) -> Arrays:
+        setup, grid = self.innovations.setup, self.chunking.grids[chunk.field]
         name, start = grid.field.name, [block.start] if setup.steps.dims else []
-        moments, where = update.moments(prepared), (band.rows, band.cells)
-        maps = {"mean": band.level + moments.mean, "sd": np.sqrt(moments.variance)}
+        moments, where = update.moments(prepared), (chunk.rows, chunk.cells)
+        maps = {"mean": chunk.baseline + moments.mean, "sd": np.sqrt(moments.variance)}
         if setup.scheme.modes and moments.in_modes is not None:
             maps["sd_modes"] = np.sqrt(moments.in_modes)
         if setup.realisations:
@@ -130,23 +140,23 @@ class _PaneWriter:
         for key, values in maps.items():
             grid.write(self.output, f"{name}_{key}", start, values if start else values[0], *where)
         if setup.scheme.members:
-            members = band.level + (moments.members if start else moments.members[:, 0])
+            members = chunk.baseline + (moments.members if start else moments.members[:, 0])
             grid.write(self.output, f"{name}_member", [0, *start], members, *where)
         return maps
 
     def _series(self, update: Update, sums: Arrays, start: int) -> Arrays:
-        setup, modes, found = self.innovations.setup, self.innovations.modes, Arrays()
+        setup, modes, series = self.innovations.setup, self.innovations.modes, Arrays()
         for number, field in enumerate(setup.fields):
             count = sum(key.startswith(f"{start} {number} ") for key in sums)
-            level, anomalies, *terms = (sums[f"{start} {number} {i}"] for i in range(count))
+            baseline, anomalies, *terms = (sums[f"{start} {number} {i}"] for i in range(count))
             moments = update.moments(Rows(anomalies, number, None, tuple(terms)))
-            found[f"{field.name} mean"] = level + moments.mean
-            found[f"{field.name} departure"] = moments.mean
-            found[f"{field.name} variance"] = moments.variance
+            series[f"{field.name} mean"] = baseline + moments.mean
+            series[f"{field.name} anomaly"] = moments.mean
+            series[f"{field.name} variance"] = moments.variance
             if modes:
-                found[f"{field.name} in modes"] = moments.in_modes
+                series[f"{field.name} in modes"] = moments.in_modes
         if modes:
-            series = (modes.amplitudes * np.sqrt(modes.variances * (len(modes.amplitudes) - 1))).T
-            amplitudes = update.moments(update.prepared(Rows(series, None)))
-            found |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.in_modes}
-        return found
+            in_time = (modes.amplitudes * np.sqrt(modes.variances * (len(modes.amplitudes) - 1))).T
+            amplitudes = update.moments(update.prepared(Rows(in_time, None)))
+            series |= {"amplitude": amplitudes.mean, "amplitude variance": amplitudes.in_modes}
+        return series

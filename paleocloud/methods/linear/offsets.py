@@ -13,7 +13,7 @@ import numpy as np
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.bootstrap import blocks, generator
-from paleocloud.kernels.linear import time_scales
+from paleocloud.kernels.linear import frequency_bands
 from paleocloud.methods.linear.innovations import Innovations, standard_draws
 from paleocloud.methods.linear.updates import priors_of
 
@@ -33,7 +33,7 @@ def with_drawn_offsets(innovations: Innovations) -> Innovations:
         for block in blocks(len(setup.steps), _STEPS_AT_ONCE)
         for root, data in priors_of(innovations, block)
     )
-    offsets, covariance = time_scales.offsets(terms, free, innovations.biases)
+    offsets, covariance = frequency_bands.offsets(terms, free, innovations.biases)
     if setup.realisations > 1:
         noise = standard_draws(generator(setup.seed, _OFFSET_STREAM), offsets[1:].shape)
         seen = np.isfinite(np.diag(covariance))

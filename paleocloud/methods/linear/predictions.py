@@ -45,8 +45,8 @@ def predictions(
 def _refitted(hidden: Bools, innovations: Innovations, model: ErrorModel) -> Floats:
     """The `hidden` records' part of what `_predict` gives, under a prior inflated without them."""
     model = fit_on_records(innovations, ~hidden, model)
-    (found,) = _predict(range(len(innovations.setup.steps)), innovations, model, 1 * hidden[None])
-    return np.where(hidden, found, np.nan)
+    (terms,) = _predict(range(len(innovations.setup.steps)), innovations, model, 1 * hidden[None])
+    return np.where(hidden, terms, np.nan)
 
 
 def _predict(
@@ -55,42 +55,44 @@ def _predict(
     """For each way to make `folds`: the values, the mean and variance of their predicted signal,
     the prior's variance and the errors', each (step, record)."""
     setup, places = innovations.setup, innovations.places
-    given, half_width_km = innovations.binned(block), setup.scheme.localisation_km
+    binned, half_width_km = innovations.binned(block), setup.scheme.localisation_km
     if model:
         scored = spread_over(len(setup.steps), max(_MOST_VALUES // len(places), 20))
         steps = np.flatnonzero(np.isin(block, scored))
         parts = [
             _by_folds(
-                scale.observed(innovations),
-                scale.taper(places, places, half_width_km),
+                band.observed(innovations),
+                band.taper(places, places, half_width_km),
                 data.at(steps),
                 model.inflated(data.at(steps)),
                 folds,
             )
-            for scale, data in zip(model.scales, model.own_data(innovations, block), strict=True)
+            for band, data in zip(
+                model.bands, model.uninflated_data(innovations, block), strict=True
+            )
         ]
-        found = np.nansum(parts, axis=0) + 0 * given.noise[steps]
+        terms = np.nansum(parts, axis=0) + 0 * binned.noise[steps]
     else:
         taper = sphere.taper(places, places, half_width_km) if half_width_km else 1.0
-        found = np.concatenate(
+        terms = np.concatenate(
             [
                 _by_folds(root, taper, data, data, folds)
                 for root, data in priors_of(innovations, block)
             ],
             axis=2,
         )
-    return found
+    return terms
 
 
 def _by_folds(
-    root: Floats, taper: Floats | float, own: Realisation, taken: Realisation, folds: Ints
+    root: Floats, taper: Floats | float, stated: Realisation, taken: Realisation, folds: Ints
 ) -> Floats:
-    """The update takes the errors of `taken`, while a withheld record has only its `own`."""
-    covariance, values = root @ root.T * taper, own.departures + 0 * own.noise
-    predictions = (withheld_predictions(covariance, taken, each) for each in folds)
+    """The update takes the errors of `taken`, while a withheld record has only its `stated`."""
+    covariance, values = root @ root.T * taper, stated.values + 0 * stated.noise
+    predictions = (withheld_predictions(covariance, taken, fold_of) for fold_of in folds)
     return np.array(
         [
-            [values, mean, variance, np.diag(covariance) + 0 * own.noise, own.noise]
+            [values, mean, variance, np.diag(covariance) + 0 * stated.noise, stated.noise]
             for mean, variance in predictions
         ]
     )

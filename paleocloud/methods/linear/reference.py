@@ -1,42 +1,46 @@
-"""What a linear reconstruction departs from, and how its records stand against it."""
+"""What a linear reconstruction's change counts from, and how its records stand against it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, ratio
-from paleocloud.methods.linear.bands import Band
 from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
+from paleocloud.methods.linear.prior_chunks import PriorChunk
 from paleocloud.methods.linear.setup import Setup
 from paleocloud.posterior.interface import Reference
 
 
 @dataclass(frozen=True)
 class Part:
-    """Of one region: each field's `levels` at its valid cells; and for the records that lie in it,
-    zero for others, their `slope` on their cell and that cell's `level`."""
+    """Of one part of the grid: each field's `baselines` at its valid cells; and for the records that
+    lie in it, zero for others, their `slope` on their cell and that cell's `baseline`."""
 
-    levels: list[Floats]
+    baselines: list[Floats]
     slope: Floats
-    level: Floats
+    baseline: Floats
 
 
-def part(bands: list[Band], innovations: Innovations) -> Part:
+def part(chunks: list[PriorChunk], innovations: Innovations) -> Part:
     cells = innovations.records["cell"]
-    slope, level = np.zeros((2, len(cells)))
-    for band in bands:
-        here = np.isin(cells, band.cells) & (innovations.records["field"] == band.field)
-        at = band.cells.searchsorted(cells[here])
-        own = band.prior.anomalies[at]
+    slope, baseline = np.zeros((2, len(cells)))
+    for chunk in chunks:
+        here = np.isin(cells, chunk.cells) & (innovations.records["field"] == chunk.field)
+        at = chunk.cells.searchsorted(cells[here])
+        at_cell = chunk.prior.anomalies[at]
         # Regressing on the cell's own series serves seasons, moisture and users' functions alike.
-        slope[here] = ratio(np.vecdot(innovations.signal[here], own), np.vecdot(own, own))
-        level[here] = band.level[at]
-    levels = [
-        np.concatenate([np.empty(0), *(band.level for band in bands if band.field == number)])
+        slope[here] = ratio(
+            np.vecdot(innovations.signal[here], at_cell), np.vecdot(at_cell, at_cell)
+        )
+        baseline[here] = chunk.baseline[at]
+    baselines = [
+        np.concatenate(
+            [np.empty(0), *(chunk.baseline for chunk in chunks if chunk.field == number)]
+        )
         for number in range(len(innovations.setup.fields))
     ]
-    return Part(levels, slope, level)
+    return Part(baselines, slope, baseline)
 
 
 def record_fits(
@@ -44,13 +48,13 @@ def record_fits(
 ) -> tuple[Floats, Floats, Floats]:
     """The samples' errors, and each record's intercept and slope on its cell."""
     records = innovations.records
-    slope, level = np.sum([(part.slope, part.level) for part in parts], axis=0)
-    slope = slope * (model.scales[0].gain if model else 1)
-    intercept = records.mean_per_record(records["value"] - innovations.departures)
+    slope, baseline = np.sum([(part.slope, part.baseline) for part in parts], axis=0)
+    slope = slope * (model.bands[0].slope_scaling if model else 1)
+    intercept = records.mean_per_record(records["value"] - innovations.values)
     if model:  # a constant band takes the records' constants for data on the climate
-        is_climate = model.scales[-1].name == "constant" and ~records["offset"]
+        is_climate = model.bands[-1].name == "constant" and ~records["offset"]
         intercept += np.where(is_climate, 0, model.offsets)
-    return records["sd"], intercept + innovations.biases[0] - slope * level, slope
+    return records["sd"], intercept + innovations.biases[0] - slope * baseline, slope
 
 
 def reference(setup: Setup, field: int, parts: list[Part]) -> Reference:
@@ -62,4 +66,4 @@ def reference(setup: Setup, field: int, parts: list[Part]) -> Reference:
     label = "the prior's mean" + f" of {first}–{last} CE" * bool(0 < first < last)
     if setup.settings.calibrate and setup.instrumental:
         label = f"the mean of {setup.calibration_years.min()}–{setup.calibration_years.max()} CE"
-    return Reference(label, np.concatenate([part.levels[field] for part in parts]))
+    return Reference(label, np.concatenate([part.baselines[field] for part in parts]))

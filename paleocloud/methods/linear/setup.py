@@ -20,7 +20,7 @@ from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
 from paleocloud.study.reconstruct import Linear
 
 ERRORS = ErrorSpec(frozenset({ErrorTerm.AGE, ErrorTerm.SHARED, ErrorTerm.OFFSET}))
-_USUAL_REALISATIONS = 100
+_USUAL_REALISATIONS = 100  # they give the spread between realisations to about 7%
 
 
 @dataclass(frozen=True)

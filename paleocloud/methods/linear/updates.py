@@ -29,9 +29,9 @@ _MEMBER_STREAM = 6
 class Rows:
     """Cells' or area means' prior anomalies, (row, time).
 
-    Cells have `places`, and all but the EOFs' amplitudes have a `field`.
-     `terms` are what an update has worked out for the rows; like the anomalies
-    they are linear in them, with the rows on their second last axis, so area means can be summed up.
+    Cells have `places`, and all but the EOFs' amplitudes have a `field`. `terms` are what an update
+    has worked out for the rows. Like the anomalies they are linear in them, with the rows on their
+    second last axis, so area means can be summed up.
     """
 
     anomalies: Floats
@@ -51,7 +51,7 @@ class Update(Protocol):
 def update_for(innovations: Innovations, model: ErrorModel | None, block: range) -> Update:
     scheme = innovations.setup.scheme
     if model:
-        return _ByScale(innovations, model, block)
+        return _ByBand(innovations, model, block)
     data = [innovations.binned(block, row) for row in innovations.rows]
     if scheme.prior_window:
         return _Moving(innovations, data, block)
@@ -68,9 +68,12 @@ def around(
     """A moving prior's time steps for one year, the records' root over them, and `data` about their mean."""
     setup = innovations.setup
     near = abs(setup.first_field.years - year) <= (setup.scheme.prior_window or 0) / 2
-    own = innovations.signal[:, near]
-    moved = [replace(each, departures=each.departures - own.mean(axis=1)) for each in data]
-    return near, _root(anomalies(own)), moved
+    signal = innovations.signal[:, near]
+    moved = [
+        replace(realisation, values=realisation.values - signal.mean(axis=1))
+        for realisation in data
+    ]
+    return near, _root(anomalies(signal)), moved
 
 
 def priors_of(innovations: Innovations, block: range) -> Iterator[tuple[Floats, Realisation]]:
@@ -112,7 +115,7 @@ class _AmongRecords:
         self._places, scheme = innovations.places, innovations.setup.scheme
         self._half_width_km = scheme.localisation_km
         self._solver = Localised(observed, data, self._taper(self._places), scheme.members)
-        self._count, self._alike = len(data), data[0].held is None
+        self._count, self._alike = len(data), data[0].sampled is None
 
     def _taper(self, places: Floats | None) -> Floats | float:
         if places is None or not self._half_width_km:
@@ -134,38 +137,40 @@ class _Moving:
     def __init__(self, innovations: Innovations, data: list[Realisation], block: range) -> None:
         self._steps = []
         for i, year in enumerate(innovations.setup.steps.years[block]):
-            near, root, moved = around(
-                innovations, year, [each.at(slice(i, i + 1)) for each in data]
-            )
+            near, root, moved = around(innovations, year, [one.at(slice(i, i + 1)) for one in data])
             self._steps.append((near, _AmongRecords(innovations, root, moved)))
 
-    def _each(self, rows: Rows) -> Iterator[tuple[_AmongRecords, Rows, Floats]]:
+    def _by_step(self, rows: Rows) -> Iterator[tuple[_AmongRecords, Rows, Floats]]:
         for i, (near, update) in enumerate(self._steps):
-            own = rows.anomalies[:, near]
+            in_window = rows.anomalies[:, near]
             yield (
                 update,
-                replace(rows, anomalies=anomalies(own), terms=rows.terms[i : i + 1]),
-                own.mean(axis=1),
+                replace(rows, anomalies=anomalies(in_window), terms=rows.terms[i : i + 1]),
+                in_window.mean(axis=1),
             )
 
     def prepared(self, cells: Rows) -> Rows:
         return replace(
             cells,
-            terms=tuple(update.prepared(own).terms[0] for update, own, _ in self._each(cells)),
+            terms=tuple(
+                update.prepared(in_window).terms[0] for update, in_window, _ in self._by_step(cells)
+            ),
         )
 
     def moments(self, rows: Rows) -> Moments:
-        found = [(update.moments(own), level) for update, own, level in self._each(rows)]
+        by_step = [
+            (update.moments(in_window), mean) for update, in_window, mean in self._by_step(rows)
+        ]
         return Moments(
-            np.concatenate([each.mean + level for each, level in found]),
-            np.concatenate([each.variance for each, _ in found]),
-            np.concatenate([each.between for each, _ in found]),
-            np.concatenate([each.members + level for each, level in found], axis=1),
+            np.concatenate([one.mean + mean for one, mean in by_step]),
+            np.concatenate([one.variance for one, _ in by_step]),
+            np.concatenate([one.between for one, _ in by_step]),
+            np.concatenate([one.members + mean for one, mean in by_step], axis=1),
         )
 
 
-class _ByScale:
-    """The sum of each time scale's posterior. Its terms are, for each scale, the rows' root and their
+class _ByBand:
+    """The sum of each frequency band's posterior. Its terms are, for each band, the rows' root and their
     covariance with the records; and with modes, the same again for the part that those hold."""
 
     def __init__(self, innovations: Innovations, model: ErrorModel, block: range) -> None:
@@ -174,18 +179,18 @@ class _ByScale:
         self._half_width_km, members = setup.scheme.localisation_km, setup.scheme.members
         data = [model.data(innovations, block, row) for row in innovations.rows]
         self._solvers, self._places = [], []
-        for i, scale in enumerate(model.scales):
-            merger = Merger.of(scale.observed(innovations), innovations.records["cell"])
+        for i, band in enumerate(model.bands):
+            merger = Merger.of(band.observed(innovations), innovations.records["cell"])
             observed, places = merger.observed, innovations.places[merger.first]
-            taper = scale.taper(places, places, self._half_width_km)
+            taper = band.taper(places, places, self._half_width_km)
             self._places.append(places)
             draws = generator(setup.seed, _MEMBER_STREAM, i).standard_normal(
                 (members, observed.shape[1])
             )
             self._solvers.append(
                 [
-                    Localised(observed, [merger.merged(each[i])], taper, members, draws)
-                    for each in data
+                    Localised(observed, [merger.merged(by_band[i])], taper, members, draws)
+                    for by_band in data
                 ]
             )
 
@@ -194,46 +199,51 @@ class _ByScale:
         if self._modes:
             versions.append(cells.anomalies @ self._modes.amplitudes @ self._modes.amplitudes.T)
         terms: list[Floats] = []
-        for scale, (solver, *_), records in zip(
-            self._model.scales, self._solvers, self._places, strict=True
+        for band, (solver, *_), records in zip(
+            self._model.bands, self._solvers, self._places, strict=True
         ):
             places = cells.places
-            taper = 1.0 if places is None else scale.taper(places, records, self._half_width_km)
+            taper = 1.0 if places is None else band.taper(places, records, self._half_width_km)
             for series in versions:
-                root = scale.root(series, places, cells.field or 0)
+                root = band.root(series, places, cells.field or 0)
                 terms += [root, next(solver.crosses(root, taper))]
         return replace(cells, terms=tuple(terms))
 
     def moments(self, rows: Rows) -> Moments:
-        each = [self._realisation(rows, r) for r in range(len(self._solvers[0]))]
-        mixed = mixture(each)
+        by_realisation = [self._realisation(rows, r) for r in range(len(self._solvers[0]))]
+        mixed = mixture(by_realisation)
         if not self._modes:
             return mixed
         return replace(
             mixed,
-            in_modes=np.mean(np.array([part.in_modes for part in each]), axis=0) + mixed.between,
+            in_modes=np.mean(np.array([part.in_modes for part in by_realisation]), axis=0)
+            + mixed.between,
         )
 
     def _realisation(self, rows: Rows, r: int) -> Moments:
         of_means, size = rows.places is None, len(rows.terms) // len(self._solvers)
         mean, variance, kept, prior, members = (np.zeros(1) for _ in range(5))
-        for i, (scale, solvers) in enumerate(zip(self._model.scales, self._solvers, strict=True)):
+        for i, (band, solvers) in enumerate(zip(self._model.bands, self._solvers, strict=True)):
             root, cross, *leading = rows.terms[i * size : (i + 1) * size]
-            found = solvers[r].moments(root, [cross], of_means=of_means)
-            whole = found.variance
+            posterior = solvers[r].moments(root, [cross], of_means=of_means)
+            whole = posterior.variance
             if leading:  # the part of the estimate that truncation drops is error too
                 rest = solvers[r].moments(root - leading[0], [cross - leading[1]])
                 whole = whole + row_variance(root - leading[0]) - rest.variance
-                found = solvers[r].moments(leading[0], [leading[1]])
-            mean, members = mean + found.mean, members + found.members
-            variance = variance + scale.sampling * whole + (scale.gain_doubt * found.mean) ** 2
-            kept, prior = kept + found.variance, prior + row_variance(root)
-        error = self._model.prior_error
+                posterior = solvers[r].moments(leading[0], [leading[1]])
+            mean, members = mean + posterior.mean, members + posterior.members
+            variance = (
+                variance + band.sampling_factor * whole + (band.scaling_error * posterior.mean) ** 2
+            )
+            kept, prior = kept + posterior.variance, prior + row_variance(root)
+        error = self._model.correction
         if of_means:
             variance = error.of_means * variance
         else:
             variance = (
-                error.own * variance + error.of_prior * prior + error.everywhere * (rows.field == 0)
+                error.factor * variance
+                + error.prior_share * prior
+                + error.constant * (rows.field == 0)
             )
         members = mean + (members - mean) * np.sqrt(ratio(variance, kept))
         return Moments(mean, variance, 0 * mean, members, kept)

@@ -79,7 +79,7 @@ def by_cell(binned: Realisation, cells: np.ndarray) -> tuple[np.ndarray, Floats]
     distinct, which = np.unique(cells, return_inverse=True)
     member = np.eye(len(distinct))[which]
     precision = np.nan_to_num(1 / binned.noise) @ member
-    return distinct, np.nan_to_num(binned.departures / binned.noise) @ member / np.where(
+    return distinct, np.nan_to_num(binned.values / binned.noise) @ member / np.where(
         precision > 0, precision, np.nan
     )
 

@@ -80,11 +80,11 @@ def _comparison(result: xr.Dataset) -> Picture:
         )
     ]
     for years in first["smoothing"].values[1:]:
-        own = first.sel(smoothing=years)
+        smoothed = first.sel(smoothing=years)
         shown.append(
             (
-                own["modern_eof"],
-                f"Modern, {years}-year means: congruence {float(own['eof_congruence']):.2f}",
+                smoothed["modern_eof"],
+                f"Modern, {years}-year means: congruence {float(smoothed['eof_congruence']):.2f}",
             )
         )
     for axes, (pattern, title) in zip(panels, shown, strict=True):

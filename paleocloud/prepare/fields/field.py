@@ -169,7 +169,7 @@ class Field:
             return self.source(rows)
         return self.data.variables["value"][:, rows].values.reshape(self.data.sizes["time"], -1)
 
-    def bands(
+    def row_chunks(
         self, multiple: int = 1, wanted: Bools | None = None, rows: range | None = None
     ) -> Iterator[tuple[range, Ints, Floats]]:
         """The `rows` (by default all) in runs of a `multiple`, with their `wanted` cells (by default
@@ -192,7 +192,7 @@ class Field:
             yield run, cells, series
 
     def tiles(self, wanted: Bools | None = None) -> Iterator[tuple[Ints, Floats]]:
-        return ((cells, series) for _, cells, series in self.bands(1, wanted) if cells.size)
+        return ((cells, series) for _, cells, series in self.row_chunks(1, wanted) if cells.size)
 
     def series(self, cells: Ints) -> Floats:
         """(cell, time) for cells in any order, repeats included."""

@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.linear import inflation, slopes, time_scales, widening
+from paleocloud.kernels.linear import error_inflation, frequency_bands, prior_inflation, slopes
 from paleocloud.kernels.linear.merging import Merger
 from paleocloud.kernels.linear.posteriors import Localised, Realisation
 
@@ -27,18 +27,18 @@ def test_without_shrinkage_two_predictors_give_least_squares():
     design = np.column_stack([np.ones(39), *climate[:, 11:, 1]])
     beta, (squares,), *_ = np.linalg.lstsq(design, values[11:, 1])
     np.testing.assert_allclose(fit.slopes[:, 1], beta[1:])
-    np.testing.assert_allclose(fit.level[1] + fit.signal(climate)[11:, 1], design @ beta)
+    np.testing.assert_allclose(fit.mean[1] + fit.signal(climate)[11:, 1], design @ beta)
     assert fit.variance[1] == pytest.approx(squares / 36)
 
 
 def test_pooling_approaches_the_posterior_of_the_true_hierarchy():
     rng = np.random.default_rng(0)
     direction, groups = rng.choice([-1, 1], 4000), np.arange(4000) % 2
-    level = np.array([0.5, 0.3])[groups]
-    z = level + rng.normal(0, 0.1, 4000) + rng.normal(0, 0.1, 4000)
+    mean = np.array([0.5, 0.3])[groups]
+    z = mean + rng.normal(0, 0.1, 4000) + rng.normal(0, 0.1, 4000)
     found = slopes.Correlations(direction * np.tanh(z), np.full(4000, 103.0))
     r, _ = slopes.towards_their_groups(found, groups, direction)
-    np.testing.assert_allclose(np.arctanh(direction * r), (z + level) / 2, atol=0.03)
+    np.testing.assert_allclose(np.arctanh(direction * r), (z + mean) / 2, atol=0.03)
 
 
 def test_p_values_of_persistent_noise_are_uniform():
@@ -60,14 +60,16 @@ def test_slow_and_fast_updates_add_to_the_exact_posterior_of_a_windows_centre():
     )
     exact = np.array([gain @ values.ravel(), np.diag(prior - gain @ prior[seen])])[:, 12:18]
     roots = np.hstack([common, own / window**0.5]), own * (1 - 1 / window) ** 0.5
-    parts = time_scales.slow_and_fast(Realisation(values, np.tile(noise, (window, 1))), window, 0)
+    parts = frequency_bands.slow_and_fast(
+        Realisation(values, np.tile(noise, (window, 1))), window, 0
+    )
     found = sum(posterior(root[:3], root, data) for root, data in zip(roots, parts, strict=True))
     np.testing.assert_allclose(found[:, 2], exact)
 
 
 def test_filters_give_the_variances_of_window_means_and_never_span_two_runs():
     series = np.random.default_rng(0).normal(size=(200, 600))
-    slow, fast = time_scales.filters([range(300), range(300, 600)], 1, 11)
+    slow, fast = frequency_bands.filters([range(300), range(300, 600)], 1, 11)
     assert [((series @ f) ** 2).sum(axis=1).mean() for f in (slow, fast)] == pytest.approx(
         [1 / 11, 10 / 11], rel=0.03
     )
@@ -91,7 +93,7 @@ def test_offsets_are_generalised_least_squares():
     exact = uncertainty @ design.T @ np.linalg.solve(covariance, values.ravel()[has])
     biases = np.array([0, 0.7, 0, -0.2])
     terms = [(root @ root.T, Realisation(values + biases, noise))]
-    (offsets,), covariance = time_scales.offsets(terms, np.array([0, 2]), biases[None])
+    (offsets,), covariance = frequency_bands.offsets(terms, np.array([0, 2]), biases[None])
     np.testing.assert_allclose(offsets, exact)
     np.testing.assert_allclose(covariance, uncertainty)
 
@@ -109,7 +111,7 @@ def test_merging_the_records_of_a_cell_changes_nothing():
     )
 
 
-def test_the_widening_is_the_mode_of_the_literal_posterior():
+def test_the_priors_inflation_is_the_mode_of_the_literal_posterior():
     rng = np.random.default_rng(0)
     places, root = sphere.unit_vectors(*rng.uniform(-60, 60, (2, 12))), rng.normal(size=(12, 4))
     kinds, values = (
@@ -119,7 +121,7 @@ def test_the_widening_is_the_mode_of_the_literal_posterior():
     terms = [
         root @ root.T,
         np.ones((12, 12)),
-        widening.matern(places, places, 2000),
+        prior_inflation.matern(places, places, 2000),
         np.eye(12),
         kinds @ kinds.T,
         np.eye(12) / 2,
@@ -132,7 +134,7 @@ def test_the_widening_is_the_mode_of_the_literal_posterior():
         )
         return -likelihood.sum() - stats.norm(centre, [2, 2, 2, 2, 2, 1]).logpdf(logs).sum()
 
-    found = widening.fit(
+    found = prior_inflation.fit(
         terms[0], np.ones(12), places, kinds, Realisation(values, 0 * values + 0.5), 1, 2000
     )
     assert cost(np.log(list(vars(found).values())[:6])) < optimize.minimize(cost, centre).fun + 0.05
@@ -145,7 +147,9 @@ def test_the_sampling_factor_bounds_what_a_sampled_prior_really_loses():
         root = true @ rng.normal(size=(40, 80)) / 80**0.5
         gain = root @ root[::2].T @ np.linalg.inv(root[::2] @ root[::2].T + np.eye(20))
         claimed, real = (((r - gain @ r[::2]) ** 2).sum() + (gain**2).sum() for r in (root, true))
-        ratios.append([real / claimed, widening.sampling_factor(root[::2], 80, 80, np.ones(20))])
+        ratios.append(
+            [real / claimed, prior_inflation.sampling_factor(root[::2], 80, 80, np.ones(20))]
+        )
     real, factor = np.mean(ratios, axis=0)
     assert (factor - 1) / 2 < real - 1 < factor - 1
 
@@ -156,15 +160,17 @@ def test_the_causes_of_inflation_are_recovered():
     distance = sphere.distances_km(places, places)
     shared = np.linalg.cholesky(0.4 * np.exp(-distance / 500) + 0.6 * np.eye(150))
     errors = lfilter([0.75**0.5], [1, -0.5], rng.normal(size=(400, 150)) @ shared.T, axis=0)
-    assert inflation.shared_errors(errors, distance, distance > -1) == pytest.approx(
+    assert error_inflation.shared_errors(errors, distance, distance > -1) == pytest.approx(
         (0.4, 500), abs=0.03
     )
     of_mean = (0.5 ** abs(np.arange(11) - np.arange(11)[:, None])).sum() / 11
-    assert inflation.persistence(errors, np.zeros(150, int), 11)[0].mean() == pytest.approx(
-        of_mean, rel=0.1
-    )
+    assert error_inflation.red_noise_factors(errors, np.zeros(150, int), 11)[
+        0
+    ].mean() == pytest.approx(of_mean, rel=0.1)
     slow = np.sin(np.arange(400)[:, None] / 30 + rng.uniform(0, 6, 150))
     fast = np.diff(rng.normal(size=(401, 150)), axis=0)
     signal = slow + fast
-    gains, _ = inflation.gains(3 * slow + fast + 0.2 * errors, signal, np.array([signal] * 2), 11)
-    assert gains == pytest.approx([3, 1], abs=0.1)
+    slope_scalings, _ = error_inflation.slope_scalings(
+        3 * slow + fast + 0.2 * errors, signal, np.array([signal] * 2), 11
+    )
+    assert slope_scalings == pytest.approx([3, 1], abs=0.1)

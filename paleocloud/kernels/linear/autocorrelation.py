@@ -1,4 +1,4 @@
-"""How long errors last, which decides how far a period's mean averages them away.
+"""The autocorrelation of errors, which decides how far a period's mean averages them away.
 
 If the climate and the records' errors share one correlation C in time, updating step by step is
 still exact, and the error of a sum over steps with weights w has wᵀ C w times one step's variance.
@@ -15,8 +15,8 @@ def correlation_by_lag(series: Floats) -> Floats:
     """About zero, pooled over the columns of (step, column), and over the pairs of steps present."""
     size = scipy.fft.next_fast_len(2 * len(series))
     values, squares, present = (
-        scipy.fft.rfft(np.nan_to_num(each), size, axis=0)
-        for each in (series, series**2, 1.0 * ~np.isnan(series))
+        scipy.fft.rfft(np.nan_to_num(terms), size, axis=0)
+        for terms in (series, series**2, 1.0 * ~np.isnan(series))
     )
     products, earlier, later = (
         scipy.fft.irfft((a.conj() * b).sum(axis=1), size)[: len(series)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 
-from paleocloud.kernels.linear import lasting
+from paleocloud.kernels.linear import autocorrelation
 
 
 def test_the_correlation_is_that_of_the_pairs_present_and_zero_without_any():
@@ -16,8 +16,8 @@ def test_the_correlation_is_that_of_the_pairs_present_and_zero_without_any():
         a, b = series[: 12 - lag], series[lag:]
         if (both := ~np.isnan(a * b)).any():
             expected[lag] = a[both] @ b[both] / np.linalg.norm(a[both]) / np.linalg.norm(b[both])
-    np.testing.assert_allclose(lasting.correlation_by_lag(series), expected, atol=1e-9)
+    np.testing.assert_allclose(autocorrelation.correlation_by_lag(series), expected, atol=1e-9)
     weights = rng.normal(size=12)
-    assert lasting.variance_of_sum(weights, expected) == pytest.approx(
+    assert autocorrelation.variance_of_sum(weights, expected) == pytest.approx(
         weights @ toeplitz(expected) @ weights
     )

@@ -1,4 +1,10 @@
-"""A prior as wide as the records themselves show, by marginal likelihood."""
+"""Covariance inflation by empirical Bayes: a prior as wide as the records themselves show.
+
+    cov(y) = factor H B Hᵀ + b bᵀ ∘ (uniform + matern M + nugget I + kind K) + errors R
+
+B is the prior's covariance, b the records' slopes, M a Matérn-3/2 correlation, K is 1 between records
+of one kind, and R holds the stated errors. The six variances have log-normal priors.
+"""
 
 from dataclasses import dataclass
 
@@ -11,20 +17,16 @@ from paleocloud.kernels.arrays import Floats, Ints, ratio
 from paleocloud.kernels.kalman import TaperedUpdate
 from paleocloud.kernels.linear.posteriors import Realisation
 
-_RANGES = (1 / 12, 1 / 6, 1 / 3)  # of the typical distance within the field
-_PRIOR_SD = np.array([2.0, 2, 2, 2, 2, 1])  # of the log variances
+_RANGES = (1 / 12, 1 / 6, 1 / 3)  # of the typical distance in the field: from local to regional
+_PRIOR_SD = np.array([2.0, 2, 2, 2, 2, 1])  # of the log variances; stated errors are trusted most
 
 
 @dataclass(frozen=True)
-class Widening:
-    """Factors on the variances of the prior and of the records' `errors`; and the variances of a
-    `uniform` mode, of a Matérn field, of an error that each record has to `itself`, and of one
-    that it shares with its `kind`."""
-
-    prior: float = 1
+class PriorInflation:
+    factor: float = 1
     uniform: float = 0
     matern: float = 0
-    itself: float = 0
+    nugget: float = 0
     kind: float = 0
     errors: float = 1
     range_km: float = 0
@@ -65,7 +67,7 @@ def fit(
     extent_km: float,
     range_km: float | None = None,
     field: Ints | None = None,
-) -> Widening:
+) -> PriorInflation:
     """The posterior mode, under weak log-normal priors. Steps are taken as independent.
 
     `covariance` is that of the records' signal under the prior as given, and `slopes` are theirs on
@@ -75,33 +77,33 @@ def fit(
     """
     seen = ~np.isnan(data.noise) & (slopes != 0)
     if not seen.any():
-        return Widening(range_km=range_km or _RANGES[1] * extent_km)
-    excess = ratio(data.departures**2 - data.noise, slopes**2)[seen].mean()
+        return PriorInflation(range_km=range_km or _RANGES[1] * extent_km)
+    excess = ratio(data.values**2 - data.noise, slopes**2)[seen].mean()
     typical = max(excess, np.median(ratio(np.diag(covariance), slopes**2)), 1e-12) / 4
     centre, both = np.log(typical) * np.array([0, 1, 1, 1, 1, 0]), np.outer(slopes, slopes)
     if field is not None:
         both *= field[:, None] == field
     patterns = [
-        (np.ix_(has, has), noise, data.departures[np.ix_(at, has)])
+        (np.ix_(has, has), noise, data.values[np.ix_(at, has)])
         for has, noise, at in data.patterns()
         if has.any()
     ]
 
     def cost(logs: Floats, terms: Floats) -> tuple[float, Floats]:
-        factors, pull = np.exp(logs), (logs - centre) / _PRIOR_SD
-        total, value = np.tensordot(factors[:-1], terms, 1), pull @ pull / 2
+        factors, standardised = np.exp(logs), (logs - centre) / _PRIOR_SD
+        total, value = np.tensordot(factors[:-1], terms, 1), standardised @ standardised / 2
         by_entry, by_noise = np.zeros(total.shape), 0.0
-        for block, noise, departures in patterns:
+        for block, noise, innovations in patterns:
             root = cho_factor(total[block] + np.diag(factors[-1] * noise), check_finite=False)
             inverse = cho_solve(root, np.eye(len(noise)), check_finite=False)
-            solved = departures @ inverse
-            value += len(solved) * np.log(np.diag(root[0])).sum() + np.vdot(solved, departures) / 2
+            solved = innovations @ inverse
+            value += len(solved) * np.log(np.diag(root[0])).sum() + np.vdot(solved, innovations) / 2
             slope = (len(solved) * inverse - solved.T @ solved) / 2
             by_entry[block] += slope
             by_noise += np.diag(slope) @ noise
         return value, factors * np.append(
             np.tensordot(terms, by_entry), by_noise
-        ) + pull / _PRIOR_SD
+        ) + standardised / _PRIOR_SD
 
     fits, start = [], centre
     for length in [range_km] if range_km else [share * extent_km for share in _RANGES]:
@@ -120,7 +122,7 @@ def fit(
         )
         fits.append((best.fun, (*np.exp(best.x).tolist(), length)))
         start = best.x
-    return Widening(*min(fits)[1])
+    return PriorInflation(*min(fits)[1])
 
 
 def sampling_factor(observed: Floats, columns: int, samples: float, noise: Floats) -> float:

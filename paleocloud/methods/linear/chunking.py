@@ -1,6 +1,6 @@
-"""How a linear reconstruction is cut up: into regions of cells, and each into slabs of steps.
+"""How a linear reconstruction is cut up: into parts of the grid, and each into chunks of steps.
 
-A region's prior is read once and held while its slabs are done. The cut follows the job alone, and
+A part's prior is read once and held while its steps are done. The cut follows the job alone, and
 never the cluster.
 """
 
@@ -16,15 +16,15 @@ from paleocloud.methods.linear.setup import Setup
 
 LARGE_VALUES = 2**23
 """Past this, no one chunking makes both a map and a cell's series cheap to read."""
-PRIOR_VALUES = 2**24  # of one region
-_PANE_VALUES = 2**24  # of a region and a slab, which wait in memory to be written as series
+PRIOR_VALUES = 2**24  # of one part
+_TASK_VALUES = 2**24  # of one task, which wait in memory to be written as series
 _BLOCK_BYTES = 2**27
 _READ_BYTES, _READ_REQUESTS = 3e6, 8  # what one map, or one cell's series, should cost a reader
 _SMALL_GRID = 5000  # cells: there, setting a block up costs as much as a chunk's update
 
 
 @dataclass(frozen=True)
-class Stripe:
+class RowRange:
     """Some rows of the grid of one of the fields, by its number."""
 
     field: int
@@ -32,61 +32,61 @@ class Stripe:
 
 
 @dataclass(frozen=True)
-class Panes:
-    """Steps come in `slab`s for a task, those in `block`s for a solve, and those in `chunk`s.
+class Chunking:
+    """A task does `task_steps` of one part, `solve_steps` at a time, and stores `chunk_steps` together.
 
     `grids` have the chunks for maps. A large result also has `series_grids`, with those of its copy.
     """
 
-    regions: list[list[Stripe]]
-    slab: int
-    block: int
-    chunk: int
+    parts: list[list[RowRange]]
+    task_steps: int
+    solve_steps: int
+    chunk_steps: int
     grids: list[ResultGrid]
     series_grids: list[ResultGrid]
 
     def most_cells(self) -> int:
-        """In a region."""
+        """In one part."""
         return max(
-            sum(len(own.rows) * self.grids[own.field].width for own in region)
-            for region in self.regions
+            sum(len(span.rows) * self.grids[span.field].width for span in part)
+            for part in self.parts
         )
 
 
-def panes_of(setup: Setup) -> Panes:
-    grids, steps = ResultGrid.each(setup.fields), len(setup.steps)
+def chunking_of(setup: Setup) -> Chunking:
+    grids, steps = ResultGrid.of_fields(setup.fields), len(setup.steps)
     cells = max(field.valid.size for field in setup.fields)
     chunk = _steps_at_once(setup)
     block = chunk * (2 if setup.settings.calibrate and cells < _SMALL_GRID else 1)
     most_cells = PRIOR_VALUES // len(setup.first_field.steps)
     if cells * steps <= LARGE_VALUES or not setup.steps.dims:
-        return Panes(_regions(grids, most_cells), block, block, chunk, grids, [])
+        return Chunking(_parts(grids, most_cells), block, block, chunk, grids, [])
     a_read = _READ_BYTES / np.dtype(precision({"values": cells * steps})).itemsize
     chunk = int(np.clip(a_read // cells, 1, chunk))
     block -= block % chunk
-    # More slabs cost a series more requests. More regions cost a map more, and repeat the solves.
-    slabs = max(_READ_REQUESTS, math.sqrt(cells * steps / _PANE_VALUES))
-    slab = block * math.ceil(steps / slabs / block)
-    most_cells = min(most_cells, _PANE_VALUES // slab)
+    # More tasks cost a series more requests. More parts cost a map more, and repeat the solves.
+    tasks = max(_READ_REQUESTS, math.sqrt(cells * steps / _TASK_VALUES))
+    task_steps = block * math.ceil(steps / tasks / block)
+    most_cells = min(most_cells, _TASK_VALUES // task_steps)
     series_grids = [_for_series(grid, int(a_read // steps), most_cells) for grid in grids]
     grids = [_for_maps(grid, most_cells) for grid in series_grids]
-    return Panes(_regions(grids, most_cells), slab, block, chunk, grids, series_grids)
+    return Chunking(_parts(grids, most_cells), task_steps, block, chunk, grids, series_grids)
 
 
 def _steps_at_once(setup: Setup) -> int:
     scheme = setup.scheme
     columns = scheme.modes or len(setup.first_field.steps)
-    band = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (scheme.members + 1)
+    a_map = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (scheme.members + 1)
     among_columns = setup.realisations > 1 and not setup.settings.calibrate
-    moving = band * len(setup.records.used) * bool(scheme.prior_window)
-    a_step = max(16 * columns**2 * among_columns, band, moving)
+    moving = a_map * len(setup.records.used) * bool(scheme.prior_window)
+    a_step = max(16 * columns**2 * among_columns, a_map, moving)
     return int(np.clip(_BLOCK_BYTES // a_step, 1, STEPS_A_CHUNK))
 
 
 def _for_series(grid: ResultGrid, cells: int, most_cells: int) -> ResultGrid:
     cells = int(np.clip(cells, 1, min(most_cells, grid.field.valid.size)))
     chunk = (max(cells // grid.width, 1), min(cells, grid.width))
-    return replace(grid, own_chunk=chunk[: len(grid.field.shape)])
+    return replace(grid, chosen_chunk=chunk[: len(grid.field.shape)])
 
 
 def _for_maps(for_series: ResultGrid, most_cells: int) -> ResultGrid:
@@ -95,20 +95,20 @@ def _for_maps(for_series: ResultGrid, most_cells: int) -> ResultGrid:
     units = min(
         math.ceil(shape[0] / _READ_REQUESTS / unit), most_cells // (for_series.width * unit)
     )
-    return replace(for_series, own_chunk=(max(units, 1) * unit, *shape[1:]))
+    return replace(for_series, chosen_chunk=(max(units, 1) * unit, *shape[1:]))
 
 
-def _regions(grids: list[ResultGrid], most_cells: int) -> list[list[Stripe]]:
-    """Each field in stripes of whole chunks. Small fields share a region, and so its solves."""
-    regions: list[list[Stripe]] = []
+def _parts(grids: list[ResultGrid], most_cells: int) -> list[list[RowRange]]:
+    """Each field in rows of whole chunks. Small fields share a part, and so its solves."""
+    parts: list[list[RowRange]] = []
     room = 0
     for number, grid in enumerate(grids):
         height = max(most_cells // (grid.width * grid.chunk[0]), 1) * grid.chunk[0]
         whole = grid.field.valid.size <= most_cells
         for rows in blocks(grid.field.shape[0], grid.field.shape[0] if whole else height):
             if len(rows) * grid.width > room:
-                regions.append([])
+                parts.append([])
                 room = most_cells
-            regions[-1].append(Stripe(number, rows))
+            parts[-1].append(RowRange(number, rows))
             room -= len(rows) * grid.width
-    return regions
+    return parts

@@ -1,7 +1,7 @@
 """Why hundreds of calibrated records know less than they claim, measured on the calibration years.
 
-Their errors persist and are shared with neighbours, they answer slow changes with another slope than
-fast ones, and the prior's covariances are themselves a sample.
+Their errors are autocorrelated and shared with neighbours, they answer slow changes with another
+slope than fast ones, and the prior's covariances are themselves a sample.
 """
 
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ import scipy
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.kernels.linear.time_scales import running_mean
+from paleocloud.kernels.linear.frequency_bands import running_mean
 from paleocloud.kernels.scores import mean_present
 
-_RANGES_KM = (125, 250, 500, 1000, 2000, 4000)
-_DOUBT_YEARS = 25  # years of overlap that a correlation between errors needs to be half believed
+_RANGES_KM = (125, 250, 500, 1000, 2000, 4000)  # of shared errors: from one site to a continent
+_PRIOR_YEARS = 25  # years of overlap that a correlation between errors needs to be half believed
 _PRIOR_WINDOWS = 5  # the weight, in windows of years, on the area mean's own error being right
 
 
@@ -25,7 +25,7 @@ def parts(series: Floats, window: int) -> tuple[Floats, Floats]:
     return slow - mean_present(slow), series - slow
 
 
-def gains(
+def slope_scalings(
     values: Floats, signal: Floats, independent: Floats, window: int
 ) -> tuple[Floats, Floats]:
     """The factor on all slopes for the slow and the fast part, and their standard deviations.
@@ -34,20 +34,26 @@ def gains(
     variable: that part of a signal whose slopes are `independent` of it. The error is a jackknife's
     over windows, and the prior is 1 ± 1.
     """
-    own, fitted = (np.nan_to_num(parts(series + 0 * values, window)) for series in (values, signal))
+    measured, fitted = (
+        np.nan_to_num(parts(series + 0 * values, window)) for series in (values, signal)
+    )
     instruments = np.nan_to_num(
         [parts(s + 0 * values, window)[i] for i, s in enumerate(independent)]
     )
-    products = np.array([own * instruments, fitted * instruments]).sum(axis=-1)
-    each = np.array([products[..., b].sum(axis=-1) for b in blocks(len(values), max(window, 2))])
-    total = each.sum(axis=0)
-    without = ratio(total[0] - each[:, 0], total[1] - each[:, 1])
-    variance = (len(each) - 1) * without.var(axis=0)
-    belief = (total[1] > 0) / (1 + variance) * (len(each) > 2)
-    return np.maximum(1 + belief * (ratio(total[0], total[1]) - 1), 0), np.sqrt(1 - belief)
+    products = np.array([measured * instruments, fitted * instruments]).sum(axis=-1)
+    by_window = np.array(
+        [products[..., b].sum(axis=-1) for b in blocks(len(values), max(window, 2))]
+    )
+    total = by_window.sum(axis=0)
+    without = ratio(total[0] - by_window[:, 0], total[1] - by_window[:, 1])
+    variance = (len(by_window) - 1) * without.var(axis=0)
+    reliability = (total[1] > 0) / (1 + variance) * (len(by_window) > 2)
+    return np.maximum(1 + reliability * (ratio(total[0], total[1]) - 1), 0), np.sqrt(
+        1 - reliability
+    )
 
 
-def persistence(residuals: Floats, groups: Ints, window: int) -> Floats:
+def red_noise_factors(residuals: Floats, groups: Ints, window: int) -> Floats:
     """How much more variance the slow and the fast part of standardised `residuals` have than white
     noise would: (2, record). A record's own figure is averaged with its group's."""
     slow, fast = (mean_present(part**2) for part in parts(residuals, window))
@@ -67,7 +73,7 @@ def shared_errors(residuals: Floats, distance_km: Floats, alike: Bools) -> tuple
     pairs = np.triu(alike, 1)
     years, products = (present.T @ present)[pairs], (scaled.T @ scaled)[pairs]
     shapes = np.exp(-distance_km[pairs] / np.array(_RANGES_KM)[:, None])
-    shares = np.maximum(shapes @ products, 0) / (shapes**2 @ years + _DOUBT_YEARS)
+    shares = np.maximum(shapes @ products, 0) / (shapes**2 @ years + _PRIOR_YEARS)
     best = int((shares * (shapes @ products)).argmax())
     return float(min(shares[best], 1)), _RANGES_KM[best]
 
@@ -86,27 +92,27 @@ def taper_share(prior: Floats, measured: Floats, taper: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class PriorError:
-    """What withheld years show of the posterior's variance.
+class VarianceCorrection:
+    """What cross-validated years show of the posterior's variance.
 
-    A cell's is `own` times as large, plus `of_prior` times its prior's, plus `everywhere`. An area
+    A cell's is `factor` times as large, plus `prior_share` times its prior's, plus `constant`. An area
     mean's is `of_means` times as large.
     """
 
-    own: float = 1
-    of_prior: float = 0
-    everywhere: float = 0
+    factor: float = 1
+    prior_share: float = 0
+    constant: float = 0
     of_means: float = 1
 
 
-def prior_error(
+def variance_correction(
     errors: Floats,
     variance: Floats,
     prior: Floats,
     weights: Floats,
     of_mean: Floats,
     windows: float,
-) -> PriorError:
+) -> VarianceCorrection:
     """By maximum likelihood from cells' `errors` and claimed `variance`, (year, cell). `of_mean` is
     the area mean's errors over their claimed sd, which span so many independent `windows`."""
     typical = float(weights @ prior)
@@ -118,8 +124,8 @@ def prior_error(
         return (np.log(total) + errors**2 / total).mean(axis=0) @ weights, slope
 
     bounds = [(0.25, None), (0, None), (0, None)]
-    own, of_prior, everywhere = scipy.optimize.minimize(
+    factor, prior_share, constant = scipy.optimize.minimize(
         cost, [1, 0.1, 0.1], jac=True, bounds=bounds
     ).x
     of_means = (windows * np.mean(of_mean**2) + _PRIOR_WINDOWS) / (windows + _PRIOR_WINDOWS)
-    return PriorError(own, of_prior, everywhere * typical, float(of_means))
+    return VarianceCorrection(factor, prior_share, constant * typical, float(of_means))

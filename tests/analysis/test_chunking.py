@@ -12,7 +12,7 @@ import paleocloud
 from paleocloud.analysis import eofs
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels import eofs as kernel
-from paleocloud.methods.linear import panes
+from paleocloud.methods.linear import chunking
 from paleocloud.prepare.fields import field as field_module
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
@@ -27,7 +27,7 @@ SETTINGS = {
 
 
 @pytest.mark.parametrize("settings", SETTINGS.values(), ids=SETTINGS)
-def test_regions_and_slabs_change_nothing_and_the_copy_equals_the_maps(
+def test_smaller_chunks_change_nothing_and_the_copy_equals_the_maps(
     settings, tmp_path, monkeypatch
 ):
     FIELD.to_netcdf(tmp_path / "sst.nc")
@@ -43,7 +43,7 @@ def test_regions_and_slabs_change_nothing_and_the_copy_equals_the_maps(
     }
     whole = paleocloud.run(study, tmp_path, prefect=False, report=False)
     for name, value in {"LARGE_VALUES": 0, "PRIOR_VALUES": 40 * 25, "_READ_BYTES": 1100, "_READ_REQUESTS": 2, "STEPS_A_CHUNK": 3}.items():  # fmt: skip
-        monkeypatch.setattr(panes, name, value)
+        monkeypatch.setattr(chunking, name, value)
     read, stored = Counter(), Field.stored
     monkeypatch.setattr(Field, "stored", lambda own, rows: read.update((own.name, r) for r in range(rows.start, rows.stop)) or stored(own, rows))  # fmt: skip
     cut = paleocloud.run(study, tmp_path, prefect=False, report=False)

@@ -1,4 +1,4 @@
-"""Series as a slow part, their mean over a window of steps, and the fast departures from it.
+"""Series as a slow part, their mean over a window of steps, and the fast remainder.
 
 If the steps of a window are exchangeable the two parts are independent, so each can be updated by
 itself, and the sum is the exact posterior of the step at the window's centre.
@@ -31,11 +31,11 @@ def slow_and_fast(data: Realisation, window: int, fast_variance: Floats) -> list
     """`fast_variance` is that of each record's fast signal, some of which a gappy window keeps."""
     count = window_sums(1.0 * ~np.isnan(data.noise), window)
     count = np.where(count > 0, count, np.nan)
-    mean = running_mean(data.departures, window, 1 / data.noise)
+    mean = running_mean(data.values, window, 1 / data.noise)
     noise = 1 / (window_sums(np.nan_to_num(1 / data.noise), window) + 0 * count)
     left_over = fast_variance * window / max(window - 1, 1) * (1 / count - 1 / window)
     fast_noise = np.where(count > 1, data.noise - noise + left_over, np.nan)
-    return [Realisation(mean, noise + left_over), Realisation(data.departures - mean, fast_noise)]
+    return [Realisation(mean, noise + left_over), Realisation(data.values - mean, fast_noise)]
 
 
 def filters(runs: Sequence[range], step: int, window: int) -> list[sparse.csr_array]:
@@ -76,7 +76,7 @@ def offsets(
             columns = np.eye(len(has))[np.ix_(has, free[seen])]
             solved = cho_solve(cho_factor(covariance[np.ix_(has, has)] + np.diag(noise)), columns)
             precision[np.ix_(seen, has)] += len(at) * solved.T
-            linear[seen] += data.departures[at][:, has].sum(axis=0) @ solved
+            linear[seen] += data.values[at][:, has].sum(axis=0) @ solved
     unseen = np.diag(precision[:, free]) == 0
     covariance = np.linalg.inv(precision[:, free] + np.diag(unseen))
     constants = (linear - biases @ precision.T) @ covariance

@@ -1,0 +1,66 @@
+"""A linear reconstruction's fields, a part of the grid at a time, with each part's prior read once."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from paleocloud.analysis.output import Arrays, Output
+from paleocloud.cluster.runner import Runner
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.bootstrap import blocks
+from paleocloud.methods.linear import covariance, maps, prior_chunks, reference
+from paleocloud.methods.linear.chunking import Chunking
+from paleocloud.methods.linear.prior_chunks import PriorChunk
+from paleocloud.methods.linear.setup import Setup
+
+
+@dataclass(frozen=True)
+class Reconstructed:
+    """`series` are area means and amplitudes by step; `references`, each part's baseline."""
+
+    series: Arrays
+    references: list[reference.Part]
+
+
+def reconstruct(
+    setup: Setup,
+    chunking: Chunking,
+    period: range,
+    fitted: tuple[Any, Any],
+    runner: Runner,
+    output: Output,
+) -> Reconstructed:
+    """`fitted` are handles on the innovations and the error model. The mean over the steps of the
+    reference `period`, if there are any, is taken from the maps."""
+    maps.create(setup, chunking, output)
+    step_ranges, references = blocks(len(setup.steps), chunking.task_steps), []
+    sums = [Arrays() for _ in step_ranges]
+    for number, part in enumerate(chunking.parts):
+        prior = runner.hold("Read the prior", prior_chunks.read, part, setup, chunking)
+        if period:
+            shares = [period[b.start : b.stop] for b in blocks(len(period), chunking.solve_steps)]
+            total = sum(runner.map("Reference period", maps.summed, shares, prior, *fitted))
+            prior = runner.hold("Reference period", _less, prior, total / len(period))
+        tasks = [
+            maps.Task(number, steps, carried)
+            for steps, carried in zip(step_ranges, sums, strict=True)
+        ]
+        sums = list(
+            runner.map("Reconstruct", maps.write_task, tasks, prior, *fitted, chunking, output)
+        )
+        runner.call(
+            "Store the covariance", covariance.store_roots, prior, *fitted, chunking, output
+        )
+        references.append(runner.call("Keep the reference", reference.part, prior, fitted[0]))
+        del prior  # before the next is read
+    series = {key: np.concatenate([part[key] for part in sums]) for key in sums[0]}
+    return Reconstructed(series, references)
+
+
+def _less(prior: list[PriorChunk], means: Floats) -> list[PriorChunk]:
+    by_chunk = np.split(means, np.cumsum([len(chunk.cells) for chunk in prior])[:-1])
+    return [
+        replace(chunk, baseline=chunk.baseline - mean)
+        for chunk, mean in zip(prior, by_chunk, strict=True)
+    ]
