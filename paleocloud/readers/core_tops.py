@@ -19,7 +19,7 @@ def read_core_tops(url: str, value: str, temperature: str, notes: Notes) -> pd.D
     columns = {"value": value, "temperature": temperature, "seawater": "d18osw"}
     rows = pd.DataFrame(
         {"lat": lat, "lon": lon, "species": species}
-        | {key: table.numbers(own) for key, own in columns.items()}
+        | {key: table.numbers(heading) for key, heading in columns.items()}
     )
     table.require(
         ~(abs(rows["temperature"].to_numpy() - 20) > 25),

@@ -47,9 +47,9 @@ def repeats(name: pd.Categorical, year: Ints, month: Ints, day: Ints) -> Bools:
     key = ((year.astype(np.int64) * 13 + month) * 32 + day) * len(name.categories) + name.codes
     order = np.argsort(key, kind="stable")
     key.sort()
-    found = np.zeros(len(key), bool)
-    found[order[1:][key[1:] == key[:-1]]] = True
-    return found
+    repeated = np.zeros(len(key), bool)
+    repeated[order[1:][key[1:] == key[:-1]]] = True
+    return repeated
 
 
 def _places(table: Table, station: Ints) -> dict[str, Floats]:

@@ -22,10 +22,10 @@ def stated_areas(dataset: xr.Dataset, variable: str | None, dims: tuple[str, ...
         if str(key).lower() in NAMES or v.attrs.get("standard_name") == "cell_area"
     ]
     for factors in [[str(key)] for key in (*named, *usual)] + [["e1t", "e2t"]]:
-        found = [dataset.variables.get(key) for key in factors if key != variable]
+        candidates = [dataset.variables.get(key) for key in factors if key != variable]
         maps = [
             v.squeeze([d for d in v.dims if d not in dims and v.sizes[d] == 1])
-            for v in found
+            for v in candidates
             if v is not None
         ]
         if len(maps) == len(factors) and all(set(v.dims) == set(dims) for v in maps):
@@ -55,9 +55,9 @@ def bounded_areas(
 
 
 def _bounds(dataset: xr.Dataset, coordinate: xr.DataArray, dims: tuple[str, ...]) -> Floats | None:
-    own = coordinate.name
-    guesses = (coordinate.attrs.get("bounds"), coordinate.encoding.get("bounds"), f"{own}_bnds",
-               f"{own}_bounds", f"vertices_{own}", f"bounds_{own}", f"{own}_vertices")  # fmt: skip
+    axis = coordinate.name
+    guesses = (coordinate.attrs.get("bounds"), coordinate.encoding.get("bounds"), f"{axis}_bnds",
+               f"{axis}_bounds", f"vertices_{axis}", f"bounds_{axis}", f"{axis}_vertices")  # fmt: skip
     for key in guesses:
         bounds = dataset.variables.get(key)
         if bounds is not None and bounds.ndim == coordinate.ndim + 1:

@@ -26,13 +26,13 @@ def find_coordinates(dataset: xr.Dataset, variable: str, name: str) -> list[xr.D
     """Latitude and longitude, each along one or two of the variable's dimensions."""
     field, pole = dataset[variable], _pole(dataset, variable)
     turned = [_rotated_axis(dataset, field, axis) for axis in NAMES] if pole else []
-    found = [_coordinate(dataset, variable, axis, turned) for axis in NAMES]
-    if all(each is not None for each in found):
-        return [each for each in found if each is not None]
+    lat_lon = [_coordinate(dataset, variable, axis, turned) for axis in NAMES]
+    if all(coord is not None for coord in lat_lon):
+        return [coord for coord in lat_lon if coord is not None]
     if pole and all(turned):
         rlat, rlon = xr.broadcast(dataset[turned[0]], dataset[turned[1]])
         return _unrotated(rlat, rlon, pole)
-    axis = "lat" if found[0] is None else "lon"
+    axis = "lat" if lat_lon[0] is None else "lon"
     raise InputError(
         f"{name}: '{variable}' has no {axis} coordinate; its dimensions are "
         f"{listing(field.dims)}. Name the coordinate '{axis}', or give it CF units."
@@ -85,14 +85,14 @@ def _coordinate(
     best = max(within, key=evidence, default=None)
     if best is None or not evidence(best)[0]:
         return None
-    found = dataset[best]
-    repeated = found.ndim > 1 and time in found.dims and "time" in str(time).lower()
-    return found.isel({time: 0}) if repeated else found  # WRF gives them at every step
+    coord = dataset[best]
+    repeated = coord.ndim > 1 and time in coord.dims and "time" in str(time).lower()
+    return coord.isel({time: 0}) if repeated else coord  # WRF gives them at every step
 
 
 def _pole(dataset: xr.Dataset, variable: str) -> Mapping[str, Any] | None:
-    own = dataset[variable].attrs.get("grid_mapping")
-    keys = [own] if own in dataset.variables else list(dataset.variables)
+    grid_mapping = dataset[variable].attrs.get("grid_mapping")
+    keys = [grid_mapping] if grid_mapping in dataset.variables else list(dataset.variables)
     described = [*(dataset.variables[key].attrs for key in keys), dataset.attrs]
     wanted = {"grid_north_pole_latitude", "grid_north_pole_longitude"}
     return next((attrs for attrs in described if wanted <= set(attrs)), None)
@@ -118,4 +118,4 @@ def _unrotated(
     ahead, up = ahead * np.cos(tilt) - up * np.sin(tilt), ahead * np.sin(tilt) + up * np.cos(tilt)
     lat = np.degrees(np.arctan2(up, np.hypot(ahead, side)))
     lon = (np.degrees(np.arctan2(side, ahead)) + float(pole["grid_north_pole_longitude"])) % 360
-    return [xr.DataArray(each, dims=rlat.dims) for each in (lat, lon - 180)]
+    return [xr.DataArray(degrees, dims=rlat.dims) for degrees in (lat, lon - 180)]

@@ -106,20 +106,20 @@ def find_grid(dataset: xr.Dataset, variable: str, name: str, notes: Notes | None
         grid = rectilinear(lats[:, 0], lons[0], dims)
     else:
         grid = _curvilinear(lats, lons, dims)
-    given = areas.stated_areas(dataset, variable, dims)
-    if given is None and (given := areas.bounded_areas(dataset, lat, lon, dims)) is not None:
+    area = areas.stated_areas(dataset, variable, dims)
+    if area is None and (area := areas.bounded_areas(dataset, lat, lon, dims)) is not None:
         if grid.kind != "points":  # the corners at a fold or beside missing land can be anywhere
-            ratio = given / np.maximum(grid.area, 1e-3 * np.median(grid.area))
+            ratio = area / np.maximum(grid.area, 1e-3 * np.median(grid.area))
             ratio /= np.nanmedian(ratio) or 1
-            given = np.where((ratio > 0.1) & (ratio < 10), given, np.nan)
-        return grid.with_areas(given)
-    if given is None and grid.names is None and dims[0].lower() in _MESHES and lats.size > 7:
+            area = np.where((ratio > 0.1) & (ratio < 10), area, np.nan)
+        return grid.with_areas(area)
+    if area is None and grid.names is None and dims[0].lower() in _MESHES and lats.size > 7:
         notes.warn(
             f"{name}: the mesh has no cell areas or bounds, so they were estimated from its "
             "spacing. Name a file of them with `area`."
         )
-        given = (_neighbours_km(lats, lons, 6) ** 2).mean(axis=1) if len(dims) == 1 else None
-    return grid if given is None else grid.with_areas(given)
+        area = (_neighbours_km(lats, lons, 6) ** 2).mean(axis=1) if len(dims) == 1 else None
+    return grid if area is None else grid.with_areas(area)
 
 
 def _station_names(dataset: xr.Dataset, dim: str) -> np.ndarray | None:

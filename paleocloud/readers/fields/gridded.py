@@ -140,13 +140,13 @@ def maps_in(dataset: xr.Dataset) -> list[str]:
     """The numeric variables that are not the coordinates, bounds or areas of others."""
     about = [v.encoding | v.attrs for v in dataset.variables.values()]
     links = ("bounds", "climatology", "cell_measures")
-    named = {word for each in about for key in links for word in str(each.get(key, "")).split()}
+    named = {word for attrs in about for key in links for word in str(attrs.get(key, "")).split()}
     usual = {*coordinates.NAMES["lat"], *coordinates.NAMES["lon"], *areas.NAMES}
     numeric = {str(k): v for k, v in dataset.data_vars.items() if v.dtype.kind in "fiu" and v.ndim}
-    own = [
+    maps = [
         k for k in numeric if k not in named and k.lower() not in usual and not _BOUNDS.search(k)
     ]
-    keys = own or list(numeric)
+    keys = maps or list(numeric)
     return [key for key in keys if numeric[key].ndim >= 2] or keys
 
 
@@ -162,8 +162,8 @@ def choose_variable(dataset: xr.Dataset, wanted: str | None, name: str) -> str:
         deepest = [key for key in fields if dataset[key].ndim > 2] or fields
         if len(deepest) == 1:
             return deepest[0]
-        held = f"several fields ({listing(deepest)})" if deepest else "no gridded variable"
-        raise InputError(f"{name}: it holds {held}. Set `variable` to the one you want.")
+        contents = f"several fields ({listing(deepest)})" if deepest else "no gridded variable"
+        raise InputError(f"{name}: it holds {contents}. Set `variable` to the one you want.")
     if wanted not in dataset.data_vars:
         raise InputError(f"{name}: there is no variable '{wanted}'. {suggestion(wanted, fields)}")
     return wanted

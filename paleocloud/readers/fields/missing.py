@@ -32,16 +32,16 @@ def declared(variable: xr.Variable) -> Declared:
     offset = float(np.ravel(encoding.get("add_offset", 0))[0])
     packed = stored.kind in "iu" and (scale, offset) != (1, 0)
 
-    def unpacked(given: Any) -> Floats:
+    def unpacked(attribute: Any) -> Floats:
         """CF gives these as stored; NCEP gives them unpacked, and then as floats."""
-        as_stored = packed and np.asarray(given).dtype.kind in "iu"
-        return _numbers(given) * scale + offset if as_stored else _numbers(given)
+        as_stored = packed and np.asarray(attribute).dtype.kind in "iu"
+        return _numbers(attribute) * scale + offset if as_stored else _numbers(attribute)
 
-    given = [attrs[key] for key in _MARKER_KEYS if key in attrs]
-    given += [encoding["missing_value"]] if "missing_value" in encoding else []
+    stated = [attrs[key] for key in _MARKER_KEYS if key in attrs]
+    stated += [encoding["missing_value"]] if "missing_value" in encoding else []
     if encoding.get("_FillValue") is None and stored.name in _DEFAULT_FILLS:
-        given.append(_DEFAULT_FILLS[stored.name])
-    markers = [float(x) for each in given for x in unpacked(each) if np.isfinite(x)]
+        stated.append(_DEFAULT_FILLS[stored.name])
+    markers = [float(x) for marker in stated for x in unpacked(marker) if np.isfinite(x)]
     limits = unpacked(attrs.get("valid_range", []))
     if len(limits) != 2:
         ends = (("valid_min", -np.inf), ("valid_max", np.inf))
@@ -51,11 +51,11 @@ def declared(variable: xr.Variable) -> Declared:
     return Declared(tuple(markers), limits.min(), limits.max(), step, suspects)
 
 
-def _numbers(given: Any) -> Floats:
+def _numbers(attribute: Any) -> Floats:
     """Attributes are sometimes text, such as '-999.f' or '0, 100'."""
-    if isinstance(given, str):
-        given = [word.rstrip("f") for word in given.strip("[]").replace(",", " ").split()]
+    if isinstance(attribute, str):
+        attribute = [word.rstrip("f") for word in attribute.strip("[]").replace(",", " ").split()]
     try:
-        return np.array(given, float).ravel()
+        return np.array(attribute, float).ravel()
     except (TypeError, ValueError):
         return np.empty(0)

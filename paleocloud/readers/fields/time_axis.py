@@ -51,12 +51,12 @@ class Stamps:
 
 def find_time(field: xr.DataArray, candidates: list[str]) -> str | None:
     """Which of a field's dimensions is time."""
-    own = [dim for dim in candidates if _is_dated(field[dim].variable)]
+    dated = [dim for dim in candidates if _is_dated(field[dim].variable)]
     named = [dim for dim in candidates if dim.lower() in _NAMES or dim.lower().startswith("time")]
     beside = [
         str(c.dims[0]) for c in field.coords.values() if c.ndim == 1 and _is_dated(c.variable)
     ]
-    return next((dim for dim in (*own, *named, *beside) if dim in candidates), None)
+    return next((dim for dim in (*dated, *named, *beside) if dim in candidates), None)
 
 
 def _is_dated(axis: xr.Variable) -> bool:
@@ -72,16 +72,16 @@ def _age_scale(text: str) -> ages.Scale | None:
 
 def dating(dataset: xr.Dataset, dim: str) -> str | None:
     """The variable that dates the steps: NEMO, WRF and MPAS keep it beside the dimension."""
-    own = dataset.variables.get(dim)
-    if own is not None and (own.attrs.get("units") or own.dtype.kind not in "fiu"):
+    coord = dataset.variables.get(dim)
+    if coord is not None and (coord.attrs.get("units") or coord.dtype.kind not in "fiu"):
         return dim
     along = {str(k).lower(): str(k) for k, v in dataset.variables.items() if v.dims == (dim,)}
     others = [along[key] for key in _AUXILIARY if key in along and along[key] != dim]
     marked = [key for key in along.values() if key != dim and _is_dated(dataset.variables[key])]
-    counts = own is None or np.array_equal(own.values - own.values[:1], np.arange(own.size))
-    if own is not None and not (counts and own.size and own.values[0] in (0, 1)):
+    counts = coord is None or np.array_equal(coord.values - coord.values[:1], np.arange(coord.size))
+    if coord is not None and not (counts and coord.size and coord.values[0] in (0, 1)):
         return dim
-    return next(iter([*others, *marked]), None if own is None else dim)
+    return next(iter([*others, *marked]), None if coord is None else dim)
 
 
 def bounds_of(dataset: xr.Dataset, key: str) -> str | None:
@@ -238,9 +238,9 @@ def _from_calendar(values: Floats, since: re.Match[str], calendar: str) -> Stamp
     units = f"{unit}s since {year:04d}-{month:02d}-{day:02d}{since[6]}"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cftime.CFWarning)
-        found = cftime.num2date(values, units, calendar, has_year_zero=True)
-    years, months = np.array([(date.year, date.month) for date in found]).T
-    days = np.array([date.day + (date.hour + date.minute / 60) / 24 for date in found])
+        decoded = cftime.num2date(values, units, calendar, has_year_zero=True)
+    years, months = np.array([(date.year, date.month) for date in decoded]).T
+    days = np.array([date.day + (date.hour + date.minute / 60) / 24 for date in decoded])
     return Stamps(years, months, days, calendar, edge=bool((days == 1).all()))
 
 

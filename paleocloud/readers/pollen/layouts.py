@@ -49,7 +49,7 @@ def read_layout(
         data = text.as_utf8(data, urls.file_name(source), notes, encoding)
         delimiter = find_delimiter(data, known, required)
         if not is_upright(first_rows(split_rows(data, delimiter, name, False))):
-            delimiter = max("\t;,|", key=lambda each: _usual_length(data, each))
+            delimiter = max("\t;,|", key=lambda separator: _usual_length(data, separator))
         rows = split_rows(data, delimiter, name, True)
     rows = iter(rows)
     head = first_rows(rows)
@@ -57,7 +57,7 @@ def read_layout(
         if is_turned(head, required, known):
             return replace(turned(head, rows, name, known, notes), point_is_decimal=typed)
         if not best_header(head, known, required)[0]:
-            head, required = [each for each in head if any(each[1][1:])] or head, ()
+            head, required = [line for line in head if any(line[1][1:])] or head, ()
     table = table_from_rows(
         itertools.chain(head, rows), name, known, required, point_is_decimal=typed
     )

@@ -22,7 +22,7 @@ _SAMPLE: Aliases = {"sample_id": ("sample", "sample_name", "analysis_unit_id")}
 
 def _headings(table: Table, known: Aliases) -> dict[str, str]:
     others = list(table.others)
-    return {key: others[found[0]] for key, found in match_columns(others, known).items()}
+    return {key: others[positions[0]] for key, positions in match_columns(others, known).items()}
 
 
 def is_long(table: Table) -> bool:
@@ -31,10 +31,10 @@ def is_long(table: Table) -> bool:
 
 def widened(table: Table, notes: Notes) -> tuple[Table, list[str]]:
     """The table with a row a sample, and the headings that were its variables."""
-    found = _headings(table, {**_PAIR, **DESCRIPTORS})
-    about = {key: table.others[heading] for key, heading in found.items()}
+    headings = _headings(table, {**_PAIR, **DESCRIPTORS})
+    about = {key: table.others[heading] for key, heading in headings.items()}
     value = as_column(about.pop("value"))
-    rest = {h: column for h, column in table.others.items() if h not in found.values()}
+    rest = {h: column for h, column in table.others.items() if h not in headings.values()}
     ids = [h for h in _headings(table, _SAMPLE).values() if all(rest[h])]
     times = time_headings(list(rest))
     levels = [*times, *(h for h in rest if heading_key(h).startswith(("depth", "dataset")))]
@@ -59,7 +59,7 @@ def widened(table: Table, notes: Notes) -> tuple[Table, list[str]]:
         ),
     )
     variables = [{key: column[i] for key, column in about.items()} for i in examples.tolist()]
-    names, counts = [each["variable_name"] for each in variables], are_counts(variables)
+    names, counts = [entry["variable_name"] for entry in variables], are_counts(variables)
     if left := [name for name, count in zip(names, counts, strict=True) if not count]:
         notes.tell(f"{table.name}: not pollen counts, and not used: {listing(left)}.")
     used = [i for i, name in enumerate(names) if name and counts[i]]
@@ -81,6 +81,6 @@ def _groups(columns: Sequence[Sequence[str]], table: Table) -> tuple[np.ndarray,
     """The group of each row, where rows alike in these columns are one, and each group's first row."""
     group = np.zeros(len(table), int)
     for column in columns:
-        own = labels(column)
-        group = pd.factorize(group * (own.max() + 1) + own, size_hint=256)[0]
+        codes = labels(column)
+        group = pd.factorize(group * (codes.max() + 1) + codes, size_hint=256)[0]
     return group, np.unique(group, return_index=True)[1]

@@ -60,20 +60,20 @@ def sample_years(table: Table, asked: str | None, units: str | None, notes: Note
 
 
 def _heading(table: Table, asked: str | None) -> str | None:
-    found = time_headings(list(table.others))
+    times = time_headings(list(table.others))
     if asked:
         named = [h for h in table.others if h.lower() == asked.lower()] or [
-            h for h in found if asked.lower() in h.lower()
+            h for h in times if asked.lower() in h.lower()
         ]
         if len(named) != 1:
             raise InputError(
                 f"{table.name}: pollen.age = '{asked}' is no single column. "
-                f"{suggestion(asked, found or table.others)}"
+                f"{suggestion(asked, times or table.others)}"
             )
         return named[0]
-    calendar = [h for h in found if not is_radiocarbon(h)]
-    if found and not calendar:
-        raise _uncalibrated(table, found[0])
+    calendar = [h for h in times if not is_radiocarbon(h)]
+    if times and not calendar:
+        raise _uncalibrated(table, times[0])
     best = [h for h in calendar if heading_key(h) == "age"] or calendar
     if len(best) > 1:
         raise InputError(f"{table.name}: {listing(best)} could each be the age. Set pollen.age.")

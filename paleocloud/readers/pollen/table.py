@@ -98,7 +98,7 @@ class PollenTable:
         same = (
             [heading]
             if heading in others
-            else [own for own in others if heading_key(own) == heading_key(heading)]
+            else [other for other in others if heading_key(other) == heading_key(heading)]
         )
         if not same:
             raise InputError(
@@ -127,10 +127,10 @@ def _taxa(headings: Sequence[str], where: str, notes: Notes) -> dict[str, list[s
     for heading in filter(is_taxon, headings):
         repeats.setdefault(re.sub(r" #\d+$", "", heading), []).append(heading)
     taxa: dict[str, list[str]] = {}
-    for name, own in repeats.items():
+    for name, columns in repeats.items():
         if (key := taxon_key(name)) in taxa:
             notes.warn(f"{where}: '{taxa[key][0]}' and '{name}' are one taxon. The last is used.")
-        if len(own) > 1:
-            notes.tell(f"{where}: the {len(own)} series of {name} were added up.")
-        taxa[key] = own
+        if len(columns) > 1:
+            notes.tell(f"{where}: the {len(columns)} series of {name} were added up.")
+        taxa[key] = columns
     return taxa

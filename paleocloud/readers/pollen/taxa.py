@@ -45,13 +45,13 @@ def is_taxon(heading: str) -> bool:
 
 def are_counts(variables: Sequence[Mapping[str, str]]) -> list[bool]:
     """By their DESCRIPTORS. Where there is pollen, a taxon's stomata or seeds do not add to it."""
-    elements = [normalize("NFKC", each.get("element", "")).lower() for each in variables]
+    elements = [normalize("NFKC", about.get("element", "")).lower() for about in variables]
     pollen = [bool(re.search("pollen|spore", element)) for element in elements]
     has_pollen = any(pollen)
     return [
         (is_pollen or cells.is_missing(element) or (not has_pollen and is_taxon(element)))
-        and each.get("group", "").lower() not in _NO_TAXON_GROUPS
-        and not re.search("(?i)redeposit|rework|pre-?quat|spike|exotic", each.get("context", ""))
-        and not re.search("(?i)tablet", each.get("units", ""))
-        for each, element, is_pollen in zip(variables, elements, pollen, strict=True)
+        and about.get("group", "").lower() not in _NO_TAXON_GROUPS
+        and not re.search("(?i)redeposit|rework|pre-?quat|spike|exotic", about.get("context", ""))
+        and not re.search("(?i)tablet", about.get("units", ""))
+        for about, element, is_pollen in zip(variables, elements, pollen, strict=True)
     ]

@@ -29,8 +29,8 @@ _AGE_IN_RANGE = re.compile(r"[^/]*/([^/]*)/[^/]*")
 
 def _labels(row: Sequence[str]) -> dict[str, int]:
     """The position of each column that describes the variables, if this is the row that heads them."""
-    found = {key: at[0] for key, at in match_columns(row[: len(_LABELS) + 1], _LABELS).items()}
-    return found if "name" in found and len(found) > 1 else {}
+    positions = {key: at[0] for key, at in match_columns(row[: len(_LABELS) + 1], _LABELS).items()}
+    return positions if "name" in positions and len(positions) > 1 else {}
 
 
 def is_turned(head: Head, required: Sequence[str], known: Aliases) -> bool:

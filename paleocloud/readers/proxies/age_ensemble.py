@@ -68,8 +68,8 @@ def _misfit(years: Floats, samples: Samples) -> float:
 
 
 def _depth_heading(table: Table) -> str | None:
-    found = [heading for heading in table.others if "depth" in heading.lower()]
-    return min(found, key=len, default=None)
+    depths = [heading for heading in table.others if "depth" in heading.lower()]
+    return min(depths, key=len, default=None)
 
 
 def _members(model: Measured, notes: Notes) -> Floats:

@@ -64,12 +64,12 @@ def labels(offer: Offer, asked: Mapping[str, str]) -> dict[str, str]:
     """The columns that a study names, and those that describe a record."""
     chosen = {role: find(offer, role, heading) for role, heading in asked.items()}
     free = tuple(heading for heading in offer.units if heading not in chosen.values())
-    found = dict(_labels_among(free))
+    by_role = dict(_labels_among(free))
     # 'Proxy' also heads the measurements themselves.
     for role in ("proxy_type", "variable"):
-        if role in found and offer.is_numeric(found[role]):
-            del found[role]
-    return found | chosen
+        if role in by_role and offer.is_numeric(by_role[role]):
+            del by_role[role]
+    return by_role | chosen
 
 
 @lru_cache(256)
@@ -125,8 +125,8 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
 
 def _own_times(offer: Offer, dated: list[str], value: str) -> list[str]:
     """In a table of several series side by side, the times that go with this one."""
-    own = set(stem(value)) - {"mean", "median"}
-    if named := [h for h in dated if qualifiers(h) and qualifiers(h) <= own]:
+    value_words = set(stem(value)) - {"mean", "median"}
+    if named := [h for h in dated if qualifiers(h) and qualifiers(h) <= value_words]:
         return named
     order = list(offer.units)
     repeats = [

@@ -20,7 +20,7 @@ def flag(column: Json, key: str) -> bool | None:
 
 def listed_in(column: Json) -> dict[str, Version]:
     """The compilations that a column names, each with the latest version that had it."""
-    found: dict[str, Version] = {}
+    latest: dict[str, Version] = {}
     for entry in several(column.get("inCompilationBeta")) + several(column.get("inCompilation")):
         if isinstance(entry, dict):
             versions = tuple(map(str, several(entry.get("compilationVersion"))))
@@ -29,8 +29,8 @@ def listed_in(column: Json) -> dict[str, Version]:
             parts = (re.split(r"_v(?=\d)", part.strip()) for part in str(entry).split(","))
             pairs = [(name, tuple(rest)) for name, *rest in parts if not cells.is_missing(name)]
         for name, versions in pairs:
-            found[name] = max(_latest(versions), found.get(name, ()))
-    return found
+            latest[name] = max(_latest(versions), latest.get(name, ()))
+    return latest
 
 
 @cache
@@ -72,29 +72,29 @@ def compilations_of(files: Sequence[LipdFile], asked: str | None, notes: Notes) 
     if asked:
         return Compilations(latest, _named(asked, list(latest)), True)
     common = set(latest).intersection(*filter(None, named))
-    found = Compilations(latest, common.pop() if len(common) == 1 else None, False)
-    if found.leading and len(latest) > 1:
+    choice = Compilations(latest, common.pop() if len(common) == 1 else None, False)
+    if choice.leading and len(latest) > 1:
         notes.tell(
-            f"LiPD files: {found.title(found.leading)} chooses the records, as the only "
+            f"LiPD files: {choice.title(choice.leading)} chooses the records, as the only "
             "compilation that they share; `compilation` names another."
         )
-    if not found.leading and len(latest) > 1:
-        _note_rivals(files, found, notes)
-    return found
+    if not choice.leading and len(latest) > 1:
+        _note_rivals(files, choice, notes)
+    return choice
 
 
-def _note_rivals(files: Sequence[LipdFile], found: Compilations, notes: Notes) -> None:
+def _note_rivals(files: Sequence[LipdFile], compilations: Compilations, notes: Notes) -> None:
     """A zip or folder is taken for one compilation, so it must be clear which."""
     for file in (file for file in files if file.bundled):
-        held = list(filter(None, map(found.accepting, _columns(file))))
-        if held and set.intersection(*held) != set.union(*held):
+        accepted_by = list(filter(None, map(compilations.accepting, _columns(file))))
+        if accepted_by and set.intersection(*accepted_by) != set.union(*accepted_by):
             raise InputError(
-                f"{file.name}: the compilations {listing(sorted(set.union(*held)))} choose "
+                f"{file.name}: the compilations {listing(sorted(set.union(*accepted_by)))} choose "
                 'different columns. Name one, as in compilation = "NAME" under [proxies].'
             )
     if len(files) > 1:
         notes.warn(
-            f"LiPD files: the records of {listing(sorted(found.latest))} were all taken. Set "
+            f"LiPD files: the records of {listing(sorted(compilations.latest))} were all taken. Set "
             "`compilation` to keep those of one."
         )
 
@@ -114,8 +114,8 @@ def _bare(name: str) -> str:
 def _named(asked: str, known: list[str]) -> str:
     """'PAGES 2k' is enough for Pages2kTemperature."""
     exact = [name for name in known if _bare(name) == _bare(asked)]
-    found = exact or [name for name in known if _bare(name).startswith(_bare(asked))]
-    if len(found) != 1:
+    matches = exact or [name for name in known if _bare(name).startswith(_bare(asked))]
+    if len(matches) != 1:
         advice = suggestion(asked, known) if known else "They name none, so remove the key."
         raise InputError(f"proxies.compilation: no LiPD file names '{asked}'. {advice}")
-    return found[0]
+    return matches[0]

@@ -19,8 +19,8 @@ def files_of(path: str) -> list[str]:
         return urls.expand([path])
     fs, inner = urls.locate(path)
     with urls.reading(path):
-        held = [found[len(inner.rstrip("/")) :] for found in sorted(fs.find(inner))]
-    wanted = [name for name in held if name.lower().endswith(".lpd") and "/." not in name]
+        names = [file[len(inner.rstrip("/")) :] for file in sorted(fs.find(inner))]
+    wanted = [name for name in names if name.lower().endswith(".lpd") and "/." not in name]
     if not wanted:
         raise InputError(
             f"{urls.file_name(path)}: this folder holds no .lpd file. Name other files with a "

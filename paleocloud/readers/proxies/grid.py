@@ -57,7 +57,7 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
     extra = [str(dim) for dim in field.dims if dim not in grid.dims]
     time = _time_variable(dataset, field, extra, options, name)
     counts, year, step = _years(dataset, time, options, name, notes)
-    given = {
+    measures = {
         role: without_markers(
             _by_cell(dataset[chosen[role]], field, grid.dims, name),
             role,
@@ -68,7 +68,7 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
         for role in _MEASURES
         if role in chosen
     }
-    value, age_sd = given.pop("value"), given.pop("age_sd", None)
+    value, age_sd = measures.pop("value"), measures.pop("age_sd", None)
     lat, lon = grid.lat.ravel(), grid.lon.ravel()
 
     def require(good: np.ndarray, problem: Callable[[int], str]) -> None:
@@ -76,7 +76,7 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
             cell = (index := int(good.argmin())) // len(year)
             raise InputError(f"{name}, cell {place_name(lat[cell], lon[cell])}: {problem(index)}.")
 
-    sd, rule = spread(value, given, chosen, offer, require)
+    sd, rule = spread(value, measures, chosen, offer, require)
     if age_sd is not None:
         require(~(age_sd < 0), lambda _: f"{chosen['age_sd']} is negative. Correct it")
         age_sd = age_sd * (ages.years_per_unit(offer.label(chosen["age_sd"])) or step)

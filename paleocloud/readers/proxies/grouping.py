@@ -183,8 +183,8 @@ def _one_word(table: Table, key: str, codes: Ints) -> np.ndarray:
     """For each record, its first word. Its rows must agree on units, though some may leave them out."""
     numbers, words = _words(table, key)
     shared = np.zeros(codes.max() + 1, int)
-    given, first = np.unique(codes[numbers > 0], return_index=True)
-    shared[given] = numbers[numbers > 0][first]
+    with_word, first = np.unique(codes[numbers > 0], return_index=True)
+    shared[with_word] = numbers[numbers > 0][first]
     table.require(
         (numbers == 0) | (numbers == shared[codes]) | (key != "units"),
         lambda i: (

@@ -99,7 +99,7 @@ class Offer:
         return _side(heading) or _side(self.roles.get(heading, ""))
 
     def is_error(self, heading: str) -> bool:
-        bracket = heading.partition("(")[2] if self._has_a_plain_twin(heading) else ""
+        bracket = heading.partition("(")[2] if self._has_a_plain_namesake(heading) else ""
         marked = any(map(ERROR.fullmatch, self.said(heading) + words(bracket)))
         return (marked or self.units_of(heading) == "±") and not self.side(heading)
 
@@ -190,12 +190,12 @@ class Offer:
             )
         return candidates[0]
 
-    def _has_a_plain_twin(self, heading: str) -> bool:
+    def _has_a_plain_namesake(self, heading: str) -> bool:
         """'SST (1σ)' is an error only where another column is the SST."""
         if "(" not in heading:
             return False
-        twins = (h for h in self.units if h != heading and stem(h) == stem(heading))
-        return any(not any(map(ERROR.fullmatch, words(h))) for h in twins)
+        namesakes = (h for h in self.units if h != heading and stem(h) == stem(heading))
+        return any(not any(map(ERROR.fullmatch, words(h))) for h in namesakes)
 
     def _excused(self, heading: str) -> set[str]:
         """An ensemble's centre is a value, and so is a ring-width index."""

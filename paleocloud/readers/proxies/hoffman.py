@@ -46,9 +46,9 @@ def read_hoffman(sheets: Sheets, name: str, options: Options, notes: Notes) -> R
         )
     bounds = {} if options.columns.keys() & {"sd", *_BOUNDS} else _BOUNDS
     options = replace(options, columns={**_COLUMNS, **bounds, **options.columns})
-    each = Notes()
-    records = [_record(title, sheets[title], name, options, each) for title in wanted]
-    summarise(each, notes)
+    remarks = Notes()
+    records = [_record(title, sheets[title], name, options, remarks) for title in wanted]
+    summarise(remarks, notes)
     if others := [title for title in sheets if title not in wanted]:
         notes.tell(f"{name}: {counted(len(others), 'sheet')} not used: {listing(others)}.")
     return Reading(records)

@@ -73,10 +73,10 @@ def _name_heading(table: Table, options: Options) -> str | None:
 def _describing(records: Table, samples: Offer, options: Options) -> list[str]:
     """The columns that hold for every sample of a record. A sample's own errors come first."""
     offer = offer_of(records)
-    own = {samples.about_time(h) for h in samples.units if samples.is_error(h) or samples.side(h)}
-    errors = [h for h in records.others if offer.is_error(h) and offer.about_time(h) not in own]
-    found = labels(offer, _own_columns(records, options))
-    return [*errors, *(heading for role, heading in found.items() if role != "name")]
+    kinds = {samples.about_time(h) for h in samples.units if samples.is_error(h) or samples.side(h)}
+    errors = [h for h in records.others if offer.is_error(h) and offer.about_time(h) not in kinds]
+    by_role = labels(offer, _own_columns(records, options))
+    return [*errors, *(heading for role, heading in by_role.items() if role != "name")]
 
 
 def _melted(table: Table, names: Sequence[str], notes: Notes) -> Table:
@@ -119,8 +119,8 @@ def _numbers_of(table: Table, rows: np.ndarray) -> Sequence[int]:
 
 def _errors_of(series: list[str], spare: list[str], offer: Offer) -> dict[str, str]:
     """For each series, any column headed by its name and a word for error."""
-    found = {}
+    errors = {}
     for heading in filter(offer.is_error, spare):
         if owner := max(filter(heading.startswith, series), key=len, default=None):
-            found[owner] = heading
-    return found
+            errors[owner] = heading
+    return errors

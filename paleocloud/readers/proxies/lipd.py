@@ -84,8 +84,8 @@ def _read(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -
     offered = [c for _, about in file.measurements() for c in _columns(file, about, notes)]
     chosen, rule = _choose(offered, options.columns.get("value"), flags, file, notes)
     if not chosen:
-        held = listing(dict.fromkeys(column.heading for column in offered)) or "none"
-        detail = f"its columns are {held}; set `columns.value`"
+        headings = listing(dict.fromkeys(column.heading for column in offered)) or "none"
+        detail = f"its columns are {headings}; set `columns.value`"
         return Reading([], [Dropped(title, rule, name, archive, detail)])
     notes.tell(f"{name}: each column {rule} is a record.")
     lat, lon = _place(file.metadata["geo"] or {}, name)
@@ -104,8 +104,8 @@ def _read(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -
             reading.dropped.append(record.dropped("its table has no age or year"))
             continue
         if models:
-            own = _measured(column.table, column.metadata)
-            record = replace(record, samples=with_ensemble(record.samples, own, models, notes))
+            measured = _measured(column.table, column.metadata)
+            record = replace(record, samples=with_ensemble(record.samples, measured, models, notes))
         reading.records.append(record)
     return reading
 
@@ -165,13 +165,13 @@ def _choose(
         return _called(offered, asked, flags)
     leading = flags.leading
     if leading and (flags.asked or any(leading in listed_in(c.about) for c in offered)):
-        held = [c for c in offered if leading in flags.accepting(c.about)]
-        found = _values(held) or [
+        in_leading = [c for c in offered if leading in flags.accepting(c.about)]
+        columns = _values(in_leading) or [
             c for c in _values(offered) if flag(c.about, PAGES_FLAG) and not flags.asked
         ]
-        if found or flags.asked or file.bundled:
+        if columns or flags.asked or file.bundled:
             rule = f"in {flags.title(leading)}"
-            return found, rule if found else f"no column is {rule}"
+            return columns, rule if columns else f"no column is {rule}"
     usable = _values(offered)
     listed = [c for c in usable if flags.accepting(c.about)]
     if accepted := [c for c in usable if flag(c.about, PAGES_FLAG)]:
@@ -190,14 +190,14 @@ def _choose(
         c for c in allowed if flag(c.about, "isPrimary") or flag(c.about, "primaryTimeseries")
     ]
     warm = [c for c in allowed if c.is_temperature]
-    for rule, found in (
+    for rule, columns in (
         ("of temperatures", [c for c in warm if c in primary] or warm),
         ("marked as primary", primary),
         ("with a climate interpretation", [c for c in allowed if c.climate]),
         ("of measurements", allowed if len(usable) == 1 else []),
     ):
-        if found:
-            return found, rule
+        if columns:
+            return columns, rule
     return [], "no column stands out as the climate record"
 
 
@@ -229,8 +229,8 @@ def _of_compilations(
     listed: list[_Column], flags: Compilations, file: LipdFile, notes: Notes
 ) -> list[_Column]:
     """Where compilations differ over a file, its temperatures."""
-    held = [flags.accepting(column.about) for column in listed]
-    if set.intersection(*held) == (names := set.union(*held)):
+    accepted_by = [flags.accepting(column.about) for column in listed]
+    if set.intersection(*accepted_by) == (names := set.union(*accepted_by)):
         return listed
     notes.warn(
         f"{file.name}: the compilations {listing(sorted(names))} choose different columns, of which "

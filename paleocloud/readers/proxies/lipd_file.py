@@ -30,15 +30,15 @@ def several(value: Any) -> list[Any]:
 
 def members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
     """A zip's files by path. Many programs write a name in UTF-8 without saying so."""
-    found = {}
+    by_path = {}
     for member in archive.infolist():
         path = member.filename
         if not path.isascii() and not member.flag_bits & _UTF8_FLAG:
             with contextlib.suppress(UnicodeError):
                 path = path.encode("cp437").decode()
         if not ("__MACOSX" in path or posixpath.basename(path).startswith("._")):
-            found[unicodedata.normalize("NFC", path)] = member
-    return found
+            by_path[unicodedata.normalize("NFC", path)] = member
+    return by_path
 
 
 def unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo | None, where: str) -> bytes:
@@ -118,8 +118,8 @@ class LipdFile:
         return table, {h: column for h, (_, column) in zip(headings, columns, strict=True)}
 
     def _text(self, wanted: str, where: str, notes: Notes) -> str:
-        wanted, held = unicodedata.normalize("NFC", wanted), members(self.archive)
-        member = next((m for p, m in held.items() if wanted in (p, posixpath.basename(p))), None)
+        wanted, files = unicodedata.normalize("NFC", wanted), members(self.archive)
+        member = next((m for p, m in files.items() if wanted in (p, posixpath.basename(p))), None)
         return text.decode(unzipped(self.archive, member, where), where, notes)
 
 
@@ -137,10 +137,10 @@ class LipdZip:
 def open_lipd(data: bytes, name: str, notes: Notes) -> LipdFile | LipdZip | None:
     """A zip's content, unless it is something else."""
     archive = open_archive(data, name)
-    held = members(archive)
-    if inner := {path: held[path] for path in sorted(held) if path.lower().endswith(".lpd")}:
+    files = members(archive)
+    if inner := {path: files[path] for path in sorted(files) if path.lower().endswith(".lpd")}:
         return LipdZip(archive, inner)
-    return LipdFile.open(data, name, notes) if any(p.endswith(".jsonld") for p in held) else None
+    return LipdFile.open(data, name, notes) if any(p.endswith(".jsonld") for p in files) else None
 
 
 def _cells(

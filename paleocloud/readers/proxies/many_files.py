@@ -57,19 +57,19 @@ def read_files(
     flags = compilations_of(lipds, options.compilation, notes)
     readings = []
     for file in files:
-        own = Notes()
+        remarks = Notes()
         with failures.noted(file.name, file.named):
             match file.content:
                 case LipdFile() as lipd:
-                    readings.append((file.form, read_lipd(lipd, flags, options, own)))
+                    readings.append((file.form, read_lipd(lipd, flags, options, remarks)))
                 case Table() as table:
-                    readings.append((file.form, tidy_records(table, file.name, options, own)))
+                    readings.append((file.form, tidy_records(table, file.name, options, remarks)))
                 case Unplaced(error=error):
                     raise error
                 case Reading() as reading:
                     readings.append((file.form, reading))
-            notes.read += [*own.read, f"{file.name}: read as format {file.form}."]
-            notes.warnings += own.warnings
+            notes.read += [*remarks.read, f"{file.name}: read as format {file.form}."]
+            notes.warnings += remarks.warnings
     return [*readings, ("", Reading([], failures.dropped))]
 
 
@@ -126,10 +126,10 @@ def _opened(
 ) -> Iterator[_File]:
     seen = set()
     for path in paths:
-        found, bundled = files_of(path), is_folder(path)
-        for url in (url for url in found if url not in seen):
+        files, bundled = files_of(path), is_folder(path)
+        for url in (url for url in files if url not in seen):
             seen.add(url)
-            name, named = urls.file_name(url), len(found) == 1
+            name, named = urls.file_name(url), len(files) == 1
             with failures.noted(name, named):
                 kind, content = open_proxy_file(url, form, options, notes)
                 if isinstance(content, LipdZip):

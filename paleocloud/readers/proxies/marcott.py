@@ -48,19 +48,19 @@ def read_marcott(sheets: Sheets, name: str, options: Options, notes: Notes) -> R
             f"{name}: it lacks the layout of Marcott's workbook, with numbered cores in a sheet "
             f"{shakun.METADATA} and a sheet for each. Check `format` and `sheet`."
         )
-    metadata, reading, each = _metadata(sheets[shakun.METADATA]), Reading([]), Notes()
+    metadata, reading, remarks = _metadata(sheets[shakun.METADATA]), Reading([]), Notes()
     for title in wanted:
         about = _row_of(title, sheets[title], metadata, name)
         if cells.is_number(about["lat"]) and cells.is_number(about["lon"]):
             reading.records.append(
-                _record(title.strip(), sheets[title], about, name, options, each)
+                _record(title.strip(), sheets[title], about, name, options, remarks)
             )
         else:
             place = f"latitude '{about['lat']}', longitude '{about['lon']}'"
             reading.dropped.append(
                 Dropped(title.strip(), "it has no single place", name, "", place)
             )
-    summarise(each, notes)
+    summarise(remarks, notes)
     if anomalies := [record.name for record in reading.records if record.implied.offset]:
         notes.warn(f"{name}: {listing(anomalies)} are anomalies; other records are absolute.")
     return reading
@@ -69,8 +69,8 @@ def read_marcott(sheets: Sheets, name: str, options: Options, notes: Notes) -> R
 def _metadata(rows: list[list[str]]) -> list[dict[str, str]]:
     """The numbered rows; others carry on a reference, or are footnotes."""
     start = best_header(enumerate(rows), _KNOWN, _REQUIRED)[1]
-    found = match_columns(rows[start], _KNOWN)
-    said = [{key: row[at[0]].strip() for key, at in found.items()} for row in rows[start + 1 :]]
+    columns = match_columns(rows[start], _KNOWN)
+    said = [{key: row[at[0]].strip() for key, at in columns.items()} for row in rows[start + 1 :]]
     return [dict.fromkeys(_KNOWN, "") | about for about in said if about["number"].isdigit()]
 
 
@@ -80,13 +80,13 @@ def _row_of(
     """By the sheet's number, since several cores are spelt differently in the two places."""
     numbered = heading_key(rows[1][0]) == "uniqueid"
     key, wanted = ("number", rows[2][0]) if numbered else ("core", title)
-    found = [about for about in metadata if heading_key(about[key]) == heading_key(wanted)]
-    if len(found) != 1:
+    matches = [about for about in metadata if heading_key(about[key]) == heading_key(wanted)]
+    if len(matches) != 1:
         raise InputError(
-            f"{name}: {len(found)} rows of {shakun.METADATA} fit the sheet '{title}', so its place "
+            f"{name}: {len(matches)} rows of {shakun.METADATA} fit the sheet '{title}', so its place "
             "is unknown. Give it its row's number as its Unique ID."
         )
-    return found[0]
+    return matches[0]
 
 
 def _record(

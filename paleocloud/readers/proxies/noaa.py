@@ -74,10 +74,10 @@ def _data_rows(lines: list[str]) -> list[tuple[int, list[str]]]:
 
 def _variables(lines: list[str]) -> dict[str, list[str]]:
     """The nine parts of each variable's description, by its short name."""
-    found = (re.match(r"##\s*(\S+)\s+(.*)", line) for line in lines)
+    matches = (re.match(r"##\s*(\S+)\s+(.*)", line) for line in lines)
     return {
         line[1].lower(): [part.strip(' \t"') for part in [*line[2].split(","), *[""] * 9][:9]]
-        for line in found
+        for line in matches
         if line
     }
 

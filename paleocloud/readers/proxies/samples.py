@@ -33,11 +33,11 @@ def offer_of(
     @cache
     def is_numeric(heading: str) -> bool:
         filled = itertools.filterfalse(cells.is_missing, filter(None, table.others[heading]))
-        given = list(itertools.islice(filled, _CELLS_TRIED))
-        if given and all(map(cells.is_number, given)):
+        tried = list(itertools.islice(filled, _CELLS_TRIED))
+        if tried and all(map(cells.is_number, tried)):
             return True
-        given += itertools.islice(filled, _CELLS_TRIED**4)
-        return 2 * sum(map(cells.is_number, set(given))) > len(set(given))
+        tried += itertools.islice(filled, _CELLS_TRIED**4)
+        return 2 * sum(map(cells.is_number, set(tried))) > len(set(tried))
 
     stated = {heading: (units or {}).get(heading, "") for heading in table.others}
     return Offer(table.name, stated, is_numeric, archive, roles or {})
@@ -49,21 +49,21 @@ def read_samples(
     """Every row as a sample, and the table with its columns under our names."""
     asked = {role: heading for role, heading in options.columns.items() if role not in table}
     table = table.using(choose(offer, asked, notes))
-    given = {
+    measures = {
         role: _measured(table, role, offer, notes)
         for role in ("value", "sd", "lower", "upper")
         if role in table
     }
-    value = given.pop("value")
+    value = measures.pop("value")
     try:
-        sd, rule = spread(value, given, table.headings, offer, table.require)
+        sd, rule = spread(value, measures, table.headings, offer, table.require)
     except InputError as error:
-        if not offer.archive or asked.keys() & given.keys():
+        if not offer.archive or asked.keys() & measures.keys():
             raise
         # Nobody can be asked to correct a published file.
         sd, rule = np.full(len(value), np.nan), "no error column"
         notes.warn(
-            f"{table.name}: {quoted([table.headings[role] for role in given])} cannot be its "
+            f"{table.name}: {quoted([table.headings[role] for role in measures])} cannot be its "
             f"errors, and went unused ({str(error).partition(': ')[2].partition('. ')[0]})."
         )
     counts, year, age_sd, timing = _times(table, offer, options, notes)

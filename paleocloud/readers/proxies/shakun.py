@@ -60,9 +60,9 @@ def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Re
             f"{name}: columns.age = '{asked}' is in no sheet. Choose '{PUBLISHED}', "
             "'Marine04 age' or 'Marine09 age'."
         )
-    each = Notes()
-    records = [_record(title, *tables[title], metadata, name, options, each) for title in wanted]
-    summarise(each, notes)
+    remarks = Notes()
+    records = [_record(title, *tables[title], metadata, name, options, remarks) for title in wanted]
+    summarise(remarks, notes)
     if anomalies := [title for title in wanted if title.startswith(_ANOMALIES)]:
         notes.warn(f"{name}: {listing(anomalies)} are anomalies; other records are absolute.")
     return Reading(records)
@@ -128,8 +128,8 @@ def _row_of(title: str, metadata: Table) -> int:
     core, hint = (_bare(parts[1]), _bare(parts[2] or parts[3] or "")) if parts else ("", "")
     column = {key: list(map(_bare, cells)) for key, cells in metadata.columns.items()}
     names = [
-        given or location
-        for given, location in zip(column["core"], column["location"], strict=True)
+        core_name or location
+        for core_name, location in zip(column["core"], column["location"], strict=True)
     ]
     rows = [i for i, known in enumerate(names) if core in known]
     rows = [i for i in rows if hint in column["proxy"][i] + column["reference"][i]] or rows

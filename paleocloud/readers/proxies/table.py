@@ -30,7 +30,7 @@ def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> R
     if "units" in table or "variable" in table:
         records = [_within_range(record, table.name, notes) for record in records]
     if "name" in table:
-        _note_twins(records, table.name, notes)
+        _note_duplicates(records, table.name, notes)
     return Reading(records)
 
 
@@ -41,17 +41,17 @@ def _within_range(record: Record, where: str, notes: Notes) -> Record:
     return replace(record, samples=replace(record.samples, value=value))
 
 
-def _note_twins(records: list[Record], where: str, notes: Notes) -> None:
+def _note_duplicates(records: list[Record], where: str, notes: Notes) -> None:
     """Names at one place that differ only in case or punctuation are probably one record."""
     seen: dict[tuple[str, float, float], str] = {}
-    twins = []
+    duplicates = []
     for record in records:
         spelling = re.sub(r"\W+", "", unicodedata.normalize("NFKC", record.name).casefold())
         if (
             first := seen.setdefault((spelling, record.lat, record.lon), record.name)
         ) != record.name:
-            twins.append(f"'{first}' and '{record.name}'")
-    if twins:
+            duplicates.append(f"'{first}' and '{record.name}'")
+    if duplicates:
         notes.warn(
-            f"{where}: {listing(twins, 3)} are separate records. Spell them alike if they are one."
+            f"{where}: {listing(duplicates, 3)} are separate records. Spell them alike if they are one."
         )

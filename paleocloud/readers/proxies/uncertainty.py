@@ -39,8 +39,8 @@ def value_errors(offer: Offer, chosen: Mapping[str, str], notes: Notes) -> dict[
     mine = [h for h in errors if _belongs(offer, h, value)]
     beside = [h for h in offer.after(value) if h in errors]
     plain = [h for h in mine if h == "sd" and "sd #2" not in errors]
-    if found := plain or beside or [h for h in mine if _subject(h)] or mine:
-        sd = offer.one("sd", found, Notes())
+    if candidates := plain or beside or [h for h in mine if _subject(h)] or mine:
+        sd = offer.one("sd", candidates, Notes())
         leader = _follows(offer, sd) or value
         unsure = not (_subject(sd) or plain or offer.agree_in_units(sd, value))
         if unsure and leader != value and offer.could_be_value(leader):
@@ -57,9 +57,9 @@ def value_errors(offer: Offer, chosen: Mapping[str, str], notes: Notes) -> dict[
     away = {h: abs((sigmas(offer.described(h)) or 2) - 2) for h in bounds}
     return {
         side: offer.one(
-            side, [h for h in found if away[h] == min(map(away.__getitem__, found))], Notes()
+            side, [h for h in headings if away[h] == min(map(away.__getitem__, headings))], Notes()
         )
-        for side, found in sides.items()
+        for side, headings in sides.items()
     }
 
 
@@ -108,8 +108,8 @@ def time_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
         or _follows(offer, h) in times
         or not offer.archive
     ]
-    found = [h for h in beside if h in named] or (loose if len(named) == 1 else []) or beside
-    return {"age_sd": found[0]} if times and found else {}
+    candidates = [h for h in beside if h in named] or (loose if len(named) == 1 else []) or beside
+    return {"age_sd": candidates[0]} if times and candidates else {}
 
 
 def spread(

@@ -53,7 +53,7 @@ def from_wide(
     time = next(filter(is_time_heading, [header[0], *(row[0] for row in about.values())]), "")
     if not time and not any(map(is_time_heading, header)):
         time = options.columns.get("year") or options.columns.get("age") or "time"
-    (below, units), *rest = [each for each in head if each[0] > top] or [(top, [""])]
+    (below, units), *rest = [line for line in head if line[0] > top] or [(top, [""])]
     if is_units_row(units, [row for _, row in rest]) and not match_columns(units[:1], LABELS):
         time = with_units([time], units[:1])[0]
         header = [
@@ -61,7 +61,7 @@ def from_wide(
             for h, u in itertools.zip_longest(header, units, fillvalue="")
         ]
         about[below] = ["units", *(cell.strip("()[]") for cell in units[1:])]
-    data = (each for each in rows() if each[0] >= start and each[0] not in (top, *about))
+    data = (line for line in rows() if line[0] >= start and line[0] not in (top, *about))
     first = list(itertools.islice(data, 1))
     described = [
         row for row in about.values() if any(row[1:]) and not (first and is_time_heading(row[0]))
@@ -79,7 +79,7 @@ def from_wide(
 def _names_row(head: list[Row], known: Aliases, name: str) -> tuple[Row, int]:
     """The row that names the records, and the number of the first row that is no title."""
     labels = [row[0] for _, row in head]
-    place = min(found[0] for found in match_columns(labels, known).values())
+    place = min(positions[0] for positions in match_columns(labels, known).values())
     named = match_columns(labels, {"name": LABELS["name"]}).get("name")
     top = (
         named[0]
@@ -102,7 +102,7 @@ def _starts_a_sample(cell: str) -> bool:
 def _turned(rows: list[list[str]], name: str, typed: bool, known: Aliases) -> Table:
     """The describing rows as a table of records, without columns such as depth or remarks."""
     labels, *columns = itertools.zip_longest(*rows, fillvalue="")
-    places = [found[0] for found in match_columns(labels, known).values()]
+    places = [positions[0] for positions in match_columns(labels, known).values()]
     placed = [
         (number, column)
         for number, column in enumerate(columns, 2)

@@ -84,12 +84,12 @@ def doubt_long_rows(body: Body, header: Sequence[str], name: str) -> list[str]:
     if not long.any():
         return []
     others = [list(body.row(i)) for i in np.flatnonzero(~long)[:_COMPARED].tolist()]
-    given = [[c for c in column if not cells.is_missing(c)] for column in zip(*others, strict=True)]
-    for position, known in enumerate(given):
+    texts = [[c for c in column if not cells.is_missing(c)] for column in zip(*others, strict=True)]
+    for position, known in enumerate(texts):
         if not known or not all(map(cells.is_number, known)):
             continue
         # In a slipped row a word stands among numbers, and the numbers run on too far.
-        beyond = [p for p in range(position + 1, len(given)) if not given[p]]
+        beyond = [p for p in range(position + 1, len(texts)) if not texts[p]]
         for i in np.flatnonzero(long & body.codes[:, beyond].any(axis=1)).tolist():
             row = body.row(i)
             if _is_word(row[position]) and any(cells.is_number(row[p]) for p in beyond):

@@ -57,12 +57,12 @@ def _whole(text: str) -> int:
 
 def _orders(texts: Iterable[str]) -> set[int]:
     """Where the day comes, 0 or 1, in the dates that end in a year and can be read only one way."""
-    found = set()
+    orders = set()
     for match in filter(None, map(_YEAR_LAST.fullmatch, texts)):
         for i, part in enumerate(match.groups()[:2]):
             if part.isalpha() or int(part) > 12:
-                found.add(1 - i if part.isalpha() else i)
-    return found
+                orders.add(1 - i if part.isalpha() else i)
+    return orders
 
 
 def _date(text: str, orders: set[int]) -> tuple[int, int, int]:

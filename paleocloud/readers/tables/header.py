@@ -28,14 +28,14 @@ def heading_key(heading: str) -> str:
 def distinct(labels: Iterable[str]) -> list[str]:
     """The labels, with repeats numbered: 'sd', 'sd #2'."""
     counts: Counter[str] = Counter()
-    found: dict[str, None] = {}
+    unique: dict[str, None] = {}
     for label in labels:
         numbered = label
-        while numbered in found:
+        while numbered in unique:
             counts[label] += 1
             numbered = f"{label} #{counts[label] + 1}"
-        found[numbered] = None
-    return list(found)
+        unique[numbered] = None
+    return list(unique)
 
 
 def find_delimiter(content: str | bytes, known: Aliases, required: Sequence[str]) -> str:
@@ -83,16 +83,16 @@ def match_columns(header: Sequence[str], known: Aliases) -> dict[str, list[int]]
     """For each known column, the positions of its best heading."""
     header = [cells.tidy(heading) for heading in header]
     keys = [heading_key(heading) for heading in header]
-    found: dict[str, list[int]] = {}
+    matches: dict[str, list[int]] = {}
     for column, aliases in known.items():
         for alias in (column, *aliases) if column[0] != "=" else aliases:
             exact = [i for i, heading in enumerate(header) if heading == alias]
             wanted = heading_key(alias)
             loose = [i for i, key in enumerate(keys) if key and key == wanted]
             if exact or loose:
-                found[column.lstrip("=")] = exact or loose
+                matches[column.lstrip("=")] = exact or loose
                 break
-    return found
+    return matches
 
 
 def best_header(rows: Rows, known: Aliases, required: Sequence[str]) -> tuple[int, int]:

@@ -254,20 +254,20 @@ def table_from_rows(
         raise InputError(f"{name}: the file is empty. It needs the columns {listing(required)}.")
     start = best_header(head, known, required)[1]
     (number, header), below = head[start], head[start + 1 :]
-    found = match_columns(header, known)
+    matches = match_columns(header, known)
     place = f"{name}, row {number}"
-    if missing := [column for column in required if column not in found]:
+    if missing := [column for column in required if column not in matches]:
         raise InputError(
             f"{place}: no column is headed {listing(missing)}. The headings are "
             f"{listing(filter(None, header)) or 'empty'}. Rename a column, or add a header row."
         )
-    _require_single(found, header, place)
+    _require_single(matches, header, place)
     units = below[0][1] if below else []
     has_units = is_units_row(units, [row for _, row in below[1:]])
     body = read_body(itertools.chain(below[has_units:], rows), header, name)
     columns = list(map(body.column, range(len(header))))
     headings = with_units(header, units) if has_units else header
-    table = _assembled(name, found, headings, columns, body.numbers)
+    table = _assembled(name, matches, headings, columns, body.numbers)
     doubts = doubt_long_rows(body, header, name)
     return replace(table, point_is_decimal=point_is_decimal, doubts=doubts)
 
@@ -280,31 +280,31 @@ def table_of_columns(
     known: Aliases,
 ) -> Table:
     """A table from columns that a reader has gathered itself."""
-    found = match_columns(header, known)
-    _require_single(found, header, name)
-    return _assembled(name, found, header, columns, rows)
+    matches = match_columns(header, known)
+    _require_single(matches, header, name)
+    return _assembled(name, matches, header, columns, rows)
 
 
-def _require_single(found: Mapping[str, list[int]], header: Sequence[str], place: str) -> None:
-    for column, positions in found.items():
+def _require_single(matches: Mapping[str, list[int]], header: Sequence[str], place: str) -> None:
+    for column, positions in matches.items():
         if len(positions) > 1:
-            twins = listing(header[i] for i in positions)
-            raise InputError(f"{place}: {twins} could each be {column}. Remove or rename one.")
+            duplicates = listing(header[i] for i in positions)
+            raise InputError(f"{place}: {duplicates} could each be {column}. Remove or rename one.")
 
 
 def _assembled(
     name: str,
-    found: Mapping[str, list[int]],
+    matches: Mapping[str, list[int]],
     header: Sequence[str],
     columns: Sequence[Sequence[str]],
     rows: Sequence[int],
 ) -> Table:
-    used = {i for (i,) in found.values()}
+    used = {i for (i,) in matches.values()}
     spare = [i for i, heading in enumerate(header) if heading and i not in used]
     return Table(
         name,
-        {column: columns[i] for column, (i,) in found.items()},
-        {column: header[i] for column, (i,) in found.items()},
+        {column: columns[i] for column, (i,) in matches.items()},
+        {column: header[i] for column, (i,) in matches.items()},
         dict(zip(distinct(header[i] for i in spare), (columns[i] for i in spare), strict=True)),
         rows,
     )
@@ -313,7 +313,7 @@ def _assembled(
 def first_rows(rows: Rows) -> list[tuple[int, list[str]]]:
     """The rows with content among which a header may be, tidied. An iterator keeps the rest."""
     tidied = ((number, list(map(cells.tidy, row))) for number, row in rows)
-    return list(itertools.islice((each for each in tidied if any(each[1])), HEADER_WITHIN))
+    return list(itertools.islice((line for line in tidied if any(line[1])), HEADER_WITHIN))
 
 
 def table_under(rows: Rows, name: str, *, point_is_decimal: bool = False) -> Table:
