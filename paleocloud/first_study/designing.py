@@ -13,14 +13,14 @@ _MOST_CELLS, _MOST_CANDIDATES, _LEAST_YEARS, _COUNT = 20_000, 2_600, 20, 10
 
 
 def draft_design(draft: Draft, fields: list[FieldSet], tables: Tables) -> None:
-    series = [each for each in fields if each.years]
+    series = [field for field in fields if field.years]
     if series:
         _gridded(draft, series[0], _MOST_CELLS if tables.sites else _MOST_CANDIDATES)
     elif tables.stations:
         _stations(draft, tables.stations)
     else:
         raise InputError(
-            f"{listing(urls.file_name(each.first.path) for each in fields)}: no field runs through "
+            f"{listing(urls.file_name(field.first.path) for field in fields)}: no field runs through "
             "time, which a design needs. Add one, or add proxies to reconstruct from."
         )
     open_errors = True

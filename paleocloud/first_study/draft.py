@@ -74,10 +74,10 @@ def _comment(text: str) -> list[str]:
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key) for key in value)
-        pairs = (f"{key} = {_value(own)}" for key, own in zip(keys, value.values(), strict=True))
+        pairs = (f"{key} = {_value(item)}" for key, item in zip(keys, value.values(), strict=True))
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
-        items = [_value(each) for each in value]
+        items = [_value(item) for item in value]
         if sum(map(len, items)) < 70:
             return f"[{', '.join(items)}]"
         return "[\n" + "".join(f"    {item},\n" for item in items) + "]"

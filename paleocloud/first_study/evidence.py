@@ -82,10 +82,10 @@ def of_pollen(draft: Draft, tables: Tables) -> Evidence:
     draft.set_paths("pollen", "fossil", tables.fossil, "It shares its taxa with the modern table.")
     draft.set("pollen", "modern", next(iter(tables.modern)), "It has taxa and a climate.")
     try:
-        each = [PollenTable.read(urls.absolute(p), Notes()).sites({})[1:] for p in tables.fossil]
+        places = [PollenTable.read(urls.absolute(p), Notes()).sites({})[1:] for p in tables.fossil]
     except InputError:  # the study's own check says what is lacking
         return Evidence("air", False, _period(tables.fossil), None)
-    return Evidence("air", False, _period(tables.fossil), box_around(*np.hstack(each)))
+    return Evidence("air", False, _period(tables.fossil), box_around(*np.hstack(places)))
 
 
 def climate_column(tables: Tables, kind: str) -> str | None:

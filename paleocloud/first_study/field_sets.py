@@ -83,21 +83,21 @@ def gathered(files: list[Gridded]) -> list[FieldSet]:
     groups = defaultdict(list)
     for file in files:
         # Data sets of instruments, and whole ensembles, differ in more than their dates.
-        own = re.sub(r"\d{4,}", "", file.path) if file.observed or file.members else ""
-        groups[file.variable, file.role, file.period, own].append(file)
+        source = re.sub(r"\d{4,}", "", file.path) if file.observed or file.members else ""
+        groups[file.variable, file.role, file.period, source].append(file)
     sets = [FieldSet(group) for group in groups.values()]
-    controls, found = [each for each in sets if each.first.role == "control"], []
-    for each in (each for each in sets if each.first.role == "field"):
+    controls, fields = [field_set for field_set in sets if field_set.first.role == "control"], []
+    for field in (field for field in sets if field.first.role == "field"):
         alike = (
             control
             for control in controls
-            if control.first.variable == each.first.variable
-            and control.first.period in (None, each.first.period)
-            and control.members == each.members
+            if control.first.variable == field.first.variable
+            and control.first.period in (None, field.first.period)
+            and control.members == field.members
         )
-        found.append(replace(each, control=next(alike, None)))
-    paired = {id(each.control) for each in found}
-    return found + [control for control in controls if id(control) not in paired]
+        fields.append(replace(field, control=next(alike, None)))
+    paired = {id(field.control) for field in fields}
+    return fields + [control for control in controls if id(control) not in paired]
 
 
 def box_around(lat: Floats, lon: Floats) -> Box | None:
@@ -116,7 +116,7 @@ def limit_size(
     draft: Draft, fields: dict[str, FieldSet], most: int, box: Box | None = None
 ) -> None:
     """Cut fields of over `most` cells to the `box`, and regrid them if that is not enough."""
-    lead = max(fields.values(), key=lambda each: each.first.grid.lat.size)
+    lead = max(fields.values(), key=lambda field: field.first.grid.lat.size)
     if lead.first.grid.lat.size <= most or lead.first.grid.names is not None:
         return
     box = box if box and lead.cells_within(box).size else None

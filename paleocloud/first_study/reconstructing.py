@@ -22,15 +22,15 @@ _LEAST_OVERLAP, _STEPS, _SLICE_YEARS, _USUAL_ERROR = 15, 15, 1000, 2
 def draft_reconstruction(
     draft: Draft, fields: list[FieldSet], tables: Tables, climatologies: list[Gridded]
 ) -> Evidence:
-    kinds = {each.first.kind for each in fields}
+    kinds = {field.first.kind for field in fields}
     if tables.fossil:
         evidence = records.of_pollen(draft, tables)
     else:
         evidence = records.of_proxies(draft, tables.proxies, kinds)
-    fields = sorted(fields, key=lambda each: _misfit(each, evidence))
+    fields = sorted(fields, key=lambda field: _misfit(field, evidence))
     if not evidence.anomalies:
         today = [f.control for f in fields if f.control and f.first.kind == fields[0].first.kind]
-        fields = [replace(each, control=None) for each in fields] + today
+        fields = [replace(field, control=None) for field in fields] + today
     lead = fields[0]
     if lead.years and (evidence.spans is not None or not lead.members):
         chosen = _kalman(draft, lead, fields[1:], evidence)
@@ -85,7 +85,7 @@ def _kalman(
     last = _period(draft, evidence, spans)
     rain = prior.first.kind == "rain"
     alike = (f for f in (*others, prior) if f.years and (f.first.kind == "rain") == rain)
-    known = next((each for each in alike if each.first.observed), None)
+    known = next((field for field in alike if field.first.observed), None)
     first, last = (known.years[0], min(known.years[1], last)) if known and known.years else (0, 0)
     if known and last - first >= _LEAST_OVERLAP:
         name = prior.name if known is prior else "observed"
@@ -126,11 +126,11 @@ def _ends(fields: list[FieldSet], spans: Floats) -> tuple[FieldSet, FieldSet] | 
     first, last = PRESENT - np.median(spans, axis=1)
     margin = (first - last) / 2
     by_age = {
-        age: each
-        for each in reversed(fields)
-        if each.members
-        and each.first.variable == fields[0].first.variable
-        and (age := _age(each)) is not None
+        age: field
+        for field in reversed(fields)
+        if field.members
+        and field.first.variable == fields[0].first.variable
+        and (age := _age(field)) is not None
         and last - margin <= age <= first + margin
     }
     return (by_age[max(by_age)], by_age[min(by_age)]) if len(by_age) > 1 else None
@@ -140,8 +140,8 @@ def _space_time(
     draft: Draft, start: FieldSet, end: FieldSet, evidence: Evidence
 ) -> dict[str, FieldSet]:
     ages, chosen = [_age(start) or 0, _age(end) or 0], {"start": start, "end": end}
-    for (name, each), age in zip(chosen.items(), ages, strict=True):
-        each.write(draft, name, f"By its name, an ensemble of {age:,} BP.")
+    for (name, field), age in zip(chosen.items(), ages, strict=True):
+        field.write(draft, name, f"By its name, an ensemble of {age:,} BP.")
     limit_size(draft, chosen, _MOST_CELLS_THROUGH_TIME, evidence.box)
     _calibrated(draft, "space-time", "The records are dated, and lie between two ensembles.")
     for key, value in {"field": start.name, "start": "start", "end": "end", "ages": ages}.items():
@@ -160,9 +160,9 @@ def _time_slice(
     chosen = {lead.name: lead}
     if tables.fossil and lead.first.kind != "rain" and records.climate_column(tables, "rain"):
         alike = (f for f in fields if f.first.kind == "rain" and _age(f) == _age(lead))
-        chosen |= {each.name: each for each in list(alike)[:1]}
-    for name, each in chosen.items():
-        each.write(draft, name, "The prior: several models of one period.")
+        chosen |= {field.name: field for field in list(alike)[:1]}
+    for name, field in chosen.items():
+        field.write(draft, name, "The prior: several models of one period.")
     limit_size(draft, chosen, _MOST_CELLS // len(chosen) ** 2, evidence.box)
     _calibrated(draft, "time-slice", "The field is an ensemble of one period.")
     if len(chosen) > 1:

@@ -39,31 +39,31 @@ class Tables:
 
 def sort_tables(paths: list[str], *, need_field: bool) -> Tables:
     """With `need_field`, no other file holds one, so series without errors are stations'."""
-    found, contents = Tables(), dict[str, object]()
+    tables, contents = Tables(), dict[str, object]()
     for path in paths:
         url = urls.absolute(path)
         try:
             contents[path] = is_folder(url) or open_proxy_file(url, None, Options(), Notes())[1]
         except InputError as error:
             contents[path] = error  # it may yet be pollen, which has layouts of its own
-    _take_pollen(contents, found)
+    _take_pollen(contents, tables)
     joined = any(isinstance(content, Unplaced) for content in contents.values())
     for path, content in contents.items():
         if isinstance(content, InputError):
             raise content
         if not isinstance(content, Table) or joined:
-            found.proxies.append(path)
+            tables.proxies.append(path)
             continue
         keys, records = {heading_key(h).replace("_", "") for h in content.others}, _records(content)
         dated = any(record.samples.counts != "none" for record in records)
         errors = any(np.isfinite(record.samples.sd).any() for record in records)
         if need_field and keys & _DATES and not errors:
-            found.stations[path] = _measured(content)
+            tables.stations[path] = _measured(content)
         elif (keys & _OF_SITES or not (dated or errors or "value" in keys)) and _lists_sites(path):
-            found.sites.append(path)
+            tables.sites.append(path)
         else:
-            found.proxies.append(path)
-    return found
+            tables.proxies.append(path)
+    return tables
 
 
 def _records(table: Table) -> list[Record]:
@@ -86,7 +86,7 @@ def _measured(table: Table) -> list[str]:
     return headings[last + 1 :]
 
 
-def _take_pollen(contents: dict[str, object], found: Tables) -> None:
+def _take_pollen(contents: dict[str, object], sorted_tables: Tables) -> None:
     """A modern table has a climate, and shares its other columns with the fossil ones."""
     climate = {heading for headings in CLIMATE.values() for heading in headings}
     tables = {p: c for p, c in contents.items() if isinstance(c, Table | Unplaced | InputError)}
@@ -98,9 +98,9 @@ def _take_pollen(contents: dict[str, object], found: Tables) -> None:
         taxa = _taxa(path, columns)
         fossil = [p for p in tables if p != path and len(taxa & _taxa(p, [])) >= _LEAST_TAXA]
         if fossil:
-            found.modern, found.fossil = {path: columns}, fossil
-            for each in (path, *fossil):
-                del contents[each]
+            sorted_tables.modern, sorted_tables.fossil = {path: columns}, fossil
+            for pollen_path in (path, *fossil):
+                del contents[pollen_path]
             return
 
 

@@ -42,7 +42,7 @@ def drafted(patterns: Sequence[str]) -> tuple[Draft, xr.Dataset | None]:
         draft_design(draft, fields, tables)
     _with_areas(draft, files)
     _note_unused(draft, paths, files)
-    left_out = {path for each in draft.unused.values() for path in each}
+    left_out = {path for unused in draft.unused.values() for path in unused}
     first = next(path for path in (*records, *tables.sites, *paths) if path not in left_out)
     draft.set("", "name", plain_name(urls.file_name(first).split(".")[0], "study"))
     order = ("", "fields", "sites", "proxies", "pollen", "design", "reconstruct", "validate")
@@ -81,31 +81,31 @@ def check(draft: Draft, proxies: xr.Dataset | None) -> None:
 
 def _paths(patterns: Sequence[str]) -> list[str]:
     """Each file once, as it was named; a pattern that no shell expanded is expanded here."""
-    found = dict[str, str]()
+    by_url = dict[str, str]()
     for pattern in patterns:
         url = urls.absolute(pattern)
         for match in urls.expand([url]):
             relative = not (urls.is_url(match) or os.path.isabs(pattern))
-            found.setdefault(match, os.path.relpath(match) if relative else match)
-    for path in found.values():
+            by_url.setdefault(match, os.path.relpath(match) if relative else match)
+    for path in by_url.values():
         if any("\ud800" <= letter <= "\udfff" for letter in path):
             raise InputError(
                 f"{path!a}: a study cannot hold a name that is not Unicode. Rename it."
             )
-    return list(found.values())
+    return list(by_url.values())
 
 
 def _named(value: object) -> list[str]:
     return [
-        each for each in (value if isinstance(value, list) else [value]) if isinstance(each, str)
+        item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
     ]
 
 
 def _with_areas(draft: Draft, files: dict[str, Gridded]) -> None:
     for section, keys in draft.sections.items():
-        own = files.get(_named(keys["path"][0])[0]) if section.startswith("fields.") else None
+        field = files.get(_named(keys["path"][0])[0]) if section.startswith("fields.") else None
         for path, file in files.items():
-            if own and file.role == "area" and own.grid.matches(file.grid):
+            if field and file.role == "area" and field.grid.matches(file.grid):
                 draft.set(section, "area", path, "The areas of this grid's cells.")
 
 
