@@ -30,16 +30,16 @@ def clean(
         log.info(
             "Staged data and results are spared while a run is live: %s.", listing(sorted(live))
         )
-    found = retrying(lambda: cleaning.leftovers(url, keep))
-    rows = [[each.path, size_text(each.size), each.why] for each in found]
-    print(columns(["path", "size", "what"], rows) if found else "Nothing to remove.")
-    agreed = yes or (found and sys.stdin.isatty() and typer.confirm("Remove these?"))
+    leftovers = retrying(lambda: cleaning.leftovers(url, keep))
+    rows = [[leftover.path, size_text(leftover.size), leftover.why] for leftover in leftovers]
+    print(columns(["path", "size", "what"], rows) if leftovers else "Nothing to remove.")
+    agreed = yes or (leftovers and sys.stdin.isatty() and typer.confirm("Remove these?"))
     if agreed and files.exists(url):  # even with nothing to remove, it mends the catalogue
         publishing.require_writable(url)
-        removed = retrying(lambda: cleaning.remove(url, found, keep))
-        if found:
-            print(f"Removed {size_text(sum(each.size for each in removed))}.")
-    elif found:
+        removed = retrying(lambda: cleaning.remove(url, leftovers, keep))
+        if leftovers:
+            print(f"Removed {size_text(sum(leftover.size for leftover in removed))}.")
+    elif leftovers:
         print("Nothing was removed; --yes removes these.")
 
 
@@ -74,13 +74,13 @@ def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
     from paleocloud.report.summary import summary
     from paleocloud.store import files
 
-    found = _find(store, name, run_id)
-    result = opened(found.open)
+    run = _find(store, name, run_id)
+    result = opened(run.open)
     warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
         summary(result),
         "\n".join(warnings),
-        places(found.url, found.report if files.exists(found.report) else None),
+        places(run.url, run.report if files.exists(run.report) else None),
     )
     print(*filter(None, parts), sep="\n\n")
 
@@ -90,10 +90,10 @@ def report(name: Name, store: Store = None, run_id: RunId = None) -> None:
     from paleocloud.pipeline.steps import write_report
     from paleocloud.store.publishing import require_writable
 
-    found = _find(store, name, run_id)
-    require_writable(found.store)
-    write_report(found)
-    print(redact(found.report))
+    run = _find(store, name, run_id)
+    require_writable(run.store)
+    write_report(run)
+    print(redact(run.report))
 
 
 def export(
@@ -106,9 +106,9 @@ def export(
     from paleocloud.remote import urls
     from paleocloud.store.export import export
 
-    found = _find(store, name, run_id)
-    result = found.open()
-    groups = {group: found.open(group) for group in found.groups()}
+    run = _find(store, name, run_id)
+    result = run.open()
+    groups = {group: run.open(group) for group in run.groups()}
     export(result, urls.absolute(file), groups)
     print(redact(urls.absolute(file)))
 

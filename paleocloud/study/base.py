@@ -70,13 +70,13 @@ class MethodSection(Section):
             for key, field in section.model_fields.items()
             if section.TITLE == cls.TITLE and key in data and key not in cls.model_fields
         }
-        own = handler({key: value for key, value in data.items() if key not in others})
-        own._unused = [
+        validated = handler({key: value for key, value in data.items() if key not in others})
+        validated._unused = [
             key
             for key, default in others.items()
             if to_json(data[key], fallback=str) != to_json(default)
         ]
-        return own
+        return validated
 
     def note_unused(self, notes: Notes) -> None:
         if self._unused:

@@ -34,9 +34,9 @@ class Noisy(Section):
 
     @model_validator(mode="after")
     def _one_way(self) -> "Noisy":
-        given = [key for key in NOISE_KEYS if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise KeyProblem(given[1], f"{given[0]} is set too. Keep one")
+        set_keys = [key for key in NOISE_KEYS if getattr(self, key) is not None]
+        if len(set_keys) > 1:
+            raise KeyProblem(set_keys[1], f"{set_keys[0]} is set too. Keep one")
         return self
 
     @property

@@ -215,7 +215,7 @@ class FieldSpec(Input):
 
     def inputs(self) -> list[str]:
         """The paths and patterns of every file that staging reads."""
-        return [*self.path, *(each.path for each in (self.mask, self.area) if each)]
+        return [*self.path, *(file.path for file in (self.mask, self.area) if file)]
 
     @property
     def means(self) -> bool:

@@ -34,9 +34,9 @@ class MarineModel(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = {"slope", "intercept", "error", "shared_error"} & set(self.changed())
-        if self.core_tops and given:
-            raise KeyProblem(min(given), "core_tops is set too. Keep one")
+        set_keys = {"slope", "intercept", "error", "shared_error"} & set(self.changed())
+        if self.core_tops and set_keys:
+            raise KeyProblem(min(set_keys), "core_tops is set too. Keep one")
         for key in () if self.core_tops else ("slope", "error"):
             if not getattr(self, key):
                 raise KeyProblem(key, "missing or zero. Give slope and error, or core_tops")

@@ -136,8 +136,8 @@ class Linear(ProxyModels, Stepped):
 
     @model_validator(mode="after")
     def _has_moisture(self) -> Self:
-        given = any(model.moisture_slope for model in self.linear.values())
-        if (given or self.proxy_model == "bilinear") and not self.moisture:
+        has_slope = any(model.moisture_slope for model in self.linear.values())
+        if (has_slope or self.proxy_model == "bilinear") and not self.moisture:
             raise KeyProblem("moisture", "missing. A bilinear model needs a field of moisture")
         return self
 
