@@ -116,8 +116,8 @@ class Conversion:
                 f"{label}: converted from {self.was or 'what can only be K'} to {self.units}."
             )
 
-    def apply(self, values: Floats, found: Counter[str]) -> Floats:
-        """Convert `values` in place, and count the markers among them in `found`."""
+    def apply(self, values: Floats, marker_counts: Counter[str]) -> Floats:
+        """Convert `values` in place, and count the markers among them in `marker_counts`."""
         fill = abs(values) > 1e19
         if self.temperature:
             ice = values == ICE_MARKER
@@ -129,9 +129,9 @@ class Conversion:
             np.add(values, self.offset, out=values, dtype=np.float64, casting="same_kind")
         if self.temperature:
             values[ice] = FREEZING_SEA
-            found[ICE] += int(ice.sum())
+            marker_counts[ICE] += int(ice.sum())
         values[fill] = np.nan
-        found[FILL] += int(fill.sum())
+        marker_counts[FILL] += int(fill.sum())
         return values
 
 
@@ -163,8 +163,8 @@ def may_be_celsius(units: str) -> bool:
     return units == CELSIUS or not is_known(units)
 
 
-def note_markers(found: Counter[str], label: str, notes: Notes) -> None:
-    for what, count in (+found).items():
+def note_markers(marker_counts: Counter[str], label: str, notes: Notes) -> None:
+    for what, count in (+marker_counts).items():
         notes.warn(f"{label}: {count:,} {what}.")
 
 

@@ -109,23 +109,23 @@ def _wanted(year: int, spec: FieldSpec) -> bool:
 def _yearly(times: pd.DataFrame, spec: FieldSpec, label: str, notes: Notes) -> list[Step]:
     """A step a year, which is the whole year unless its bounds or `season` say otherwise."""
     length, middle = times["length"].median(), times["month"] + (times["day"] - 1) / 31
-    held = spec.season
-    if not held and 0.5 < length < 12.5:
+    months = spec.season
+    if not months and 0.5 < length < 12.5:
         first = round((middle - times["length"] / 2).iloc[0])
-        held = _range_text(first, round(length))
+        months = _range_text(first, round(length))
     years = times["month"] // 12
-    if held and spec.average == held:
+    if months and spec.average == months:
         first, count = season(spec)
         years = ((middle - first - count / 2) / 12).round().astype(int)
     elif spec.average != "annual" and not (spec.IS_CONTROL and spec.average == "monthly"):
-        ranged = "month" not in spec.average and not held
+        ranged = "month" not in spec.average and not months
         raise InputError(
             f'{label}: average = "{spec.average}" needs monthly values, but the steps are a year '
-            f"or more apart{f', and hold {held}' if held else ''}. Remove `average`, or use monthly "
+            f"or more apart{f', and hold {months}' if months else ''}. Remove `average`, or use monthly "
             "data." + f' If each step is already that mean, add season = "{spec.average}".' * ranged
         )
-    elif held and (spec.season or length < 10.5):
-        notes.warn(f'{label}: its steps hold {held} only. Set average = "{held}" to say so.')
+    elif months and (spec.season or length < 10.5):
+        notes.warn(f'{label}: its steps hold {months} only. Set average = "{months}" to say so.')
     rows = zip(years.tolist(), times["file"].tolist(), times["position"].tolist(), strict=True)
     return [Step(year, 0, (Part(((file, position),)),)) for year, file, position in rows]
 
@@ -140,9 +140,9 @@ def _from_seasons(line: Timeline, spec: FieldSpec, label: str, notes: Notes) -> 
     # Without bounds, a stamp on a month's first day opens its season and one on the last closes it.
     starts = times["month"] - np.select([times["day"] < 2, times["day"] >= 28], [0, 2], 1)
     phase = int((starts % 3).mode()[0])
-    held = listing(_range_text(phase + 3 * i, 3) for i in range(4))
+    seasons = listing(_range_text(phase + 3 * i, 3) for i in range(4))
     (notes.warn if times["length"].isna().any() else notes.tell)(
-        f"{label}: its steps were read as the seasons {held}."
+        f"{label}: its steps were read as the seasons {seasons}."
     )
     parts = {
         start: Part(((file, position),), sum(_days_in(start + i, line.calendar) for i in range(3)))
@@ -155,7 +155,7 @@ def _from_seasons(line: Timeline, spec: FieldSpec, label: str, notes: Notes) -> 
     if not length or length % 3 or first % 3 != phase:
         raise InputError(
             f'{label}: average = "{spec.average}" needs monthly values, but the steps are the '
-            f"seasons {held}. Choose one or several of those."
+            f"seasons {seasons}. Choose one or several of those."
         )
     begin, end = min(parts), max(parts)
     if spec.means and len(parts) == 4 and end - begin == 9:  # a climatology wraps round
@@ -171,7 +171,7 @@ def _months(times: pd.DataFrame, calendar: str, daily: bool) -> dict[int, Part]:
     for month, file, position in times[["month", "file", "position"]].to_numpy().tolist():
         sources.setdefault(month, []).append((file, position))
     months = {
-        month: Part(tuple(found), _days_in(month, calendar)) for month, found in sources.items()
+        month: Part(tuple(places), _days_in(month, calendar)) for month, places in sources.items()
     }
     return {
         m: part for m, part in months.items() if (len(part.sources) + 1) * days_apart >= part.days

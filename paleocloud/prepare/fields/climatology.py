@@ -62,8 +62,8 @@ def climatology_on(
     kind = conversion.units
     if time and units.Quantity.of(variable, array.attrs).total:
         kind += "/month"
-    if (own := units.mm_a_year(kind)) and (wanted := units.mm_a_year(field.units)):
-        values, kind = values * own / wanted, field.units
+    if (to_mm_yr := units.mm_a_year(kind)) and (wanted := units.mm_a_year(field.units)):
+        values, kind = values * to_mm_yr / wanted, field.units
     if kind and field.units and kind != field.units:
         raise InputError(
             f"{name}: it is in '{kind}', and {field.label} in '{field.units}'. Convert one."

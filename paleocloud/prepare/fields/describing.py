@@ -35,7 +35,7 @@ def describe(plan: Plan, counts: CellCounts) -> xr.Dataset:
         f"({grid.kind}, {regions.extent(grid.lat, grid.lon)})."
     )
     note_gaps(counts.ever & plan.cut.inside, valid, plan.label, notes)
-    units.note_markers(counts.found, plan.label, notes)
+    units.note_markers(counts.markers, plan.label, notes)
     data = grid.labels().assign_coords(year=("time", years), month=("time", months))
     data["valid"] = (data["area"].dims, valid)
     data["mean"] = (data["area"].dims, counts.total / len(counts.per_step))

@@ -73,15 +73,15 @@ def less_controls(
 
 
 def _less(field: Field, control: Field, relative: bool, notes: Notes) -> Field:
-    own, other = units.mm_a_year(field.units), units.mm_a_year(control.units)
-    if field.units != control.units and not (own and other):
+    rate, other = units.mm_a_year(field.units), units.mm_a_year(control.units)
+    if field.units != control.units and not (rate and other):
         raise InputError(
             f"{field.label} and {control.label}: their units differ ('{field.units}' against "
             f"'{control.units}'). Convert one, or set `units` if they are really the same."
         )
     data, alike = field.data.drop_vars("value", errors="ignore"), field.shares_grid(control)
     mean = np.where(control.valid, control.flat("mean"), np.nan).reshape(control.shape)
-    mean = (mean if alike else _moved(mean, control, field, notes)) * (other or 1) / (own or 1)
+    mean = (mean if alike else _moved(mean, control, field, notes)) * (other or 1) / (rate or 1)
     usual = xr.Variable(data["valid"].dims, mean)
     valid = data["valid"].variable & usual.notnull()
     if not valid.any():
@@ -98,14 +98,14 @@ def _less(field: Field, control: Field, relative: bool, notes: Notes) -> Field:
         field.name,
         data.assign_attrs(attrs),
         field.steps,
-        source=_Anomalies(field, control if alike and own == other else mean, relative),
+        source=_Anomalies(field, control if alike and rate == other else mean, relative),
     )
 
 
 def _moved(mean: Floats, control: Field, field: Field, notes: Notes) -> Floats:
     """A control's map at the field's cells: those very cells if it has them all, else regridded."""
-    held, wanted = (np.nan_to_num(sphere.unit_vectors(f.lat, f.lon)) for f in (control, field))
-    index, distance = sphere.nearest(wanted, held)
+    available, wanted = (np.nan_to_num(sphere.unit_vectors(f.lat, f.lon)) for f in (control, field))
+    index, distance = sphere.nearest(wanted, available)
     finer = np.nanmedian(control.grid.diagonal_km) < 0.75 * np.nanmedian(field.grid.diagonal_km)
     if (distance[field.valid] < 0.5).all() and not finer:
         return mean.ravel()[index].reshape(field.shape)

@@ -220,26 +220,26 @@ class Field:
         if self.monthly:
             month = self.data["month"].values
             baseline = self.steps if self.baseline is None else self.baseline
-            for each in np.unique(month[baseline]):
-                cycle = series[:, baseline[month[baseline] == each]].mean(axis=1, keepdims=True)
-                series[:, month == each] -= cycle
+            for m in np.unique(month[baseline]):
+                cycle = series[:, baseline[month[baseline] == m]].mean(axis=1, keepdims=True)
+                series[:, month == m] -= cycle
         every = np.array_equal(self.steps, np.arange(series.shape[1]))
         return series if every else series[:, self.steps]
 
 
-def aligned(given: dict[str, Field], notes: Notes) -> dict[str, Field]:
+def aligned(by_name: dict[str, Field], notes: Notes) -> dict[str, Field]:
     """The fields at the time steps that they all have."""
-    first, *rest = given.values()
+    first, *rest = by_name.values()
     if all(np.array_equal(first.times, field.times) for field in rest):
-        return given
+        return by_name
     shared = first.times
     for field in rest:
         shared = np.intersect1d(shared, field.times)
     spans = "; ".join(
         f"{f.name} has {len(f.steps)} ({f.data.attrs['average']}), {f.years.min()} to {f.years.max()}"
-        for f in given.values()
+        for f in by_name.values()
     )
-    if not shared.size or any(len(set(f.times)) < len(f.times) for f in given.values()):
+    if not shared.size or any(len(set(f.times)) < len(f.times) for f in by_name.values()):
         raise InputError(
             f"The fields share no time steps: {spans}. Give them one period and `average`."
         )
@@ -248,5 +248,5 @@ def aligned(given: dict[str, Field], notes: Notes) -> dict[str, Field]:
     )
     return {
         name: field.at(np.intersect1d(shared, field.times, return_indices=True)[2])
-        for name, field in given.items()
+        for name, field in by_name.items()
     }

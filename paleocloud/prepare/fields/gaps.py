@@ -13,11 +13,11 @@ from paleocloud.prepare.fields.field import Field
 
 def from_nearest(field: Field, values: Floats, cells: Ints) -> Floats:
     """`values`, along the whole grid, at some `cells`; a missing one takes the nearest."""
-    found, known = values[cells], np.flatnonzero(np.isfinite(values))
-    if (missing := np.isnan(found)).any():
+    filled, known = values[cells], np.flatnonzero(np.isfinite(values))
+    if (missing := np.isnan(filled)).any():
         places = sphere.unit_vectors(field.lat, field.lon)
-        found[missing] = values[known[sphere.nearest(places[cells[missing]], places[known])[0]]]
-    return found
+        filled[missing] = values[known[sphere.nearest(places[cells[missing]], places[known])[0]]]
+    return filled
 
 
 def with_filled_means(members: Sequence[Field], notes: Notes) -> Sequence[Field]:
@@ -47,9 +47,9 @@ def with_filled_means(members: Sequence[Field], notes: Notes) -> Sequence[Field]
         f"{listing(most, 5)}."
     )
     filled = []
-    for member, mean, own in zip(members, means, gaps, strict=True):
+    for member, mean, gap in zip(members, means, gaps, strict=True):
         departure = np.where(member.valid, mean - common, np.nan)
-        mean[own] = common[own] + from_nearest(first, departure, np.flatnonzero(own))
+        mean[gap] = common[gap] + from_nearest(first, departure, np.flatnonzero(gap))
         data = member.data.assign(mean=(member.data["valid"].dims, mean.reshape(member.shape)))
-        filled.append(replace(member, data=data).restricted(member.valid | own))
+        filled.append(replace(member, data=data).restricted(member.valid | gap))
     return filled

@@ -32,11 +32,11 @@ def unmasked_in_time(
                 f"{name}: the mask '{variable}' has several values of {listing(others)}. Select one."
             )
         if others and years is not None:
-            own = time_axis.read_stamps(dataset, others[0], name, notes).year
-            nearest = abs(own - years[:, None]).argmin(axis=1)
+            mask_years = time_axis.read_stamps(dataset, others[0], name, notes).year
+            nearest = abs(mask_years - years[:, None]).argmin(axis=1)
             notes.tell(
-                f"{name}: each step takes the nearest of {counted(len(own), 'mask')}, at most "
-                f"{abs(own[nearest] - years).max():,} years away."
+                f"{name}: each step takes the nearest of {counted(len(mask_years), 'mask')}, at most "
+                f"{abs(mask_years[nearest] - years).max():,} years away."
             )
             values, nearest = (
                 values.isel({others[0]: np.unique(nearest)}),

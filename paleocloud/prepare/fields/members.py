@@ -65,8 +65,8 @@ def _stem(url: str) -> str:
 def _undated(url: str) -> str:
     """A file's name without its last date, or span of dates."""
     stem = _stem(url)
-    found = list(_PIECE.finditer(stem))
-    return (stem[: found[-1].start()] + stem[found[-1].end() :] if found else stem) or "run"
+    dates = list(_PIECE.finditer(stem))
+    return (stem[: dates[-1].start()] + stem[dates[-1].end() :] if dates else stem) or "run"
 
 
 def _grouped(files: Sequence[str], keys: Sequence[Hashable]) -> list[list[str]]:

@@ -50,9 +50,9 @@ class Plan:
     @property
     def steps_a_block(self) -> int:
         """As many as fit in memory, but few enough that long averages are shared among workers."""
-        each = self.cut.inside.size * self.dtype.itemsize
+        map_bytes = self.cut.inside.size * self.dtype.itemsize
         inputs = sum(len(part.sources) for part in self.steps[0].parts)
-        return int(np.clip(BLOCK_BYTES // (each * max(inputs // 8, 1)), 1, len(self.steps)))
+        return int(np.clip(BLOCK_BYTES // (map_bytes * max(inputs // 8, 1)), 1, len(self.steps)))
 
     @property
     def values_read(self) -> int:
@@ -175,11 +175,11 @@ def _cells(
 def _same_maps(
     sources: list[Source], index: tuple[Ints, ...], places: list[Place], others: list[Place]
 ) -> bool:
-    files, size = dict(enumerate(sources)), 8 * np.prod([len(each) for each in index])
+    files, size = dict(enumerate(sources)), 8 * np.prod([len(kept) for kept in index])
     for block in blocks(len(places), max(BLOCK_BYTES // int(size), 1)):
         first, second = (
-            np.array(list(maps_at(files, each[block.start : block.stop], index, Counter())))
-            for each in (places, others)
+            np.array(list(maps_at(files, steps[block.start : block.stop], index, Counter())))
+            for steps in (places, others)
         )
         rounding = 1e-5 * np.nanmax(abs(first), initial=0)
         if not np.allclose(first, second, rtol=0, atol=rounding, equal_nan=True):
@@ -215,10 +215,10 @@ def _inspect(
         if dim != time
     }
     maps = field.variable.isel(fixed)
-    each = (maps.isel({time: i}) for i in sampled_steps(maps.sizes[time])) if time else [maps]
+    sampled = (maps.isel({time: i}) for i in sampled_steps(maps.sizes[time])) if time else [maps]
     if time and not maps.sizes[time]:
         raise InputError(f"{file}: '{time}' is empty. Give each step a time.")
-    sample = sample_of(load(one, url).transpose(*grid.dims).values for one in each)
+    sample = sample_of(load(one, url).transpose(*grid.dims).values for one in sampled)
     quantity = units.Quantity.of(variable, field.attrs, spec.units)
     screen = screen_for(field.variable, quantity, sample, spec.missing, label, notes)
     rain = units.yearly_precipitation(quantity, sample) if spec.members else None

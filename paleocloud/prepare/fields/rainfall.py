@@ -22,19 +22,19 @@ def in_rate_of_records(
     fields: Mapping[str, Sequence[Field]], record_units: Iterable[str], notes: Notes
 ) -> dict[str, Sequence[Field]]:
     """Beside totals, a record's bare 'mm' is a year's, unless it might be a season's."""
-    given = {str(each) for each in record_units}
-    rates = {each for each in given if units.mm_a_year(each)}
+    stated = {str(unit) for unit in record_units}
+    rates = {unit for unit in stated if units.mm_a_year(unit)}
 
     def converted(field: Field) -> Field:
         kind = field.data.attrs.get("precipitation", "")
         if not kind and not field.units.startswith("mm"):  # m/s may be a wind
             return field
         whole_year = field.data.attrs["average"] in ("annual", "given", "monthly")
-        wanted = sorted(rates) or ["mm/yr"] * ("mm" in given and kind == "total" and whole_year)
-        own = units.mm_a_year(field.units)
-        if not own or not wanted or given & {field.units, *units.alike(field.units)}:
+        wanted = sorted(rates) or ["mm/yr"] * ("mm" in stated and kind == "total" and whole_year)
+        to_mm_yr = units.mm_a_year(field.units)
+        if not to_mm_yr or not wanted or stated & {field.units, *units.alike(field.units)}:
             return field
-        factor = own / (units.mm_a_year(wanted[0]) or 1)
+        factor = to_mm_yr / (units.mm_a_year(wanted[0]) or 1)
         notes.tell(f"{field.name}: converted from {field.units} to {wanted[0]}, as in the records.")
         data = field.data.drop_vars("value", errors="ignore")
         data = data.assign(mean=factor * data["mean"]).assign_attrs(units=wanted[0])

@@ -82,9 +82,9 @@ def _halo(grid: Grid, label: str, notes: Notes) -> Bools:
     rows, columns = np.meshgrid(*map(np.arange, grid.lat.shape), indexing="ij")
     inward = np.minimum(columns, columns[:, ::-1]), rows[::-1]
     near = np.flatnonzero(((inward[0] < 6) | (inward[1] < 6)) & np.isfinite(grid.lat + grid.lon))
-    order: Ints = np.lexsort([-np.minimum(each, 3).ravel()[near] for each in inward])
+    order: Ints = np.lexsort([-np.minimum(depth, 3).ravel()[near] for depth in inward])
     near = near[order]
-    lat, lon = (np.round(1000 * each.ravel()[near]) for each in (grid.lat, grid.lon))
+    lat, lon = (np.round(1000 * degrees.ravel()[near]) for degrees in (grid.lat, grid.lon))
     first = np.unique(1e6 * lat + lon % 360_000, return_index=True)[1]
     repeated = np.zeros(grid.lat.shape, bool)
     repeated.flat[np.delete(near, first)] = True

@@ -35,14 +35,14 @@ class Screen:
     ice: bool = False
 
     def apply(
-        self, values: Floats, found: Counter[str], cells: tuple[np.ndarray, ...] = ()
+        self, values: Floats, marker_counts: Counter[str], cells: tuple[np.ndarray, ...] = ()
     ) -> None:
         """Blank maps in place. They are the whole grid, or its rows and columns `cells`."""
         least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
 
         def blank(which: Bools, what: str) -> None:
             values[which] = np.nan
-            found[f"{what} were counted as missing"] += int(which.sum())
+            marker_counts[f"{what} were counted as missing"] += int(which.sum())
 
         for marker in self.markers:
             if least - 1e-6 * abs(marker) <= marker <= most + 1e-6 * abs(marker):
@@ -70,8 +70,8 @@ def sampled_steps(count: int) -> list[int]:
 def sample_of(maps: Iterable[Floats]) -> Floats:
     """(map, ...): the first that has a value or, if it has zeros, which may be land, all that do."""
     kept: list[Floats] = []
-    for each in maps:
-        one = np.array(each, float)
+    for values in maps:
+        one = np.array(values, float)
         if ((abs(one) < 1e19).any() and np.nanmin(one) < np.nanmax(one)) or one.size == 1:
             kept.append(one)
         if kept and not (kept[0] == 0).any():
@@ -190,7 +190,7 @@ def _packed_markers(sample: Floats, known: Declared) -> list[float]:
         for end, inner in ((0, 1), (-1, -2))
         if counts[end] > 1
         and abs(distinct[end] - distinct[inner]) > 0.1 * np.ptp(distinct[1:-1])
-        and min(abs(distinct[end] - each) for each in known.suspects) < known.step / 2
+        and min(abs(distinct[end] - marker) for marker in known.suspects) < known.step / 2
     ]
 
 
@@ -242,7 +242,7 @@ def cleaned(
     conversion = units.conversion(quantity.units, name, sample)
     converts = conversion.offset or conversion.scale != 1
     dtype = np.dtype(float) if converts else np.result_type(values.dtype, np.float32)
-    found = Counter[str]()
+    marker_counts = Counter[str]()
 
     def clean(maps: Floats, counts: Counter[str] | None = None) -> Floats:
         copy, counts = np.array(maps, dtype), Counter() if counts is None else counts
@@ -252,13 +252,13 @@ def cleaned(
     if variable.chunks:
         values = values.rechunk(("auto", *values.shape[1:]))
         for block in values.blocks:
-            clean(block, found)
+            clean(block, marker_counts)
         values = values.map_blocks(clean, meta=np.empty((0,) * values.ndim, dtype))
     else:
-        result = clean(values, found)
-        values = result if +found or converts or dtype != values.dtype else values
+        result = clean(values, marker_counts)
+        values = result if +marker_counts or converts or dtype != values.dtype else values
     conversion.note(label, notes)
-    units.note_markers(found, label, notes)
+    units.note_markers(marker_counts, label, notes)
     return values, conversion
 
 

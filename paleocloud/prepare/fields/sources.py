@@ -67,8 +67,8 @@ def outline(source: Plan | xr.Dataset, *, whole: bool) -> xr.Dataset:
     """A field's description, from all its values or only from its first block."""
     if isinstance(source, xr.Dataset):
         return source
-    each = (block.read()[1] for block in source.time_blocks()[: None if whole else 1])
-    return describe(source, reduce(operator.add, each))
+    counts = (block.read()[1] for block in source.time_blocks()[: None if whole else 1])
+    return describe(source, reduce(operator.add, counts))
 
 
 def _coarsest(files: list[str], spec: FieldSpec) -> float | None:

@@ -103,20 +103,20 @@ def _joined(
         values = screened(rows.assign(value=values), headings[0], stated, label, notes).to_numpy(
             copy=True
         )
-    conversion, found = units.conversion(stated, "", values), Counter[str]()
+    conversion, marker_counts = units.conversion(stated, "", values), Counter[str]()
     conversion.note(label, notes)
-    rows["value"] = conversion.apply(values, found)
-    units.note_markers(found, label, notes)
+    rows["value"] = conversion.apply(values, marker_counts)
+    units.note_markers(marker_counts, label, notes)
     return rows, places, headings[0], conversion.units
 
 
 def _units(headings: Sequence[str], label: str) -> str:
     """Those in the headings' last brackets."""
-    found = (
+    matches = (
         re.search(r"[(\[]((?:[^()\[\]]|\(.*?\))*)[)\]][^(\[]*$", heading) for heading in headings
     )
-    stated = [match[1] for match in found if match]
-    if len({units.temperature_scale(each) or each.lower() for each in stated}) > 1:
+    stated = [match[1] for match in matches if match]
+    if len({units.temperature_scale(unit) or unit.lower() for unit in stated}) > 1:
         raise InputError(
             f"{label}: its files are in {listing(dict.fromkeys(stated))}. Convert them to one, or "
             "set `units` if the headings are wrong."

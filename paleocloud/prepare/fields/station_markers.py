@@ -26,13 +26,13 @@ def markers(values: Floats, heading: str, units: str) -> Bools:
     rest, scale = distinct[~spelt], temperature_scale(units)
     if not rest.size:
         return np.zeros(len(values), bool)
-    found = np.zeros(len(distinct), bool)
+    out_of_range = np.zeros(len(distinct), bool)
     if scale:
         low, high = _ON_EARTH[scale]
         impossible = (distinct < low) | (distinct > high)
         # Many impossible values mean other units, such as tenths of a degree, and not markers.
         if impossible[~spelt].sum() <= min(_FEW, len(rest) // 10):
-            found, rest = impossible, distinct[~spelt & ~impossible]
+            out_of_range, rest = impossible, distinct[~spelt & ~impossible]
     least, most = rest[0], rest[-1]
     below = (distinct < -77) & ((least >= 0) | (least - distinct > (most - least) / 4))
     if PRECIPITATION.match(heading) and least >= 0:
@@ -40,4 +40,4 @@ def markers(values: Floats, heading: str, units: str) -> Bools:
     # 99.9 mm may well fall, and 99 °F is a summer's day.
     temperature = scale == "C" or (not scale and _TEMPERATURE.match(heading) and most < 60)
     above = (distinct > (77 if temperature else 777)) & (distinct - most > (most - least) / 2)
-    return np.isin(values, distinct[found | (spelt & (below | above))])
+    return np.isin(values, distinct[out_of_range | (spelt & (below | above))])

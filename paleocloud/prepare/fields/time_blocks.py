@@ -35,9 +35,9 @@ class Source:
     conversion: units.Conversion
 
     def maps(
-        self, positions: list[int], index: tuple[Ints, ...], found: Counter[str]
+        self, positions: list[int], index: tuple[Ints, ...], markers: Counter[str]
     ) -> Iterator[Floats]:
-        """The converted maps at `positions`, read a slab at a time."""
+        """The converted maps at `positions`, read a chunk at a time."""
         box = {dim: slice(i[0], i[-1] + 1) for dim, i in zip(self.space, index, strict=True)}
         size = 8 * int(np.prod([i[-1] + 1 - i[0] for i in index]))
         with gridded.open_field(self.url) as dataset:
@@ -47,24 +47,24 @@ class Source:
                 field if self.time else load(field, self.url).set_dims((time, *field.dims)).copy()
             )
             for run in _runs(positions, max(SLAB_BYTES // size, 1)):
-                slab = load(field.isel({time: run}), self.url).transpose(time, *self.space).values
+                chunk = load(field.isel({time: run}), self.url).transpose(time, *self.space).values
                 for axis, kept in enumerate(index, 1):
-                    if len(kept) < slab.shape[axis]:
-                        slab = slab.take(kept - kept[0], axis)
-                slab = np.require(slab, np.result_type(slab.dtype, np.float32), "W")
-                self.screen.apply(slab, found, index)
-                yield from self.conversion.apply(slab, found)
+                    if len(kept) < chunk.shape[axis]:
+                        chunk = chunk.take(kept - kept[0], axis)
+                chunk = np.require(chunk, np.result_type(chunk.dtype, np.float32), "W")
+                self.screen.apply(chunk, markers, index)
+                yield from self.conversion.apply(chunk, markers)
 
 
 def maps_at(
     sources: Mapping[int, Source],
     places: Sequence[tuple[int, int]],
     index: tuple[Ints, ...],
-    found: Counter[str],
+    markers: Counter[str],
 ) -> Generator[Floats, None, None]:
     """The map at each (file, position)."""
     for file, run in groupby(places, lambda place: place[0]):
-        yield from sources[file].maps([position for _, position in run], index, found)
+        yield from sources[file].maps([position for _, position in run], index, markers)
 
 
 def load(variable: xr.Variable, url: str) -> xr.Variable:
@@ -90,7 +90,7 @@ class CellCounts:
     ever: Bools
     per_step: list[int]
     total: Floats
-    found: Counter[str]
+    markers: Counter[str]
 
     def __add__(self, later: "CellCounts") -> "CellCounts":
         return CellCounts(
@@ -98,7 +98,7 @@ class CellCounts:
             self.ever | later.ever,
             self.per_step + later.per_step,
             self.total + later.total,
-            self.found + later.found,
+            self.markers + later.markers,
         )
 
 
@@ -115,9 +115,9 @@ class TimeBlock:
     regrid: Regridder | None
 
     def read(self) -> tuple[Floats, CellCounts]:
-        found: Counter[str] = Counter()
+        markers: Counter[str] = Counter()
         wanted = [source for step in self.steps for part in step.parts for source in part.sources]
-        maps = maps_at(self.sources, wanted, self.index, found)
+        maps = maps_at(self.sources, wanted, self.index, markers)
         shape = self.regrid.shape if self.regrid else map(len, self.index)
         values = np.empty((len(self.steps), *shape), self.dtype)
         moved = map(self.regrid, maps) if self.regrid else maps
@@ -129,5 +129,9 @@ class TimeBlock:
         present: Any = np.isfinite(values)
         counts = present.reshape(len(values), -1).sum(axis=1).tolist()
         return values, CellCounts(
-            present.all(axis=0), present.any(axis=0), counts, values.sum(axis=0, dtype=float), found
+            present.all(axis=0),
+            present.any(axis=0),
+            counts,
+            values.sum(axis=0, dtype=float),
+            markers,
         )

@@ -99,9 +99,9 @@ def without_repeats(
     kept = times.drop(repeats.index)
     used = repeats[repeats["month"].between(*in_use)]
     if len(used):
-        twins = kept.set_index("key").loc[used["key"]]
-        places = [list(zip(t["file"], t["position"], strict=True)) for t in (twins, used)]
-        files = " and ".join(dict.fromkeys(names[each[0][0]] for each in places))
+        originals = kept.set_index("key").loc[used["key"]]
+        places = [list(zip(t["file"], t["position"], strict=True)) for t in (originals, used)]
+        files = " and ".join(dict.fromkeys(names[steps[0][0]] for steps in places))
         first = month_text(used["month"].iloc[0])
         if not overlap and not same(*places):
             raise InputError(

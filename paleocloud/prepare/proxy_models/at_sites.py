@@ -76,12 +76,12 @@ def with_slopes(
             "a2": np.nan,
         }
     for position, key in enumerate(("a1", "a2")):
-        own, common = sites[key].values, getattr(design, key)
+        column, common = sites[key].values, getattr(design, key)
         if position >= len(names) or kind == "direct":
-            if common is not None or not np.isnan(own).all():
+            if common is not None or not np.isnan(column).all():
                 notes.warn(f"{key} is not used by the {kind} proxy model on {listing(names)}.")
-            own, common = np.full(len(own), np.nan), None if position < len(names) else 0.0
-        slopes = np.where(np.isnan(own), usual[key] if common is None else common, own)
+            column, common = np.full(len(column), np.nan), None if position < len(names) else 0.0
+        slopes = np.where(np.isnan(column), usual[key] if common is None else common, column)
         if np.isnan(slopes).any():
             raise InputError(
                 f"{sites.attrs['source']}: the linear proxy model has no {key} for "

@@ -42,15 +42,15 @@ def read_estimates(
     if spec.score not in (None, spec.climate):
         scored, _ = _training(pollen, new, spec.score or (), places, spec, notes)
         local = _skill(fitted(spec, scored).withheld, scored)
-    each, modern_each = "climate_variable", ("modern_sample", "climate_variable")
+    dim, modern_dims = "climate_variable", ("modern_sample", "climate_variable")
     variables: dict[str, Any] = {
         **transfer.about,
-        "estimate": (("sample", each), estimate),
-        "transfer_skill": ((each, "statistic"), skill),
+        "estimate": (("sample", dim), estimate),
+        "transfer_skill": ((dim, "statistic"), skill),
         "local_skill": (("scored", "statistic"), local),
-        "transfer_shared_error": (each, blocks.shared_sd(errors, training.block)),
-        "modern_climate": (modern_each, training.climate),
-        "modern_estimate": (modern_each, transfer.withheld.estimate),
+        "transfer_shared_error": (dim, blocks.shared_sd(errors, training.block)),
+        "modern_climate": (modern_dims, training.climate),
+        "modern_estimate": (modern_dims, transfer.withheld.estimate),
     }
     if spec.transfer == "pitm":
         variables["present"] = ("sample", "taxon"), old
@@ -63,7 +63,7 @@ def read_estimates(
         f"Pollen: {counted(known.sum(), 'fossil sample')}, {len(errors):,} modern ones and "
         f"{len(pollen.taxa)} taxa, by {spec.transfer}."
     )
-    words = {each: spec.climate, "scored": spec.score or spec.climate, "statistic": scores.SKILL}
+    words = {dim: spec.climate, "scored": spec.score or spec.climate, "statistic": scores.SKILL}
     if spec.transfer == "pitm":
         words["taxon"] = tuple(pollen.taxa)
     return (

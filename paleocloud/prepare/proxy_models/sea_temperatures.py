@@ -34,7 +34,7 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
     labels = {key: proxies[key].values for key in ("proxy_type", "archive", "species")}
     kinds = np.array([marine.proxy_named(text) for text in labels["proxy_type"]], object)
     species = np.array([marine.species_named(text) for text in labels["species"]], object)
-    models = _own_models(spec.models, labels["proxy_type"], notes)
+    models = _custom_models(spec.models, labels["proxy_type"], notes)
     from_sea = np.array([marine.is_marine(*words) for words in zip(*labels.values(), strict=True)])
     raw = _is_raw(proxies) & (
         (np.isin(kinds, list(marine.LIMITS)) & from_sea)
@@ -46,22 +46,22 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
     samples, shared = np.full((2, len(of_record)), np.nan), np.zeros(len(raw))
     names, problems = np.full((2, len(raw)), "", object)
     for kind, name in dict.fromkeys(zip(kinds[raw], species[raw], strict=True)):
-        own = raw & (kinds == kind) & (species == name)
+        group = raw & (kinds == kind) & (species == name)
         if not (model := _model_for(kind, name, models)):
-            problems[own] = f"no {kind} model is known for the species '{name}'"
+            problems[group] = f"no {kind} model is known for the species '{name}'"
             if marine.is_benthic(name):
-                problems[own] = f"'{name}' is benthic, and does not measure the sea's surface"
+                problems[group] = f"'{name}' is benthic, and does not measure the sea's surface"
             continue
-        rows = own[of_record]
+        rows = group[of_record]
         *samples[:, rows], common = _temperatures(
             kind, model, proxies, rows, spec.ice_volume, notes
         )
-        shared[own] = (
-            np.bincount(of_record[rows], common, len(raw))[own] / np.bincount(of_record)[own]
+        shared[group] = (
+            np.bincount(of_record[rows], common, len(raw))[group] / np.bincount(of_record)[group]
         )
-        names[own] = f"{kind} {name}".strip() + f": {model.response.source}"
+        names[group] = f"{kind} {name}".strip() + f": {model.response.source}"
         if kind in marine.LIMITS:
-            empty = own & (np.bincount(of_record, np.isfinite(samples[0])) == 0)
+            empty = group & (np.bincount(of_record, np.isfinite(samples[0])) == 0)
             problems[empty] = "its {} is outside {}..{}".format(kind, *marine.LIMITS[kind])
     return proxies.assign(
         degrees=("sample", samples[0]),
@@ -82,8 +82,8 @@ def _is_raw(proxies: xr.Dataset) -> Bools:
     )
 
 
-def _model_for(kind: str, species: str, own: dict[tuple[str, str], _Model]) -> _Model | None:
-    if model := own.get((kind, species)) or own.get((kind, "")):
+def _model_for(kind: str, species: str, custom: dict[tuple[str, str], _Model]) -> _Model | None:
+    if model := custom.get((kind, species)) or custom.get((kind, "")):
         return model
     response = marine.BUILT_IN.get((kind, "" if kind in (marine.UK37, marine.TEX86) else species))
     return _Model(response) if response else None
@@ -103,7 +103,7 @@ def _temperatures(
     values = proxies["value"].values[rows]
     values = np.where((low <= values) & (values <= high), values, np.nan)
     # A stated error is that of the measurement, which adds to the model's own.
-    own = np.nan_to_num(proxies["sd"].values[rows]) / (values if response.logarithmic else 1)
+    error = np.nan_to_num(proxies["sd"].values[rows]) / (values if response.logarithmic else 1)
     common = np.full(len(values), response.shared_error)
     if kind == marine.MGCA:
         values = values / (
@@ -113,14 +113,14 @@ def _temperatures(
         ice, ice_sd = _ice(PRESENT - proxies["year"].values[rows], ice_volume, notes)
         today = model.water.at(proxies["lat"].values, proxies["lon"].values)[record]
         values = values - (today + ice + seawater.VSMOW_TO_VPDB)
-        own, common = np.hypot(own, model.water.error), np.hypot(common, ice_sd)
+        error, common = np.hypot(error, model.water.error), np.hypot(common, ice_sd)
     degrees, sd = response.temperature(values)
-    return degrees, np.hypot(sd, own / response.slope), common / abs(response.slope)
+    return degrees, np.hypot(sd, error / response.slope), common / abs(response.slope)
 
 
-def _ice(ages: Floats, given: float | None, notes: Notes) -> tuple[Floats, Floats]:
-    if given is not None:
-        return np.full(len(ages), given), np.zeros(len(ages))
+def _ice(ages: Floats, ice_volume: float | None, notes: Notes) -> tuple[Floats, Floats]:
+    if ice_volume is not None:
+        return np.full(len(ages), ice_volume), np.zeros(len(ages))
     ice, ice_sd, known = seawater.ice_effect(ages)
     if not known.all():
         notes.warn(
@@ -130,11 +130,11 @@ def _ice(ages: Floats, given: float | None, notes: Notes) -> tuple[Floats, Float
     return ice, ice_sd
 
 
-def _own_models(
-    given: list[MarineModel], types: np.ndarray, notes: Notes
+def _custom_models(
+    specs: list[MarineModel], types: np.ndarray, notes: Notes
 ) -> dict[tuple[str, str], _Model]:
     models: dict[tuple[str, str], _Model] = {}
-    for spec in given:
+    for spec in specs:
         kind, species = marine.proxy_named(spec.proxy), marine.species_named(spec.species or "")
         if kind not in map(marine.proxy_named, set(types)):
             raise InputError(
@@ -178,12 +178,12 @@ def _from_core_tops(
     wanted = marine.species_named(spec.species or "")
     names = tops["species"].map(marine.species_named).replace("", wanted)
     models, few = {}, []
-    for name, own in tops[(names == wanted) | (not wanted)].groupby(names):
-        if len(own) < _LEAST_CORE_TOPS or own["temperature"].std() < 1:
+    for name, sample in tops[(names == wanted) | (not wanted)].groupby(names):
+        if len(sample) < _LEAST_CORE_TOPS or sample["temperature"].std() < 1:
             few.append(name or kind)
             continue
-        value, degrees, lat, lon = own[["value", "temperature", "lat", "lon"]].to_numpy().T
-        source = f"fitted on {counted(len(own), 'core top')} in {file}"
+        value, degrees, lat, lon = sample[["value", "temperature", "lat", "lon"]].to_numpy().T
+        source = f"fitted on {counted(len(sample), 'core top')} in {file}"
         models[kind, str(name)] = _Model(
             marine.fitted(value, degrees, lat, lon, source, logarithmic), water
         )

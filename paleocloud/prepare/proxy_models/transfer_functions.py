@@ -87,7 +87,7 @@ def _best_of(
 def _pitm(spec: PollenSpec, training: Training) -> Transfer:
     def responses(modern: Modern) -> tuple[Floats, Floats]:
         x, present = modern.training()
-        modes, precisions = zip(*(pitm.most_probable(x, own) for own in present.T), strict=True)
+        modes, precisions = zip(*(pitm.most_probable(x, taxon) for taxon in present.T), strict=True)
         return np.array(modes), np.array(precisions)
 
     def estimates(present: Bools, modern: Modern, beta: Floats) -> Floats:

@@ -46,11 +46,11 @@ def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     `left_out` a `Dropped` for each of those and of the ones that the study does not want.
     """
     options = Options(spec.columns, spec.time_units, spec.sheet, spec.encoding, spec.compilation)
-    each, whole = Notes(), Reading([])
-    for form, reading in read_files(spec.path, spec.format, options, each):
-        whole.records.extend(defaults.with_seasons(reading.records, form, spec, each))
+    file_notes, whole = Notes(), Reading([])
+    for form, reading in read_files(spec.path, spec.format, options, file_notes):
+        whole.records.extend(defaults.with_seasons(reading.records, form, spec, file_notes))
         whole.dropped.extend(reading.dropped)
-    summarise(each, notes)
+    summarise(file_notes, notes)
     return _staged(whole, spec, notes)
 
 

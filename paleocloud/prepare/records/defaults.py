@@ -29,8 +29,8 @@ def with_seasons(records: list[Record], form: str, spec: ProxiesSpec, notes: Not
         if record.implied.summer and spec.summer is None:
             return "summer"
         for text in (record.season, *filter(None, [record.implied.season])):
-            if found := understood(text, bool(record.lat < 0)):
-                return found
+            if parsed := understood(text, bool(record.lat < 0)):
+                return parsed
         if form == "table":
             raise InputError(
                 f"{record.source} ({record.name}): '{record.season}' is no season. {SEASON_ADVICE}."
@@ -41,9 +41,9 @@ def with_seasons(records: list[Record], form: str, spec: ProxiesSpec, notes: Not
         )
         return default
 
-    if found := sum(r.implied.summer and spec.summer is None for r in records):
+    if summers := sum(r.implied.summer and spec.summer is None for r in records):
         notes.tell(
-            f"{records[0].source}: {counted(found, 'summer record')}, as its format implies; "
+            f"{records[0].source}: {counted(summers, 'summer record')}, as its format implies; "
             "`summer` replaces the list."
         )
     return [replace(record, season=season(record)) for record in records]

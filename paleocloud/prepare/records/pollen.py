@@ -154,13 +154,13 @@ def read_pollen(
         return Modern(columns, climate, present[whole])
 
     calibration, scored = modern_in(spec.climate), modern_in(spec.score or spec.climate)
-    found = calibration.counted(seen, spec)
+    evidence = calibration.counted(seen, spec)
     notes.tell(
-        f"Pollen: {counted(len(found), 'fossil sample')}, {len(calibration.climate):,} modern "
+        f"Pollen: {counted(len(evidence), 'fossil sample')}, {len(calibration.climate):,} modern "
         f"ones and {len(pollen.taxa)} taxa; "
-        f"thinning keeps {found[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
+        f"thinning keeps {evidence[:, : seen.shape[1]].sum():,} of {seen.sum():,} fossil presences."
     )
-    return Pollen(spec, pollen.taxa, pollen.records, found, calibration, scored)
+    return Pollen(spec, pollen.taxa, pollen.records, evidence, calibration, scored)
 
 
 def read_assemblages(
@@ -188,10 +188,10 @@ def read_assemblages(
         names = dict(itertools.compress(names.items(), common))
         amounts = amounts[:, common]
     records, order = _records(olds, spec, notes)
-    found = np.empty((len(order), len(names)))
+    fossil_amounts = np.empty((len(order), len(names)))
     for i, key in enumerate(names):  # a taxon at a time, so that the whole is never copied
-        found[:, [i]] = np.vstack([old.amounts([key]) for old in olds])[order]
-    return Assemblages(list(names.values()), records, found, amounts, new)
+        fossil_amounts[:, [i]] = np.vstack([old.amounts([key]) for old in olds])[order]
+    return Assemblages(list(names.values()), records, fossil_amounts, amounts, new)
 
 
 def dated(settings: Settings, records: xr.Dataset, notes: Notes) -> Settings:
@@ -265,12 +265,12 @@ def _records(
         .to_numpy()
     )
     firsts, order = np.unique(of_record, return_index=True)[1], np.argsort(of_record, kind="stable")
-    sources = np.array([each.table.name for each in tables], object)
+    sources = np.array([file.table.name for file in tables], object)
     years, undated = _years(tables, spec, notes)
     words = {"season": "annual", "proxy_type": "pollen", "units": ""}
     variables = {key: ("record", np.full(len(firsts), word, object)) for key, word in words.items()}
     variables |= {
-        "source": ("record", sources.repeat([len(each.table) for each in tables])[firsts]),
+        "source": ("record", sources.repeat([len(file.table) for file in tables])[firsts]),
         "lat": ("record", lat[firsts]),
         "lon": ("record", lon[firsts]),
         "of_record": ("sample", of_record[order]),
@@ -286,10 +286,10 @@ def _records(
 def _years(tables: list[PollenTable], spec: PollenSpec, notes: Notes) -> tuple[Floats, str]:
     """Also why they could not be read, if so, which stops only a study that selects a period."""
     try:
-        years = [sample_years(each.table, spec.age, spec.time_units, notes) for each in tables]
+        years = [sample_years(file.table, spec.age, spec.time_units, notes) for file in tables]
     except InputError as error:
         if spec.age:
             raise
         notes.warn(f"The fossil samples' ages are not used. {error}")
-        return np.full(sum(len(each.table) for each in tables), np.nan), str(error)
+        return np.full(sum(len(file.table) for file in tables), np.nan), str(error)
     return np.concatenate(years), ""
