@@ -115,7 +115,7 @@ class _Network:
 class DesignView:
     def __init__(self, results: list[xr.Dataset], file: str, faults: Faults) -> None:
         self._letters = ["A: ", "B: "] if len(results) > 1 else [""]
-        self._each = [
+        self._networks = [
             _Network(result, i, WIDTH // len(results), self._letters[i])
             for i, result in enumerate(results)
         ]
@@ -133,11 +133,11 @@ class DesignView:
             "Picks are numbered by their first rank. Triangles are existing records, and small dots "
             "are candidates. A chart's toolbar saves it as PNG."
         )
-        below = [*(each.table for each in self._each), *self._charts()]
+        below = [*(network.table for network in self._networks), *self._charts()]
         self.model = column(
             row(self._slider, *buttons),
             self._readout.model,
-            row([each.map.plot for each in self._each]),
+            row([network.map.plot for network in self._networks]),
             Text("map note", note, color=GREY, font_size="12px").model,
             *(row(below[i : i + 2]) for i in range(0, len(below), 2)),
         )
@@ -151,7 +151,7 @@ class DesignView:
         groups = {
             "variance explained": zip(("", "_b"), self._letters, (BLUE, ORANGE), strict=False)
         }
-        if len(self._each) > 1:
+        if len(self._networks) > 1:
             groups["A less B"] = zip(["_a_less_b"], [""], [INK], strict=False)
         for title, curves in groups.items():
             plot = chart(
@@ -180,23 +180,23 @@ class DesignView:
     def _show(self) -> None:
         size = self._now.location = int(self._slider.value)
         said = []
-        for each, letter in zip(self._each, self._letters, strict=True):
-            each.show(size)
-            said.append(letter + each.words(size))
-        if len(self._each) > 1:
-            a, b = (set(each.result["site"].values[:size]) for each in self._each)
+        for network, letter in zip(self._networks, self._letters, strict=True):
+            network.show(size)
+            said.append(letter + network.words(size))
+        if len(self._networks) > 1:
+            a, b = (set(network.result["site"].values[:size]) for network in self._networks)
             said.append(f"They share {counted(len(a & b), 'site')}.")
         self._readout.set(" ".join(said))
 
     def curves(self) -> pd.DataFrame:
-        first, *others = (each.skill for each in self._each)
+        first, *others = (network.skill for network in self._networks)
         for other in others:
             less = (first - other).dropna(axis=1, how="all")
             first = pd.concat([first, other.add_suffix("_b"), less.add_suffix("_a_less_b")], axis=1)
         return first
 
     def table(self) -> pd.DataFrame:
-        tables = [as_table(each.result)[: int(self._slider.value)] for each in self._each]
+        tables = [as_table(network.result)[: int(self._slider.value)] for network in self._networks]
         if len(tables) == 1:
             return tables[0]
         return pd.concat(table.assign(run=run) for table, run in zip(tables, "AB", strict=True))

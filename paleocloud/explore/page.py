@@ -34,7 +34,7 @@ class _Chooser:
         name = self.study.value
         ids = results.run_ids(self._store, name)[::-1] if name else []
         latest = f"{name}/{results.find(self._store, name).id}" if name else ""
-        self.runs.update(options=[(f"{name}/{own}", own) for own in ids], visible=bool(name))
+        self.runs.update(options=[(f"{name}/{run}", run) for run in ids], visible=bool(name))
         self.runs.value = latest
 
     def run(self) -> Run | None:
@@ -52,7 +52,7 @@ class Page:
         self._field = models.Select(title="Field", name="field", width=120, visible=False)
         self._opened: list[tuple[Run, xr.Dataset]] = []
         self._faults.on_change(self._field, self._show)
-        menus = [menu for each in self._choosers for menu in (each.study, each.runs)]
+        menus = [menu for chooser in self._choosers for menu in (chooser.study, chooser.runs)]
         document.title = "paleocloud"
         document.add_root(
             column(row(*menus, self._field), self._faults.text.model, self._body, margin=(8, 16))
@@ -61,17 +61,17 @@ class Page:
             self._list(name)
 
     def _list(self, name: str | None) -> None:
-        first, second = (each.study for each in self._choosers)
+        first, second = (chooser.study for chooser in self._choosers)
         names = results.names(self._store)
         if not names:
             raise InputError(f"No results in {self._store}. Run a study, then reload this page.")
-        first.options, second.options = names, [("", "nothing"), *((own, own) for own in names)]
+        first.options, second.options = names, [("", "nothing"), *((n, n) for n in names)]
         first.value = name or names[0]
 
     def _open(self) -> None:
         self._body.children, self._opened = [], []
         self._field.update(value="", visible=False)
-        runs = filter(None, [each.run() for each in self._choosers])
+        runs = filter(None, [chooser.run() for chooser in self._choosers])
         opened = [(run, older_formats.opened(run.open)) for run in runs]
         if len({result.attrs["kind"] for _, result in opened}) > 1:
             raise InputError(
@@ -91,14 +91,14 @@ class Page:
         (run, result), *others = self._opened
         view: DesignView | ReconstructionView
         if result.attrs["kind"] == "design":
-            view = DesignView([each for _, each in self._opened], run.name, self._faults)
+            view = DesignView([dataset for _, dataset in self._opened], run.name, self._faults)
         else:
-            each = [Values(own, self._field_of(own)) for _, own in self._opened]
-            view = ReconstructionView(each, f"{run.name}-{each[0].name}", self._faults)
+            fields = [Values(dataset, self._field_of(dataset)) for _, dataset in self._opened]
+            view = ReconstructionView(fields, f"{run.name}-{fields[0].name}", self._faults)
         letters = ("A: ", "B: ") if others else ("",)
         findings = [
-            Text("finding", letter + " ".join(finding(own)), font_size="13px").model
-            for letter, (_, own) in zip(letters, self._opened, strict=True)
+            Text("finding", letter + " ".join(finding(dataset)), font_size="13px").model
+            for letter, (_, dataset) in zip(letters, self._opened, strict=True)
         ]
         self._body.children = [*findings, view.model]
 

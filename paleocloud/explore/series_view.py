@@ -61,17 +61,17 @@ class _Panel:
 class CellView(_Panel):
     """Of one run, or of two in the same place."""
 
-    def __init__(self, each: list[Values], file: str, faults: Faults) -> None:
-        super().__init__("cell", each[0].time, [BLUE, ORANGE][: len(each)], "value")
-        self._each, self._where = each, ""
+    def __init__(self, runs: list[Values], file: str, faults: Faults) -> None:
+        super().__init__("cell", runs[0].time, [BLUE, ORANGE][: len(runs)], "value")
+        self._runs, self._where = runs, ""
         save = csv_button("series", f"{file}-series", self.table, faults)
         save.align = "start"
         self.model = column(self.readout.model, self.plot, self.note.model, save)
 
     def choose(self, quantity: str, cells: list[int] | None) -> None:
         """A cell in each run, or −1 where it has none; without them, the area means."""
-        first, tables = self._each[0], []
-        for i, values in enumerate(self._each):
+        first, tables = self._runs[0], []
+        for i, values in enumerate(self._runs):
             table = values.series(quantity, None if cells is None or cells[i] < 0 else cells[i])
             if first.time and values.time not in ("", first.time):
                 table["time"] = PRESENT - table["time"]
@@ -83,7 +83,7 @@ class CellView(_Panel):
         )
         change = quantity == "change"
         self._fill(tables, with_units(f"{first.name}{' change' * change}", first.units))
-        if len(tables) > 1 and not self._each[1].time:  # a result without time has no curve
+        if len(tables) > 1 and not self._runs[1].time:  # a result without time has no curve
             self.sources[1].data = {key: [] for key in self.sources[1].data}
         caveat = "leave out the error of the reference" if cells else first.change.caveat
         self.note.set(
@@ -94,8 +94,8 @@ class CellView(_Panel):
         )
 
     def show(self, steps: list[int | None]) -> None:
-        first, said = self._each[0], []
-        for values, table, step, letter in zip(self._each, self.tables, steps, "AB", strict=False):
+        first, said = self._runs[0], []
+        for values, table, step, letter in zip(self._runs, self.tables, steps, "AB", strict=False):
             at = table.iloc[step or 0]
             words = "{value:.2f} {0} ({low:.2f} to {high:.2f}), sd {sd:.2f}".format(
                 values.units, **at
@@ -138,9 +138,9 @@ class RecordView(_Panel):
             )
 
     def choose(self, record: int) -> None:
-        self._record, own = record, self._values.records.loc[record]
+        self._record, metadata = record, self._values.records.loc[record]
         table = self._values.record(record)
-        self._fill([table], own["units"].replace("degC", "°C") or "the record's units")
+        self._fill([table], metadata["units"].replace("degC", "°C") or "the record's units")
         sampled = table.dropna()["time"].to_numpy()
         first, last = (sampled if len(sampled) > 1 else self._values.labels)[[0, -1]]
         margin = 0.03 * (last - first) or 1
@@ -157,16 +157,16 @@ class RecordView(_Panel):
     def show(self, step: int) -> None:
         if self._record < 0:
             return
-        own, at = self._values.records.loc[self._record], self.tables[0].iloc[step]
-        units = own["units"].replace("degC", "°C")
+        metadata, at = self._values.records.loc[self._record], self.tables[0].iloc[step]
+        units = metadata["units"].replace("degC", "°C")
         value = f"{at['value']:.4g} ± {at['value_sd']:.3g} {units}".strip()
         self.now.location = float(at["time"])
-        where = ", ".join(filter(None, (own["name"], self._values.when(step))))
+        where = ", ".join(filter(None, (metadata["name"], self._values.when(step))))
         self.readout.set(
             f"{where}: {value if np.isfinite(at['value']) else 'no sample'}; "
             f"fit {at['fit']:.4g} ({at['low']:.4g} to {at['high']:.4g})"
         )
 
     def table(self) -> pd.DataFrame:
-        own = self._values.records.loc[self._record]
-        return self._saved(self.tables[0]).assign(record=own["name"], units=own["units"])
+        metadata = self._values.records.loc[self._record]
+        return self._saved(self.tables[0]).assign(record=metadata["name"], units=metadata["units"])

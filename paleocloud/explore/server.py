@@ -31,7 +31,7 @@ class _Foreign(routing.Matcher):
 
     def match(self, request: httputil.HTTPServerRequest) -> dict[str, Any] | None:
         host, headers = request.headers.get("Host"), request.headers
-        own = (
+        same_origin = (
             host in self._hosts
             and headers.get("Origin", f"http://{host}") == f"http://{host}"
             and (
@@ -39,7 +39,7 @@ class _Foreign(routing.Matcher):
                 or headers.get("Sec-Fetch-Dest") == "document"  # a link that was followed
             )
         )
-        return None if own else {}
+        return None if same_origin else {}
 
 
 class _Policy(web.OutputTransform):

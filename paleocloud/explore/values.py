@@ -36,9 +36,9 @@ class Values:
         """The step here that holds the middle of one of `other`'s, if any."""
         if not (self.time and other.time):
             return None if self.time else 0
-        own, theirs = (PRESENT - v.labels if v.time == "age" else v.labels for v in (self, other))
-        apart = abs(own - theirs[step])
-        length = self.result[self.time].attrs.get("step_years", abs(np.diff(own)).max(initial=1))
+        years, theirs = (PRESENT - v.labels if v.time == "age" else v.labels for v in (self, other))
+        apart = abs(years - theirs[step])
+        length = self.result[self.time].attrs.get("step_years", abs(np.diff(years)).max(initial=1))
         return int(apart.argmin()) if apart.min() <= length / 2 else None
 
     def map(self, quantity: str, step: int) -> xr.DataArray:
@@ -65,9 +65,9 @@ class Values:
                 on_own_grid(self.result, f"{self.name}_{key}").isel(at) for key in ("mean", "sd")
             )
             if quantity == "change":
-                level = self.change.reference
+                baseline = self.change.reference
                 value = value - (
-                    level.isel(at).values if isinstance(level, xr.DataArray) else level
+                    baseline.isel(at).values if isinstance(baseline, xr.DataArray) else baseline
                 )
         table = self._along_time(value=value, sd=sd)
         half = NINETY * table["sd"]
@@ -78,8 +78,8 @@ class Values:
         """Those that measure the field, by their position."""
         table = pd.DataFrame({"name": self.result["record"].values.astype(object)})
         for key in ("lat", "lon", "units"):
-            own = self.result.get(f"record_{key}")
-            table[key] = "" if own is None else own.values.tolist()
+            column = self.result.get(f"record_{key}")
+            table[key] = "" if column is None else column.values.tolist()
         if f"{self.name}_record_value" in self.result:  # a pollen site estimates each field
             table["units"] = self.like.attrs.get("units", "")
         return table[self.fits.measuring]
@@ -93,13 +93,13 @@ class Values:
 
     def record(self, record: int) -> pd.DataFrame:
         """Its `value` and `value_sd` in each step, and the `fit` with its 90% interval."""
-        found = self.fits.of_record(record)
+        record_fit = self.fits.of_record(record)
         table = self._along_time(
-            **{key: found[key] for key in ("value", "value_sd", "fit", "fit_sd")}
+            **{key: record_fit[key] for key in ("value", "value_sd", "fit", "fit_sd")}
         )
         half = NINETY * table["fit_sd"]
         return table.assign(low=table["fit"] - half, high=table["fit"] + half)
 
     def _along_time(self, **series: xr.DataArray) -> pd.DataFrame:
-        columns = {key: np.atleast_1d(each.values).astype(float) for key, each in series.items()}
+        columns = {key: np.atleast_1d(array.values).astype(float) for key, array in series.items()}
         return pd.DataFrame({"time": self.labels} | columns)

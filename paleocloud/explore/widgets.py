@@ -176,5 +176,5 @@ class Scale:
             low, palette = -high, palettes.interp_palette(palettes.RdBu11, 255)
         elif self._kind == "uncertainty":
             low, palette = 0, palettes.interp_palette(palettes.BuPu9[::-1][:8], 255)
-        for each in shown:
-            each.colours.update(palette=list(palette), low=low, high=max(high, low + 1e-9))
+        for panel in shown:
+            panel.colours.update(palette=list(palette), low=low, high=max(high, low + 1e-9))

@@ -22,7 +22,7 @@ _FRAMES, _MOST_COLOURED = 30, 200
 
 def about_zero(*changes: xr.DataArray) -> dict[str, Any]:
     """A colour scale that is centred on zero: red for warmer, and green for wetter."""
-    sizes = np.concatenate([abs(each.values).ravel() for each in changes])
+    sizes = np.concatenate([abs(change.values).ravel() for change in changes])
     limit = max(float(np.nanquantile(sizes, 0.98)), 1e-9)
     wet = changes[0].attrs.get("units") in ("%", "mm/yr")
     return {"cmap": "BrBG" if wet else "RdBu_r", "vmin": -limit, "vmax": limit}
@@ -70,8 +70,8 @@ def in_time(change: Change) -> Picture:
             present = fits.values()[steps[i]].notnull().values & fits.measuring
             _sites(right, view, result, present)
             if fits.direct[present].all() and 0 < present.sum() <= _MOST_COLOURED:
-                own, coloured = fits.changes(change, steps[i]), True
-                maps.shade(left, view, own, s=16, edgecolor=INK, linewidth=0.4, **scale)
+                at_records, coloured = fits.changes(change, steps[i]), True
+                maps.shade(left, view, at_records, s=16, edgecolor=INK, linewidth=0.4, **scale)
     caption = f"{name} less {change.label}, and the standard deviation of {name} itself."
     if coloured:
         caption += " Circles are the records' own changes, less any offset that was fitted."

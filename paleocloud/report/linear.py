@@ -55,14 +55,14 @@ def _proxy_models(result: xr.Dataset) -> Table:
     rows = [
         (
             *kind,
-            len(own),
+            len(group),
             *(
-                (f"{own['correlation'].median():.2f}", (own["p_value"] < 0.05).sum())
-                if own["p_value"].notna().any()
+                (f"{group['correlation'].median():.2f}", (group["p_value"] < 0.05).sum())
+                if group["p_value"].notna().any()
                 else ("", "")
             ),
         )
-        for kind, own in table[table["used"]].groupby(names[:3])
+        for kind, group in table[table["used"]].groupby(names[:3])
     ]
     return Table(
         ["archive", "proxy", "model", "records", "median correlation", "better than chance"],

@@ -62,10 +62,10 @@ def _transfer(result: xr.Dataset) -> Iterator[Picture | Table | str]:
         ("transfer_shared_error", "The error that a block's samples share"),
     ):
         if key in result:
-            each = (
+            phrases = (
                 f"{x:.3g} for {name}" for name, x in zip(names, result[key].values, strict=True)
             )
-            caption += f" {what}: {', '.join(each)}."
+            caption += f" {what}: {', '.join(phrases)}."
     yield skill_table(result["transfer_skill"], "variable", caption)
     if list(result["scored"].values) != list(names):
         yield skill_table(result["local_skill"], "variable", "The same for the scored columns.")

@@ -62,14 +62,14 @@ def _series(change: Change) -> Picture:
         axes.legend(fontsize=9, ncols=3 - len(regions) * 2)
     for panel in regions:
         for index in indices:
-            own, own_sd = (result[f"{name}_index{end}"].sel(index=index) for end in ("", "_sd"))
-            band(panel, time_axis(panel, result), own, own_sd, index, None)
+            value, value_sd = (result[f"{name}_index{end}"].sel(index=index) for end in ("", "_sd"))
+            band(panel, time_axis(panel, result), value, value_sd, index, None)
         panel.set(title="Regions, as they are", ylabel=with_units(name, mean))
         panel.legend(fontsize=9)
     caption = "The shading is the 90% interval."
     if change.caveat:
         caption += f" The intervals {change.caveat}."
     if not np.isclose(change.area_reference, 0, atol=0.005):
-        level = f"{change.area_reference:.2f} {units_of(mean)}".strip()
-        caption += f" Zero is {level} in {name}_area_mean."
+        baseline = f"{change.area_reference:.2f} {units_of(mean)}".strip()
+        caption += f" Zero is {baseline} in {name}_area_mean."
     return Picture(figure, caption, f"{name}_series")

@@ -52,8 +52,8 @@ def answer(change: Change) -> Iterator[str]:
     subject = f"area mean of {change.name} was"
     if len(mean) == 1 and (not change.label or change.label == ENSEMBLE_MEAN):
         moved = f", which is {f'{mean[0]:+.{digits}f} {units}'.strip()} from {change.label}"
-        level = mean[0] + change.area_reference
-        yield f"The {subject} {amount(level, sd[0], '-')}{moved * bool(change.label)}."
+        absolute = mean[0] + change.area_reference
+        yield f"The {subject} {amount(absolute, sd[0], '-')}{moved * bool(change.label)}."
         return
     if len(mean) == 1:
         yield f"Against {change.label}, the {subject} {amount(mean[0], sd[0])}."
@@ -70,7 +70,7 @@ def answer(change: Change) -> Iterator[str]:
     yield f"Against {change.label}, the {subject} {', and '.join(said)}."
     if len(mean) > _MANY_STEPS:  # the sd of a mean is at most the mean of the sds
         run = 100 if len(mean) >= 1000 else 30
-        means, sds = (np.convolve(each, np.ones(run) / run, "valid") for each in (mean, sd))
+        means, sds = (np.convolve(series, np.ones(run) / run, "valid") for series in (mean, sd))
         i = int(abs(means).argmax())
         years = run * abs(int(labels[1] - labels[0]))
         span = "century" if years == 100 else f"{years:,} years"
@@ -147,9 +147,9 @@ def _instruments(result: xr.Dataset) -> Iterator[str]:
 
 def transfer_finding(result: xr.Dataset) -> str:
     size, skill = result.attrs["transfer_block_deg"], result["transfer_skill"].to_pandas()
-    each = (
+    scores = (
         f"{name} has an RMSE of {row.rmse:.3g} and a bias of {row.bias:+.2g}"
         for name, row in skill.iterrows()
     )
     how = f"by blocks of {size:g}°" if size else "at random"
-    return f"On modern pollen withheld {how}, {'; '.join(each)}."
+    return f"On modern pollen withheld {how}, {'; '.join(scores)}."

@@ -35,20 +35,20 @@ _MOST_ROWS, _MOST_PANELS, _MOST_POINTS = 2000, 12, 200
 
 def sections(result: xr.Dataset) -> Iterator[Section]:
     in_time = result.sizes.get(time_dim(result), 1) > 1
-    each = [RecordFit(result, name) for name in result.attrs["variables"].split()]
+    field_fits = [RecordFit(result, name) for name in result.attrs["variables"].split()]
     against: list[Picture | str] = []
-    for fits in (fits for fits in each if fits.has_values and fits.measuring.any()):
+    for fits in (fits for fits in field_fits if fits.has_values and fits.measuring.any()):
         if not in_time:
             against.append(_scatter(fits))
         else:
             against.append(_panels(fits))
             if fits.measuring.sum() > _MOST_PANELS:
                 against.append(_all_rows(fits))
-    if not each[0].has_values:
+    if not field_fits[0].has_values:
         against.append("This result does not hold its records' values, so they are not drawn.")
     if against:
         yield Section("The records against the fit", against)
-    yield Section("The network", [_network(result), *([_counts(each[0])] if in_time else [])])
+    yield Section("The network", [_network(result), *([_counts(field_fits[0])] if in_time else [])])
 
 
 def lead_view(result: xr.Dataset) -> maps.View:
@@ -106,9 +106,9 @@ def _network(result: xr.Dataset) -> Picture:
     figure, (axes,) = maps.map_figure(view, legend=True)
     x, y = view.x(result["record_lon"].values), result["record_lat"].values
     size = np.clip(12000 / used.sum(), 14, 30)
-    for (name, own), colour in zip(_kinds(result).items(), PALETTE, strict=False):
-        label = f"{name} ({own.sum():,})"
-        axes.scatter(x[own], y[own], size, colour, edgecolor=INK, lw=0.4, label=label, zorder=3)
+    for (name, kind), colour in zip(_kinds(result).items(), PALETTE, strict=False):
+        label = f"{name} ({kind.sum():,})"
+        axes.scatter(x[kind], y[kind], size, colour, edgecolor=INK, lw=0.4, label=label, zorder=3)
     if not used.all():
         label = f"dropped ({(~used).sum():,})"
         axes.scatter(x[~used], y[~used], size, INK, marker="x", lw=0.8, label=label, zorder=3)
@@ -123,7 +123,7 @@ def _counts(fits: RecordFit) -> Picture:
     x, kinds = time_axis(counts, result), _kinds(result)
     if fits.has_values:
         present = fits.values().notnull().values
-        layers = [present[:, own].sum(axis=1) for own in kinds.values()]
+        layers = [present[:, kind].sum(axis=1) for kind in kinds.values()]
         counts.stackplot(x, layers, labels=list(kinds), colors=PALETTE, step="mid", linewidth=0)
         if len(kinds) > 1:
             figure.legend(
@@ -192,9 +192,9 @@ def _panels(fits: RecordFit) -> Picture:
     )
     names, lat, units = (result[key].values for key in ("record", "record_lat", "record_units"))
     for i, record in enumerate(shown):
-        axes, own = figure.add_subplot(grid[i]), fits.of_record(record)
+        axes, series = figure.add_subplot(grid[i]), fits.of_record(record)
         x = _shortened(time_axis(axes, result))
-        value, fit, sd = (_shortened(own[key].values) for key in ("value", "fit", "fit_sd"))
+        value, fit, sd = (_shortened(series[key].values) for key in ("value", "fit", "fit_sd"))
         band(axes, x, fit, sd, "")
         axes.plot(
             x, value, ".", color=VERMILION, markersize=3.5 if len(x) > 40 else 6, clip_on=False
@@ -256,15 +256,15 @@ def _all_rows(fits: RecordFit) -> Picture:
 def _scatter(fits: RecordFit) -> Picture:
     change = Change.of(fits.result, fits.name)
     field = change.map()
-    own, fitted = fits.changes(change), field.values[tuple(fits.cells.values())]
-    view, scale = maps.View.of(field, fits.name), about_zero(own)
+    observed, fitted = fits.changes(change), field.values[tuple(fits.cells.values())]
+    view, scale = maps.View.of(field, fits.name), about_zero(observed)
     figure, (on_map, axes) = charts(2, widths=(max(1, min(2, 1 / view.tallness)), 1), height=3.8)
-    shading = maps.shade(maps.outline(on_map, view), view, own, s=16, **scale)
+    shading = maps.shade(maps.outline(on_map, view), view, observed, s=16, **scale)
     maps.colour_bar(on_map, shading, "", extend="both")
     on_map.set_title(with_units(f"Records of {fits.name}, less {change.label}", field))
     for kind, colour in zip(_kinds(fits.result).values(), PALETTE, strict=False):
-        axes.scatter(fitted[kind], own[kind], 10, colour, alpha=0.7, linewidth=0)
-    axes.axline((float(own.median()),) * 2, slope=1, color=INK, linewidth=0.8)
+        axes.scatter(fitted[kind], observed[kind], 10, colour, alpha=0.7, linewidth=0)
+    axes.axline((float(observed.median()),) * 2, slope=1, color=INK, linewidth=0.8)
     axes.set(xlabel=with_units("fit", field), ylabel=with_units("record", field))
     return Picture(
         figure,

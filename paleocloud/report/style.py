@@ -101,7 +101,7 @@ def as_image(figure: Figure, dpi: int = 130) -> Image.Image:
     figure.set_canvas(before[1])
     inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
     rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
-    kept = tuple(slice(max(each[0] - 6, 0), each[-1] + 7) for each in (rows, columns))
+    kept = tuple(slice(max(span[0] - 6, 0), span[-1] + 7) for span in (rows, columns))
     return Image.fromarray(pixels[kept]).convert("RGB")
 
 

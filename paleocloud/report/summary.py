@@ -38,8 +38,8 @@ def main_table(result: xr.Dataset) -> tuple[list[str], Rows]:
     for name in names:
         mean, sd = (result[f"{name}_area_mean{end}"].values[steps] for end in ("", "_sd"))
         table += [(f"mean {name}", [f"{x:.2f}" for x in mean]), ("sd", [f"{x:.2f}" for x in sd])]
-        if level := Change.of(result, name).area_reference:
-            table.append(("change", [f"{x - level:+.2f}" for x in mean]))
+        if baseline := Change.of(result, name).area_reference:
+            table.append(("change", [f"{x - baseline:+.2f}" for x in mean]))
     headings, values = zip(*table, ("records", result["record_count"].values[steps]), strict=True)
     return list(headings), list(zip(*values, strict=True))
 
