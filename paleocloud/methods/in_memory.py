@@ -54,16 +54,16 @@ def design(
     """The design `name`, from the arguments of its public function."""
     method, notes, keys = method_named("design", name), Notes(), keys | dict(others)
     function = keys.pop("proxy_model") if callable(keys.get("proxy_model")) else None
-    given = keys.pop("given", None)
+    posterior = keys.pop("given", None)
     if (
         isinstance(fields, xr.DataTree)
         or getattr(fields, "attrs", {}).get("kind") == "reconstruction"
     ):
-        fields, given = None, fields
-    if given is not None:
-        given = given.to_dataset() if isinstance(given, xr.DataTree) else given
+        fields, posterior = None, fields
+    if posterior is not None:
+        posterior = posterior.to_dataset() if isinstance(posterior, xr.DataTree) else posterior
         keys["given"] = "given"
-        if not isinstance(given, xr.Dataset):
+        if not isinstance(posterior, xr.Dataset):
             raise InputError(
                 "given: expected a reconstruction. Open one with paleocloud.open_result."
             )
@@ -78,7 +78,7 @@ def design(
         sites=None if sites is None else _sites(sites, notes),
         site_limit_km=max_distance_km,
         proxy_function=function,
-        given=given,
+        given=posterior,
     )
     return _result(job_of(method, *sections, inputs, notes), seed, notes)[""]
 
@@ -123,9 +123,9 @@ def _sections(method: Method, keys: Keys, validate: Keys | None) -> tuple[Any, A
     """A key that is None takes its default."""
     known = choices()
     settings, checks = known[method.section, method.name]
-    given = {key: value for key, value in keys.items() if value is not None}
+    stated = {key: value for key, value in keys.items() if value is not None}
     return (
-        checked(settings, given | {"method": method.name}, method.section, known),
+        checked(settings, stated | {"method": method.name}, method.section, known),
         None if validate is None else checked(checks, dict(validate), "validate", known),
     )
 
@@ -149,30 +149,30 @@ def _result(job: Job, seed: int, notes: Notes) -> dict[str, xr.Dataset]:
     return output.gathered(result.assign_attrs(provenance(seed, notes)))
 
 
-def _named(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
-    if isinstance(given, xr.DataArray):
-        return {str(given.name or "field"): given}
-    if isinstance(given, xr.Dataset):
-        return arrays_of(given)
-    return given
+def _named(fields: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
+    if isinstance(fields, xr.DataArray):
+        return {str(fields.name or "field"): fields}
+    if isinstance(fields, xr.Dataset):
+        return arrays_of(fields)
+    return fields
 
 
-def by_member(given: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
+def by_member(fields: FieldsLike) -> Mapping[str, xr.DataArray | Sequence[xr.DataArray]]:
     return {
         name: members_of(name, a) if isinstance(a, xr.DataArray) else a
-        for name, a in _named(given).items()
+        for name, a in _named(fields).items()
     }
 
 
-def _fields(given: FieldsLike, notes: Notes) -> Fields:
+def _fields(source: FieldsLike, notes: Notes) -> Fields:
     fields = {
         name: [
-            field_from_array(name, each, each.attrs.get("member", str(i + 1)))
-            for i, each in enumerate(arrays)
+            field_from_array(name, array, array.attrs.get("member", str(i + 1)))
+            for i, array in enumerate(arrays)
         ]
         if isinstance(arrays, Sequence)
         else [field_from_array(name, arrays)]
-        for name, arrays in _named(given).items()
+        for name, arrays in _named(source).items()
     }
     for members in fields.values():
         for member in members:
@@ -180,12 +180,12 @@ def _fields(given: FieldsLike, notes: Notes) -> Fields:
     return fields
 
 
-def _table(given: TableLike) -> pd.DataFrame | str:
-    if isinstance(given, xr.Dataset):
-        return given.to_dataframe().reset_index()
-    return given if isinstance(given, pd.DataFrame) else urls.absolute(os.fspath(given))
+def _table(table: TableLike) -> pd.DataFrame | str:
+    if isinstance(table, xr.Dataset):
+        return table.to_dataframe().reset_index()
+    return table if isinstance(table, pd.DataFrame) else urls.absolute(os.fspath(table))
 
 
-def _sites(given: TableLike, notes: Notes) -> xr.Dataset:
-    table = _table(given)
+def _sites(sites: TableLike, notes: Notes) -> xr.Dataset:
+    table = _table(sites)
     return read_sites(table, notes) if isinstance(table, str) else sites_from_frame(table, notes)

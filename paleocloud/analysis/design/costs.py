@@ -73,7 +73,7 @@ class Costs:
         return localised * self.sites * (self.rows + self.sites)
 
     @property
-    def held(self) -> float:
+    def resident_bytes(self) -> float:
         """The bytes of the problem, and of its copy in tiles, which every worker has."""
         series = self._turns * (self.rows + self.sites) * self.steps
         streamed = self.algorithm.thinning > 1
@@ -174,7 +174,7 @@ def memory(models: list[Costs], validated: bool) -> float:
     first = models[0]
     compiled = first.layout.search.own_picks or first.algorithm.name == "localised"
     working = max(model.working(validated) for model in models)
-    return compiled * NUMBA_BYTES + sum(model.held for model in models) + working
+    return compiled * NUMBA_BYTES + sum(model.resident_bytes for model in models) + working
 
 
 def _tile(field: Field) -> int:

@@ -123,9 +123,9 @@ class Layout:
             return replace(self, models=[model.at(model.within(value)) for model in self.models])
         if key == "sample_size":
             return replace(self, search=replace(self.search, sample_size=value))
-        column, level = Noisy(**{key: value}).noise or ("", np.nan)
+        column, noise = Noisy(**{key: value}).noise or ("", np.nan)
         levels = {
-            name: xr.full_like(self.table[name], level if name == column else np.nan)
+            name: xr.full_like(self.table[name], noise if name == column else np.nan)
             for name in ("snr", "error")
         }
         targets = [target.model_copy(update=dict.fromkeys(NOISE_KEYS)) for target in self.targets]

@@ -64,9 +64,9 @@ def _noise_variance(sites: xr.Dataset, proxies: Floats, target: Target) -> Float
     """A target's own error, which only stations have, comes before the sites'."""
     error, snr = sites["error"].values, sites["snr"].values
     if target.noise:
-        key, level = target.noise
+        key, noise = target.noise
         error, snr = (
-            np.full(len(snr), level if key == name else np.nan) for name in ("error", "snr")
+            np.full(len(snr), noise if key == name else np.nan) for name in ("error", "snr")
         )
     return np.where(np.isnan(error), proxies.var(axis=1, ddof=1) / snr**2, error**2)
 

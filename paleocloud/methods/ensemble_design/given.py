@@ -46,25 +46,27 @@ def posterior_job(
         notes.warn("The reconstruction has not converged, so neither has this design.")
 
     def work(runner: Runner, output: Output) -> xr.Dataset:
-        held = runner.hold(
+        shared = runner.hold(
             "Hold the reconstruction", tuple, [layout, parts, result.sizes["record"]]
         )
-        with runner.resident("Score sites", _Outcome, range(len(parts)), held) as visit:
+        with runner.resident("Score sites", _Outcome, range(len(parts)), shared) as visit:
             first = visit(_Outcome.after, ())
             total = sum(variance for variance, _ in first)
-            lasting = _unestimated(layout, question, result, total)
+            irreducible = _unestimated(layout, question, result, total)
 
             def score_of(picks: tuple[int, ...]) -> NetworkScore:
                 variances, gains = zip(*visit(_Outcome.after, rules.existing + picks), strict=True)
-                own = np.sum(gains, axis=0)[:sites] / (total + lasting)
-                removed = np.array([total - sum(variances)]) / (total + lasting)
-                return NetworkScore(own, removed, first_best(rules.scores(own, picks))[None])
+                site_gains = np.sum(gains, axis=0)[:sites] / (total + irreducible)
+                removed = np.array([total - sum(variances)]) / (total + irreducible)
+                return NetworkScore(
+                    site_gains, removed, first_best(rules.scores(site_gains, picks))[None]
+                )
 
             picked = pick_in_turn(score_of, rules)
             worth = np.sum(visit(_Outcome.worth), axis=0)
         network = network_dataset(layout, picked)
         gains = np.sum([gain for _, gain in first], axis=0)[sites:]
-        return _labelled(layout, network, result, total + lasting, gains, worth)
+        return _labelled(layout, network, result, total + irreducible, gains, worth)
 
     cells = int(layout.lead.valid.sum())
     return Job(
@@ -84,8 +86,8 @@ def _with_cells(layout: Layout, question: Question) -> Question:
 class _Outcome:
     """One part's share of the target's variance, as records are added."""
 
-    def __init__(self, number: int, held: tuple[Layout, list[Part], int]) -> None:
-        layout, parts, self._records = held
+    def __init__(self, number: int, shared: tuple[Layout, list[Part], int]) -> None:
+        layout, parts, self._records = shared
         self._part, self._picks = parts[number](), tuple[int, ...]()
         self._rows = _target_rows(layout, self._part, len(parts), number)
         self._start = partial(
@@ -208,9 +210,9 @@ def _labelled(
         "target_sd_before": labelled((), sd, f"{what} in the reconstruction", units),
         **{
             f"target_sd{end}": labelled(
-                own.dims, sd * np.sqrt(1 - own.values), f"{what} with the records so far", units
+                share.dims, sd * np.sqrt(1 - share.values), f"{what} with the records so far", units
             )
-            for end, own in explained.items()
+            for end, share in explained.items()
         },
         "variability": mapped(
             field,

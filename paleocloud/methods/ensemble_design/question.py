@@ -67,8 +67,8 @@ def ask(
     }
     search = Search(lambda *_: [], budget=settings.budget, record_lengths=True)
     proxy = ProxyModel((observed,), lambda at_sites: at_sites[observed])
-    own = Inputs(fields, inputs.seed, sites=inputs.sites, site_limit_km=inputs.site_limit_km)
-    layout = lay_out(settings, search, [target], proxy, own, notes)
+    sd_inputs = Inputs(fields, inputs.seed, sites=inputs.sites, site_limit_km=inputs.site_limit_km)
+    layout = lay_out(settings, search, [target], proxy, sd_inputs, notes)
     if existing := len(layout.rules.existing):
         notes.warn(
             f"The table's {counted(existing, 'existing site')} are added to the reconstruction before any "
