@@ -36,16 +36,16 @@ def run_batch(
     require_converged: bool = False,
 ) -> State:
     """Run every study, whatever becomes of the others. The batch fails at the end if any did."""
-    given = (
+    arguments = (
         studies,
         (),
         Options.of(store, scheduler, workers, report, skip_unchanged, require_converged),
         list[Outcome](),
     )
-    files, overrides, options, outcomes = _handed_over.get() or given
+    files, overrides, options, outcomes = _handed_over.get() or arguments
     with logged():
-        each = run_here if _handed_over.get() else run_in_turn
-        outcomes += execute_many(files, overrides, options, each)
+        run_study = run_here if _handed_over.get() else run_in_turn
+        outcomes += execute_many(files, overrides, options, run_study)
     if failed := [f"{outcome.study}: {outcome.error}" for outcome in outcomes if outcome.error]:
         no_retry()  # it would repeat the studies that did not fail
         return Failed(message=f"{len(failed)} of {len(outcomes)} studies failed. {listing(failed)}")

@@ -26,13 +26,15 @@ def server() -> Iterator[None]:
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=True, ignore_cache=True)
-    own = uvicorn.Server(uvicorn.Config(app, log_config=None, log_level="error", lifespan="on"))
+    api_server = uvicorn.Server(
+        uvicorn.Config(app, log_config=None, log_level="error", lifespan="on")
+    )
     with socket.create_server(("127.0.0.1", 0)) as listener:
         api = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-        thread = threading.Thread(target=own.run, args=([listener],), daemon=True)
+        thread = threading.Thread(target=api_server.run, args=([listener],), daemon=True)
         thread.start()
         try:
-            while not own.started:
+            while not api_server.started:
                 if not thread.is_alive():
                     raise OSError(
                         "The Prefect server did not start. Try `prefect server start` to see why, "
@@ -46,5 +48,5 @@ def server() -> Iterator[None]:
                     for sender in (APILogWorker, EventsWorker):
                         sender.drain_all(_STOP_SECONDS)
         finally:
-            own.should_exit = True
+            api_server.should_exit = True
             thread.join(_STOP_SECONDS)

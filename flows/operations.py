@@ -22,13 +22,13 @@ _to_prefect.addFilter(lambda _: FlowRunContext.get() is not None)
 @contextlib.contextmanager
 def logged() -> Iterator[None]:
     """Send paleocloud's own lines to the run's log."""
-    level = log.level
+    log_level = log.level
     log.addHandler(_to_prefect)
-    log.setLevel(level or logging.INFO)
+    log.setLevel(log_level or logging.INFO)
     try:
         yield
     finally:
-        log.setLevel(level)
+        log.setLevel(log_level)
 
 
 @contextlib.contextmanager

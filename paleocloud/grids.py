@@ -15,5 +15,5 @@ def of_the_sea(name: str) -> bool:
 def on_own_grid(result: xr.Dataset, key: str) -> xr.DataArray:
     """A gridded variable with its own grid called lat and lon."""
     array = result[key]
-    own = {str(c): str(c)[:3] for c in array.coords if str(c).startswith(("lat_", "lon_"))}
-    return array.rename(own)
+    renames = {str(c): str(c)[:3] for c in array.coords if str(c).startswith(("lat_", "lon_"))}
+    return array.rename(renames)

@@ -61,10 +61,10 @@ def alike(warnings: Iterable[str]) -> dict[str, list[str]]:
     lines: dict[str, list[str]] = {}
     for first, *rest in groups.values():
         if len(rest) < 2:
-            lines |= {each: [each] for each in (first, *rest)}
+            lines |= {line: [line] for line in (first, *rest)}
             continue
         file = first.partition(", ")[0] + ", "
-        others = listing((each.rpartition(": ")[0].removeprefix(file) for each in rest), 8, "; ")
+        others = listing((line.rpartition(": ")[0].removeprefix(file) for line in rest), 8, "; ")
         lines[f"{first} Likewise {len(rest):,} more: {others}."] = [first, *rest]
     return lines
 

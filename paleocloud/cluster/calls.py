@@ -23,7 +23,7 @@ class WorkersDiedError(OSError):
         )
 
 
-class _Held:
+class _Placeholder:
     """The place of an argument that is already on the cluster."""
 
 
@@ -31,17 +31,17 @@ class Call:
     """A function with its plain arguments. Dask neither looks inside nor prints it in its logs."""
 
     def __init__(self, function: Callable[..., Any], args: Sequence[Any]) -> None:
-        plain = [_Held() if isinstance(arg, Future) else arg for arg in args]
+        plain = [_Placeholder() if isinstance(arg, Future) else arg for arg in args]
         self.work, self.version = Parcel((function, plain)), code_version()
 
-    def __call__(self, *held: Parcel) -> Parcel:
+    def __call__(self, *resident: Parcel) -> Parcel:
         if code_version() != self.version:
             raise InputError(
                 f"--scheduler: a worker has joined with paleocloud {code_version()}, not "
                 f"{self.version} as here. Install the same version there, and restart it."
             )
-        (function, plain), parcels = self.work.value, iter(held)
-        args = [next(parcels).value if isinstance(arg, _Held) else arg for arg in plain]
+        (function, plain), parcels = self.work.value, iter(resident)
+        args = [next(parcels).value if isinstance(arg, _Placeholder) else arg for arg in plain]
         one_blas_thread()
         with _fit_to_travel(), without_credentials():
             return Parcel(retrying(lambda: function(*args), _PATIENCE_SECONDS))

@@ -27,12 +27,12 @@ def _installed() -> Callable[[], str]:
 
 
 def require_same_code(client: Client) -> None:
-    found: dict[str, Any] = {
+    versions: dict[str, Any] = {
         "the scheduler": client.run_on_scheduler(_installed()),
         **client.run(_installed(), on_error="ignore"),  # a worker may be leaving
     }
-    for version in set(found.values()) - {code_version()}:
-        where = listing((name for name, own in found.items() if own == version), 4)
+    for version in set(versions.values()) - {code_version()}:
+        where = listing((name for name, installed in versions.items() if installed == version), 4)
         cause = (
             "paleocloud is not installed"
             if version == "none"
@@ -77,7 +77,7 @@ def require_seen(client: Client, mark: str, inputs: Sequence[str]) -> None:
         unseen = {
             worker: why
             for worker, why in client.run(
-                _first_unseen, lambda own=wanted: own, on_error="ignore"
+                _first_unseen, lambda paths=wanted: paths, on_error="ignore"
             ).items()
             if why
         }

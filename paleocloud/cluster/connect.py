@@ -47,12 +47,12 @@ def connect(scheduler: str | None = None, workers: int | None = None) -> Iterato
 def _quiet() -> Iterator[None]:
     """Keep Dask's chatter out of a user's own logging."""
     logger = logging.getLogger("distributed")
-    level = logger.level
+    log_level = logger.level
     logger.setLevel(logging.ERROR)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logger.setLevel(log_level)
 
 
 @contextlib.contextmanager

@@ -40,18 +40,18 @@ class DaskRunner(Runner):
         if fresh or time.monotonic() > self._seen_at + _FRESH_SECONDS:
             workers = self.client.scheduler_info(n_workers=-1)["workers"]
             self._seen = {
-                a: own for a, own in workers.items() if own["status"] in ("running", "paused")
+                a: info for a, info in workers.items() if info["status"] in ("running", "paused")
             }
             self._seen_at = time.monotonic()
         return self._seen
 
     def workers(self) -> list[Worker]:
-        found = self._look(fresh=True).values()
-        return [Worker(own["nthreads"], own["memory_limit"] or math.inf) for own in found]
+        infos = self._look(fresh=True).values()
+        return [Worker(info["nthreads"], info["memory_limit"] or math.inf) for info in infos]
 
     def live_threads(self) -> list[Thread]:
         workers = sorted(self._look().items())
-        return [Thread(address, n) for address, own in workers for n in range(own["nthreads"])]
+        return [Thread(address, n) for address, info in workers for n in range(info["nthreads"])]
 
     def some_threads(self) -> list[Thread]:
         """The live threads, once there are any."""
@@ -81,11 +81,11 @@ class DaskRunner(Runner):
         self, label: str, function: Callable[..., Any], args: Sequence[Any], on: str | None = None
     ) -> Future:
         name = "_".join(label.lower().split())  # the dashboard shows a key up to its first dash
-        held = [arg for arg in args if isinstance(arg, Future)]
+        futures = [arg for arg in args if isinstance(arg, Future)]
         with warnings.catch_warnings():  # what is large is sent only once
             warnings.filterwarnings("ignore", "Sending large graph")
             return self.client.submit(
-                Call(function, args), *held, key=f"{name}-{uuid.uuid4().hex}", workers=on
+                Call(function, args), *futures, key=f"{name}-{uuid.uuid4().hex}", workers=on
             )
 
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Future:

@@ -20,9 +20,9 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         buffers: list[pickle.PickleBuffer] = []
         outline = cloudpickle.dumps(self.value, protocol=5, buffer_callback=buffers.append)
-        return _unpacked, (outline, [np.frombuffer(own.raw(), np.uint8) for own in buffers])
+        return _unpacked, (outline, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers])
 
 
 def _unpacked(outline: bytes, buffers: list[np.ndarray]) -> Parcel:
-    aligned = [own.copy() if own.ctypes.data % _ALIGNMENT else own for own in buffers]
+    aligned = [data.copy() if data.ctypes.data % _ALIGNMENT else data for data in buffers]
     return Parcel(pickle.loads(outline, buffers=aligned))

@@ -41,14 +41,14 @@ class Cluster(Protocol):
 
 def dealt(homes: Mapping[int, Any], count: int, threads: Sequence[Any]) -> dict[int, Any]:
     """A thread for each of `count` items, evenly, with as few as possible moved from their `homes`."""
-    held: dict[Any, list[int]] = {thread: [] for thread in threads}
+    assigned: dict[Any, list[int]] = {thread: [] for thread in threads}
     for number, home in homes.items():
-        held.get(home, []).append(number)
-    fullest = sorted(threads, key=lambda thread: -len(held[thread]))
+        assigned.get(home, []).append(number)
+    fullest = sorted(threads, key=lambda thread: -len(assigned[thread]))
     share, more = divmod(count, len(threads))
     room = {thread: share + (i < more) for i, thread in enumerate(fullest)}
-    kept = {number: thread for thread in fullest for number in held[thread][: room[thread]]}
-    free = (thread for thread in fullest for _ in range(room[thread] - len(held[thread])))
+    kept = {number: thread for thread in fullest for number in assigned[thread][: room[thread]]}
+    free = (thread for thread in fullest for _ in range(room[thread] - len(assigned[thread])))
     return {number: kept[number] if number in kept else next(free) for number in range(count)}
 
 
@@ -97,9 +97,9 @@ class Residents:
     def _send(
         self, home: Thread, done: Mapping[int, Any], act: Callable[..., Any], args: Any
     ) -> Future:
-        own = {number for number, thread in self._homes.items() if thread == home}
-        due = {number: self._items[number] for number in sorted(own - done.keys())}
-        arguments = (self._shelves[home], own, due, self._start, act, args, *self._shared)
+        assigned = {number for number, thread in self._homes.items() if thread == home}
+        due = {number: self._items[number] for number in sorted(assigned - done.keys())}
+        arguments = (self._shelves[home], assigned, due, self._start, act, args, *self._shared)
         return self._runner.submit(self._label, _visit, arguments, home.worker)
 
     def _gather(self, futures: dict[Thread, Future]) -> list[dict[int, Any]]:
@@ -118,12 +118,12 @@ class Residents:
         }
         while concurrent.futures.wait(fetches.values(), timeout=1).not_done:
             alive = self._runner.live_threads()
-            lost = [home for home, own in fetches.items() if home not in alive and not own.done()]
+            lost = [home for home, call in fetches.items() if home not in alive and not call.done()]
             for home in lost:
                 del fetches[home]
             self._release(lost)
         with explaining_deaths():
-            return [own.result().value for own in fetches.values()]
+            return [call.result().value for call in fetches.values()]
 
     def _await_spare(self) -> None:
         """Give a dead worker a while to come back, since the others may lack the memory for its share."""
@@ -149,7 +149,7 @@ def _open() -> Any:
 
 def _visit(
     key: Any,
-    own: set[int],
+    assigned: set[int],
     due: dict[int, Any],
     start: Callable[..., Any],
     act: Callable[..., Any],
@@ -157,7 +157,7 @@ def _visit(
     *shared: Any,
 ) -> dict[int, Any]:
     shelf, results = _shelves.get(key, {}), {}
-    for moved in shelf.keys() - own:
+    for moved in shelf.keys() - assigned:
         del shelf[moved]
     for number, item in due.items():
         if key not in _shelves:

@@ -49,11 +49,11 @@ def fingerprint(url: str) -> str:
 
 def shown(hashes: Mapping[str, str]) -> dict[str, str]:
     """Fingerprints by redacted URL. Those that differ only in their query are numbered."""
-    found: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     for url, value in hashes.items():
         name = redact(url)
-        found[f"{name} (input {len(found) + 1})" if name in found else name] = value
-    return found
+        by_name[f"{name} (input {len(by_name) + 1})" if name in by_name else name] = value
+    return by_name
 
 
 def _version(info: dict[str, Any]) -> list[str]:

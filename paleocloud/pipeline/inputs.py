@@ -25,18 +25,18 @@ _MARGIN_DEG = 10
 def field_specs(study: Study, table: Table) -> dict[str, FieldSpec]:
     """The study's fields, their controls, and their monthly values where records sense a season."""
     specs = {}
-    for name, given in study.fields.items():
-        spec = given.without(_NOT_STAGED)[0]
+    for name, stated in study.fields.items():
+        spec = stated.without(_NOT_STAGED)[0]
         if study.reconstruct and spec.members in GROUPINGS and spec.grid is None:
             spec = spec.model_copy(update={"grid": "coarsest"})
         specs[name] = spec
-        if given.control:
-            specs[name + CONTROL] = control_spec(spec, given.control)
-        elif given.reference_years:
-            specs[name + CONTROL] = spec.model_copy(update={"years": given.reference_years})
+        if stated.control:
+            specs[name + CONTROL] = control_spec(spec, stated.control)
+        elif stated.reference_years:
+            specs[name + CONTROL] = spec.model_copy(update={"years": stated.reference_years})
         elif _seen_at_sites(study, name):
-            own = "coarsest" if spec.members in GROUPINGS else None
-            specs[name + NATIVE] = spec.model_copy(update={"grid": own})
+            grid = "coarsest" if spec.members in GROUPINGS else None
+            specs[name + NATIVE] = spec.model_copy(update={"grid": grid})
     for name in _seen_by_season(study, table):
         years = specs[name].years and (specs[name].years[0], specs[name].years[1] + 1)  # type: ignore[index]
         monthly = specs[name].model_copy(update={"average": "monthly", "years": years})

@@ -31,14 +31,14 @@ def inspect(study: Study, table: Table, *, whole: bool) -> tuple[Job, Notes]:
     Unless `whole`, only each field's first block of steps is read. Later steps can only lose valid cells, so
     what is refused then would be refused in any case.
     """
-    each = {name: sources(name, spec) for name, spec in field_specs(study, table).items()}
+    by_field = {name: sources(name, spec) for name, spec in field_specs(study, table).items()}
     fields = {
         name: [Field.of(name, outline(source, whole=whole)) for source in members]
-        for name, members in each.items()
+        for name, members in by_field.items()
     }
     notes = Notes()
     job = job_for(study, fields, table, notes)
-    plans = (plan for members in each.values() for plan in members if isinstance(plan, Plan))
+    plans = (plan for members in by_field.values() for plan in members if isinstance(plan, Plan))
     staging = _SECONDS_A_VALUE * sum(plan.values_read for plan in plans)
     return replace(job, seconds=job.seconds + staging), notes
 

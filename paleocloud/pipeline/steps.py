@@ -48,7 +48,7 @@ def execute(
 
     def step(name: str, work: Callable[..., Any], *args: Any) -> Any:
         runners = [arg for arg in args if isinstance(arg, Runner)]
-        patiently = partial(retrying, done=lambda: sum(own.blocks_done for own in runners))
+        patiently = partial(retrying, done=lambda: sum(r.blocks_done for r in runners))
         return as_step(name, partial(patiently, partial(work, *args)))
 
     run = Run.new(options.store, study.name)
@@ -94,7 +94,7 @@ def _runner(
     with connect(options.scheduler, options.workers) as runner:
         on_dashboard(runner.client.dashboard_link)
         if options.scheduler:
-            paths = retrying(lambda: urls.expand([p for own in specs.values() for p in own.path]))
+            paths = retrying(lambda: urls.expand([p for spec in specs.values() for p in spec.path]))
             checks.require_same_code(runner.client)
             checks.require_seen(runner.client, mark, [url for url in paths if not is_table(url)])
         yield runner

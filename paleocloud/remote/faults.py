@@ -50,13 +50,13 @@ def status_of(error: BaseException) -> int | None:
     """The HTTP status behind an error, however its library reports it."""
     for cause in _causes(error):
         response = getattr(cause, "response", None)
-        found = (
+        from_response = (
             response.get("ResponseMetadata", {}).get("HTTPStatusCode")
             if isinstance(response, dict)
             else None
         )
-        own = (getattr(cause, name, None) for name in ("status", "status_code", "code"))
-        for status in itertools.chain([found], own):
+        from_attributes = (getattr(cause, name, None) for name in ("status", "status_code", "code"))
+        for status in itertools.chain([from_response], from_attributes):
             if isinstance(status, int) and 400 <= status < 600:
                 return status
     return None

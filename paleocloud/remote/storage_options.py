@@ -41,8 +41,8 @@ def _texts(value: Any, key: str = "", secret: bool = False) -> Iterator[tuple[st
     if isinstance(value, str):
         yield key, value, secret
     elif isinstance(value, Mapping):
-        for own, item in value.items():
-            yield from _texts(item, own, secret or bool(_SECRET.search(own)))
+        for inner_key, item in value.items():
+            yield from _texts(item, inner_key, secret or bool(_SECRET.search(inner_key)))
     elif isinstance(value, list):
         for item in value:
             yield from _texts(item, key, secret)
@@ -71,5 +71,5 @@ def resolved(options: dict[str, Any], url: str) -> dict[str, Any]:
             if secret:
                 keep_secret(os.environ[name])
     return json.loads(
-        _VARIABLE.sub(lambda found: json.dumps(os.environ[found[1]])[1:-1], json.dumps(options))
+        _VARIABLE.sub(lambda match: json.dumps(os.environ[match[1]])[1:-1], json.dumps(options))
     )

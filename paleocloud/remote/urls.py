@@ -68,7 +68,7 @@ def absolute(path: str, base: str = ".") -> str:
 
 def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system that holds `url`, and the path within it. `more` are further options."""
-    url, own = storage_options.detached(_installed(url))
+    url, url_options = storage_options.detached(_installed(url))
     if not is_url(url):
         return LocalFileSystem(auto_mkdir=True), os.path.abspath(url)
     scheme = url.partition("://")[0]
@@ -85,7 +85,7 @@ def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
             keys[1] + url[keys.end() :],
             options | {"key": unquote(keys[2]), "secret": unquote(keys[3])},
         )
-    options |= storage_options.resolved(own, url) | more
+    options |= storage_options.resolved(url_options, url) | more
     try:
         if scheme in ("http", "https"):
             from paleocloud.remote.web import WebFileSystem
@@ -162,13 +162,13 @@ def _nearby(url: str) -> str:
 
 def expand(patterns: list[str]) -> list[str]:
     """The files that paths, URLs and globs name, each once."""
-    found: list[str] = []
+    files: list[str] = []
     for pattern in patterns:
         fs, path = locate(pattern)
         signed = pattern.startswith("http") and urlsplit(pattern).query
         with reading(pattern):
             if signed or not re.search(r"[*?\[]", path) or fs.exists(path):
-                found.append(pattern)
+                files.append(pattern)
                 continue
             matches = sorted(fs.glob(_escape_folders(fs, path)))
         if not matches:
@@ -180,8 +180,8 @@ def expand(patterns: list[str]) -> list[str]:
         plain, options = storage_options.detached(pattern)
         keys = _KEYS.match(plain)
         remote = (keys[0] + match if keys else fs.unstrip_protocol(match) for match in matches)
-        found += matches if local else [storage_options.attached(url, options) for url in remote]
-    return list(dict.fromkeys(found))
+        files += matches if local else [storage_options.attached(url, options) for url in remote]
+    return list(dict.fromkeys(files))
 
 
 def _escape_folders(fs: fsspec.AbstractFileSystem, path: str) -> str:

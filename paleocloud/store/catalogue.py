@@ -84,7 +84,7 @@ def refresh(store: str, *names: str) -> None:
     new = set(files.entries(f"{store}/results")) - set(study_names(store) or ())
     for name in sorted({*names, *new}):
         _until_settled(partial(runs.listed, store, name), _write_collection)
-    if (found := _read(f"{store}/{_ROOT}")) is not None and found.get("id") != _ID:
+    if (root := _read(f"{store}/{_ROOT}")) is not None and root.get("id") != _ID:
         log.warning("%s/%s is not paleocloud's, so it is left as it is.", redact(store), _ROOT)
         return
     _until_settled(partial(_catalogued, store), partial(_write_root, store))
@@ -93,9 +93,9 @@ def refresh(store: str, *names: str) -> None:
 def _until_settled(look: Callable[[], list[Any]], write: Callable[[list[Any]], None]) -> None:
     """Look again after writing: a run that is not there by then will write after this one."""
     written = None
-    while (found := look()) != written:
-        write(found)
-        written = found
+    while (current := look()) != written:
+        write(current)
+        written = current
 
 
 def _catalogued(store: str) -> list[str]:

@@ -31,44 +31,44 @@ def leftovers(store: str, keep: int | None = None) -> list[Leftover]:
     A live run may come to need any staged data, or build on any result, so those are then spared.
     """
     live = running(store)
-    found = {
+    reasons = {
         folder: "checkpoints of a run that has stopped"
         for folder in _inside(store, "checkpoints", _KEY)
         if not leases.users(f"{store}/{folder}")
     }
-    found |= {
+    reasons |= {
         f"{leases.FOLDER}/{name}": "the lease of a run that has stopped"
         for name, alive in leases.holders(store).items()
         if not alive and re.fullmatch(runs.RUN_ID, name)
     }
     for study in _inside(store, "drafts", _STUDY):
-        found |= dict.fromkeys(_runs_but(store, study, live), "an abandoned draft")
+        reasons |= dict.fromkeys(_runs_but(store, study, live), "an abandoned draft")
     referenced: set[str] = set()
     for study in _inside(store, "results", _STUDY):
         published = runs.listed(store, urls.file_name(study))
         unfinished = _runs_but(store, study, live | {run.id for run in published})
-        found |= dict.fromkeys(unfinished, "a copy that was never published")
+        reasons |= dict.fromkeys(unfinished, "a copy that was never published")
         old = published[:-keep] if keep and not live else []
         latest = results.latest(store, urls.file_name(study)) if old else None
         for run in published:
             if run in old and run != latest:
-                found[f"{study}/{run.id}.zarr"] = "an old run, with its report"
+                reasons[f"{study}/{run.id}.zarr"] = "an old run, with its report"
             else:
                 referenced.update(json.loads(run.attrs()["staged"]))
-    found |= {
+    reasons |= {
         path: "staged data that no result refers to"
         for path in _inside(store, "staged", rf"{_KEY}\.zarr")
         if not live and urls.file_name(path) not in referenced
     }
     fs, root = urls.locate(store)
-    return [Leftover(path, why, fs.du(f"{root}/{path}")) for path, why in sorted(found.items())]
+    return [Leftover(path, why, fs.du(f"{root}/{path}")) for path, why in sorted(reasons.items())]
 
 
 def remove(store: str, shown: list[Leftover], keep: int | None = None) -> list[Leftover]:
     """Remove those of `shown` that are still left over. Runs that start meanwhile wait."""
     with leases.removing(store):
         still = {leftover.path for leftover in leftovers(store, keep)}
-        removed = [each for each in shown if each.path in still and _remove(store, each.path)]
+        removed = [item for item in shown if item.path in still and _remove(store, item.path)]
         if studies := _inside(store, "results", _STUDY):
             catalogue.refresh(store, *map(urls.file_name, studies))
     return removed

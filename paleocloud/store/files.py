@@ -50,11 +50,11 @@ def read_json(url: str) -> Any:
 
 def read_all(folder: str, names: Sequence[str]) -> dict[str, bytes]:
     fs, path = urls.locate(folder)
-    found = fs.cat_ranges([f"{path}/{name}" for name in names], None, None) if names else []
-    for data in found:
+    contents = fs.cat_ranges([f"{path}/{name}" for name in names], None, None) if names else []
+    for data in contents:
         if isinstance(data, Exception):
             raise data
-    return dict(zip(names, found, strict=True))
+    return dict(zip(names, contents, strict=True))
 
 
 def write(url: str, data: bytes) -> None:

@@ -57,11 +57,11 @@ def _lease(folder: str, holder: str) -> Iterator[str]:
 def holders(folder: str) -> dict[str, bool]:
     """Those who have a lease on the folder, and whether each is alive."""
     fs, path = urls.locate(f"{folder}/{FOLDER}")
-    found = {}
+    alive = {}
     for name in files.under(f"{folder}/{FOLDER}"):
         with contextlib.suppress(FileNotFoundError, ValueError):
-            found[name] = time.time() - float(fs.cat_file(f"{path}/{name}")) < LEASE_SECONDS
-    return found
+            alive[name] = time.time() - float(fs.cat_file(f"{path}/{name}")) < LEASE_SECONDS
+    return alive
 
 
 def _alive(folder: str) -> list[str]:
@@ -91,11 +91,11 @@ def removing(folder: str) -> Iterator[list[str]]:
 @contextlib.contextmanager
 def in_turn(folder: str, waiting: str) -> Iterator[None]:
     """Be the folder's only user. `waiting` is logged if another has to finish first."""
-    own, told = secrets.token_hex(8), False
+    token, told = secrets.token_hex(8), False
     while True:
         if not users(folder):
-            with _lease(folder, own):
-                if users(folder) == [own]:
+            with _lease(folder, token):
+                if users(folder) == [token]:
                     yield
                     return
         if not told:

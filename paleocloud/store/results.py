@@ -13,29 +13,29 @@ DEFAULT_STORE = "paleocloud-store"
 
 
 def store_url(store: str | os.PathLike[str] | None) -> str:
-    given = os.fspath(store or os.environ.get("PALEOCLOUD_STORE") or DEFAULT_STORE)
-    return urls.absolute(given).rstrip("/")
+    location = os.fspath(store or os.environ.get("PALEOCLOUD_STORE") or DEFAULT_STORE)
+    return urls.absolute(location).rstrip("/")
 
 
 def names(store: str) -> list[str]:
     """The studies with a latest result."""
     with urls.reading(store):
-        found = catalogue.study_names(store) if store.startswith("http") else None
-        if found is None:
-            found = files.entries(f"{store}/results")
-            if not found and store.startswith("http"):
+        studies = catalogue.study_names(store) if store.startswith("http") else None
+        if studies is None:
+            studies = files.entries(f"{store}/results")
+            if not studies and store.startswith("http"):
                 raise InputError(
                     f"{redact(store)}: it has no catalog.json, and the server lists no results. Check "
                     "the address; `paleocloud clean --yes` gives an older store its catalogue."
                 )
-        return [name for name in found if files.exists(f"{store}/results/{name}/latest.json")]
+        return [name for name in studies if files.exists(f"{store}/results/{name}/latest.json")]
 
 
 def run_ids(store: str, name: str) -> list[str]:
     """A study's published runs, oldest first."""
     with urls.reading(store):
-        found = catalogue.run_ids(store, name) if store.startswith("http") else None
-        return found or [run.id for run in runs.listed(store, name)]
+        catalogued = catalogue.run_ids(store, name) if store.startswith("http") else None
+        return catalogued or [run.id for run in runs.listed(store, name)]
 
 
 def latest(store: str, name: str) -> Run | None:
@@ -55,8 +55,8 @@ def find(store: str, name: str, run_id: str | None = None) -> Run:
         plain_name(name)
     except ValueError as error:
         raise InputError(f"{error}.") from None
-    if run_id is None and (found := latest(store, name)):
-        return found
+    if run_id is None and (newest := latest(store, name)):
+        return newest
     if run_id is not None:
         run = Run(store, name, run_id)
         with urls.reading(store):

@@ -89,6 +89,6 @@ def listed(store: str, name: str) -> list[Run]:
     ]
     return [
         run
-        for run in (Run(store, name, own) for own in ids)
+        for run in (Run(store, name, run_id) for run_id in ids)
         if f"{run.id}.json" in entries or files.exists(f"{run.url}/{zarr_io.ROOT}")
     ]

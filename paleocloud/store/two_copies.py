@@ -21,7 +21,7 @@ class _Cheaper(BackendArray):
         def values_fetched(copy: xr.Variable) -> int:
             along = zip(key, self.shape, copy.encoding["chunks"], strict=True)
             return math.prod(
-                n * np.unique(np.arange(size)[own] // n).size for own, size, n in along
+                n * np.unique(np.arange(size)[index] // n).size for index, size, n in along
             )
 
         return min(self._copies, key=values_fetched)[key].values
@@ -30,7 +30,7 @@ class _Cheaper(BackendArray):
 def joined(root: xr.Dataset, series: xr.Dataset) -> xr.Dataset:
     variables = {}
     for name in series.data_vars:
-        own = root.variables[name]
-        lazy = indexing.LazilyIndexedArray(_Cheaper(own, series.variables[name]))
-        variables[name] = xr.Variable(own.dims, lazy, own.attrs, own.encoding)
+        variable = root.variables[name]
+        lazy = indexing.LazilyIndexedArray(_Cheaper(variable, series.variables[name]))
+        variables[name] = xr.Variable(variable.dims, lazy, variable.attrs, variable.encoding)
     return root.assign(variables)

@@ -22,8 +22,8 @@ from paleocloud.store import files
 ROOT = "zarr.json"
 
 
-def _contents(held: Mapping[str, Any]) -> dict[str, bytes]:
-    return {name: buffer.to_bytes() for name, buffer in held.items()}
+def _contents(buffers: Mapping[str, Any]) -> dict[str, bytes]:
+    return {name: buffer.to_bytes() for name, buffer in buffers.items()}
 
 
 def _encoded(dataset: xr.Dataset) -> dict[str, bytes]:
@@ -36,15 +36,15 @@ def _encoded(dataset: xr.Dataset) -> dict[str, bytes]:
         for name, v in plain.variables.items()
         if v.dtype == object and not v.size
     }
-    held: dict[str, Any] = {}
+    buffers: dict[str, Any] = {}
     plain.to_zarr(
-        MemoryStore(held),
+        MemoryStore(buffers),
         write_empty_chunks=True,
         zarr_format=3,
         consolidated=False,
         encoding=encoding,
     )
-    return _contents(held)
+    return _contents(buffers)
 
 
 def write_group(dataset: xr.Dataset, url: str, group: str) -> None:
@@ -53,19 +53,19 @@ def write_group(dataset: xr.Dataset, url: str, group: str) -> None:
 
 def completing(dataset: xr.Dataset, url: str, present: Iterable[str]) -> dict[str, bytes]:
     """The files that make a whole store of those `present` at `url`, with `dataset` as its root."""
-    own = _encoded(dataset)
-    described = [name for name in present if name.endswith(f"/{ROOT}") and name not in own]
+    encoded = _encoded(dataset)
+    described = [name for name in present if name.endswith(f"/{ROOT}") and name not in encoded]
     nodes = {
         name.removesuffix(f"/{ROOT}"): json.loads(data)
-        for name, data in sorted((files.read_all(url, described) | own).items())
+        for name, data in sorted((files.read_all(url, described) | encoded).items())
         if name.endswith(f"/{ROOT}")
     }
     listed = {"kind": "inline", "must_understand": False}
     for node in nodes.values():
         if node["node_type"] == "group":
             node["consolidated_metadata"] = listed | {"metadata": {}}
-    root = json.loads(own[ROOT]) | {"consolidated_metadata": listed | {"metadata": nodes}}
-    return own | {ROOT: json.dumps(root).encode()}
+    root = json.loads(encoded[ROOT]) | {"consolidated_metadata": listed | {"metadata": nodes}}
+    return encoded | {ROOT: json.dumps(root).encode()}
 
 
 def write_root_last(url: str, contents: Mapping[str, bytes]) -> None:
@@ -75,11 +75,11 @@ def write_root_last(url: str, contents: Mapping[str, bytes]) -> None:
 
 def incomplete_arrays(root: Mapping[str, Any], present: Iterable[str]) -> list[str]:
     """The arrays that a root's metadata lists, in any group, and that lack some of their chunks."""
-    found = Counter(re.sub(r"/c(/\d+)*$", "", name) for name in present)
+    chunk_counts = Counter(re.sub(r"/c(/\d+)*$", "", name) for name in present)
     return [
         name
         for name, node in root["consolidated_metadata"]["metadata"].items()
-        if node["node_type"] == "array" and found[name] < _chunk_count(node)
+        if node["node_type"] == "array" and chunk_counts[name] < _chunk_count(node)
     ]
 
 
@@ -97,9 +97,9 @@ def create_array(
     attrs: Mapping[str, Any] | None = None,
 ) -> None:
     """An empty array for workers to fill. Any chunks that it has already stay."""
-    held: dict[str, Any] = {}
+    buffers: dict[str, Any] = {}
     zarr.create_array(
-        MemoryStore(held),
+        MemoryStore(buffers),
         shape=tuple(sizes.values()),
         chunks=tuple(map(int, chunks)),
         dtype=dtype,
@@ -108,7 +108,7 @@ def create_array(
         dimension_names=list(sizes),
         attributes=dict(attrs or {}),
     )
-    files.write_all(f"{url}/{name}", _contents(held))
+    files.write_all(f"{url}/{name}", _contents(buffers))
 
 
 def write_chunks(url: str, name: str, start: Sequence[int], values: np.ndarray) -> None:
