@@ -15,11 +15,10 @@ from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.proposal import Proposal
 from paleocloud.kernels.time_slice.sampler import Chain, State
 from paleocloud.kernels.time_slice.values import FARTHEST, Marginal, ValueModel
-from paleocloud.kernels.time_slice.weights import move_weights
+from paleocloud.kernels.time_slice.weights import drag_weights
 
 _BATCH = 16  # fields at a time
 _STEP_SIZES = (0.05, 3.0)  # of a random-walk move, from a narrow peak's width to the prior's
-_BRIDGES, _MOVES_A_MEMBER = 10, 4  # more of either hardly raised the acceptance on real data
 _PILOTS, _PILOT_DRAWS = 2, 20  # enough for the records' Student-t weights to settle
 
 
@@ -96,25 +95,12 @@ class ValueChain(Chain[Marginal]):
         if not np.isfinite(proposed.constant):
             return
         if proposed.process == "regression":
-            weights, log_gain = self._dragged(proposed)
+            weights, log_gain = drag_weights(self.weights, self.now.gram, proposed.gram, self.rng)
+            log_gain += proposed.constant - self.now.constant
         else:
             weights = self._weights_under(proposed)
             log_gain = proposed.log_density(weights) - self.now.log_density(weights)
         self._accept(proposed, weights, log_ratio + log_gain)
-
-    def _dragged(self, proposed: Marginal) -> tuple[Floats, float]:
-        """The members' weights, moved through densities that lead from the present to the `proposed`
-        one, and the mean log ratio of the two along the way. Neal (2005).
-
-        Each τ favours other members, so a jump with the weights held fixed would seldom be taken.
-        """
-        weights, change = self.weights, proposed.gram - self.now.gram
-        gains = [weights @ change @ weights / 2]
-        for bridge in range(1, _BRIDGES):
-            gram = self.now.gram + bridge / _BRIDGES * change
-            weights = move_weights(weights, gram, _MOVES_A_MEMBER * len(weights), self.rng)
-            gains.append(weights @ change @ weights / 2)
-        return weights, proposed.constant - self.now.constant + float(np.mean(gains))
 
     def run(self, count: int) -> dict[str, Floats]:
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with

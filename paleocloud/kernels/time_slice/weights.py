@@ -7,6 +7,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice.model import Evidence
 
 _DRAWS, _MOVES_A_MEMBER = 50, 10  # a rough mean is enough to centre an approximation on
+_BRIDGES, _MOVES_A_BRIDGE = 10, 4  # for each member; together they cost less than the proposal
 
 
 @numba.njit(cache=True, nogil=True)
@@ -36,6 +37,24 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
                 break
             low, high = (angle, high) if angle < now else (low, angle)
     return weights / weights.sum()
+
+
+@numba.njit(cache=True, nogil=True)
+def drag_weights(
+    weights: Floats, gram: Floats, proposed: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Move the weights through likelihoods that lead from `gram` to the `proposed` one. Give also
+    the mean log ratio of the two along the way, which decides on the proposal. Neal (2005).
+
+    Each τ favours other members, so a jump with the weights held fixed would seldom be taken.
+    """
+    change = proposed - gram
+    total = weights @ change @ weights
+    for bridge in range(1, _BRIDGES):
+        between = gram + bridge / _BRIDGES * change
+        weights = move_weights(weights, between, _MOVES_A_BRIDGE * len(weights), rng)
+        total += weights @ change @ weights
+    return weights, total / _BRIDGES / 2
 
 
 def typical_weights(evidence: Evidence) -> Floats:
