@@ -27,7 +27,7 @@ CASES = {
 REPEATS = 2
 
 
-def inputs_of(study: dict, store: str) -> models.Held:
+def inputs_of(study: dict, store: str) -> models.Problem:
     """What the study's chains are made from."""
     with mock.patch.object(job, "set_up", wraps=job.set_up) as spy:
         staged_job(study, store)

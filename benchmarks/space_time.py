@@ -33,7 +33,7 @@ def chain(seed):
     (_, model), rng = problem(), np.random.default_rng(seed)
 
     def ours():
-        centre = sampler.centred(model)
+        centre = sampler.fitted_surrogate(model)
         chain = sampler.Chain(model, centre, sampler.first_state(model, centre, rng), rng)
         for _ in range(WARM_UP):
             chain.tune()
@@ -63,7 +63,7 @@ def coverage(seed):
 
 def cost_of_a_gradient(*size):
     model = problem(*size)[1]
-    density = sampler.Density(model, model.even_precision(), np.zeros(model.shape))
+    density = sampler.Density(model, model.uniform_precision(), np.zeros(model.shape))
     theta, white = model.parameters.first(), np.ones(model.shape)
     return min(timed(density, theta, white)[0] for _ in range(200))
 

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time import model as evolution
 from paleocloud.kernels.space_time import sampler as evolution_sampler
-from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorModel
+from paleocloud.kernels.space_time.errors import Calibration, ErrorModel, RandomEffects
 from paleocloud.kernels.time_slice import covariances, glasso, small_scale
 from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
 from paleocloud.kernels.time_slice.model import Prior
@@ -251,7 +251,7 @@ def evolution_ranks(rng, steps=4, errors=None):
         odds,
     )
     model = evolution.Model(
-        grid, steps, evolution.End(members, 2), evolution.End(end[None], 1), samples
+        grid, steps, evolution.Boundary(members, 2), evolution.Boundary(end[None], 1), samples
     )
     of_errors = {"offset": np.array([np.nan, np.nan, offsets[2]])}
     if errors:
@@ -287,8 +287,8 @@ def with_unknown_errors(model, truth, calibrate, heavy_tails, rng):
     steps, cell, group = model.steps, np.array([0, 0, 1, 2, 2, 1]), np.array([0, 0, 1, 1, 0, 1])
     loading = np.array([[0.5, 0.4, 0, 0, 0, 0], [0, 0, 1, 1, 0, 0], [0, 0, 0, 0.6, 1, 1]]).T
     curves = np.array([np.ones(steps), np.linspace(-1, 1, steps)])
-    shared = Effects(loading, curves, np.array([0, 0, 1]), np.array([0, 1, 1]))
-    effects = rng.standard_normal(3) / np.sqrt(np.append(1, rng.gamma(2, 0.5)))[shared.family]
+    shared = RandomEffects(loading, curves, np.array([0, 0, 1]), np.array([0, 1, 1]))
+    effects = rng.standard_normal(3) / np.sqrt(np.append(1, rng.gamma(2, 0.5)))[shared.component]
     freedom = 1 + 3 * rng.lognormal(0, calibrate, (2, 1))
     weights = rng.gamma(freedom / 2, 2 / freedom, (2, 6)) if heavy_tails else np.ones((2, 6))
     fit = Calibration(group, np.full(6, 0.8), np.array([0.7, 0.5, 1.5]), 1.2)

@@ -54,7 +54,7 @@ class Posterior:
         )
         self._mean_root: Floats = np.zeros((0, prior.size))
 
-    def widen(self, means: Floats) -> None:
+    def add_mean_uncertainty(self, means: Floats) -> None:
         """Allow for an uncertain prior mean, whose posterior has the root `means`, (column, state)."""
         self._mean_root = self._conditioned(means)
 

@@ -7,15 +7,20 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
 
-FREEDOM = 4
+DEGREES_OF_FREEDOM = 4
 
 
-def expected_weights(squares: Floats, count: Ints | int = 1, freedom: float = FREEDOM) -> Floats:
-    return (freedom + count) / (freedom + squares)
+def expected_weights(
+    squares: Floats, count: Ints | int = 1, degrees: float = DEGREES_OF_FREEDOM
+) -> Floats:
+    return (degrees + count) / (degrees + squares)
 
 
 def draw_weights(
-    squares: Floats, rng: np.random.Generator, count: Ints | int = 1, freedom: float = FREEDOM
+    squares: Floats,
+    rng: np.random.Generator,
+    count: Ints | int = 1,
+    degrees: float = DEGREES_OF_FREEDOM,
 ) -> Floats:
     """With no `count` and no `squares`, they are draws from the prior."""
-    return rng.gamma((freedom + count) / 2, 2 / (freedom + squares))
+    return rng.gamma((degrees + count) / 2, 2 / (degrees + squares))

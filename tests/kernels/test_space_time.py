@@ -6,7 +6,7 @@ import pytest
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.space_time import initial, sampler
 from paleocloud.kernels.space_time.density import Density
-from paleocloud.kernels.space_time.model import End, Model, Samples
+from paleocloud.kernels.space_time.model import Boundary, Model, Samples
 from tests import calibration
 from tests.textbook import space_time as textbook
 
@@ -25,7 +25,7 @@ def small_model(offsets=np.inf):
     )
     root = np.sqrt(lattice.spectrum(75, 27))
     start, end = (
-        End(mean + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd)
+        Boundary(mean + lattice.to_grid(root * rng.normal(size=(2, 8, 8))), sd)
         for mean, sd in ((-2, 1.0), (1, 0.7))
     )
     return Model(lattice, 4, start, end, samples)
@@ -58,7 +58,7 @@ def test_the_gradients_are_those_of_the_density_in_either_precision(with_auxilia
         model.parameters.first() + 0.3 * rng.normal(size=len(model.parameters.first())),
         rng.normal(size=model.shape),
     )
-    density = Density(model, model.even_precision(), rng.normal(size=model.shape))
+    density = Density(model, model.uniform_precision(), rng.normal(size=model.shape))
     density.set_auxiliary(rng.normal(size=64) if with_auxiliary else None)
     numeric = [
         (density(theta + step, white)[0] - density(theta - step, white)[0]) / 2e-6
@@ -78,7 +78,7 @@ def test_the_gradients_are_those_of_the_density_in_either_precision(with_auxilia
 def test_the_auxiliary_variable_adds_its_own_density_and_nothing_else():
     """The noise's own density and the Jacobian, which the variable leaves alone, complete the path's."""
     model, rng = small_model(0.0), np.random.default_rng(9)
-    density = Density(model, model.even_precision(), rng.normal(size=model.shape))
+    density = Density(model, model.uniform_precision(), rng.normal(size=model.shape))
     theta, path = model.parameters.first(), rng.normal(size=model.shape)
 
     def of_path(auxiliary):
@@ -141,7 +141,7 @@ def test_ranks_of_the_truth_are_uniform():
 
 def test_a_chain_continues_from_its_state_as_if_it_had_not_stopped():
     model, rng = small_model(), np.random.default_rng(5)
-    centre = sampler.centred(model)
+    centre = sampler.fitted_surrogate(model)
     chain = sampler.Chain(replace(model), centre, sampler.first_state(model, centre, rng), rng)
     for _ in range(12):
         chain.tune()
@@ -155,7 +155,7 @@ def test_a_chain_continues_from_its_state_as_if_it_had_not_stopped():
 def test_the_noise_of_a_path_is_the_noise_that_made_it():
     model, rng = small_model(), np.random.default_rng(7)
     density, white = (
-        Density(model, model.even_precision(), rng.normal(size=model.shape)),
+        Density(model, model.uniform_precision(), rng.normal(size=model.shape)),
         rng.normal(size=model.shape),
     )
     theta = model.parameters.first() + 0.5 * rng.normal(size=len(model.parameters.first()))

@@ -23,7 +23,7 @@ def fitted(rng):
     design = effects.loading[record] * effects.curves[effects.curve].T[step]
     covariance = (record[:, None] == record) * (
         within_record / state["error_weight"][record] + np.where(record < 4, offsets, 1e7)
-    ) + design / state["family_weight"][effects.family] @ design.T
+    ) + design / state["family_weight"][effects.component] @ design.T
     return model, state, covariance
 
 

@@ -47,7 +47,7 @@ def test_the_density_and_withheld_blocks_are_those_of_the_full_covariance():
         theta, weights = rng.normal(size=model.size), rng.dirichlet([1, 1, 1])
         (signal, whole), mean = dense(model, theta, tau), model.members @ weights
         expected = stats.multivariate_normal(mean[record], whole).logpdf(VALUES)
-        ours = model.given(theta, tau).log_density(weights) - model.log_prior(theta)
+        ours = model.marginal(theta, tau).log_density(weights) - model.log_prior(theta)
         constant = np.log(model.data.sd * np.sqrt(2 * np.pi)).sum()
         assert ours - constant == pytest.approx(expected)
         draw = {"theta": [theta], "tau": [tau], "weights": [weights]}

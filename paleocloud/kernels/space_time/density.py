@@ -20,7 +20,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.space_time import filters
 from paleocloud.kernels.space_time.fitted_errors import FittedErrors
-from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, Model
+from paleocloud.kernels.space_time.model import BOUNDARY_MATERN, Model
 from paleocloud.kernels.space_time.moves import draw_normal
 from paleocloud.kernels.space_time.whitening import Whitening
 
@@ -36,7 +36,7 @@ class Density:
     ) -> None:
         self.model, self.parameters = model, model.parameters
         self.errors = model.errors(state or {})
-        spectrum = model.lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel()
+        spectrum = model.lattice.spectrum(*BOUNDARY_MATERN).ravel()
         boundaries = [(end.members, end.sd**2 * spectrum) for end in (model.start, model.end)]
         self._double, self._single = (
             Whitening(

@@ -3,7 +3,7 @@
     value[i] = direct[r] C[step[i], cell[i]] + Σⱼ loading[r, j] curves[curve[j], s] z[j]
                + a[r] + (u[i] + e[i]) / √error_weight[r]
 
-    z[j] ~ N(0, 1 / family_weight[family[j]])       random effects, which records share
+    z[j] ~ N(0, 1 / family_weight[component[j]])    random effects, which records share
     a[r] ~ N(0, 1 / offset_precision[r])            the record's offset
     u    ~ AR(1), with sd share[g] sd[r] and correlation exp(−|s − s′| / memory[g]) within a record
     e[i] ~ N(0, factor[g]² / precision[i])          white noise
@@ -33,17 +33,17 @@ from paleocloud.kernels.space_time.samples import Samples
 
 
 @dataclass(frozen=True)
-class Effects:
+class RandomEffects:
     """The design of the random effects z.
 
     `loading` is (record, effect), and `curves` (curve, step), of which the first is all ones. Each
-    effect has a `curve` and a variance component, its `family`.
+    effect has a `curve` and a variance `component`.
     """
 
     loading: Floats
     curves: Floats
     curve: Ints
-    family: Ints
+    component: Ints
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class ErrorModel:
     With a `calibration`, a record's samples must stand together, in the order of their steps.
     """
 
-    effects: Effects
+    effects: RandomEffects
     direct: Bools
     heavy_tails: bool = False
     calibration: Calibration | None = None

@@ -4,9 +4,12 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.matern import Lattice
-from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, End, Model, Samples
+from paleocloud.kernels.space_time.model import BOUNDARY_MATERN, Boundary, Model, Samples
 
-END_SD, END_MEMBERS = (5.0, 2.5), (4, 6)  # the thesis's, for the LGM and the mid-Holocene (§4.2.3)
+BOUNDARY_SD, BOUNDARY_MEMBERS = (
+    (5.0, 2.5),
+    (4, 6),
+)  # the thesis's, for the LGM and the mid-Holocene (§4.2.3)
 _SITES_PER_SAMPLE = 4 / 3  # its 500-year steps leave out a quarter of the sites (§4.3.1)
 
 
@@ -16,7 +19,7 @@ def pseudo_model(
     counts: tuple[float, float],
     noise: float,
     rng: np.random.Generator,
-    sds: tuple[float, float] = END_SD,
+    sds: tuple[float, float] = BOUNDARY_SD,
 ) -> Model:
     """Sample `truth`, (step, cell), with `noise`, and perturb it to make the boundary conditions.
 
@@ -30,10 +33,10 @@ def pseudo_model(
     samples = Samples(
         cell, step, values, np.full(len(cell), noise**-2.0), cell, np.full(truth.shape[1], np.inf)
     )
-    root = np.sqrt(lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG))
-    padded = lattice.extended(truth[[0, -1]], END_RANGE_DEG, END_ANGLE_DEG)
+    root = np.sqrt(lattice.spectrum(*BOUNDARY_MATERN))
+    padded = lattice.extended(truth[[0, -1]], *BOUNDARY_MATERN)
     start, end = (
-        End(field + sd * lattice.to_grid(root * rng.standard_normal((count, *root.shape))), sd)
-        for field, sd, count in zip(padded, sds, END_MEMBERS, strict=True)
+        Boundary(field + sd * lattice.to_grid(root * rng.standard_normal((count, *root.shape))), sd)
+        for field, sd, count in zip(padded, sds, BOUNDARY_MEMBERS, strict=True)
     )
     return Model(lattice, len(truth), start, end, samples)

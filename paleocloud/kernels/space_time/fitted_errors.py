@@ -38,9 +38,9 @@ class FittedErrors:
             "proposal": np.tile(np.eye(3), (groups, 1, 1)),
             "error_weight": np.ones(records),
             "offset_weight": np.ones(records),
-            "freedom": np.full(2, float(student_t.FREEDOM)),
+            "freedom": np.full(2, float(student_t.DEGREES_OF_FREEDOM)),
             "group_weight": np.ones(groups),
-            "family_weight": np.ones(model.effects.family.max(initial=0) + 1),
+            "family_weight": np.ones(model.effects.component.max(initial=0) + 1),
         }
         self.state = {key: np.array(state.get(key, value)) for key, value in initial.items()}
         self.direct = 1.0 * model.direct[samples.record]
@@ -102,7 +102,7 @@ class FittedErrors:
         if self.model.heavy_tails and self.model.calibration:
             self._rescale_jointly(rng)
         state["family_weight"] = _draw_component_weights(
-            self._effects**2, effects.family, len(state["family_weight"]), rng
+            self._effects**2, effects.component, len(state["family_weight"]), rng
         )
         state["family_weight"][0] = 1
         named = {"effect": self._effects}
@@ -198,7 +198,9 @@ class FittedErrors:
         indices = np.arange(self._records + 1)
         blocks = sparse.bsr_array((self._marginal_products, indices[:-1], indices))
         precision = (self._loading_t @ (blocks.tocsr() @ self._loading)).toarray()
-        self._root = np.linalg.cholesky(precision + np.diag(state["family_weight"][effects.family]))
+        self._root = np.linalg.cholesky(
+            precision + np.diag(state["family_weight"][effects.component])
+        )
         self._covariance = cho_solve((self._root, True), np.eye(len(precision)))
 
     def _quadratic_forms(self, remainder: Floats, log_sizes: Floats) -> Floats:

@@ -26,7 +26,7 @@ _FIRST_STEP_SIZE = 0.02  # small, so that early trajectories are accepted; warm-
 
 def surrogate_precision(density: Density) -> Floats:
     """Give `d` for the errors at their present sizes."""
-    return _CLUSTERING * density.model.even_precision(density.errors.information)
+    return _CLUSTERING * density.model.uniform_precision(density.errors.information)
 
 
 def match_surrogate(density: Density, theta: Floats) -> State:

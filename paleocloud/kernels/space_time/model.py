@@ -29,11 +29,11 @@ from paleocloud.kernels.space_time.fitted_errors import FittedErrors
 from paleocloud.kernels.space_time.parameters import Parameters
 from paleocloud.kernels.space_time.samples import Samples
 
-END_RANGE_DEG, END_ANGLE_DEG = 75.0, 27.0  # ρ and ν of the boundary conditions, as in §4.2.3
+BOUNDARY_MATERN = 75.0, 27.0  # ρ and ν of the boundary conditions, as in §4.2.3
 
 
 @dataclass(frozen=True)
-class End:
+class Boundary:
     """A boundary condition: members on the padded grid, (member, row, column), and their `sd`."""
 
     members: Floats
@@ -46,15 +46,17 @@ class Model:
 
     lattice: Lattice
     steps: int
-    start: End
-    end: End
+    start: Boundary
+    end: Boundary
     samples: Samples
     error_model: ErrorModel | None = None
     unit: float = 1
 
     def in_multiples_of(self, unit: float) -> "Model":
         """Give the same data under priors whose numbers count in `unit`. Chains convert back."""
-        start, end = (End(side.members / unit, side.sd / unit) for side in (self.start, self.end))
+        start, end = (
+            Boundary(side.members / unit, side.sd / unit) for side in (self.start, self.end)
+        )
         samples = replace(
             self.samples,
             value=self.samples.value / unit,
@@ -87,7 +89,7 @@ class Model:
         )
         return np.array([north, 1 - north])[:, :, None] * np.ones(self.lattice.east.size)
 
-    def even_precision(self, precision: Floats | None = None) -> Floats:
+    def uniform_precision(self, precision: Floats | None = None) -> Floats:
         """Give the samples' summed precision in each step, spread uniformly over the padded grid."""
         precision = self.samples.precision if precision is None else precision
         return np.bincount(self.samples.step, precision, self.steps) / self.shape[1]

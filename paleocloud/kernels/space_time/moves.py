@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaln
 
 from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.kernels.student_t import FREEDOM
+from paleocloud.kernels.student_t import DEGREES_OF_FREEDOM
 
 _MOVES = 12  # Metropolis steps in each draw, as they are cheap beside a trajectory of the field
 _DIFFERENCE = 0.02  # the step in the log sizes of the finite differences
@@ -42,18 +42,19 @@ def draw_degrees_of_freedom(
 ) -> float:
     """Update a Student-t's `degrees` of freedom, with the records' weights integrated out.
 
-    The prior is standard normal in z = log((degrees − 1) / (FREEDOM − 1)).
+    The prior is standard normal in z = log((degrees − 1) / excess).
     """
+    excess = DEGREES_OF_FREEDOM - 1
 
     def log_density(z: Floats) -> Floats:
-        half = (1 + (FREEDOM - 1) * np.exp(z)) / 2
+        half = (1 + excess * np.exp(z)) / 2
         by_record = gammaln(half + count / 2) - (half + count / 2) * np.log(half + squares / 2)
         return by_record.sum() + len(count) * (half * np.log(half) - gammaln(half)) - z**2 / 2
 
-    start = np.log([(degrees - 1) / (FREEDOM - 1)])
+    start = np.log([(degrees - 1) / excess])
     sd = _WIDTH / np.sqrt(_PRIOR_RECORDS + np.count_nonzero(count))
     z = metropolis(log_density, start, lambda: rng.normal(0, sd, 1), rng)[0]
-    return 1 + (FREEDOM - 1) * np.exp(z)
+    return 1 + excess * np.exp(z)
 
 
 def curvature(log_density: Callable[[Floats], Floats], at: Floats) -> Floats:

@@ -48,11 +48,11 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameters:
-    """The layout of θ, for T − 1 `changes` and ensembles of `starts` and `ends` members."""
+    """The layout of θ, for T − 1 `changes` and the boundary conditions' numbers of members."""
 
     changes: int
-    starts: int
-    ends: int
+    start_size: int
+    end_size: int
 
     def split(self, theta: Floats) -> list[Floats]:
         """Give views of the shifts, the logits, the scalars and the two vectors v."""
@@ -61,16 +61,15 @@ class Parameters:
             theta[: 2 * n].reshape(n, 2),
             theta[2 * n : 3 * n],
             theta[3 * n : 3 * n + SCALARS],
-            theta[3 * n + SCALARS : -self.ends],
-            theta[-self.ends :],
+            theta[3 * n + SCALARS : -self.end_size],
+            theta[-self.end_size :],
         ]
 
     def first(self) -> Floats:
         """Give the optimiser's first guess: no shifts, σ² = 0.2, equal weights, the rest typical."""
         scalars = [np.log(0.2 * self.changes), np.log(RANGE_SHAPE), 0.5, -0.5, -0.5, -0.5]
-        vectors = [
-            np.full(count, np.sqrt(2 * _RADIUS_SHAPE / count)) for count in (self.starts, self.ends)
-        ]
+        sizes = self.start_size, self.end_size
+        vectors = [np.full(size, np.sqrt(2 * _RADIUS_SHAPE / size)) for size in sizes]
         return np.concatenate([np.zeros(3 * self.changes), scalars, *vectors])
 
     def values(self, theta: Floats) -> Values:
@@ -107,7 +106,7 @@ class Parameters:
 
 @compiled
 def log_prior(
-    theta: Floats, starts: int, changes: Floats, partials: Floats, gradient: Floats
+    theta: Floats, start_size: int, changes: Floats, partials: Floats, gradient: Floats
 ) -> float:
     """Give the log prior of θ, and fill the `gradient` in θ of that plus another function.
 
@@ -156,7 +155,7 @@ def log_prior(
     gradient[at + LOGIT_ANGLE] = 1 - 2 * chi + partials[at + LOGIT_ANGLE]
 
     at += SCALARS  # the two vectors v follow
-    for first, last in ((at, at + starts), (at + starts, len(theta))):
+    for first, last in ((at, at + start_size), (at + start_size, len(theta))):
         square, mean_partial, radial = 0.0, 0.0, _RADIUS_SHAPE - (last - first) / 2
         for i in range(first, last):
             square += theta[i] ** 2

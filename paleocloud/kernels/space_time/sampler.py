@@ -16,7 +16,7 @@ from paleocloud.kernels.space_time.filters import compiled
 from paleocloud.kernels.space_time.initial import State, first_state
 from paleocloud.kernels.space_time.model import Model
 from paleocloud.kernels.space_time.samples import Samples
-from paleocloud.kernels.space_time.screening import level_weights
+from paleocloud.kernels.space_time.screening import outlier_weights
 
 # The sampler's constants affect how fast a chain mixes, and not its posterior.
 _INTEGRATION_TIME = 4.0  # of a trajectory; the noise alone would turn full circle in 2π
@@ -44,7 +44,7 @@ _POWER_OF_UNIT = {
 }
 
 
-def centred(model: Model) -> State:
+def fitted_surrogate(model: Model) -> State:
     """Fit the surrogate of `density.py`, and find θ near its mode. All chains share the result.
 
     Unknown errors, and θ with them, come from a pilot chain: misfits to the mean would understate them.
@@ -56,7 +56,7 @@ def centred(model: Model) -> State:
     if error_model.heavy_tails:
         # A chain that began with the field following a gross error could stay there.
         key = "offset_weight" if error_model.calibration else "error_weight"
-        errors[key] = level_weights(model) ** 2
+        errors[key] = outlier_weights(model) ** 2
     pilot = _warmed_from(initial.fit_surrogate(model, errors), model, _PILOT_DRAWS, rng)
     pilot.density.set_surrogate(initial.surrogate_precision(pilot.density), pilot.density.b)
     return initial.match_surrogate(pilot.density, pilot.theta)
@@ -194,7 +194,7 @@ class Chain:
 
 
 def warmed(model: Model, warm_up: int, rng: np.random.Generator) -> Chain:
-    return _warmed_from(centred(model), model, warm_up, rng)
+    return _warmed_from(fitted_surrogate(model), model, warm_up, rng)
 
 
 def _warmed_from(centre: State, model: Model, warm_up: int, rng: np.random.Generator) -> Chain:

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from paleocloud.kernels import student_t
 from paleocloud.kernels.arrays import Floats, Ints
-from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, Model
+from paleocloud.kernels.space_time.model import BOUNDARY_MATERN, Model
 
 _GROSS = 4  # robust standard deviations, which a normal error passes once in 16,000 records
 _MOST_OUTLIERS = 30  # bounds the cost, as each needs the kriging solved again
@@ -13,10 +13,10 @@ _RECORDS_PER_OUTLIER = 5  # the sound records must remain a clear majority
 _SET_ASIDE = 1e12  # inflates an outlier's error variance until it has no influence
 
 
-def level_weights(model: Model) -> Floats:
+def outlier_weights(model: Model) -> Floats:
     """Give the Student-t weight of each record's mean, against its kriging from the other records.
 
-    Means are of departures from the line between the boundary conditions. Only gross errors get a
+    Means are of anomalies from the line between the boundary conditions. Only gross errors get a
     weight under 1, and never a record with a free offset.
     """
     samples, lattice = model.samples, model.lattice
@@ -30,14 +30,14 @@ def level_weights(model: Model) -> Floats:
         side.members.mean(axis=0)[lattice.rows, lattice.columns][samples.cell]
         for side in (model.start, model.end)
     )
-    departure = samples.value - start - (end - start) * samples.step / (model.steps - 1)
-    departure -= _step_medians(departure, model)
+    anomaly = samples.value - start - (end - start) * samples.step / (model.steps - 1)
+    anomaly -= _step_medians(anomaly, model)
     mean, noise = (
         np.bincount(samples.record, values)[records] / count[records]
-        for values in (departure, 1 / samples.precision)
+        for values in (anomaly, 1 / samples.precision)
     )
     cells, site = np.unique(cell, return_inverse=True)
-    prior = lattice.correlation(lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG), cells)
+    prior = lattice.correlation(lattice.spectrum(*BOUNDARY_MATERN), cells)
     prior *= (model.start.sd**2 + model.end.sd**2) / 4  # the variance of the two boundaries' mean
     scores = _leave_one_out(mean, noise, site, prior)
     scale = max(np.median(scores) / ndtri(0.75), 1)  # the sd that the median absolute score implies
@@ -58,9 +58,9 @@ def _leave_one_out(mean: Floats, noise: Floats, site: Ints, prior: Floats) -> Fl
     return abs(misfit) / np.sqrt(noise - np.diag(covariance)[site])
 
 
-def _step_medians(departure: Floats, model: Model) -> Floats:
+def _step_medians(anomaly: Floats, model: Model) -> Floats:
     """Give each sample the median of its step, over the records without a free offset."""
     samples = model.samples
     absolute = samples.offset_precision[samples.record] > 0
-    by_step = [departure[absolute & (samples.step == step)] for step in range(model.steps)]
+    by_step = [anomaly[absolute & (samples.step == step)] for step in range(model.steps)]
     return np.array([np.median(part) if len(part) else 0 for part in by_step])[samples.step]

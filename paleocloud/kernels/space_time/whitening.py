@@ -89,7 +89,7 @@ class Whitening:
 def _fill(
     theta: Floats,
     members: Floats,
-    starts: int,
+    start_size: int,
     eigenvalues: Floats,
     boundaries: Floats,
     modes: Floats,
@@ -118,7 +118,7 @@ def _fill(
     for k in range(count):
         modes[2, k] *= count / total
 
-    for row, first, last in ((0, 0, starts), (2, starts, len(members))):
+    for row, first, last in ((0, 0, start_size), (2, start_size, len(members))):
         total = 0.0
         for i in range(first, last):
             total += theta[3 * n + SCALARS + i] ** 2
@@ -134,7 +134,7 @@ def _fill(
 def _partials(
     theta: Floats,
     members: Floats,
-    starts: int,
+    start_size: int,
     eigenvalues: Floats,
     modes: Floats,
     grad_modes: Floats,
@@ -161,7 +161,7 @@ def _partials(
     partials[3 * n + LOGIT_ANGLE] = grad_angle * np.pi / 2 * chi * (1 - chi)
 
     for i in range(len(members)):
-        row, total = int(i >= starts), modes.dtype.type(0)
+        row, total = int(i >= start_size), modes.dtype.type(0)
         for k in range(count):
             total += members[i, k] * grad_modes[row, k]
         partials[3 * n + SCALARS + i] = total

@@ -22,7 +22,7 @@ from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance, GlobalOffset
 from paleocloud.kernels.time_slice.small_scale import SmallScale
 
-PREDICTIONS = 2000  # draws of a withheld record; they give its CRPS to about 1%
+PREDICTIONS = 2000  # draws of a record in cross-validation; they give its CRPS to about 1%
 
 
 @dataclass(frozen=True)

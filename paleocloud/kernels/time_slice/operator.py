@@ -21,11 +21,11 @@ class SlicePrior:
         states = np.zeros((len(weights), self.size))
         states[:, entries] = weights
         cells = np.unique(entries[entries < self.field_size] // self._shape[1])
-        given = states[:, : self.field_size].reshape(len(states), *self._shape)[:, cells]
+        at_cells = states[:, : self.field_size].reshape(len(states), *self._shape)[:, cells]
         states[:, : self.field_size] = 0
-        for covariance, factor in self._terms if given.size else ():
+        for covariance, factor in self._terms if at_cells.size else ():
             states[:, : self.field_size] += (
-                factor * covariance.times(given * factor, cells)
+                factor * covariance.times(at_cells * factor, cells)
             ).reshape(len(states), -1)
         states[:, self.field_size :] *= self._biases**2
         return states

@@ -10,7 +10,7 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.compiled import on_first_call
 
 PRIOR_VARIANCE = 10
-_FREEDOM = 8
+_DEGREES_OF_FREEDOM = 8
 _LOCAL_GRID = 70
 
 
@@ -40,8 +40,8 @@ def most_probable(x: Floats, present: Bools) -> tuple[Floats, Floats]:
         step = np.linalg.solve(precision, x.T @ (present - p) - beta / PRIOR_VARIANCE)
         if step @ precision @ step < 1e-10:
             break
-        now = _log_posterior(beta, x, present)
-        while _log_posterior(beta + step, x, present) < now - 1e-9:
+        current = _log_posterior(beta, x, present)
+        while _log_posterior(beta + step, x, present) < current - 1e-9:
             step /= 2
         beta = beta + step
     return beta, precision
@@ -62,13 +62,15 @@ def calibrate(x: Floats, present: Bools, draws: int, rng: np.random.Generator) -
 
     def log_weight(beta: Floats) -> float:
         distance = (beta - mode) @ precision @ (beta - mode)
-        return _log_posterior(beta, x, present) + (_FREEDOM + 6) / 2 * float(
-            np.log1p(distance / _FREEDOM)
+        return _log_posterior(beta, x, present) + (_DEGREES_OF_FREEDOM + 6) / 2 * float(
+            np.log1p(distance / _DEGREES_OF_FREEDOM)
         )
 
     beta, kept = mode, []
     for _ in range(10 + draws):
-        jump = mode + root @ rng.standard_normal(6) / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+        jump = mode + root @ rng.standard_normal(6) / np.sqrt(
+            rng.chisquare(_DEGREES_OF_FREEDOM) / _DEGREES_OF_FREEDOM
+        )
         if -rng.exponential() < log_weight(jump) - log_weight(beta):
             beta = jump
         kept.append(beta := gibbs_step(beta, x, present, rng))
@@ -85,30 +87,30 @@ def impossible_climates(warm_cold: Floats) -> Floats:
 
 def niche_distances(climate: Floats, present: Bools) -> tuple[Floats, Floats]:
     """The Mahalanobis distance between each two taxa's niches, and the area of each."""
-    means = np.array([climate[own].mean(axis=0) for own in present.T])
-    covariances = np.array([np.cov(climate[own].T) for own in present.T]) + 1e-9 * np.eye(2)
+    means = np.array([climate[occurs].mean(axis=0) for occurs in present.T])
+    covariances = np.array([np.cov(climate[occurs].T) for occurs in present.T]) + 1e-9 * np.eye(2)
     apart = means[:, None] - means
     pooled = np.linalg.inv((covariances[:, None] + covariances) / 2)
     return np.sqrt(np.einsum("abi,abij,abj->ab", apart, pooled, apart)), np.linalg.det(covariances)
 
 
-def thinned(found: Bools, distances: Floats, areas: Floats, threshold: float) -> Bools:
+def thinned(present: Bools, distances: Floats, areas: Floats, threshold: float) -> Bools:
     """(sample, taxon) without taxa whose niche is within `threshold` of a narrower one in the sample."""
-    kept = np.zeros_like(found)
+    kept = np.zeros_like(present)
     for taxon in np.argsort(areas, kind="stable"):
-        kept[:, taxon] = found[:, taxon] & ~kept[:, distances[taxon] < threshold].any(axis=1)
+        kept[:, taxon] = present[:, taxon] & ~kept[:, distances[taxon] < threshold].any(axis=1)
     return kept
 
 
-def local_posteriors(found: Bools, beta: Floats, modern: Floats) -> tuple[Floats, Floats]:
+def local_posteriors(counts: Bools, beta: Floats, modern: Floats) -> tuple[Floats, Floats]:
     """Each sample's climate under a flat prior over the modern range: the grid, (point, variable),
-    and the marginal probabilities on it, (sample, point, variable). `found` has a column for each
+    and the marginal probabilities on it, (sample, point, variable). `counts` has a column for each
     taxon's presence, and then for its absence."""
     axes = np.linspace(modern.min(axis=0), modern.max(axis=0), _LOCAL_GRID)
     climates = np.stack(np.meshgrid(*axes.T, indexing="ij"), axis=-1).reshape(-1, 2)
     table = log_expit(with_absences(beta) @ terms(climates).T)
     marginals = []
-    for part in np.array_split(found, -(-len(found) // 500)):
+    for part in np.array_split(counts, -(-len(counts) // 500)):
         joint = softmax(part @ table, axis=1).reshape(len(part), _LOCAL_GRID, _LOCAL_GRID)
         marginals.append(np.stack([joint.sum(axis=2), joint.sum(axis=1)], axis=-1))
     return axes, np.concatenate(marginals)
@@ -162,8 +164,10 @@ class Presences:
             return self.responses[rng.integers(len(self.responses))]
         (x, present), fossil = self.modern, terms((climate - self.centre) / self.scale)
         drawn = []
-        for t, own in enumerate(beta):
+        for t, response in enumerate(beta):
             pairs = self.taxon % len(beta) == t
             outcomes = np.append(present[:, t], self.taxon[pairs] == t)
-            drawn.append(gibbs_step(own, np.vstack([x, fossil[self.record[pairs]]]), outcomes, rng))
+            drawn.append(
+                gibbs_step(response, np.vstack([x, fossil[self.record[pairs]]]), outcomes, rng)
+            )
         return np.array(drawn)

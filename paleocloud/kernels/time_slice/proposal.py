@@ -34,9 +34,9 @@ class Proposal:
 
     @classmethod
     def fitted(cls, model: ValueModel, record_weights: Floats) -> "Proposal":
-        theta, found = np.zeros(model.size), []
+        theta, fits = np.zeros(model.size), []
         for tau in range(len(model.prior.covariances)):
-            weights = typical_weights(model.given(theta, tau, record_weights))
+            weights = typical_weights(model.marginal(theta, tau, record_weights))
             cost, root = partial(_cost, model, tau, weights, record_weights), np.zeros((0, 0))
             if model.size:
                 bounds = [(-FARTHEST / 2, FARTHEST / 2)] * model.size
@@ -45,8 +45,8 @@ class Proposal:
                 hessian = np.atleast_2d(approx_fprime(theta, gradient, _DIFFERENCE))
                 curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
                 root = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
-            found.append((theta, root, np.linalg.slogdet(root)[1] - cost(theta)))
-        modes, roots, log_evidence = map(np.array, zip(*found, strict=True))
+            fits.append((theta, root, np.linalg.slogdet(root)[1] - cost(theta)))
+        modes, roots, log_evidence = map(np.array, zip(*fits, strict=True))
         tempered = softmax(log_evidence / _TEMPERATURE)
         return cls(modes, roots, (1 - _UNIFORM_SHARE) * tempered + _UNIFORM_SHARE / len(modes))
 
@@ -76,4 +76,4 @@ def _cost(
     model: ValueModel, tau: int, weights: Floats, record_weights: Floats, theta: Floats
 ) -> float:
     """Minus the log posterior. An optimiser cannot take the infinity of a singular covariance."""
-    return min(-model.given(theta, tau, record_weights).log_density(weights), 1e12)
+    return min(-model.marginal(theta, tau, record_weights).log_density(weights), 1e12)

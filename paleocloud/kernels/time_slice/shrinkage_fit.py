@@ -44,7 +44,7 @@ def whitened_products(
 ) -> tuple[Floats, Floats]:
     """log det Φ as (angle, variable), and Zᵀ Φ⁻¹ Z as (angle, tile, left-out member, variable, K, K).
 
-    Z holds the other members' standardised root and, last, the left-out member's departure.
+    Z holds the other members' standardised root and, last, the left-out member's anomaly.
     A variable counts where it is `valid`, (cell, variable).
     """
     count, columns = len(members), []
@@ -59,7 +59,7 @@ def whitened_products(
     masks, mask_of = np.unique(valid.T, axis=0, return_inverse=True)
     for (t, tile), (m, mask) in itertools.product(enumerate(groups), enumerate(masks)):
         cells, variables = tile[mask[tile]], mask_of.ravel() == m
-        own = z[cells][:, :, variables]
+        block = z[cells][:, :, variables]
         for a, angle in enumerate(ANGLES if len(cells) else []):
             root = cholesky(
                 lattice.correlation(lattice.spectrum(range_deg, angle), cells),
@@ -68,9 +68,9 @@ def whitened_products(
             )
             log_det[a, variables] += 2 * np.log(np.diag(root)).sum()
             white = solve_triangular(
-                root, own.reshape(len(cells), -1), lower=True, check_finite=False
+                root, block.reshape(len(cells), -1), lower=True, check_finite=False
             )
-            white = np.moveaxis(white.reshape(own.shape), 0, -1)
+            white = np.moveaxis(white.reshape(block.shape), 0, -1)
             products[a, t][:, variables] = white @ white.mT
     return log_det, products
 
@@ -96,16 +96,16 @@ def best_sets(
     tables: list[tuple[Floats, Floats]], valid: Bools, lattice: Lattice
 ) -> list[ShrinkageSet]:
     """From `whitened_products` at each of `ranges`. The variables share α, and are fitted in turn."""
-    log_det, products = (np.concatenate(each) for each in zip(*tables, strict=True))
+    log_det, products = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     count = products.shape[3]
     size, sets = sum(int(valid[cells].sum()) for cells in tiles(lattice)), []
-    for own in np.moveaxis(products, 2, 0):
+    for left_out in np.moveaxis(products, 2, 0):
         chosen = np.full(count, len(log_det) // 2)
         for v in list(range(count)) * (4 if count > 1 else 1):
             rest = [w for w in range(count) if w != v]
-            fixed = sum(own[chosen[w], :, w] for w in rest)
+            fixed = sum(left_out[chosen[w], :, w] for w in rest)
             surface = log_likelihood(
-                log_det[:, v] + log_det[chosen[rest], rest].sum(), own[:, :, v] + fixed, size
+                log_det[:, v] + log_det[chosen[rest], rest].sum(), left_out[:, :, v] + fixed, size
             )
             chosen[v], alpha = np.unravel_index(surface.argmax(), surface.shape)
         rows, angles = np.divmod(chosen, len(ANGLES))

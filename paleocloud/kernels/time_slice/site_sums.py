@@ -13,17 +13,17 @@ def summed(
     small: Floats,
     blend: Floats,
     sd: Floats,
-    level: Floats,
+    offset: Floats,
     variable: Ints,
     noise: Floats,
 ) -> Floats:
     """The lower triangle of `ensemble` scaled by `factor`, plus the `blend` of the `small`
-    correlations scaled by `sd`, plus each `variable`'s row of `level`, plus a diagonal of `noise`.
+    correlations scaled by `sd`, plus each `variable`'s row of `offset`, plus a diagonal of `noise`.
     The rest is left unset."""
     size = len(noise)
-    found = np.empty((size, size))
+    total = np.empty((size, size))
     for i in range(size):
-        row, block, shared = found[i], ensemble[i], level[variable[i]]
+        row, block, shared = total[i], ensemble[i], offset[variable[i]]
         for j in range(i + 1):
             row[j] = factor[i] * factor[j] * block[j] + shared[j]
         for k in range(len(blend)):
@@ -31,7 +31,7 @@ def summed(
             for j in range(i + 1):
                 row[j] += scale * sd[j] * block[j]
         row[i] += noise[i]
-    return found
+    return total
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -39,7 +39,7 @@ def by_site(
     columns: Floats, precision: Floats, site: Ints, sites: int
 ) -> tuple[Floats, Floats, Floats, float]:
     """Each site's precision and weighted mean of `columns`, (record, column); the records' whitened
-    departures from those; and half the log determinant of the departures' precision."""
+    residuals about those; and half the log determinant of the residuals' precision."""
     records, count = columns.shape
     total, means, within = np.zeros(sites), np.zeros((sites, count)), np.empty((records, count))
     log_det = 0.0

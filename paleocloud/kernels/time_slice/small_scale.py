@@ -44,7 +44,7 @@ def on_lattice(lattice: Lattice, scale: Floats) -> SmallScale:
         max(north, east), max(np.ptp(lattice.rows) * north, np.ptp(lattice.columns) * east)
     )
     sd = np.ones((len(lattice.rows), count))
-    sets = [ShrinkageSet(0, [each] * count, [45] * count) for each in ranges]
+    sets = [ShrinkageSet(0, [range_deg] * count, [45] * count) for range_deg in ranges]
     return SmallScale(ranges, [Shrinkage(0 * sd[None], sd, lattice, s) for s in sets], scale)
 
 

@@ -75,7 +75,7 @@ class TaxaModel:
             )
         return self._prior_precisions[tau]
 
-    def given(self, tau: int) -> "Conditional":
+    def conditional(self, tau: int) -> "Conditional":
         if tau not in self._conditionals:
             self._conditionals[tau] = Conditional(self, tau)
         return self._conditionals[tau]
@@ -129,9 +129,9 @@ def approximated(prior: Prior, cell: Ints, data: Presences) -> TaxaModel:
     )
     beta, scales = data.responses.mean(axis=0), np.outer(data.scale, data.scale)
     for _ in range(_ROUNDS):
-        now, last = model.given(len(prior.covariances) // 2), model.approximation
-        centre = now.state(typical_weights(now))[model.place]
-        root = np.linalg.cholesky(now.covariance(model.place[:, None]))
+        conditional, last = model.conditional(len(prior.covariances) // 2), model.approximation
+        centre = conditional.state(typical_weights(conditional))[model.place]
+        root = np.linalg.cholesky(conditional.covariance(model.place[:, None]))
         # Gradients at ±√2 along each axis of the spread give their mean and their mean slope.
         points = [
             centre + side * root[..., axis] for axis in (0, 1) for side in (2**0.5, -(2**0.5))

@@ -1,4 +1,4 @@
-"""The climate at groups of records of taxa, predicted from all the others (§3.3.2).
+"""Cross-validation of the climate at groups of records of taxa (§3.3.2).
 
 The other records count by their quadratic approximation (Vehtari et al. 2016). The draws of the
 parameters are reweighted to forget the group (Gelfand et al. 1992).
@@ -22,7 +22,7 @@ def predictions(
     of_cell[model.place] = group
     parts = []
     for tau in np.unique(draws["tau"]).tolist():
-        conditional = model.given(tau)
+        conditional = model.conditional(tau)
         components = [
             conditional.components(weights) for weights in draws["weights"][draws["tau"] == tau]
         ]

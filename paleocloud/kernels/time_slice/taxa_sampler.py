@@ -33,10 +33,10 @@ def first_state(model: TaxaModel, rng: np.random.Generator) -> State:
 
 class TaxaChain(Chain[Conditional]):
     def __init__(self, model: TaxaModel, state: State, rng: np.random.Generator) -> None:
-        super().__init__(model.given(int(state["tau"])), state["weights"], rng)
+        super().__init__(model.conditional(int(state["tau"])), state["weights"], rng)
         self.model, self.white, self.beta = model, state["white"], state["beta"]
         self.step_size, self._correction = float(state["step_size"]), 0.0
-        self._choices = [model.given(tau) for tau in range(len(model.prior.covariances))]
+        self._choices = [model.conditional(tau) for tau in range(len(model.prior.covariances))]
 
     @property
     def state(self) -> State:
@@ -52,7 +52,8 @@ class TaxaChain(Chain[Conditional]):
         draws = []
         for _ in range(count):
             self._move()
-            draws.append((self.now.tau, self.weights, self.now.state(self.weights, self.white)))
+            climate = self.current.state(self.weights, self.white)
+            draws.append((self.current.tau, self.weights, climate))
         taus, weights, climates = map(np.array, zip(*draws, strict=True))
         return {"tau": taus, "weights": weights, "field": self._fields(taus, weights, climates)}
 
@@ -70,7 +71,7 @@ class TaxaChain(Chain[Conditional]):
 
     def _move(self) -> float:
         """Gives the acceptance probability of its trajectory."""
-        climate = self.now.state(self.weights, self.white)[self.model.place]
+        climate = self.current.state(self.weights, self.white)[self.model.place]
         self.beta = self.model.data.next_responses(self.beta, climate, self.rng)
         acceptance = self._trajectory()
         for _ in range(_JUMPS):
@@ -90,23 +91,24 @@ class TaxaChain(Chain[Conditional]):
     def _accept(self, proposed: Conditional, weights: Floats, log_ratio: float) -> None:
         correction = self._corrected(proposed, weights, self.white)[0]
         if -self.rng.exponential() < log_ratio + correction - self._correction:
-            self.now, self.weights, self._correction = proposed, weights, correction
+            self.current, self.weights, self._correction = proposed, weights, correction
 
     def _trajectory(self) -> float:
         """The normal part of the Hamiltonian is followed exactly, by rotation."""
         white, momentum = self.white, self.rng.standard_normal(len(self.white))
         step = self.step_size * self.rng.uniform(0.8, 1.2)  # jitter, against periodic orbits
-        self._correction, gradient = correction, _ = self._corrected(self.now, self.weights, white)
+        correction, gradient = self._corrected(self.current, self.weights, white)
+        self._correction = correction
         before = correction - (white @ white + momentum @ momentum) / 2
-        force = self.now.whitened_gradient(gradient)
+        force = self.current.whitened_gradient(gradient)
         for _ in range(min(round(_QUARTER_TURN / self.step_size), _MOST_LEAPFROGS)):
             momentum = momentum + step / 2 * force
             white, momentum = (
                 np.cos(step) * white + np.sin(step) * momentum,
                 np.cos(step) * momentum - np.sin(step) * white,
             )
-            correction, gradient = self._corrected(self.now, self.weights, white)
-            force = self.now.whitened_gradient(gradient)
+            correction, gradient = self._corrected(self.current, self.weights, white)
+            force = self.current.whitened_gradient(gradient)
             momentum += step / 2 * force
         after = correction - (white @ white + momentum @ momentum) / 2
         acceptance = float(np.exp(min(np.nan_to_num(after - before, nan=-np.inf), 0)))

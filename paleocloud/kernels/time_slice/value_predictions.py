@@ -1,4 +1,4 @@
-"""Predictions of groups of records from all the others, in closed form given the parameters.
+"""Cross-validation of groups of records, in closed form given the parameters.
 
 The parameters' draws are reweighted to forget the group (Gelfand et al. 1992).
 """
@@ -18,24 +18,27 @@ class Signals:
     `misfit`, (record, option), is the values less its mean, for each row of the members' `options`.
     """
 
-    def __init__(self, given: Marginal, options: Floats) -> None:
-        self.given, self._site, count = given, given.model.site, options.shape[1]
-        self._inverse = lapack.dpotri(given.root)[0]  # its upper triangle
-        fitted = given.site_means - given.solve(given.site_means) / given.site_precision[:, None]
-        left = given.columns - fitted[self._site]
-        self.misfit = left @ given.coefficients(options.T)
-        self._shared = left[:, count:] @ given.shared_root
+    def __init__(self, marginal: Marginal, options: Floats) -> None:
+        self.marginal, self._site, count = marginal, marginal.model.site, options.shape[1]
+        self._inverse = lapack.dpotri(marginal.root)[0]  # its upper triangle
+        fitted = (
+            marginal.site_means
+            - marginal.solve(marginal.site_means) / marginal.site_precision[:, None]
+        )
+        left = marginal.columns - fitted[self._site]
+        self.misfit = left @ marginal.coefficients(options.T)
+        self._shared = left[:, count:] @ marginal.shared_root
 
     def covariance(self, records: Ints) -> Floats:
         """(group, record, record), for (group, record)."""
         rows, columns = self._site[records][:, :, None], self._site[records][:, None]
         inverse = self._inverse[np.minimum(rows, columns), np.maximum(rows, columns)]
-        noise, shared = 1 / self.given.site_precision, self._shared[records]
+        noise, shared = 1 / self.marginal.site_precision, self._shared[records]
         return noise[rows] * ((rows == columns) - inverse * noise[columns]) + shared @ shared.mT
 
     def without(self, records: Ints) -> tuple[Floats, Floats]:
         """`misfit` and `covariance` of each group of `records`, had it not been seen."""
-        scale, eye = np.sqrt(self.given.precision[records])[..., None], np.eye(records.shape[1])
+        scale, eye = np.sqrt(self.marginal.precision[records])[..., None], np.eye(records.shape[1])
         inflated = np.linalg.inv(eye - scale * self.covariance(records) * scale.mT)
         return inflated @ (scale * self.misfit[records]) / scale, (
             inflated - eye
@@ -52,8 +55,10 @@ def resampled(log_weights: Floats) -> Ints:
     """Components in proportion to their weights, (component, case): (prediction, case)."""
     weights = np.exp(log_weights - log_weights.max(axis=0))
     weights = np.minimum(weights, np.sqrt(len(weights)) * weights.mean(axis=0))  # Ionides (2008)
-    levels = (np.arange(PREDICTIONS) + 0.5) / PREDICTIONS
-    return np.transpose([(case.cumsum() / case.sum()).searchsorted(levels) for case in weights.T])
+    quantiles = (np.arange(PREDICTIONS) + 0.5) / PREDICTIONS
+    return np.transpose(
+        [(case.cumsum() / case.sum()).searchsorted(quantiles) for case in weights.T]
+    )
 
 
 def cavities(model: ValueModel, draws: dict[str, Floats], groupings: Ints) -> dict[str, Floats]:
@@ -61,33 +66,35 @@ def cavities(model: ValueModel, draws: dict[str, Floats], groupings: Ints) -> di
     record's signal without its group, and the log weight of that component, (component, grouping,
     record); and the variances of the record's mean, as stated and with the extra error.
 
-    Under Student-t errors the withheld records count in the log weight by their mean weights.
+    Under Student-t errors the left-out records count in the log weight by their mean weights.
     """
-    found, batches = [], list(map(by_size, groupings))
-    each_weights = draws.get("record_weights", np.ones((len(draws["tau"]), 1)))
-    usual_weights = each_weights.mean(axis=0)
+    rows, batches = [], list(map(by_size, groupings))
+    t_weights = draws.get("record_weights", np.ones((len(draws["tau"]), 1)))
+    usual_weights = t_weights.mean(axis=0)
     for theta, tau, weights, record_weights in zip(
-        draws["theta"], draws["tau"], draws["weights"], each_weights, strict=True
+        draws["theta"], draws["tau"], draws["weights"], t_weights, strict=True
     ):
-        given = model.fixed[tau] if model.fixed else model.given(theta, int(tau), record_weights)
-        options, shares = given.components(weights)
-        signals, noise = Signals(given, options), given.unweighted / usual_weights
+        marginal = (
+            model.fixed[tau] if model.fixed else model.marginal(theta, int(tau), record_weights)
+        )
+        options, shares = marginal.components(weights)
+        signals, noise = Signals(marginal, options), marginal.unweighted / usual_weights
         mean, variance, log_weight = np.empty((3, len(options), *groupings.shape))
-        for g, own in enumerate(batches):
-            for records in own:
+        for g, sizes in enumerate(batches):
+            for records in sizes:
                 misfit, covariance = signals.without(records)
-                mean[:, g, records] = given.values[records] - np.moveaxis(misfit, -1, 0)
+                mean[:, g, records] = marginal.values[records] - np.moveaxis(misfit, -1, 0)
                 variance[:, g, records] = np.maximum(np.diagonal(covariance, 0, 1, 2), 0)
                 covariance += noise[records][..., None] * np.eye(records.shape[1])
-                surprise = (misfit * np.linalg.solve(covariance, misfit)).sum(axis=1).T
-                surprise += np.linalg.slogdet(covariance)[1]
-                log_weight[:, g, records] = (np.log(shares)[:, None] + surprise / 2)[..., None]
-        found += [
-            (*each, given.stated, given.unweighted)
-            for each in zip(mean, variance, log_weight, strict=True)
+                deviance = (misfit * np.linalg.solve(covariance, misfit)).sum(axis=1).T
+                deviance += np.linalg.slogdet(covariance)[1]
+                log_weight[:, g, records] = (np.log(shares)[:, None] + deviance / 2)[..., None]
+        rows += [
+            (*moments, marginal.stated, marginal.unweighted)
+            for moments in zip(mean, variance, log_weight, strict=True)
         ]
     keys = ("mean", "variance", "log_weight", "stated", "unweighted")
-    return dict(zip(keys, map(np.array, zip(*found, strict=True)), strict=True))
+    return dict(zip(keys, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
 def climate_predictions(
@@ -122,9 +129,9 @@ def sample_predictions(
 
 def would_be_weights(model: ValueModel, draws: dict[str, Floats]) -> Floats:
     """The Student-t weight of each record's misfit to what all the others predict."""
-    alone, found = np.arange(len(model.cell))[:, None], []
+    alone, squares = np.arange(len(model.cell))[:, None], []
     for theta, tau, weights in zip(draws["theta"], draws["tau"], draws["weights"], strict=True):
-        given = model.given(theta, int(tau))
-        misfit, variance = Signals(given, weights[None]).without(alone)
-        found.append(misfit.ravel() ** 2 / (variance.ravel() + given.unweighted))
-    return student_t.expected_weights(np.mean(found, axis=0))
+        marginal = model.marginal(theta, int(tau))
+        misfit, variance = Signals(marginal, weights[None]).without(alone)
+        squares.append(misfit.ravel() ** 2 / (variance.ravel() + marginal.unweighted))
+    return student_t.expected_weights(np.mean(squares, axis=0))

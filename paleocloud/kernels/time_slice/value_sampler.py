@@ -52,7 +52,7 @@ class ValueChain(Chain[Marginal]):
     ) -> None:
         self.model, self.proposal, self.record_weights = model, proposal, state["record_weights"]
         super().__init__(
-            model.given(state["theta"], int(state["tau"]), self.record_weights),
+            model.marginal(state["theta"], int(state["tau"]), self.record_weights),
             state["weights"],
             rng,
         )
@@ -79,27 +79,29 @@ class ValueChain(Chain[Marginal]):
                 self._draw_tau(self.model.fixed)
             else:
                 theta, tau = self.proposal.draw(self.rng)
-                back = self.proposal.log_density(self.now.theta, self.now.tau)
+                back = self.proposal.log_density(self.current.theta, self.current.tau)
                 self._try(theta, tau, back - self.proposal.log_density(theta, tau))
             self._draw_weights()
         if self.model.size:
-            theta, size = self.now.theta.copy(), np.exp(self.rng.uniform(*np.log(_STEP_SIZES)))
+            theta, size = self.current.theta.copy(), np.exp(self.rng.uniform(*np.log(_STEP_SIZES)))
             theta[self.rng.integers(len(theta))] += self.rng.normal(0, size)
-            self._try(theta, self.now.tau, 0)
+            self._try(theta, self.current.tau, 0)
 
     def _try(self, theta: Floats, tau: int, log_ratio: float) -> None:
         """`log_ratio` is that of the proposal's densities. A kernel is summed out, and drawn afresh."""
         if (abs(theta) >= FARTHEST).any():
             return
-        proposed = self.model.given(theta, tau, self.record_weights)
+        proposed = self.model.marginal(theta, tau, self.record_weights)
         if not np.isfinite(proposed.constant):
             return
         if proposed.process == "regression":
-            weights, log_gain = drag_weights(self.weights, self.now.gram, proposed.gram, self.rng)
-            log_gain += proposed.constant - self.now.constant
+            weights, log_gain = drag_weights(
+                self.weights, self.current.gram, proposed.gram, self.rng
+            )
+            log_gain += proposed.constant - self.current.constant
         else:
             weights = self._weights_under(proposed)
-            log_gain = proposed.log_density(weights) - self.now.log_density(weights)
+            log_gain = proposed.log_density(weights) - self.current.log_density(weights)
         self._accept(proposed, weights, log_ratio + log_gain)
 
     def run(self, count: int) -> dict[str, Floats]:
@@ -117,50 +119,50 @@ class ValueChain(Chain[Marginal]):
 
     def _draw(self) -> dict[str, Floats | int]:
         """A field from the prior, and the kriging weights at the sites that will correct it."""
-        model, now, rng, given = self.model, self.now, self.rng, self.now.parameters
-        noise = given.factor * next(self._noise[now.tau]) + next(self._offsets)
-        for share, source in zip(given.blend, self._small_noise, strict=True):
-            noise += np.sqrt(share) * given.small_scale * next(source)
-        coefficients = now.coefficients(self.weights, rng.standard_normal(now.loadings.shape[1]))
-        at_sites = now.site_means @ coefficients
-        unseen = rng.standard_normal(len(at_sites)) / np.sqrt(now.site_precision)
-        solved = now.solve(at_sites - noise.ravel()[model.sites] - unseen)
+        model, current, rng, drawn = self.model, self.current, self.rng, self.current.parameters
+        noise = drawn.factor * next(self._noise[current.tau]) + next(self._offsets)
+        for share, source in zip(drawn.blend, self._small_noise, strict=True):
+            noise += np.sqrt(share) * drawn.small_scale * next(source)
+        white = rng.standard_normal(current.loadings.shape[1])
+        coefficients = current.coefficients(self.weights, white)
+        at_sites = current.site_means @ coefficients
+        unseen = rng.standard_normal(len(at_sites)) / np.sqrt(current.site_precision)
+        solved = current.solve(at_sites - noise.ravel()[model.sites] - unseen)
         draw = {
-            "theta": now.theta,
-            "tau": now.tau,
+            "theta": current.theta,
+            "tau": current.tau,
             "weights": self.weights,
             "record_weights": self.record_weights,
-            "bias": -now.loadings @ coefficients[len(self.weights) :],
+            "bias": -current.loadings @ coefficients[len(self.weights) :],
             "field": (self.weights @ self._members).reshape(noise.shape) + noise,
             "kriging_weights": solved,
         }
         if model.heavy_tails:
-            departure = at_sites - unseen - solved / now.site_precision
-            errors = now.columns @ coefficients - departure[model.site]
-            self.record_weights = student_t.draw_weights(errors**2 / now.unweighted, rng)
-            self.now = model.given(now.theta, now.tau, self.record_weights)
+            anomaly = at_sites - unseen - solved / current.site_precision
+            errors = current.columns @ coefficients - anomaly[model.site]
+            self.record_weights = student_t.draw_weights(errors**2 / current.unweighted, rng)
+            self.current = model.marginal(current.theta, current.tau, self.record_weights)
         return draw
 
     def _correct(
         self, fields: Floats, kriging_weights: Floats, thetas: Floats, taus: Floats
     ) -> None:
         """Add the prior's covariance with the sites, times the kriging weights, in place."""
-        model, given = self.model, self.model.unpack(thetas)
-        factor, small, blend = given.factor[:, None], given.small_scale[:, None], given.blend
+        model, drawn = self.model, self.model.unpack(thetas)
+        factor, small, blend = drawn.factor[:, None], drawn.small_scale[:, None], drawn.blend
         flat = np.zeros((len(fields), len(model.cells) * model.variables))
         flat[:, model.within_cells] = kriging_weights
         at_cells = flat.reshape(len(fields), -1, model.variables)
-        terms = [(own, taus == tau, factor) for tau, own in enumerate(model.prior.covariances)] + [
-            (own, blend[:, k] > 0, small * np.sqrt(blend[:, k, None, None]))
-            for k, own in enumerate(self._small)
-        ]
+        terms = [(term, taus == tau, factor) for tau, term in enumerate(model.prior.covariances)]
+        for k, term in enumerate(self._small):
+            terms.append((term, blend[:, k] > 0, small * np.sqrt(blend[:, k, None, None])))
         if model.prior.global_offset:
             terms.append((model.prior.global_offset, taus >= 0, np.ones(factor.shape)))
         for covariance, wanted, sd in terms:
             rows = np.flatnonzero(wanted)
             for start in range(0, len(rows), _BATCH):
-                own = rows[start : start + _BATCH]
-                fields[own] += sd[own] * covariance.times(sd[own] * at_cells[own], model.cells)
+                at = rows[start : start + _BATCH]
+                fields[at] += sd[at] * covariance.times(sd[at] * at_cells[at], model.cells)
 
 
 def _endless(covariance: Covariance, rng: np.random.Generator) -> Iterator[Floats]:

@@ -123,21 +123,21 @@ class ValueModel:
 
     @cached_property
     def _small_blocks(self) -> Floats:
-        each = self.prior.small_scale.correlations if self.prior.small_scale else []
+        correlations = self.prior.small_scale.correlations if self.prior.small_scale else []
         size = len(self.sites)
-        return np.array([self.at_sites(one) for one in each]).reshape(-1, size, size)
+        return np.array([self.at_sites(term) for term in correlations]).reshape(-1, size, size)
 
-    def covariance(self, given: Parameters, tau: int, noise: Floats) -> Floats:
+    def covariance(self, parameters: Parameters, tau: int, noise: Floats) -> Floats:
         """The lower triangle of the prior's among the sites, plus their `noise`, in a new array."""
         if tau not in self._blocks:
             self._blocks[tau] = np.ascontiguousarray(self.at_sites(self.prior.covariances[tau]))
         at = self._site_variable
         return summed(
             self._blocks[tau],
-            given.factor[at],
+            parameters.factor[at],
             self._small_blocks,
-            given.blend,
-            given.small_scale[at],
+            parameters.blend,
+            parameters.small_scale[at],
             self._global_offset,
             at,
             noise,
@@ -177,17 +177,17 @@ class ValueModel:
 
         A variable that no record measures takes the mean factor and small scale of the others.
         """
-        found, seen = np.zeros((4, self.size, self.variables)), self.measured
+        matrix, seen = np.zeros((4, self.size, self.variables)), self.measured
         if (scale := self.prior.error_scale) is not None:
-            count, own, biased = len(seen), np.eye(self.variables)[seen], self.with_bias
-            found[0, :count] = shared = np.where(own.any(axis=0), own, 1 / count)
-            found[1, count : 2 * count] = own * scale
+            count, unit, biased = len(seen), np.eye(self.variables)[seen], self.with_bias
+            matrix[0, :count] = shared = np.where(unit.any(axis=0), unit, 1 / count)
+            matrix[1, count : 2 * count] = unit * scale
             if self.prior.small_scale:
-                found[2, 2 * count : 3 * count] = shared * self.prior.small_scale.scale
-            found[3, self._scores - len(biased) + np.arange(len(biased)), biased] = (
+                matrix[2, 2 * count : 3 * count] = shared * self.prior.small_scale.scale
+            matrix[3, self._scores - len(biased) + np.arange(len(biased)), biased] = (
                 scale[biased] / 2
             )
-        return found
+        return matrix
 
     def unpack(self, theta: Floats) -> Parameters:
         """Of one θ, or of many along the first axis."""
@@ -206,7 +206,7 @@ class ValueModel:
         scores, logit = theta[..., : self._scores], theta[..., self._scores :]
         return ((log_expit(logit) + log_expit(-logit)).sum(axis=-1) - np.vecdot(scores, scores)) / 2
 
-    def given(self, theta: Floats, tau: int, record_weights: Floats | float = 1) -> "Marginal":
+    def marginal(self, theta: Floats, tau: int, record_weights: Floats | float = 1) -> "Marginal":
         return Marginal(self, theta, tau, record_weights)
 
     @cached_property
@@ -214,7 +214,7 @@ class ValueModel:
         """One for each τ if nothing else can change them, and otherwise none."""
         if self.size or self.heavy_tails:
             return []
-        return [self.given(np.zeros(0), tau) for tau in range(len(self.prior.covariances))]
+        return [self.marginal(np.zeros(0), tau) for tau in range(len(self.prior.covariances))]
 
 
 class Marginal(Evidence):
@@ -228,36 +228,36 @@ class Marginal(Evidence):
         self, model: ValueModel, theta: Floats, tau: int, record_weights: Floats | float
     ) -> None:
         self.model, self.process, self.theta, self.tau = model, model.prior.process, theta, tau
-        self.parameters = given = model.unpack(theta)
-        self.values, self.stated, scatter = model.data.means(float(given.correlation))
-        self.unweighted = self.stated + given.error[model.data.variable] ** 2
+        self.parameters = parameters = model.unpack(theta)
+        self.values, self.stated, scatter = model.data.means(float(parameters.correlation))
+        self.unweighted = self.stated + parameters.error[model.data.variable] ** 2
         self.precision = record_weights / self.unweighted
-        self.loadings, count = model.loadings(given.bias_spread), model.members.shape[1]
+        self.loadings, count = model.loadings(parameters.bias_spread), model.members.shape[1]
         self.columns = np.concatenate([self.values[:, None] - model.members, self.loadings], axis=1)
         self.site_precision, self.site_means, within, log_det = by_site(
             self.columns, self.precision, model.site, len(model.sites)
         )
-        matrix = model.covariance(given, tau, 1 / self.site_precision).T
+        matrix = model.covariance(parameters, tau, 1 / self.site_precision).T
         self.root, failed = lapack.dpotrf(matrix, overwrite_a=1, clean=0)
         white = blas.dtrsm(1, self.root, self.site_means.T, side=1)
         products = white @ white.T + within.T @ within
         if failed or not np.isfinite(products.trace()):
             self.gram, self.constant = np.zeros((count, count)), -np.inf
             return
-        self.shared_root, self._shared_pull = products[count:, count:], products[count:, :count]
+        self.shared_root, self._shared_cross = products[count:, count:], products[count:, :count]
         self.gram = -products[:count, :count]
         if size := len(self.shared_root):
             shared = np.linalg.cholesky(self.shared_root + np.eye(size))
             self.shared_root = np.linalg.inv(shared).T
-            self._shared_pull = self.shared_root.T @ self._shared_pull
-            self.gram += self._shared_pull.T @ self._shared_pull
+            self._shared_cross = self.shared_root.T @ self._shared_cross
+            self.gram += self._shared_cross.T @ self._shared_cross
             log_det -= np.log(shared.diagonal()).sum()
         log_det -= np.log(self.root.diagonal()).sum()
         self.constant = float(model.log_prior(theta) + scatter + log_det)
 
     def coefficients(self, weights: Floats, white: Floats | float = 0.0) -> Floats:
         """Of the columns: the members' `weights`, then minus the shared errors given them."""
-        return np.concatenate([weights, -self.shared_root @ (self._shared_pull @ weights + white)])
+        return np.concatenate([weights, -self.shared_root @ (self._shared_cross @ weights + white)])
 
     def solve(self, at_sites: Floats) -> Floats:
         """The inverse of the covariance of the sites' means, times `at_sites`."""

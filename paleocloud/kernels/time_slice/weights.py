@@ -25,17 +25,20 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
         both = weights[i] + weights[j]
         slope = gradient[i] - gradient[j]
         bend = gram[i, i] + gram[j, j] - 2 * gram[i, j]
-        now, level = np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])), -rng.exponential()
+        current, log_height = (
+            np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])),
+            -rng.exponential(),
+        )
         low, high = 0.0, np.pi / 2
         while high - low > 1e-14:
             angle = low + (high - low) * rng.random()
             change = both * np.cos(angle) ** 2 - weights[i]
-            if change * (slope + bend * change / 2) > level:
+            if change * (slope + bend * change / 2) > log_height:
                 weights[i], weights[j] = both * np.cos(angle) ** 2, both * np.sin(angle) ** 2
                 for k in range(len(weights)):
                     gradient[k] += change * (gram[i, k] - gram[j, k])
                 break
-            low, high = (angle, high) if angle < now else (low, angle)
+            low, high = (angle, high) if angle < current else (low, angle)
     return weights / weights.sum()
 
 

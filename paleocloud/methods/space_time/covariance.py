@@ -9,7 +9,7 @@ import xarray as xr
 from paleocloud.analysis.output import Arrays
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.posterior import Posterior, selecting
-from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG
+from paleocloud.kernels.space_time.model import BOUNDARY_MATERN
 from paleocloud.kernels.space_time.operator import EvolutionPrior
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import InputError
@@ -30,15 +30,13 @@ def store(setup: Evolution, samples: Samples, draws: Arrays) -> xr.Dataset:
     )
     index, offsets = np.flatnonzero(setup.records.used), np.zeros(len(setup.records.used))
     offsets[index] = 1 / np.maximum(samples.offset_precision, 1 / (_FREE * setup.sds[0] ** 2))
-    ends = [
-        sd**2 * setup.lattice.spectrum(END_RANGE_DEG, END_ANGLE_DEG).ravel() for sd in setup.sds
-    ]
+    variances = [sd**2 * setup.lattice.spectrum(*BOUNDARY_MATERN).ravel() for sd in setup.sds]
 
     def few(key: str) -> np.ndarray:
         return draws[key].reshape(-1, *draws[key].shape[2:])[chosen]
 
     variables: dict[str, Any] = {
-        "ends": (("end", "mode"), ends, "the modes' variances at each end"),
+        "ends": (("end", "mode"), variances, "the modes' variances at each boundary"),
         "patterns": (
             ("edge", "mode"),
             setup.lattice.to_modes(model.patterns()).reshape(2, -1),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
-from paleocloud.kernels.space_time.errors import Calibration, Effects, ErrorModel
+from paleocloud.kernels.space_time.errors import Calibration, ErrorModel, RandomEffects
 from paleocloud.kernels.space_time.samples import Samples
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.space_time.settings import Settings
@@ -20,9 +20,9 @@ _SHARE, _MEMORY = 0.5, 0.1  # prior medians: of a stated error, and of the perio
 
 @dataclass(frozen=True)
 class Errors:
-    """The kernel's `model`, with names for its groups and its effects.
+    """The kernel's `model`, with names for its groups and its random effects.
 
-    `biases` are (kind, effect) and `departures` (season, knot, step, effect): what an effect adds.
+    `biases` are (kind, effect) and `season_shapes` (season, knot, step, effect): what an effect adds.
     `partner` is the record from which each is taken as a difference, or −1.
     """
 
@@ -32,7 +32,7 @@ class Errors:
     biases: Floats
     seasons: list[str]
     knots: Ints
-    departures: Floats
+    season_shapes: Floats
     partner: Ints
 
 
@@ -41,7 +41,7 @@ def errors_of(
 ) -> tuple[Errors | None, Samples]:
     """None if the stated errors are all; and the samples, of which some may now be differences.
 
-    `expected`, (record,), is the ends' mean at each site.
+    `expected`, (record,), is the boundary conditions' mean at each site.
     """
     count, heavy_tails = len(kept.used), settings.errors == "student-t"
     known = kept["shared_sd"]
@@ -70,7 +70,7 @@ def errors_of(
     changing = np.kron(np.hstack([drifting, where]), falling)
 
     fixed, free, seasonal = constant.shape[1], changing.shape[1], _DEGREE * where.shape[1]
-    effects = Effects(
+    effects = RandomEffects(
         np.hstack([constant, changing]),
         curves,
         np.append(np.zeros(fixed, int), 1 + np.arange(free) % _DEGREE),
@@ -80,7 +80,7 @@ def errors_of(
         ),
     )
     members = of_kind.T & sizes.any(axis=0)
-    departures = np.kron(np.eye(where.shape[1]), falling * curves[1:].T)
+    season_shapes = np.kron(np.eye(where.shape[1]), falling * curves[1:].T)
     groups, group = np.unique(_group_names(kind, season, partner >= 0), return_inverse=True)
     calibration = Calibration(group, sd, np.array([_SHARE, _SHARE, _MEMORY * steps]), usual)
     if len(seasons):
@@ -96,7 +96,7 @@ def errors_of(
         members / members.sum(axis=1, keepdims=True) @ (effects.loading * (effects.curve == 0)),
         list(seasons),
         _KNOTS[near],
-        np.pad(departures, [(0, 0), (fixed + free - seasonal, 0)]).reshape(
+        np.pad(season_shapes, [(0, 0), (fixed + free - seasonal, 0)]).reshape(
             len(seasons), near.sum(), steps, fixed + free
         ),
         partner,

@@ -54,8 +54,8 @@ class Experiments:
             for i, setting in enumerate(settings)
             for repeat in range(checks.repeats)
         ]
-        found = list(runner.map("Pseudo-proxy experiments", _experiment, trials, self, output))
-        skill, maps = (np.array([each[key] for each in found]) for key in ("skill", "maps"))
+        results = list(runner.map("Pseudo-proxy experiments", _experiment, trials, self, output))
+        skill, maps = (np.array([scores[key] for scores in results]) for key in ("skill", "maps"))
         maps = maps.reshape(len(settings), checks.repeats, *maps.shape[1:])
         variable = labelled(
             ("experiment", "repeat", "statistic"),
@@ -88,10 +88,12 @@ def _experiment(
 
 
 def _skill(experiments: Experiments, number: int, step: int, noise: float, repeat: int) -> Arrays:
-    setup, checks, own = experiments.setup, experiments.checks, experiments.setup.steps
-    direction = np.sign(own.labels[-1] - own.labels[0])
+    setup, checks, period = experiments.setup, experiments.checks, experiments.setup.steps
+    direction = np.sign(period.labels[-1] - period.labels[0])
     steps = TimeSteps(
-        own.axis, own.labels[0] + direction * np.arange(0, np.ptp(own.labels) + 1, step), step
+        period.axis,
+        period.labels[0] + direction * np.arange(0, np.ptp(period.labels) + 1, step),
+        step,
     )
     truth, rng = experiments.truth(steps), generator(setup.seed, _STREAM, number, repeat)
     known = np.isfinite(truth).all(axis=0) & setup.exposed.all(axis=0)

@@ -18,13 +18,13 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.space_time import sampler
-from paleocloud.kernels.space_time.screening import level_weights
+from paleocloud.kernels.space_time.screening import outlier_weights
 from paleocloud.messages import Notes
 from paleocloud.methods.reconstruction import reconstruction_job
 from paleocloud.methods.space_time import covariance, predictions, record_errors, summaries
 from paleocloud.methods.space_time.experiments import Experiments
 from paleocloud.methods.space_time.settings import Checks, Settings
-from paleocloud.methods.space_time.setup import Evolution, Held, set_up
+from paleocloud.methods.space_time.setup import Evolution, Problem, set_up
 from paleocloud.methods.space_time.stored_boundaries import completed
 from paleocloud.posterior import chains
 from paleocloud.posterior.chains import QUANTILES, Segment, Stretch
@@ -99,7 +99,10 @@ class SpaceTimePosterior(Posterior):
         self._output = output
         settings, grid, (time,) = setup.settings, ResultGrid(setup.field), setup.steps.dims
         count, self._stored = settings.draws or DRAWS, f"posterior_fields/{setup.field.name}"
-        self._held, kept = runner.hold("Build model", _held, setup, output), range(0, count, every)
+        self._problem, kept = (
+            runner.hold("Build model", _problem, setup, output),
+            range(0, count, every),
+        )
         sizes = {
             "chain": (settings.chains, 1),
             "draw": (len(kept), _SEGMENT // every),
@@ -114,7 +117,7 @@ class SpaceTimePosterior(Posterior):
             setup.seed,
             runner,
             output,
-            self._held,
+            self._problem,
             self._stored,
             every,
         )
@@ -151,7 +154,7 @@ class SpaceTimePosterior(Posterior):
     def predictions(self, folds: Folds) -> Withheld:
         assert self._checks
         return predictions.predictions(
-            folds, self._held, self._checks.draws, self._runner, self._output
+            folds, self._problem, self._checks.draws, self._runner, self._output
         )
 
     def details(self) -> Iterator[xr.Dataset]:
@@ -171,7 +174,7 @@ class SpaceTimePosterior(Posterior):
         yield record_errors.summary(setup, draws)
         if setup.settings.errors == "gaussian":
             weights = np.minimum(
-                weights, self._runner.call("Screen records", _screened, self._held)
+                weights, self._runner.call("Screen records", _screened, self._problem)
             )
         yield record_weights(setup.records, weights, setup.settings.errors, notes)
         yield covariance.store(setup, record_errors.as_independent(setup, draws, weights), draws)
@@ -196,17 +199,17 @@ class SpaceTimePosterior(Posterior):
         )
 
 
-def _held(setup: Evolution, output: Output) -> Held:
+def _problem(setup: Evolution, output: Output) -> Problem:
     model = setup.model()
-    return setup, model, output.remember("centre", partial(sampler.centred, model))
+    return setup, model, output.remember("centre", partial(sampler.fitted_surrogate, model))
 
 
-def _screened(held: Held) -> Floats:
-    return level_weights(held[1])
+def _screened(problem: Problem) -> Floats:
+    return outlier_weights(problem[1])
 
 
-def _advance(segment: Segment, output: Output, held: Held, name: str, every: int) -> Stretch:
-    (setup, model, centre), rng = held, segment.rng
+def _advance(segment: Segment, output: Output, problem: Problem, name: str, every: int) -> Stretch:
+    (setup, model, centre), rng = problem, segment.rng
     chain = sampler.Chain(
         model, centre, segment.state or sampler.first_state(model, centre, rng), rng
     )

@@ -1,7 +1,7 @@
-"""A space-time reconstruction's predictions of withheld records.
+"""Cross-validation of a space-time reconstruction.
 
 Each fold is a chain of its own, so the errors' sizes, the biases and the seasons are fitted without
-the withheld records too. A record that only tells how a season departs from another is not predicted.
+the left-out records too. A record that only tells how a season departs from another is not predicted.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.space_time import sampler
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.experiments import WARM_UP
-from paleocloud.methods.space_time.setup import Evolution, Held
+from paleocloud.methods.space_time.setup import Evolution, Problem
 from paleocloud.posterior.interface import Folds, Withheld
 from paleocloud.posterior.predictions import Predictions, Targets
 
@@ -33,26 +33,30 @@ def require_several(folds: Folds) -> None:
     ):
         if not fold_of.any():
             raise InputError(
-                f"validate: all records lie in one {group}, so none can be withheld. {remedy}, or "
-                "set validate.field for pseudo-proxy experiments alone."
+                f"validate: all records lie in one {group}, so they cannot be cross-validated. "
+                f"{remedy}, or set validate.field for pseudo-proxy experiments alone."
             )
 
 
-def predictions(folds: Folds, held: Held, draws: int, runner: Runner, output: Output) -> Withheld:
+def predictions(
+    folds: Folds, problem: Problem, draws: int, runner: Runner, output: Output
+) -> Withheld:
     trials = [(way, fold) for way in folds for fold in range(folds[way].max() + 1)]
     by_way: dict[str, list[Predictions]] = {way: [] for way in folds}
-    predicted = runner.map("Cross-validate", _fold, trials, held, folds, draws, output)
+    predicted = runner.map("Cross-validate", _fold, trials, problem, folds, draws, output)
     for (way, _), arrays in zip(trials, predicted, strict=True):
         by_way[way].append(Predictions(**arrays))
     return {way: [Predictions.joined(parts)] for way, parts in by_way.items()}
 
 
-def _fold(trial: tuple[str, int], held: Held, folds: Folds, draws: int, output: Output) -> Arrays:
+def _fold(
+    trial: tuple[str, int], problem: Problem, folds: Folds, draws: int, output: Output
+) -> Arrays:
     way, fold = trial
-    rng = generator(held[0].seed, _STREAM, list(folds).index(way), fold)
+    rng = generator(problem[0].seed, _STREAM, list(folds).index(way), fold)
     return output.remember(
         f"{way}-{fold}",
-        lambda: _predicted_samples(held[0], folds[way] == fold, draws, rng)._asdict(),
+        lambda: _predicted_samples(problem[0], folds[way] == fold, draws, rng)._asdict(),
     )
 
 
@@ -66,7 +70,7 @@ def _predicted_samples(
     samples = np.flatnonzero((hidden & direct)[records["of_record"]])
     record, stated = records["of_record"][samples], records["sd"][samples]
     column = (np.cumsum(hidden[setup.samples.record]) - 1)[group[samples]]
-    predicted = signal[:, column] + setup.site_departures[record]
+    predicted = signal[:, column] + setup.site_offsets[record]
     for one in np.unique(record).tolist():
         rows = np.flatnonzero(record == one)
         step = np.unique(column[rows], return_inverse=True)[1]
@@ -83,7 +87,7 @@ def _predicted_samples(
             within = size * stated[rows] * rng.standard_normal(noise.shape)
             noise = within + _step_means(noise - within, step, stated[rows])
         predicted[:, rows] += noise
-    line = _straight_line(setup)[group[samples]] + setup.site_departures[record]
+    line = _straight_line(setup)[group[samples]] + setup.site_offsets[record]
     spread = np.full(len(samples), np.mean(np.square(setup.sds)))
     return Predictions.of_draws(
         Targets(record, records["value"][samples], stated**2, line, spread), predicted
@@ -111,8 +115,8 @@ def _within_steps(setup: Evolution) -> Floats:
     inferred, or if no step has two samples."""
     raw, group = setup.binned.records, setup.binned.group
     apart = (raw["value"] - _step_means(raw["value"], group, raw["sd"])) / raw["sd"]
-    freedom = raw.per_record(1 - 1 / np.bincount(group)[group]) * setup.settings.calibrate
-    return np.sqrt(raw.per_record(apart**2) / np.where(freedom > 0, freedom, np.nan))
+    degrees = raw.per_record(1 - 1 / np.bincount(group)[group]) * setup.settings.calibrate
+    return np.sqrt(raw.per_record(apart**2) / np.where(degrees > 0, degrees, np.nan))
 
 
 def _step_means(values: Floats, step: Ints, sd: Floats) -> Floats:
@@ -123,7 +127,7 @@ def _step_means(values: Floats, step: Ints, sd: Floats) -> Floats:
 
 def _straight_line(setup: Evolution) -> Floats:
     """The prior's mean at each sample: between the means of the two ensembles."""
-    start, end = (members.mean(axis=0)[setup.samples.cell] for members in setup.ends)
+    start, end = (members.mean(axis=0)[setup.samples.cell] for members in setup.ensembles)
     return start + (end - start) * setup.samples.step / (len(setup.steps) - 1)
 
 

@@ -55,69 +55,64 @@ def as_independent(setup: Evolution, draws: Arrays, weights: Floats) -> Samples:
 
 def posterior(setup: Evolution, draws: Arrays) -> xr.Dataset:
     """The draws of what is inferred of each kind and group of records."""
-    errors, units, found = setup.errors, setup.field.units, xr.Dataset()
+    errors, units, result = setup.errors, setup.field.units, xr.Dataset()
     if errors and errors.kinds:
-        found.coords["kind"] = np.array(errors.kinds, object)
-        found["type_bias"] = labelled(
+        result.coords["kind"] = np.array(errors.kinds, object)
+        result["type_bias"] = labelled(
             (*_BY_DRAW, "kind"),
             draws["effect"] @ errors.biases.T,
             "bias that the records share",
             units,
         )
     if errors and errors.model.calibration:
-        found.coords["error_group"] = np.array(errors.groups, object)
+        result.coords["error_group"] = np.array(errors.groups, object)
         factor, share, memory = np.moveaxis(draws["sizes"], -1, 0)
         for key, about in {
             "error_factor": (factor, "white noise, over the stated error", "1"),
-            "persistent_error": (
-                share,
-                "error that persists down the core, over the stated error",
-                "1",
-            ),
-            "error_memory": (
-                memory * setup.steps.step,
-                "time in which it decays by a factor e",
-                "years",
-            ),
+            "persistent_error": (share, "AR(1) error, over the stated error", "1"),
+            "error_memory": (memory * setup.steps.step, "its e-folding time", "years"),
             "offset_spread": (draws["offset_sd"], "scale of the offsets that are not free", units),
         }.items():
-            found[key] = labelled((*_BY_DRAW, "error_group"), *about)
+            result[key] = labelled((*_BY_DRAW, "error_group"), *about)
         for i, part in enumerate(("error", "offset") if errors.model.heavy_tails else ()):
-            found[f"{part}_freedom"] = labelled(
+            result[f"{part}_freedom"] = labelled(
                 _BY_DRAW, draws["freedom"][..., i], f"degrees of freedom of the {part}s' tails", "1"
             )
-    return found
+    return result
 
 
 def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
     """The records' offsets, and the seasons' departures."""
-    errors, units, found = setup.errors, setup.field.units, xr.Dataset()
+    errors, units, result = setup.errors, setup.field.units, xr.Dataset()
     if setup.records["offset"].any() or setup.settings.calibrate:
         offsets = total_offsets(setup, draws)
         for key, values in (
             ("offset", offsets.mean(axis=_POOLED)),
             ("offset_sd", offsets.std(axis=_POOLED)),
         ):
-            found[f"record_{key}"] = labelled(
+            result[f"record_{key}"] = labelled(
                 "record",
                 setup.records.along_all(values),
                 "the record less the field: posterior " + ("sd" if "_" in key else "mean"),
                 units,
             )
     if errors and errors.seasons:
-        effects, shapes = draws["effect"].reshape(-1, draws["effect"].shape[-1]), errors.departures
+        effects, shapes = (
+            draws["effect"].reshape(-1, draws["effect"].shape[-1]),
+            errors.season_shapes,
+        )
         dims = ("season", "season_lat", *setup.steps.dims)
         what = "the season's departure from the field, about its mean"
-        found["season_departure"] = labelled(dims, shapes @ effects.mean(axis=0), what, units)
-        found["season_departure_sd"] = labelled(
+        result["season_departure"] = labelled(dims, shapes @ effects.mean(axis=0), what, units)
+        result["season_departure_sd"] = labelled(
             dims,
             np.sqrt(np.vecdot(shapes @ np.cov(effects.T), shapes)),
             "its standard deviation",
             units,
         )
-        found.coords["season"] = np.array(errors.seasons, object)
-        found.coords["season_lat"] = labelled("season_lat", errors.knots, "latitude", NORTH)
-    return found
+        result.coords["season"] = np.array(errors.seasons, object)
+        result.coords["season_lat"] = labelled("season_lat", errors.knots, "latitude", NORTH)
+    return result
 
 
 def total_offsets(setup: Evolution, draws: Arrays) -> Floats:
@@ -125,4 +120,4 @@ def total_offsets(setup: Evolution, draws: Arrays) -> Floats:
     offsets = draws["offset"]
     if errors := setup.errors:
         offsets = offsets + offsets[..., errors.partner] * (errors.partner >= 0)
-    return offsets + setup.site_departures
+    return offsets + setup.site_offsets

@@ -66,8 +66,10 @@ def _seasons(result: xr.Dataset) -> Picture:
     shown = mean["season"].values[np.argsort(sd.min(sd.dims[1:]).values)[:2]]
     figure, panels = charts(len(shown), height=3.2)
     for axes, season in zip(panels, shown, strict=True):
-        x, own = time_axis(axes, result), sd.sel(season=season).mean(time_dim(result))
-        for lat in sorted(own["season_lat"].values[np.argsort(own.values)[:3]], reverse=True):
+        x, mean_sd = time_axis(axes, result), sd.sel(season=season).mean(time_dim(result))
+        for lat in sorted(
+            mean_sd["season_lat"].values[np.argsort(mean_sd.values)[:3]], reverse=True
+        ):
             at = {"season": season, "season_lat": lat}
             band(
                 axes,
@@ -114,11 +116,11 @@ def _rates(result: xr.Dataset, name: str) -> Picture:
     )
     local.set(ylabel=with_units("size of local change", result["step_sd"]), ylim=(0, None))
     fastest = int(np.argmax(abs(quantiles[2].values)))
-    ends = " and ".join(
+    interval = " and ".join(
         f"{label:,}" for label in result[time_dim(result)].values[fastest : fastest + 2]
     )
     return Picture(
         figure,
-        f"Left: the median rate and its 90% band; the fastest change is between {ends}. Right: "
+        f"Left: the median rate and its 90% band; the fastest change is between {interval}. Right: "
         "the standard deviation of each step's local changes.",
     )

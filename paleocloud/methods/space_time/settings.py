@@ -32,7 +32,7 @@ class Settings(Sampled, Stepped):
 
     @property
     def needs_fields(self) -> bool:
-        return False  # its ends may be results
+        return False  # its boundary conditions may be results
 
     @property
     def at_sites(self) -> list[str]:
@@ -40,7 +40,7 @@ class Settings(Sampled, Stepped):
 
     @model_validator(mode="before")
     @classmethod
-    def _has_ends(cls, data: object) -> object:
+    def _has_boundaries(cls, data: object) -> object:
         for key in ("start", "end"):
             if isinstance(data, dict) and data.get(key) is None:
                 raise KeyProblem(key, "missing. Name an ensemble field or a time-slice result")

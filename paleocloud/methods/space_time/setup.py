@@ -8,13 +8,13 @@ from paleocloud.analysis.job import MONTHLY, Inputs, field_named
 from paleocloud.analysis.output import Arrays
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.matern import Lattice
-from paleocloud.kernels.space_time.experiments import END_SD
-from paleocloud.kernels.space_time.model import END_ANGLE_DEG, END_RANGE_DEG, End, Model, Samples
+from paleocloud.kernels.space_time.experiments import BOUNDARY_SD
+from paleocloud.kernels.space_time.model import BOUNDARY_MATERN, Boundary, Model, Samples
 from paleocloud.messages import InputError, Notes, counted
 from paleocloud.methods.space_time.binning import Binned, binned
 from paleocloud.methods.space_time.error_model import Errors, errors_of
 from paleocloud.methods.space_time.settings import Settings
-from paleocloud.methods.space_time.sites import site_departures
+from paleocloud.methods.space_time.sites import site_offsets
 from paleocloud.observations.error_terms import ErrorSpec, ErrorTerm
 from paleocloud.observations.preparing import check_baselines, prepare
 from paleocloud.observations.records import Records
@@ -34,18 +34,18 @@ _THESIS_STEP = 500  # years; the priors on a step's change are Weitzel's (2019) 
 
 @dataclass(frozen=True)
 class Evolution:
-    """`ends` are the ensembles at the first and last step, (member, valid cell), on the records'
+    """`ensembles` are the boundary conditions, (member, valid cell), on the records'
     baseline. `exposed`, (step, valid cell), is where the mask lets cells count. `samples` are less
-    their records' `site_departures`. The priors' numbers count in `unit`."""
+    their records' `site_offsets`. The priors' numbers count in `unit`."""
 
     settings: Settings
     observations: Observations
     lattice: Lattice
-    ends: tuple[Floats, Floats]
+    ensembles: tuple[Floats, Floats]
     names: list[str]
     exposed: Bools
     binned: Binned
-    site_departures: Floats
+    site_offsets: Floats
     samples: Samples
     errors: Errors | None
     unit: float
@@ -66,13 +66,13 @@ class Evolution:
 
     @property
     def sds(self) -> tuple[float, float]:
-        start, end = (self.unit * sd for sd in END_SD)
+        start, end = (self.unit * sd for sd in BOUNDARY_SD)
         return self.settings.start_sd or start, self.settings.end_sd or end
 
     def model(self) -> Model:
         start, end = (
-            End(self.lattice.extended(members, END_RANGE_DEG, END_ANGLE_DEG), sd)
-            for members, sd in zip(self.ends, self.sds, strict=True)
+            Boundary(self.lattice.extended(members, *BOUNDARY_MATERN), sd)
+            for members, sd in zip(self.ensembles, self.sds, strict=True)
         )
         errors = self.errors.model if self.errors else None
         model = Model(self.lattice, len(self.steps), start, end, self.samples, errors)
@@ -91,12 +91,12 @@ class Evolution:
         return weights / weights.sum(axis=1, keepdims=True)
 
 
-Held = tuple[Evolution, Model, Arrays]
+Problem = tuple[Evolution, Model, Arrays]
 """What the workers keep: the inputs, their model, and the surrogate about which its chains move."""
 
 
 def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
-    prior, ends, names = _ends(settings, inputs, notes)
+    prior, ensembles, names = _boundaries(settings, inputs, notes)
     field, lattice = prior.field, lattice_of(prior.field)
     steps = _steps(settings, inputs, int(np.prod(lattice.shape)), notes)
     lat, lon = field.lat[field.valid], field.lon[field.valid]
@@ -111,7 +111,7 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
     dropped = ~records.used[records["of_record"]] & (steps.index(records["year"]) >= 0)
     if dropped.any():
         notes.warn(f"{counted(dropped.sum(), 'sample')} in the period lie outside the domain.")
-    sites = site_departures(settings, inputs.fields, field, ends, records, notes)
+    sites = site_offsets(settings, inputs.fields, field, ensembles, records, notes)
     if settings.check_footing:
         check_baselines(observations, True, sites)
     sites, expected = (
@@ -121,12 +121,12 @@ def set_up(settings: Settings, inputs: Inputs, notes: Notes) -> Evolution:
     bins = binned(settings, records, field, steps, exposed, notes)
     samples = replace(bins.samples, value=bins.samples.value - sites[bins.samples.record])
     errors, samples = errors_of(settings, bins.records, samples, expected, len(steps), notes)
-    unit = _unit(field, ends, bins.records, notes)
+    unit = _unit(field, ensembles, bins.records, notes)
     evolution = Evolution(
         settings,
         observations,
         lattice,
-        ends,
+        ensembles,
         names,
         exposed,
         bins,
@@ -168,12 +168,12 @@ def _steps(settings: Settings, inputs: Inputs, cells: int, notes: Notes) -> Time
     return steps
 
 
-def _unit(field: Field, ends: tuple[Floats, Floats], records: Records, notes: Notes) -> float:
+def _unit(field: Field, ensembles: tuple[Floats, Floats], records: Records, notes: Notes) -> float:
     """The thesis's priors are for kelvin. Any other quantity counts in its usual error: the larger
     of the records' median error and the members' median spread, which for temperature is about 1 K."""
     if all(map(units.may_be_celsius, {field.units, *records["units"]})):
         return 1
-    spreads = (np.median(members.std(axis=0, ddof=1)) for members in ends if len(members) > 1)
+    spreads = (np.median(members.std(axis=0, ddof=1)) for members in ensembles if len(members) > 1)
     unit = float(max([np.median(records["sd"]), *spreads]))
     notes.tell(
         f"The priors, which are stated for 1 °C, count in {unit:.3g} {field.units}".rstrip() + "."
@@ -181,7 +181,7 @@ def _unit(field: Field, ends: tuple[Floats, Floats], records: Records, notes: No
     return unit
 
 
-def _ends(
+def _boundaries(
     settings: Settings, inputs: Inputs, notes: Notes
 ) -> tuple[PriorField, tuple[Floats, Floats], list[str]]:
     """The output field, whose mean lies midway between the two ensembles; those; and their members' names."""

@@ -1,4 +1,4 @@
-"""How a record's site differs from its cell, as far as the ends' own finer grid tells."""
+"""How a record's site differs from its cell, as far as the boundary conditions' finer native grid tells."""
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.records.placing import place
 
 
-def site_departures(
+def site_offsets(
     settings: Settings,
     fields: Fields,
     field: Field,
-    ends: tuple[Floats, Floats],
+    ensembles: tuple[Floats, Floats],
     records: Records,
     notes: Notes,
 ) -> Floats:
@@ -24,25 +24,25 @@ def site_departures(
 
     A large cell averages mountains, coasts and degrees of latitude that the ensembles resolve.
     """
-    cell, found = (np.cumsum(field.valid) - 1)[records["cell"]], []
-    for name, coarse in zip((settings.start, settings.end), ends, strict=True):
+    cell, differences = (np.cumsum(field.valid) - 1)[records["cell"]], []
+    for name, coarse in zip((settings.start, settings.end), ensembles, strict=True):
         if not (members := fields.get(name + NATIVE)):
             continue
         fine = pooled(members, Notes(), climatological=True)
         if _cell_km(fine) < _cell_km(field):
             at = place(fine, records["lat"], records["lon"], None)
             there = np.mean([member.flat("mean")[at.cell] for member in members], axis=0)
-            found.append(np.where(at.near, there - coarse.mean(axis=0)[cell], 0))
-    if not found:
+            differences.append(np.where(at.near, there - coarse.mean(axis=0)[cell], 0))
+    if not differences:
         return np.zeros(len(cell))
-    departures = np.mean(found, axis=0)
-    used = departures[records.used]
+    offsets = np.mean(differences, axis=0)
+    used = offsets[records.used]
     notes.tell(
-        "Each record is expected to differ from its cell as its site does on the ends' own grid: "
-        f"by {used.min():.3g} to {used.max():.3g} {field.units}".rstrip()
+        "Each record is expected to differ from its cell as its site does on the native grid of "
+        f"the boundary conditions: by {used.min():.3g} to {used.max():.3g} {field.units}".rstrip()
         + "."
     )
-    return departures
+    return offsets
 
 
 def _cell_km(field: Field) -> float:

@@ -1,4 +1,4 @@
-"""Time-slice results from the store as the ends of a space-time model."""
+"""Time-slice results from the store as the boundary conditions of a space-time model."""
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from paleocloud.study.model import Study
 
 
 def completed(study: Study, store: str) -> Study:
-    """The study with a field for each end of a space-time model that names a time-slice result."""
+    """The study with a field for each boundary condition that names a time-slice result."""
     settings, fields, spreads = study.reconstruct, dict(study.fields), {}
     assert isinstance(settings, Settings)
     for key in ("start", "end"):

@@ -19,19 +19,19 @@ from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 _DRAWS = (12, 100)
 
 
-def store(held: models.Held, values: models.Model, draws: Arrays) -> xr.Dataset:
+def store(problem: models.Problem, values: models.Model, draws: Arrays) -> xr.Dataset:
     """Presences of taxa have no Gaussian likelihood to keep."""
-    setup, fitted = held
+    setup, fitted = problem
     if not isinstance(values, ValueModel):
         return xr.Dataset()
     settings, domain = setup.settings, setup.domain
     few = running.thinned(draws, covariance.draws_for(len(values.cell), *_DRAWS))
-    given = [values.unpack(theta) for theta in few["theta"]]
+    drawn = [values.unpack(theta) for theta in few["theta"]]
     noise = [
-        values.data.means(float(each.correlation))[1] + each.error[values.data.variable] ** 2
-        for each in given
+        values.data.means(float(draw.correlation))[1] + draw.error[values.data.variable] ** 2
+        for draw in drawn
     ]
-    loadings = np.array([values.loadings(each.bias_spread) for each in given])
+    loadings = np.array([values.loadings(draw.bias_spread) for draw in drawn])
     weights = draws["weights"].reshape(-1, len(setup.members))
     kinds = values.kind[:, None] == np.arange(values.kind.max() + 1)
     by_draw = ("draw", "variable")
@@ -50,8 +50,8 @@ def store(held: models.Held, values: models.Model, draws: Arrays) -> xr.Dataset:
         ),
         "kernel": ((), settings.process == "kernel", "whether the process is the kernel mixture"),
         "tau": (("draw",), few["tau"].astype(int), "which covariance"),
-        "factor": (by_draw, [each.factor for each in given], "factor on the spread"),
-        "error": (by_draw, [each.error for each in given], "extra error"),
+        "factor": (by_draw, [draw.factor for draw in drawn], "factor on the spread"),
+        "error": (by_draw, [draw.error for draw in drawn], "extra error"),
         "record_index": (
             ("record",),
             np.flatnonzero(setup.records.used),
@@ -75,7 +75,7 @@ def store(held: models.Held, values: models.Model, draws: Arrays) -> xr.Dataset:
         ),
     }
     if values.prior.small_scale:
-        sds = [np.outer(np.sqrt(each.blend), each.small_scale) for each in given]
+        sds = [np.outer(np.sqrt(draw.blend), draw.small_scale) for draw in drawn]
         variables["small_scale"] = (("draw", "range", "variable"), sds, "sd of the small scales")
     if offset := values.prior.global_offset:
         variables["level"] = (
@@ -85,7 +85,7 @@ def store(held: models.Held, values: models.Model, draws: Arrays) -> xr.Dataset:
         )
     if settings.covariance == "shrinkage":
         assert setup.lattice
-        sets = [[each.alpha, *each.ranges, *each.angles] for each in fitted.sets]
+        sets = [[fit.alpha, *fit.ranges, *fit.angles] for fit in fitted.sets]
         variables["sets"] = (
             ("set", "parameter"),
             sets,
@@ -138,7 +138,7 @@ class _Stored(covariance.StoredCovariance):
         names = self._result.attrs["variables"].split()
         terms = [(self._ensemble(stored["tau"][draw]), stored["factor"][draw])]
         terms += [
-            (each, stored["small_scale"][draw, i]) for i, each in enumerate(self._small_scales)
+            (term, stored["small_scale"][draw, i]) for i, term in enumerate(self._small_scales)
         ]
         if "level" in stored:
             offset = covariances.GlobalOffset(stored["level"], len(stored["valid"]))
@@ -153,7 +153,7 @@ class _Stored(covariance.StoredCovariance):
         means = (vectors * np.sqrt(np.maximum(variances, 0))).T @ stored["members"].reshape(
             len(vectors), -1
         )
-        posterior.widen(np.pad(means, ((0, 0), (0, prior.size - prior.field_size))))
+        posterior.add_mean_uncertainty(np.pad(means, ((0, 0), (0, prior.size - prior.field_size))))
         target, seen = (names.index(name) for name in (question.target, question.observed))
         like = question.like[stored["record_index"]]
         return Gaussian(

@@ -67,7 +67,7 @@ def _means(result: xr.Dataset, names: list[str], label: str) -> dict[str, list[s
         columns[with_units(f"mean {name}", mean)] = [
             f"{m:.2f} ± {s:.2f}" for m, s in zip(mean.values, sd.values, strict=True)
         ]
-        columns[f"90% width of {name}"] = [f"{each:.2f}" for each in width.values]
+        columns[f"90% width of {name}"] = [f"{value:.2f}" for value in width.values]
     return columns
 
 
@@ -79,11 +79,11 @@ def _penalties(result: xr.Dataset, names: list[str]) -> Parts:
     if "penalty_probability" not in result:
         return
     columns = {
-        "penalty": [f"{each:g}" for each in result["penalty"].values],
-        "probability": [f"{each:.0%}" for each in result["penalty_probability"].values],
+        "penalty": [f"{value:g}" for value in result["penalty"].values],
+        "probability": [f"{value:.0%}" for value in result["penalty_probability"].values],
     }
     if (left := result.get("penalty_left_out")) is not None:
-        columns[left.attrs["long_name"]] = [f"{each:.3f}" for each in left.values]
+        columns[left.attrs["long_name"]] = [f"{value:.3f}" for value in left.values]
         columns |= _means(result, names, "penalty")
     yield _table(columns, "The reconstruction weighs each penalty by its probability.")
 
@@ -91,13 +91,13 @@ def _penalties(result: xr.Dataset, names: list[str]) -> Parts:
 def _networks(result: xr.Dataset, names: list[str]) -> Parts:
     if "reduced_choice" not in result:
         return
-    each = zip(result["network"].values, result["reduced_choice"].values, strict=True)
+    choices = zip(result["network"].values, result["reduced_choice"].values, strict=True)
     whole = " and ".join(
         f"{float(result[f'{name}_area_mean']):.2f} ± {float(result[f'{name}_area_mean_sd']):.2f}"
         for name in names
     )
     yield _table(
-        {"network": [f"{number}: {how}" for number, how in each]}
+        {"network": [f"{number}: {how}" for number, how in choices]}
         | _means(result, names, "reduced"),
         f"Reconstructions from half of the records. All of them give {whole}.",
     )
@@ -105,9 +105,9 @@ def _networks(result: xr.Dataset, names: list[str]) -> Parts:
         change = (result[f"{name}_reduced_mean"] - result[f"{name}_mean"])[:_MOST_NETWORKS]
         view, limit = maps.View.of(change[0]), max(float(np.nanquantile(abs(change), 0.99)), 1e-9)
         figure, panels = maps.map_figure(view, len(change), across=2)
-        for axes, own in zip(panels, change, strict=True):
-            shading = maps.shade(axes, view, own, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        for axes, difference in zip(panels, change, strict=True):
+            shading = maps.shade(axes, view, difference, cmap="RdBu_r", vmin=-limit, vmax=limit)
             maps.colour_bar(axes, shading, "", extend="both")
-            axes.set_title(f"Network {int(own['network'])}")
+            axes.set_title(f"Network {int(difference['network'])}")
         label = with_units(name, result[f"{name}_mean"])
         yield Picture(figure, f"The mean of {label} from each network, less that from all records.")

@@ -15,6 +15,7 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.time_slice import models, perfect_model, predictions, running
+from paleocloud.methods.time_slice.models import Problem
 from paleocloud.methods.time_slice.perfect_model import Kind
 from paleocloud.methods.time_slice.settings import Checks
 from paleocloud.methods.time_slice.setup import Slice
@@ -36,52 +37,57 @@ _SUMMARIES = {
 
 
 def experiments(
-    setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
+    setup: Slice, checks: Checks, problem: Problem, runner: Runner, output: Output, notes: Notes
 ) -> Iterator[xr.Dataset]:
     settings, folds = setup.settings, folds_of(setup.observations, checks, setup.seed)
-    own = (settings.process, settings.covariance)
-    yield from _perfect_models(setup, checks, held, runner, output, notes)
+    main_kind = (settings.process, settings.covariance)
+    yield from _perfect_models(setup, checks, problem, runner, output, notes)
     what = "leave-one-cell-out " + ("Brier score" if setup.pollen else "CRPS")
     if checks.compare:
         variants = [(kind, settings.penalties) for kind in KINDS]
-        found = list(runner.map("Compare models", _variant, variants, held, folds, output))
-        left = labelled("model", [each["score"] for each in found], what)
+        results = list(runner.map("Compare models", _variant, variants, problem, folds, output))
+        left = labelled("model", [run["score"] for run in results], what)
         names = np.array([" ".join(kind) for kind in KINDS], object)
         yield xr.Dataset({"compared_left_out": left}, {"model": names})
     if settings.covariance == "glasso" and len(settings.penalties) > 1:
-        variants = [(own, [penalty]) for penalty in settings.penalties]
-        found = list(runner.map("Compare penalties", _variant, variants, held, folds, output))
-        left = labelled("penalty", [each["score"] for each in found], what)
-        yield _summaries(setup, found, "penalty", "penalty").assign(penalty_left_out=left)
+        variants = [(main_kind, [penalty]) for penalty in settings.penalties]
+        results = list(runner.map("Compare penalties", _variant, variants, problem, folds, output))
+        left = labelled("penalty", [run["score"] for run in results], what)
+        yield _summaries(setup, results, "penalty", "penalty").assign(penalty_left_out=left)
     if checks.reduced_networks and len(setup.cell) < 2:
         notes.warn("Reduced networks need two records, and were skipped.")
     elif checks.reduced_networks:
         halves = [
             (n, _half(folds[BY_BLOCK], n, setup.seed)) for n in range(checks.reduced_networks)
         ]
-        found = list(runner.map("Reduced networks", _reduced, halves, held, output))
-        yield _networks(setup, found, np.array([kept for _, kept in halves]))
+        results = list(runner.map("Reduced networks", _reduced, halves, problem, output))
+        yield _networks(setup, results, np.array([kept for _, kept in halves]))
 
 
 def _perfect_models(
-    setup: Slice, checks: Checks, held: models.Held, runner: Runner, output: Output, notes: Notes
+    setup: Slice, checks: Checks, problem: Problem, runner: Runner, output: Output, notes: Notes
 ) -> Iterator[xr.Dataset]:
-    own, members = (setup.settings.process, setup.settings.covariance), range(len(setup.members))
+    main_kind, members = (
+        (setup.settings.process, setup.settings.covariance),
+        range(len(setup.members)),
+    )
     runs = list(itertools.product(members[: checks.twins], range(checks.repeats)))
     if runs and len(members) < 3:
         notes.warn("Perfect-model experiments need three members, and were skipped.")
     elif runs:
-        kinds = KINDS if checks.compare else [own]
+        kinds = KINDS if checks.compare else [main_kind]
         trials = [(kind, *run) for kind in kinds for run in runs]
-        found = list(
-            runner.map("Perfect-model experiments", perfect_model.experiment, trials, held, output)
+        results = list(
+            runner.map(
+                "Perfect-model experiments", perfect_model.experiment, trials, problem, output
+            )
         )
         notes.tell(
             f"{counted(len(runs), 'perfect-model experiment')}, each a chain of {running.SHORT_DRAWS} draws."
         )
-        ours = found[kinds.index(own) * len(runs) :][: len(runs)]
+        ours = results[kinds.index(main_kind) * len(runs) :][: len(runs)]
         yield perfect_model.described(setup, ours, [setup.names[member] for member, _ in runs])
-        skill = np.array([each["skill"] for each in found])
+        skill = np.array([result["skill"] for result in results])
         skill = skill.reshape(len(kinds), len(runs), *skill.shape[1:]).mean(axis=1)
         for v, field in enumerate(setup.fields if checks.compare else []):
             compared = labelled(
@@ -101,11 +107,11 @@ def _summary(setup: Slice, fields: Floats) -> Arrays:
     }
 
 
-def _summaries(setup: Slice, found: list[Arrays], label: str, dim: str) -> xr.Dataset:
+def _summaries(setup: Slice, results: list[Arrays], label: str, dim: str) -> xr.Dataset:
     return xr.Dataset(
         {
             f"{field.name}_{label}_{key}": labelled(
-                dim, [each[key][v] for each in found], what, field.units
+                dim, [result[key][v] for result in results], what, field.units
             )
             for v, field in enumerate(setup.fields)
             for key, what in _SUMMARIES.items()
@@ -114,17 +120,19 @@ def _summaries(setup: Slice, found: list[Arrays], label: str, dim: str) -> xr.Da
 
 
 def _variant(
-    variant: tuple[Kind, list[float]], held: models.Held, folds: Folds, output: Output
+    variant: tuple[Kind, list[float]], problem: Problem, folds: Folds, output: Output
 ) -> Arrays:
     kind, penalties = variant
 
     def compute() -> Arrays:
         setup = replace(
-            held[0], settings=held[0].settings.model_copy(update={"penalty": penalties})
+            problem[0], settings=problem[0].settings.model_copy(update={"penalty": penalties})
         )
-        model = models.model_of(setup, held[1], *kind)
+        model = models.model_of(setup, problem[1], *kind)
         draws = running.short_chain(model, generator(setup.seed, predictions.STREAM, 0))
-        first = predictions.predictions(held, model, draws, {BY_CELL: folds[BY_CELL]})[BY_CELL][0]
+        first = predictions.predictions(problem, model, draws, {BY_CELL: folds[BY_CELL]})[BY_CELL][
+            0
+        ]
         count = len(setup.cell)
         score = (
             first.brier
@@ -146,8 +154,8 @@ def _half(block: Ints, number: int, seed: int) -> Bools:
     return kept
 
 
-def _reduced(half: tuple[int, Bools], held: models.Held, output: Output) -> Arrays:
-    (number, kept), (setup, fitted) = half, held
+def _reduced(half: tuple[int, Bools], problem: Problem, output: Output) -> Arrays:
+    (number, kept), (setup, fitted) = half, problem
 
     def compute() -> Arrays:
         fewer = replace(setup, observations=setup.observations.without(~kept))
@@ -158,20 +166,20 @@ def _reduced(half: tuple[int, Bools], held: models.Held, output: Output) -> Arra
     return output.remember(f"reduced-{number}", compute)
 
 
-def _networks(setup: Slice, found: list[Arrays], kept: Bools) -> xr.Dataset:
-    result = _summaries(setup, found, "reduced", "network")
+def _networks(setup: Slice, results: list[Arrays], kept: Bools) -> xr.Dataset:
+    result = _summaries(setup, results, "reduced", "network")
     for v, field in enumerate(setup.fields):
-        means = np.array([each["mean"][setup.valid[:, v], v] for each in found])
+        means = np.array([run["mean"][setup.valid[:, v], v] for run in results])
         result[f"{field.name}_reduced_mean"] = mapped(
             field, means, "posterior mean from half of the records", field.units, "network"
         )
-    choice = np.resize(np.array(["half of each block", "half at random"], object), len(found))
+    choice = np.resize(np.array(["half of each block", "half at random"], object), len(results))
     return result.assign(
         reduced_choice=labelled("network", choice, "how the records were chosen"),
         reduced_used=labelled(
             ("network", "record"), setup.records.along_all(kept) == 1, "whether the record was used"
         ),
         reduced_member_weight=labelled(
-            ("network", "member"), [each["weights"] for each in found], "mean weight", "1"
+            ("network", "member"), [run["weights"] for run in results], "mean weight", "1"
         ),
-    ).assign_coords(network=1 + np.arange(len(found)))
+    ).assign_coords(network=1 + np.arange(len(results)))

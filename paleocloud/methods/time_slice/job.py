@@ -88,8 +88,8 @@ class SlicePosterior(Posterior):
         self._notes, self._runner, self._output = notes, runner, output
         settings, count = setup.settings, setup.settings.draws or DRAWS
         self._fitted = models.fit(setup, runner, output)
-        self._held = runner.hold("Hold inputs", tuple, [setup, self._fitted])
-        self._model = runner.hold("Build model", _model, self._held)
+        self._problem = runner.hold("Hold inputs", tuple, [setup, self._fitted])
+        self._model = runner.hold("Build model", _model, self._problem)
         proposal = runner.hold("Tune", running.proposal_for, self._model)
         for field in setup.fields:
             sizes = {"chain": (settings.chains, 1), "draw": (count, size)}
@@ -102,7 +102,7 @@ class SlicePosterior(Posterior):
             setup.seed,
             runner,
             output,
-            self._held,
+            self._problem,
             self._model,
             proposal,
         )
@@ -141,7 +141,7 @@ class SlicePosterior(Posterior):
     def predictions(self, folds: Folds) -> Withheld:
         draws = running.thinned(self._draws, predictions.DRAWS)
         return self._runner.call(
-            "Cross-validate", predictions.predictions, self._held, self._model, draws, folds
+            "Cross-validate", predictions.predictions, self._problem, self._model, draws, folds
         )
 
     def details(self) -> Iterator[xr.Dataset]:
@@ -162,33 +162,33 @@ class SlicePosterior(Posterior):
         yield from summaries.scalars_and_weights(setup, self._fitted, posterior, draws)
         parameters = {key: draws[key] for key in draws.keys() & running.PARAMETERS}
         yield runner.call(
-            "Store the covariance", covariance.store, self._held, self._model, parameters
+            "Store the covariance", covariance.store, self._problem, self._model, parameters
         )
         if setup.pollen:
             taxa.note_drift(setup, draws["means"][:, :, 0].mean(axis=(0, 1)), notes)
             yield runner.call(
-                "Local estimates", taxa.describe, self._held, self._checks is not None
+                "Local estimates", taxa.describe, self._problem, self._checks is not None
             )
         else:
             yield from record_errors.describe(setup, posterior, draws, self._model, runner, notes)
         if self._checks:
             yield from experiments.experiments(
-                setup, self._checks, self._held, runner, self._output, notes
+                setup, self._checks, self._problem, runner, self._output, notes
             )
 
 
-def _model(held: models.Held) -> models.Model:
-    return models.model_of(*held, held[0].settings.process, held[0].settings.covariance)
+def _model(problem: models.Problem) -> models.Model:
+    return models.model_of(*problem, problem[0].settings.process, problem[0].settings.covariance)
 
 
 def _advance(
     segment: Segment,
     output: Output,
-    held: models.Held,
+    problem: models.Problem,
     model: models.Model,
     proposal: Proposal | None,
 ) -> Stretch:
-    setup, rng = held[0], segment.rng
+    setup, rng = problem[0], segment.rng
     chain = running.chain_of(model, proposal, segment.state, rng)
     if segment.warm:
         chain.warm(len(segment.draws))

@@ -38,7 +38,7 @@ class Fitted:
     responses: Floats | None
 
 
-Held = tuple[Slice, Fitted]
+Problem = tuple[Slice, Fitted]  # what the workers keep
 
 
 def fit(setup: Slice, runner: Runner, output: Output) -> Fitted:
@@ -46,15 +46,15 @@ def fit(setup: Slice, runner: Runner, output: Output) -> Fitted:
 
 
 def _shrinkage_sets(setup: Slice, runner: Runner, output: Output) -> list[ShrinkageSet]:
-    given, lattice, count = setup.settings.shrinkage, setup.lattice, len(setup.fields)
+    fixed, lattice, count = setup.settings.shrinkage, setup.lattice, len(setup.fields)
     if lattice is None:
         return []
-    if given:
+    if fixed:
         return [
             ShrinkageSet(
-                given.alpha,
-                np.resize(given.range_deg, count).tolist(),
-                np.resize(given.angle_deg, count).tolist(),
+                fixed.alpha,
+                np.resize(fixed.range_deg, count).tolist(),
+                np.resize(fixed.angle_deg, count).tolist(),
             )
         ]
     ranges = list(enumerate(shrinkage_fit.ranges(lattice)))
@@ -94,8 +94,8 @@ def _responses(setup: Slice, runner: Runner, output: Output) -> Floats | None:
     (x, present), taxa = setup.pollen.modern.training(), setup.pollen.taxa
 
     def compute() -> xr.Dataset:
-        held = runner.hold("Hold modern pollen", tuple, [x, present])
-        draws = list(runner.map("Calibrate taxa", _calibrate, range(len(taxa)), held))
+        training = runner.hold("Hold modern pollen", tuple, [x, present])
+        draws = list(runner.map("Calibrate taxa", _calibrate, range(len(taxa)), training))
         return xr.Dataset(
             {"response": (("draw", "taxon", "term"), np.swapaxes(draws, 0, 1))},
             {"taxon": np.array(taxa, object)},
@@ -127,16 +127,18 @@ def prior_of(
     setup: Slice, members: Floats, process: str, covariance: str, sets: Sequence[ShrinkageSet]
 ) -> Prior:
     root, sd = root_and_spread(members, process == "kernel")
-    each: list[Covariance]
+    choices: list[Covariance]
     if covariance == "glasso":
-        each = [glasso_covariance(root, penalty) for penalty in setup.settings.penalties]
+        choices = [glasso_covariance(root, penalty) for penalty in setup.settings.penalties]
     else:
         assert setup.lattice
-        each = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
+        choices = list(map(partial(covariances.Shrinkage, root, sd, setup.lattice), sets))
     if not setup.settings.calibrate:
-        return Prior(process, members, each, None)
+        return Prior(process, members, choices, None)
     offset = covariances.GlobalOffset.of_members(members, setup.weights())
-    return Prior(process, members, each, _error_scale(setup, sd), _small_scale(setup, sd), offset)
+    return Prior(
+        process, members, choices, _error_scale(setup, sd), _small_scale(setup, sd), offset
+    )
 
 
 def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
@@ -149,23 +151,23 @@ def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
 
 def _error_scale(setup: Slice, sd: Floats) -> Floats:
     """Twice the larger of the typical prior spread and the typical error of a record."""
-    seen, own = sd[setup.cell], setup.valid[setup.cell]
-    typical = np.nanmedian(np.where(own | ~own.any(axis=0), seen, np.nan), axis=0)
+    seen, valid = sd[setup.cell], setup.valid[setup.cell]
+    typical = np.nanmedian(np.where(valid | ~valid.any(axis=0), seen, np.nan), axis=0)
     records = setup.in_use
     errors = [
         records["sd"][records["field"][records["of_record"]] == v] for v in range(len(typical))
     ]
-    return 2 * np.maximum(typical, [np.median(own) if own.size else 0 for own in errors])
+    return 2 * np.maximum(typical, [np.median(sds) if sds.size else 0 for sds in errors])
 
 
-def presences(setup: Slice, fitted: Fitted, found: Bools | None = None) -> pitm.Presences:
-    """`found`, (sample in use, taxon), replaces the fossils'."""
+def presences(setup: Slice, fitted: Fitted, present: Bools | None = None) -> pitm.Presences:
+    """`present`, (sample in use, taxon), replaces the fossils'."""
     pollen = setup.pollen
     assert pollen
     assert fitted.responses is not None
-    if found is None:
-        found = pollen.found[setup.records.used[pollen.records["of_record"].values]]
-    sample, taxon = found.nonzero()
+    if present is None:
+        present = pollen.found[setup.records.used[pollen.records["of_record"].values]]
+    sample, taxon = present.nonzero()
     modern = pollen.modern.training() if pollen.spec.joint else None
     return pitm.Presences(
         setup.in_use["of_record"][sample],

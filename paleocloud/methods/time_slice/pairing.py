@@ -14,11 +14,11 @@ _OF_THE_FILE = re.compile(  # CMIP's tables, grid labels and spans of dates
 
 def paired(ensembles: Sequence[Sequence[Field]], notes: Notes) -> list[Sequence[Field]]:
     """Every field's members in the order of the first's."""
-    return [_in_order_of(ensembles[0], own, notes) for own in ensembles]
+    return [_in_order_of(ensembles[0], ensemble, notes) for ensemble in ensembles]
 
 
 def _in_order_of(first: Sequence[Field], second: Sequence[Field], notes: Notes) -> Sequence[Field]:
-    names = [[member.member for member in own] for own in (first, second)]
+    names = [[member.member for member in ensemble] for ensemble in (first, second)]
     if names[0] == names[1]:
         return second
     fields = f"{first[0].name} and {second[0].name}"
@@ -28,22 +28,22 @@ def _in_order_of(first: Sequence[Field], second: Sequence[Field], notes: Notes) 
         ordered = [second[theirs.index(key)] for key in ours]
         notes.tell(f"The members of {fields} are paired by name: {_pairs(first, ordered)}.")
         return ordered
-    numbered = [all(name.isdecimal() for name in own) for own in names]
+    numbered = [all(name.isdecimal() for name in labels) for labels in names]
     unnamed = any(numbered) and not set(names[0]) & set(names[1])
     counted_off = all(numbered) and any(
-        own == [str(i + 1) for i in range(len(own))] for own in names
+        labels == [str(i + 1) for i in range(len(labels))] for labels in names
     )
     if len(first) == len(second) and (unnamed or counted_off):
         notes.warn(f"The fields' members are paired in order: {_pairs(first, second)}.")
         return second
     causes = [
-        f"{own[0].name} has {counted(len(own), 'member')}"
+        f"{ensemble[0].name} has {counted(len(ensemble), 'member')}"
         + (f", with no single partner for {listing(alone, 5)}" if alone else "")
-        for own, keys, others in ((first, ours, theirs), (second, theirs, ours))
+        for ensemble, keys, others in ((first, ours, theirs), (second, theirs, ours))
         for alone in [
             [
                 m.member
-                for m, key in zip(own, keys, strict=True)
+                for m, key in zip(ensemble, keys, strict=True)
                 if (keys.count(key), others.count(key)) != (1, 1)
             ]
         ]
@@ -62,7 +62,7 @@ def _words(names: list[str]) -> list[str]:
     """Each name without the words that all have, such as the variable."""
     words = [re.findall(r"[^\W_]+", _OF_THE_FILE.sub("", name.lower())) for name in names]
     common = set.intersection(*map(set, words))
-    return [" ".join(word for word in own if word not in common) for own in words]
+    return [" ".join(word for word in parts if word not in common) for parts in words]
 
 
 def _cores(names: list[str]) -> list[str]:

@@ -19,17 +19,17 @@ Kind = tuple[str, str]
 """A process model and a covariance."""
 
 
-def experiment(trial: tuple[Kind, int, int], held: models.Held, output: Output) -> Arrays:
+def experiment(trial: tuple[Kind, int, int], problem: models.Problem, output: Output) -> Arrays:
     kind, member, repeat = trial
     return output.remember(
-        f"truth-{'-'.join(kind)}-{member}-{repeat}", partial(_skill, *held, kind, member, repeat)
+        f"truth-{'-'.join(kind)}-{member}-{repeat}", partial(_skill, *problem, kind, member, repeat)
     )
 
 
 def _skill(setup: Slice, fitted: models.Fitted, kind: Kind, member: int, repeat: int) -> Arrays:
     """`skill`, (variable, statistic), and `maps`, (variable, map, cell)."""
     rng, truth = generator(setup.seed, STREAM, 1 + member, repeat), setup.members[member]
-    sets = [own for k, own in enumerate(fitted.sets) if k != member or len(fitted.sets) == 1]
+    sets = [fit for k, fit in enumerate(fitted.sets) if k != member or len(fitted.sets) == 1]
     prior = models.prior_of(setup, np.delete(setup.members, member, axis=0), *kind, sets)
     data, seen = models.data_of(setup, fitted), truth[setup.cell[setup.in_use["of_record"]]]
     if isinstance(data, LocalEstimates):
@@ -42,8 +42,8 @@ def _skill(setup: Slice, fitted: models.Fitted, kind: Kind, member: int, repeat:
         data = replace(data, values=values)
     elif setup.pollen:
         chance = data.probability(seen, data.responses.mean(axis=0))
-        found = setup.pollen.modern.counted(rng.random(chance.shape) < chance, setup.pollen.spec)
-        data = models.presences(setup, fitted, found)
+        present = setup.pollen.modern.counted(rng.random(chance.shape) < chance, setup.pollen.spec)
+        data = models.presences(setup, fitted, present)
     climate = running.short_chain(models.ready(setup, prior, data), rng)["field"]
     climate, weights = np.maximum(climate, setup.floor), setup.weights()
     by_field = [

@@ -1,4 +1,4 @@
-"""A time slice's predictions of records that are withheld a cell or a block at a time (§3.3.2)."""
+"""Cross-validation of a time slice, which leaves out a cell or a block at a time (§3.3.2)."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.time_slice import pitm, taxa_predictions, value_predictions
 from paleocloud.kernels.time_slice.values import ValueModel
-from paleocloud.methods.time_slice.models import Held, Model
+from paleocloud.methods.time_slice.models import Model, Problem
 from paleocloud.observations.records import Records
 from paleocloud.posterior.interface import Folds
 from paleocloud.posterior.predictions import Predictions, Targets, TaxaScores
@@ -17,10 +17,10 @@ DRAWS = 400  # of the parameters, each of which costs a matrix inverse
 
 
 def predictions(
-    held: Held, model: Model, draws: Arrays, folds: Folds
+    problem: Problem, model: Model, draws: Arrays, folds: Folds
 ) -> dict[str, list[Predictions | TaxaScores]]:
     """This runs on a worker. Estimates from indicator taxa are scored as values and as taxa."""
-    rng, records = generator(held[0].seed, STREAM), held[0].in_use
+    rng, records = generator(problem[0].seed, STREAM), problem[0].in_use
     prior = model.prior.predictions(model.cell, rng)
     if not isinstance(model, ValueModel):
         return {

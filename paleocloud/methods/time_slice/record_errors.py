@@ -21,13 +21,13 @@ _SCREENING_DRAWS = 20
 
 def of_draws(model: ValueModel, draws: Arrays) -> Arrays:
     """The small scale's range, and the bias of each kind of record if any has one."""
-    found = {}
+    derived = {}
     if small := model.prior.small_scale:
-        found["small_range"] = np.exp(draws["blend"] @ np.log(small.ranges))
+        derived["small_range"] = np.exp(draws["blend"] @ np.log(small.ranges))
     if model.biased.any() or model.shared_sd.any():
         belongs = model.kind[:, None] == np.arange(model.kind.max() + 1)
-        found["type_bias"] = draws["bias"] @ (belongs / belongs.sum(axis=0))
-    return found
+        derived["type_bias"] = draws["bias"] @ (belongs / belongs.sum(axis=0))
+    return derived
 
 
 def posterior(setup: Slice, draws: Arrays) -> xr.Dataset:

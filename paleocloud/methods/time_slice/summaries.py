@@ -106,7 +106,7 @@ def scalars_and_weights(
 ) -> Iterator[xr.Dataset]:
     scalars = {str(name): v.values for name, v in posterior.data_vars.items() if v.ndim == 2}
     unmeasured = {key for key in scalars if key.endswith("_extra_error") and not scalars[key].any()}
-    yield chains.traces({key: each for key, each in scalars.items() if key not in unmeasured})
+    yield chains.traces({key: trace for key, trace in scalars.items() if key not in unmeasured})
     means = chains.posterior_means(posterior[["member_weight", *scalars]])
     yield means.drop_vars("shrinkage_set", errors="ignore")
     variables = {}
@@ -164,7 +164,7 @@ def maps(
     for v, field in enumerate(setup.fields):
         tiles, cells = ResultGrid(field).tiles(), np.flatnonzero(setup.valid[:, v])
         spreads = [
-            np.resize(each, PRIOR_DRAWS) for each in (draws["tau"], factor[..., v], small[..., v])
+            np.resize(drawn, PRIOR_DRAWS) for drawn in (draws["tau"], factor[..., v], small[..., v])
         ]
         shared = (field.name, v, cells, references[v], spreads, model, output)
         values = np.empty((len(_MAPS) + len(QUANTILES), field.valid.sum()))
@@ -200,7 +200,7 @@ def _summarise(
     mean = draws.mean(axis=0)
     quantiles = np.quantile(draws, QUANTILES, axis=0)
     tau, factor, small = spreads
-    sd = np.array([each.sd[cells[tile.positions], v] for each in model.prior.covariances])[tau]
+    sd = np.array([choice.sd[cells[tile.positions], v] for choice in model.prior.covariances])[tau]
     if model.prior.global_offset:
         small = np.hypot(small, model.prior.global_offset.sd[0, v])
     noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
@@ -210,14 +210,14 @@ def _summarise(
         - (quantiles[-1] - quantiles[0])
         / np.diff(np.quantile(prior, [0.05, 0.95], axis=0), axis=0)[0]
     )
-    own = reference[tile.positions]
+    reference = reference[tile.positions]
     return np.array(
         [
             mean,
             draws.std(axis=0, ddof=1),
             members.mean(axis=0),
-            mean - own,
-            (draws > own).mean(axis=0),
+            mean - reference,
+            (draws > reference).mean(axis=0),
             reduction,
             *rhat_and_ess(by_chain),
             *quantiles,

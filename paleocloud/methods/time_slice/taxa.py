@@ -9,23 +9,23 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.time_slice import pitm
 from paleocloud.messages import Notes
-from paleocloud.methods.time_slice.models import Fitted
+from paleocloud.methods.time_slice.models import Problem
 from paleocloud.methods.time_slice.setup import Slice
 from paleocloud.posterior.pollen import described
 from paleocloud.prepare.records.pollen import Modern
 from paleocloud.study.pollen import PollenSpec
 
-_WITHHELD, _STREAM = 0.1, 2**31 + 1
-_LEVELS = (np.arange(200) + 0.5) / 200
+_LEFT_OUT, _STREAM = 0.1, 2**31 + 1
+_QUANTILES = (np.arange(200) + 0.5) / 200
 
 
-def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
-    (setup, fitted), pollen = held, held[0].pollen
+def describe(problem: Problem, score: bool) -> xr.Dataset:
+    (setup, fitted), pollen = problem, problem[0].pollen
     assert pollen
     assert fitted.responses is not None
     modern, beta = pollen.modern, fitted.responses.mean(axis=0)
     of_record, sites = pollen.records["of_record"].values, len(setup.records.used)
-    counts = np.transpose([np.bincount(of_record, found, sites) for found in pollen.found.T])
+    counts = np.transpose([np.bincount(of_record, present, sites) for present in pollen.found.T])
     local = local_quantiles(counts[setup.records.used], beta, modern)
     arrays = modern.responses(beta, fitted.responses.std(axis=0))
     arrays["taxon_fossil_count"] = ("taxon",), counts[setup.records.used, : len(beta)].sum(axis=0)
@@ -40,29 +40,28 @@ def describe(held: tuple[Slice, Fitted], score: bool) -> xr.Dataset:
             )
     words = {"taxon": pollen.taxa, "climate_variable": modern.columns}
     if score:
-        skill = withheld_skill(pollen.scored, pollen.spec, setup.seed)
+        skill = left_out_skill(pollen.scored, pollen.spec, setup.seed)
         arrays["local_skill"] = ("scored", "statistic"), skill
         words |= {"scored": pollen.scored.columns, "statistic": scores.SKILL}
     coords = {key: np.array(values, object) for key, values in words.items()}
     return described(arrays).assign(variables).assign_coords(coords)
 
 
-def local_quantiles(found: np.ndarray, beta: Floats, modern: Modern) -> Floats:
-    """Evenly spaced quantiles of each sample's climate: (level, sample, variable)."""
-    axes, marginals = pitm.local_posteriors(found, beta, modern.standardised(modern.climate))
+def local_quantiles(counts: np.ndarray, beta: Floats, modern: Modern) -> Floats:
+    """Evenly spaced quantiles of each sample's climate: (quantile, sample, variable)."""
+    axes, marginals = pitm.local_posteriors(counts, beta, modern.standardised(modern.climate))
     below = marginals.cumsum(axis=1) - marginals / 2
-    standard = [[np.interp(_LEVELS, own[:, v], axes[:, v]) for v in (0, 1)] for own in below]
+    standard = [[np.interp(_QUANTILES, cdf[:, v], axes[:, v]) for v in (0, 1)] for cdf in below]
     return modern.centre + modern.scale * np.moveaxis(np.array(standard), 2, 0)
 
 
-def withheld_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
+def left_out_skill(modern: Modern, spec: PollenSpec, seed: int) -> Floats:
     """(variable, statistic) for a tenth of the samples, from the likeliest responses in the rest."""
-    hidden = generator(seed, _STREAM).permutation(len(modern.climate)) < _WITHHELD * len(
-        modern.climate
-    )
+    count = len(modern.climate)
+    hidden = generator(seed, _STREAM).permutation(count) < _LEFT_OUT * count
     seen = Modern(modern.columns, modern.climate[~hidden], modern.present[~hidden])
     x, present = seen.training()
-    beta = np.array([pitm.most_probable(x, own)[0] for own in present.T])
+    beta = np.array([pitm.most_probable(x, occurs)[0] for occurs in present.T])
     draws = local_quantiles(seen.counted(modern.present[hidden], spec), beta, seen)
     return np.array(
         [scores.skill(modern.climate[hidden, v], draws[..., v], np.ones(1)) for v in (0, 1)]
