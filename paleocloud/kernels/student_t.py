@@ -7,20 +7,17 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats, Ints
 
-DEGREES_OF_FREEDOM = 4
+DEGREES_OF_FREEDOM = 4  # a choice: tails that discount a gross error, with a finite variance
 
 
 def expected_weights(
-    squares: Floats, count: Ints | int = 1, degrees: float = DEGREES_OF_FREEDOM
+    squares: Floats, count: Ints | int = 1, df: float = DEGREES_OF_FREEDOM
 ) -> Floats:
-    return (degrees + count) / (degrees + squares)
+    return (df + count) / (df + squares)
 
 
 def draw_weights(
-    squares: Floats,
-    rng: np.random.Generator,
-    count: Ints | int = 1,
-    degrees: float = DEGREES_OF_FREEDOM,
+    squares: Floats, rng: np.random.Generator, count: Ints | int = 1, df: float = DEGREES_OF_FREEDOM
 ) -> Floats:
     """With no `count` and no `squares`, they are draws from the prior."""
-    return rng.gamma((degrees + count) / 2, 2 / (degrees + squares))
+    return rng.gamma((df + count) / 2, 2 / (df + squares))

@@ -9,10 +9,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.space_time.filters import compiled
 
-_TINY, _HUGE = (
-    1e-100,
-    1e100,
-)  # a running product saves logarithms, until it nears over- or underflow
+_TINY, _HUGE = 1e-100, 1e100  # a running product saves logarithms while it stays between these
 
 
 @compiled

@@ -6,10 +6,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time.model import BOUNDARY_MATERN, Boundary, Model, Samples
 
-BOUNDARY_SD, BOUNDARY_MEMBERS = (
-    (5.0, 2.5),
-    (4, 6),
-)  # the thesis's, for the LGM and the mid-Holocene (§4.2.3)
+BOUNDARY_SD, BOUNDARY_MEMBERS = (5.0, 2.5), (4, 6)  # the thesis's LGM and mid-Holocene (§4.2.3)
 _SITES_PER_SAMPLE = 4 / 3  # its 500-year steps leave out a quarter of the sites (§4.3.1)
 
 

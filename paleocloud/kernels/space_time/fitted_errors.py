@@ -198,9 +198,8 @@ class FittedErrors:
         indices = np.arange(self._records + 1)
         blocks = sparse.bsr_array((self._marginal_products, indices[:-1], indices))
         precision = (self._loading_t @ (blocks.tocsr() @ self._loading)).toarray()
-        self._root = np.linalg.cholesky(
-            precision + np.diag(state["family_weight"][effects.component])
-        )
+        prior = np.diag(state["family_weight"][effects.component])
+        self._root = np.linalg.cholesky(precision + prior)
         self._covariance = cho_solve((self._root, True), np.eye(len(precision)))
 
     def _quadratic_forms(self, remainder: Floats, log_sizes: Floats) -> Floats:

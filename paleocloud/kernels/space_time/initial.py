@@ -17,9 +17,7 @@ _CLUSTERING = 0.5  # scales d: samples cluster, so they tell less than uniform o
 _ROUNDS, _MOST_CHANGE, _LBFGS = 4, 4, {"maxiter": 80, "maxcor": 30}
 _WORST_COST = 1e300  # stands for a density that is not finite, which L-BFGS-B cannot take
 _DIFFERENCE = 1e-5  # the step in θ of the finite differences
-_LEAST_MASS = (
-    0.3  # a floor on the Hessian's eigenvalues, so that θ cannot leap along a flat direction
-)
+_LEAST_MASS = 0.3  # a floor on the Hessian's eigenvalues, lest θ leap along a flat direction
 _OVERDISPERSION = 2  # in standard deviations: R-hat needs chains that start far apart
 _FIRST_STEP_SIZE = 0.02  # small, so that early trajectories are accepted; warm-up adapts it
 

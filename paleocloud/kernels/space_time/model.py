@@ -29,7 +29,7 @@ from paleocloud.kernels.space_time.fitted_errors import FittedErrors
 from paleocloud.kernels.space_time.parameters import Parameters
 from paleocloud.kernels.space_time.samples import Samples
 
-BOUNDARY_MATERN = 75.0, 27.0  # ρ and ν of the boundary conditions, as in §4.2.3
+BOUNDARY_MATERN = 75.0, 27.0  # the boundary conditions' ρ and ν, in degrees, as in §4.2.3
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,7 @@ class Model:
 
     def in_multiples_of(self, unit: float) -> "Model":
         """Give the same data under priors whose numbers count in `unit`. Chains convert back."""
-        start, end = (
-            Boundary(side.members / unit, side.sd / unit) for side in (self.start, self.end)
-        )
+        start, end = (Boundary(b.members / unit, b.sd / unit) for b in (self.start, self.end))
         samples = replace(
             self.samples,
             value=self.samples.value / unit,

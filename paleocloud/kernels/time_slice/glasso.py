@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from paleocloud.kernels.arrays import Floats, Ints
 
-_MOST_SWEEPS = 200
+_MOST_SWEEPS = 200  # a choice that bounds the time, should the tolerance never be met
 
 
 def components(root: Floats, penalty: float) -> list[Ints]:

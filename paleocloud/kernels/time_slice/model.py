@@ -22,6 +22,7 @@ from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.covariances import Covariance, GlobalOffset
 from paleocloud.kernels.time_slice.small_scale import SmallScale
 
+CONCENTRATION = 0.5  # of λ's Dirichlet prior: the thesis's, which `move_weights` takes for granted
 PREDICTIONS = 2000  # draws of a record in cross-validation; they give its CRPS to about 1%
 
 
@@ -41,7 +42,7 @@ class Prior:
         """λ, (draw, member)."""
         size = len(self.members)
         if self.process == "regression":
-            return rng.dirichlet(np.full(size, 0.5), count)
+            return rng.dirichlet(np.full(size, CONCENTRATION), count)
         if self.process == "kernel":
             return np.eye(size)[rng.integers(size, size=count)]
         return np.full((count, size), 1 / size)

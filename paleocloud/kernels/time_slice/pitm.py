@@ -9,9 +9,10 @@ from scipy.special import expit, log_expit, softmax
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.compiled import on_first_call
 
-PRIOR_VARIANCE = 10
-_DEGREES_OF_FREEDOM = 8
-_LOCAL_GRID = 70
+PRIOR_VARIANCE = 10  # of each coefficient of a taxon's response, as in eq. 3.5
+_DEGREES_OF_FREEDOM = 8  # of the Student-t jumps; a choice that affects only the chain's speed
+_WARM_UP = 10  # draws; a choice, and few, since the chain starts at the mode
+_LOCAL_GRID = 70  # points along each variable; a choice that sets a local estimate's resolution
 
 
 def terms(climate: Floats) -> Floats:
@@ -58,23 +59,20 @@ def gibbs_step(beta: Floats, x: Floats, present: Bools, rng: np.random.Generator
 def calibrate(x: Floats, present: Bools, draws: int, rng: np.random.Generator) -> Floats:
     """(draw, 6). Pólya-Gamma steps crawl for a rare taxon, so each follows a jump near the mode."""
     mode, precision = most_probable(x, present)
-    root = np.linalg.cholesky(np.linalg.inv(precision))
+    root, degrees = np.linalg.cholesky(np.linalg.inv(precision)), _DEGREES_OF_FREEDOM
 
     def log_weight(beta: Floats) -> float:
         distance = (beta - mode) @ precision @ (beta - mode)
-        return _log_posterior(beta, x, present) + (_DEGREES_OF_FREEDOM + 6) / 2 * float(
-            np.log1p(distance / _DEGREES_OF_FREEDOM)
-        )
+        tails = (degrees + 6) / 2 * float(np.log1p(distance / degrees))
+        return _log_posterior(beta, x, present) + tails
 
     beta, kept = mode, []
-    for _ in range(10 + draws):
-        jump = mode + root @ rng.standard_normal(6) / np.sqrt(
-            rng.chisquare(_DEGREES_OF_FREEDOM) / _DEGREES_OF_FREEDOM
-        )
+    for _ in range(_WARM_UP + draws):
+        jump = mode + root @ rng.standard_normal(6) / np.sqrt(rng.chisquare(degrees) / degrees)
         if -rng.exponential() < log_weight(jump) - log_weight(beta):
             beta = jump
         kept.append(beta := gibbs_step(beta, x, present, rng))
-    return np.array(kept[10:])
+    return np.array(kept[_WARM_UP:])
 
 
 def impossible_climates(warm_cold: Floats) -> Floats:
@@ -164,10 +162,9 @@ class Presences:
             return self.responses[rng.integers(len(self.responses))]
         (x, present), fossil = self.modern, terms((climate - self.centre) / self.scale)
         drawn = []
-        for t, response in enumerate(beta):
+        for t, start in enumerate(beta):
             pairs = self.taxon % len(beta) == t
             outcomes = np.append(present[:, t], self.taxon[pairs] == t)
-            drawn.append(
-                gibbs_step(response, np.vstack([x, fossil[self.record[pairs]]]), outcomes, rng)
-            )
+            rows = np.vstack([x, fossil[self.record[pairs]]])
+            drawn.append(gibbs_step(start, rows, outcomes, rng))
         return np.array(drawn)

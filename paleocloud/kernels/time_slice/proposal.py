@@ -17,7 +17,7 @@ from paleocloud.kernels.time_slice.values import FARTHEST, ValueModel
 from paleocloud.kernels.time_slice.weights import typical_weights
 
 _DEGREES_OF_FREEDOM = 7  # for tails heavier than the posterior's, where a chain would stick
-_WIDTHS, _WIDTH_SHARES = np.array([1, 2]), np.array([0.7, 0.3])
+_WIDTHS, _WIDTH_SHARES = np.array([1, 2]), np.array([0.7, 0.3])  # a choice of how often to go wide
 # Each τ's evidence is only roughly known, so it is tempered, and a share of the jumps goes to any τ.
 _TEMPERATURE, _UNIFORM_SHARE = 1.5, 0.1
 _LEAST_CURVATURE = 0.3  # along a flat ridge; that of θ's prior is 1

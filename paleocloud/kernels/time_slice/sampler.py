@@ -15,7 +15,7 @@ from paleocloud.kernels.time_slice.weights import move_weights
 
 State = dict[str, Any]
 EvidenceT = TypeVar("EvidenceT", bound=Evidence)
-_MOST_PARTNERS = 60  # moves of the weights for each member; few members get 3 for each pair
+_MOVES_A_PAIR, _MOST_MOVES = 3, 60  # of a member's weight; choices that affect only the speed
 
 
 class Chain(Generic[EvidenceT]):
@@ -40,9 +40,8 @@ class Chain(Generic[EvidenceT]):
     def _draw_weights(self) -> None:
         weights, count = self._weights_under(self.current), len(self.weights)
         if self.current.process == "regression":
-            weights = move_weights(
-                weights, self.current.gram, count * min(3 * count, _MOST_PARTNERS), self.rng
-            )
+            moves = count * min(_MOVES_A_PAIR * count, _MOST_MOVES)
+            weights = move_weights(weights, self.current.gram, moves, self.rng)
         self._accept(self.current, weights, 0)
 
     def _weights_under(self, evidence: EvidenceT) -> Floats:

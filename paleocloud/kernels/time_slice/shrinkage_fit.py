@@ -13,13 +13,19 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.time_slice.covariances import ShrinkageSet, ensemble_root, spread
 
+# The grid is a choice. Its ranges run from a number of cells to a number of degrees.
+_SHORTEST_CELLS, _LONGEST_DEG, _RANGES = 1.5, 120, 18
 ANGLES = np.arange(5.0, 90, 10)
 ALPHAS = np.array([0.005, 0.01, 0.02, 0.035, *np.arange(0.05, 0.96, 0.05)])
-_TILE_CELLS, _MOST_TILES = 800, 4
+_TILE_CELLS, _MOST_TILES = 800, 4  # choices that bound the cost, which is cubic in a tile's cells
+_TILE_PLACES = (np.arange(_MOST_TILES) + 0.4) / _MOST_TILES  # evenly spaced; the phase is a choice
+_LEAST_SD = 0.05  # of the median; a choice that stops cells with hardly any spread ruling the fit
+_SWEEPS = 4  # over the variables, which are fitted in turn; a choice
 
 
 def ranges(lattice: Lattice) -> Floats:
-    return np.geomspace(1.5 * max(lattice.north.spacing, lattice.east.spacing), 120, 18)
+    spacing = max(lattice.north.spacing, lattice.east.spacing)
+    return np.geomspace(_SHORTEST_CELLS * spacing, _LONGEST_DEG, _RANGES)
 
 
 def tiles(lattice: Lattice) -> list[Ints]:
@@ -27,10 +33,7 @@ def tiles(lattice: Lattice) -> list[Ints]:
     groups: list[Ints] = [np.arange(len(lattice.rows))]
     while len(groups[0]) > _TILE_CELLS:
         groups = [half for group in groups for half in _halves(group, lattice)]
-    return [
-        groups[i]
-        for i in np.unique(((np.arange(_MOST_TILES) + 0.4) / _MOST_TILES * len(groups)).astype(int))
-    ]
+    return [groups[i] for i in np.unique((_TILE_PLACES * len(groups)).astype(int))]
 
 
 def _halves(cells: Ints, lattice: Lattice) -> list[Ints]:
@@ -52,7 +55,7 @@ def whitened_products(
         others = np.delete(members, k, axis=0)
         sd = spread(others)
         rows = np.concatenate([ensemble_root(others), (members[k] - others.mean(axis=0))[None]])
-        columns.append(rows / np.maximum(sd, 0.05 * np.median(sd, axis=0)))
+        columns.append(rows / np.maximum(sd, _LEAST_SD * np.median(sd, axis=0)))
     z, groups = np.transpose(columns, (2, 0, 3, 1)), tiles(lattice)
     log_det = np.zeros((len(ANGLES), valid.shape[1]))
     products = np.zeros((len(ANGLES), len(groups), *z.shape[1:], count))
@@ -80,11 +83,11 @@ def log_likelihood(log_det: Floats, products: Floats, size: int) -> Floats:
     values, vectors = np.linalg.eigh(products[..., :-1, :-1])
     along = (products[..., -1:, :-1] @ vectors)[..., 0, :, None] ** 2
     odds = ALPHAS / (1 - ALPHAS)
-    widened = 1 + odds * np.maximum(values, 0)[..., None]
-    misfit = (products[..., -1, -1, None] - (odds * along / widened).sum(axis=-2)) / (1 - ALPHAS)
+    inflated = 1 + odds * np.maximum(values, 0)[..., None]
+    misfit = (products[..., -1, -1, None] - (odds * along / inflated).sum(axis=-2)) / (1 - ALPHAS)
     return (
         -(
-            (misfit + np.log(widened).sum(axis=-2)).sum(axis=-2)
+            (misfit + np.log(inflated).sum(axis=-2)).sum(axis=-2)
             + log_det[..., None]
             + size * np.log(1 - ALPHAS)
         )
@@ -101,7 +104,7 @@ def best_sets(
     size, sets = sum(int(valid[cells].sum()) for cells in tiles(lattice)), []
     for left_out in np.moveaxis(products, 2, 0):
         chosen = np.full(count, len(log_det) // 2)
-        for v in list(range(count)) * (4 if count > 1 else 1):
+        for v in list(range(count)) * (_SWEEPS if count > 1 else 1):
             rest = [w for w in range(count) if w != v]
             fixed = sum(left_out[chosen[w], :, w] for w in rest)
             surface = log_likelihood(

@@ -12,10 +12,13 @@ from scipy.special import binom, k1
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.matern import Lattice
+from paleocloud.kernels.matern import RANGE_FACTOR, Lattice
 from paleocloud.kernels.time_slice.covariances import Blocks, Covariance, Shrinkage, ShrinkageSet
 
 _LONGEST = 30.0  # degrees; larger scales are the ensemble's
+# These are choices: 3 ranges, from 2 cells to a third of the region, but to at least 4 cells.
+_RANGES, _SHORTEST_CELLS, _PARTS_OF_REGION, _LEAST_LONGEST_CELLS = 3, 2, 3, 4
+_ISOTROPIC = 45  # the angle, in degrees, at which correlations reach as far east as north
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class SmallScale:
 
 
 def _ranges(spacing: float, extent: float) -> Floats:
-    return np.geomspace(2 * spacing, max(4 * spacing, min(extent / 3, _LONGEST)), 3)
+    longest = max(_LEAST_LONGEST_CELLS * spacing, min(extent / _PARTS_OF_REGION, _LONGEST))
+    return np.geomspace(_SHORTEST_CELLS * spacing, longest, _RANGES)
 
 
 def on_lattice(lattice: Lattice, scale: Floats) -> SmallScale:
@@ -44,7 +48,7 @@ def on_lattice(lattice: Lattice, scale: Floats) -> SmallScale:
         max(north, east), max(np.ptp(lattice.rows) * north, np.ptp(lattice.columns) * east)
     )
     sd = np.ones((len(lattice.rows), count))
-    sets = [ShrinkageSet(0, [range_deg] * count, [45] * count) for range_deg in ranges]
+    sets = [ShrinkageSet(0, [range_deg] * count, [_ISOTROPIC] * count) for range_deg in ranges]
     return SmallScale(ranges, [Shrinkage(0 * sd[None], sd, lattice, s) for s in sets], scale)
 
 
@@ -55,7 +59,7 @@ def on_sphere(lat: Floats, lon: Floats, scale: Floats) -> SmallScale:
     ranges = _ranges(np.median(np.where(apart > 1e-6, apart, _LONGEST).min(axis=1)), apart.max())
 
     def correlation(range_deg: float) -> Blocks:
-        z = np.maximum(8**0.5 * apart / range_deg, 1e-12)
+        z = np.maximum(RANGE_FACTOR**0.5 * apart / range_deg, 1e-12)
         matrix = z * k1(z) + 1e-8 * np.eye(len(z))  # cells may coincide
         parts = [(v + count * np.arange(len(z)), matrix) for v in range(count)]
         return Blocks(parts, (len(z), count))

@@ -15,6 +15,7 @@ from paleocloud.kernels.time_slice.model import Evidence, Prior
 from paleocloud.kernels.time_slice.pitm import Presences
 from paleocloud.kernels.time_slice.weights import typical_weights
 
+# These two choices affect the chain's speed and cross-validation, and not the posterior.
 _ROUNDS = 24  # of matching the approximation, each of which goes half way
 _REACH = 3.0  # from a record's climate to its quadratic's top, in modern standard deviations
 

@@ -11,11 +11,10 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.time_slice.sampler import Chain, State
 from paleocloud.kernels.time_slice.taxa import Conditional, TaxaModel
 
+# These choices affect how fast a chain mixes, and not its posterior.
 _JUMPS = 2  # of τ and the weights, for each trajectory
-_QUARTER_TURN, _MOST_LEAPFROGS = (
-    1.6,
-    30,
-)  # a quarter turn makes normal noise independent of its start
+_QUARTER_TURN, _MOST_LEAPFROGS = 1.6, 30  # π/2 makes normal noise independent of its start
+_JITTER = (0.8, 1.2)  # a uniform factor on the step size, against periodic orbits
 _FIRST_STEP, _LARGEST_STEP = 0.3, 0.55  # a trajectory has at least three steps
 _TARGET_ACCEPTANCE, _ADAPTATION_RATE = 0.85, 0.1
 
@@ -96,7 +95,7 @@ class TaxaChain(Chain[Conditional]):
     def _trajectory(self) -> float:
         """The normal part of the Hamiltonian is followed exactly, by rotation."""
         white, momentum = self.white, self.rng.standard_normal(len(self.white))
-        step = self.step_size * self.rng.uniform(0.8, 1.2)  # jitter, against periodic orbits
+        step = self.step_size * self.rng.uniform(*_JITTER)
         correction, gradient = self._corrected(self.current, self.weights, white)
         self._correction = correction
         before = correction - (white @ white + momentum @ momentum) / 2

@@ -21,10 +21,8 @@ class Signals:
     def __init__(self, marginal: Marginal, options: Floats) -> None:
         self.marginal, self._site, count = marginal, marginal.model.site, options.shape[1]
         self._inverse = lapack.dpotri(marginal.root)[0]  # its upper triangle
-        fitted = (
-            marginal.site_means
-            - marginal.solve(marginal.site_means) / marginal.site_precision[:, None]
-        )
+        means = marginal.site_means
+        fitted = means - marginal.solve(means) / marginal.site_precision[:, None]
         left = marginal.columns - fitted[self._site]
         self.misfit = left @ marginal.coefficients(options.T)
         self._shared = left[:, count:] @ marginal.shared_root
@@ -40,9 +38,8 @@ class Signals:
         """`misfit` and `covariance` of each group of `records`, had it not been seen."""
         scale, eye = np.sqrt(self.marginal.precision[records])[..., None], np.eye(records.shape[1])
         inflated = np.linalg.inv(eye - scale * self.covariance(records) * scale.mT)
-        return inflated @ (scale * self.misfit[records]) / scale, (
-            inflated - eye
-        ) / scale / scale.mT
+        misfit = inflated @ (scale * self.misfit[records]) / scale
+        return misfit, (inflated - eye) / scale / scale.mT
 
 
 def by_size(group: Ints) -> list[Ints]:
@@ -55,10 +52,8 @@ def resampled(log_weights: Floats) -> Ints:
     """Components in proportion to their weights, (component, case): (prediction, case)."""
     weights = np.exp(log_weights - log_weights.max(axis=0))
     weights = np.minimum(weights, np.sqrt(len(weights)) * weights.mean(axis=0))  # Ionides (2008)
-    quantiles = (np.arange(PREDICTIONS) + 0.5) / PREDICTIONS
-    return np.transpose(
-        [(case.cumsum() / case.sum()).searchsorted(quantiles) for case in weights.T]
-    )
+    shares = (np.arange(PREDICTIONS) + 0.5) / PREDICTIONS
+    return np.transpose([(case.cumsum() / case.sum()).searchsorted(shares) for case in weights.T])
 
 
 def cavities(model: ValueModel, draws: dict[str, Floats], groupings: Ints) -> dict[str, Floats]:
@@ -71,12 +66,10 @@ def cavities(model: ValueModel, draws: dict[str, Floats], groupings: Ints) -> di
     rows, batches = [], list(map(by_size, groupings))
     t_weights = draws.get("record_weights", np.ones((len(draws["tau"]), 1)))
     usual_weights = t_weights.mean(axis=0)
-    for theta, tau, weights, record_weights in zip(
+    for theta, tau, weights, t_weight in zip(
         draws["theta"], draws["tau"], draws["weights"], t_weights, strict=True
     ):
-        marginal = (
-            model.fixed[tau] if model.fixed else model.marginal(theta, int(tau), record_weights)
-        )
+        marginal = model.fixed[tau] if model.fixed else model.marginal(theta, int(tau), t_weight)
         options, shares = marginal.components(weights)
         signals, noise = Signals(marginal, options), marginal.unweighted / usual_weights
         mean, variance, log_weight = np.empty((3, len(options), *groupings.shape))

@@ -17,7 +17,8 @@ from paleocloud.kernels.time_slice.sampler import Chain, State
 from paleocloud.kernels.time_slice.values import FARTHEST, Marginal, ValueModel
 from paleocloud.kernels.time_slice.weights import drag_weights
 
-_BATCH = 16  # fields at a time
+_BATCH = 16  # fields at a time; a choice that bounds the memory
+_FEWEST_JUMPS = 2  # in a draw, however short θ is; a choice that affects only the speed
 _STEP_SIZES = (0.05, 3.0)  # of a random-walk move, from a narrow peak's width to the prior's
 _PILOTS, _PILOT_DRAWS = 2, 20  # enough for the records' Student-t weights to settle
 
@@ -74,7 +75,7 @@ class ValueChain(Chain[Marginal]):
                 self._draw()
 
     def _move(self) -> None:
-        for _ in range(max(self.model.size, 2)):
+        for _ in range(max(self.model.size, _FEWEST_JUMPS)):
             if self.model.fixed:
                 self._draw_tau(self.model.fixed)
             else:

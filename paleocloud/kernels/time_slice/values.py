@@ -30,6 +30,7 @@ from paleocloud.kernels.time_slice.model import Evidence, Prior
 from paleocloud.kernels.time_slice.site_sums import by_site, summed
 
 FARTHEST = 30.0  # in any of θ: beyond it there is no mass that matters, and exp overflows
+_BIAS_SHARE = 0.5  # of S; a choice that makes β's scale the usual error, as S is twice that
 
 
 class Parameters(NamedTuple):
@@ -184,9 +185,8 @@ class ValueModel:
             matrix[1, count : 2 * count] = unit * scale
             if self.prior.small_scale:
                 matrix[2, 2 * count : 3 * count] = shared * self.prior.small_scale.scale
-            matrix[3, self._scores - len(biased) + np.arange(len(biased)), biased] = (
-                scale[biased] / 2
-            )
+            rows = self._scores - len(biased) + np.arange(len(biased))
+            matrix[3, rows, biased] = _BIAS_SHARE * scale[biased]
         return matrix
 
     def unpack(self, theta: Floats) -> Parameters:

@@ -25,10 +25,7 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
         both = weights[i] + weights[j]
         slope = gradient[i] - gradient[j]
         bend = gram[i, i] + gram[j, j] - 2 * gram[i, j]
-        current, log_height = (
-            np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])),
-            -rng.exponential(),
-        )
+        start, log_height = np.arctan2(np.sqrt(weights[j]), np.sqrt(weights[i])), -rng.exponential()
         low, high = 0.0, np.pi / 2
         while high - low > 1e-14:
             angle = low + (high - low) * rng.random()
@@ -38,7 +35,7 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
                 for k in range(len(weights)):
                     gradient[k] += change * (gram[i, k] - gram[j, k])
                 break
-            low, high = (angle, high) if angle < current else (low, angle)
+            low, high = (angle, high) if angle < start else (low, angle)
     return weights / weights.sum()
 
 

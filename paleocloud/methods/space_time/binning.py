@@ -14,6 +14,8 @@ from paleocloud.observations.records import Records
 from paleocloud.observations.time_steps import TimeSteps
 from paleocloud.prepare.fields.field import Field
 
+_LEAST_CHANCE = 1e-4  # of a step that a sample must be offered; a choice that bounds the cost
+
 
 @dataclass(frozen=True)
 class Binned:
@@ -88,7 +90,7 @@ def _age_chances(records: Records, steps: TimeSteps, exposed: Bools) -> Floats:
 
 def _likely(chance: Floats) -> tuple[Ints | None, Floats | None]:
     """The steps that each sample may be in and their log probabilities, unless all are certain."""
-    width = int((chance > 1e-4).sum(axis=1).max())
+    width = int((chance > _LEAST_CHANCE).sum(axis=1).max())
     if width < 2:
         return None, None
     choices = np.argsort(-chance, axis=1, kind="stable")[:, :width]

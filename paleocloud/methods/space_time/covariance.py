@@ -17,7 +17,8 @@ from paleocloud.methods.space_time.setup import Evolution
 from paleocloud.posterior import covariance
 from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 
-_DRAWS, _MOST_SAMPLES = (6, 24), 8000
+_DRAWS = (6, 24)  # the fewest and most that are stored; a choice, as each slows a design
+_MOST_SAMPLES = 8000  # a design holds dense matrices of this size, of 0.5 GB each
 _FREE = 1e4  # the variance of an offset that is not known at all, over that of the start
 
 

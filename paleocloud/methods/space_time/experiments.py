@@ -16,13 +16,13 @@ from paleocloud.kernels.space_time import sampler
 from paleocloud.kernels.space_time.experiments import pseudo_model
 from paleocloud.messages import InputError
 from paleocloud.methods.space_time.settings import Checks
-from paleocloud.methods.space_time.setup import Evolution
+from paleocloud.methods.space_time.setup import THESIS_STEP, Evolution
 from paleocloud.observations.time_steps import TimeSteps
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.moving import maps_on
 from paleocloud.validation import perfect_model
 
-_STREAM, WARM_UP = 2**31, 80
+_STREAM, WARM_UP = 2**31, 80  # a choice: shorter than a run's, as each trial has its own chain
 _THINNING = np.log(140 / 209) / np.log(200 / 500)  # the thesis's networks, as a power of the step
 
 
@@ -90,11 +90,8 @@ def _experiment(
 def _skill(experiments: Experiments, number: int, step: int, noise: float, repeat: int) -> Arrays:
     setup, checks, period = experiments.setup, experiments.checks, experiments.setup.steps
     direction = np.sign(period.labels[-1] - period.labels[0])
-    steps = TimeSteps(
-        period.axis,
-        period.labels[0] + direction * np.arange(0, np.ptp(period.labels) + 1, step),
-        step,
-    )
+    labels = period.labels[0] + direction * np.arange(0, np.ptp(period.labels) + 1, step)
+    steps = TimeSteps(period.axis, labels, step)
     truth, rng = experiments.truth(steps), generator(setup.seed, _STREAM, number, repeat)
     known = np.isfinite(truth).all(axis=0) & setup.exposed.all(axis=0)
     if not known.any():
@@ -104,7 +101,7 @@ def _skill(experiments: Experiments, number: int, step: int, noise: float, repea
     lattice = replace(
         setup.lattice, rows=setup.lattice.rows[known], columns=setup.lattice.columns[known]
     )
-    first, last = (count * (step / 500) ** _THINNING for count in checks.samples)
+    first, last = (count * (step / THESIS_STEP) ** _THINNING for count in checks.samples)
     model = pseudo_model(truth[:, known], lattice, (first, last), noise, rng, setup.sds)
     fields = sampler.lone_chain(model.in_multiples_of(setup.unit), WARM_UP, checks.draws, rng)[1]
     scored = perfect_model.scored(truth[:, known], fields, setup.area_weights()[0, known])

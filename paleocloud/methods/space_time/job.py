@@ -42,11 +42,12 @@ from paleocloud.posterior.interface import (
 from paleocloud.validation.cross_validation import folds_of
 from paleocloud.validation.gross_errors import record_weights
 
-DRAWS, WARM_UP = 1000, 150
-_SEGMENT = 50  # draws between checkpoints
+DRAWS, WARM_UP = 1000, 150  # of each chain; a choice, which `_LIMITS` check in every run
+_SEGMENT, _THINNINGS = 50, (1, 2, 5, 10, 25, 50)  # draws between checkpoints, and its divisors
 _LIMITS = (1.05, 100)  # of R-hat and ESS; looser than a time slice's, as a draw costs far more
-_KEPT_FIELDS = 100  # from each chain, at least
-_PROBES = 200  # values of the field whose convergence is checked, spread by the golden ratio
+_KEPT_FIELDS = 100  # from each chain, at least; a choice between storage and the quantiles' noise
+_PROBES = 200  # values of the field whose convergence is checked; a choice
+_GOLDEN = 0.6180339887  # multiples of the golden ratio spread the probes evenly
 
 __all__ = ["completed", "job"]
 
@@ -61,7 +62,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
     count = settings.draws or DRAWS
     steps = len(setup.steps)
     cells = int(np.prod(setup.lattice.shape))
-    every = max(n for n in (1, 2, 5, 10, 25, 50) if n == 1 or count // n >= _KEPT_FIELDS)
+    every = max(n for n in _THINNINGS if n == 1 or count // n >= _KEPT_FIELDS)
     # Fitted to `make bench-memory`: a chain's work arrays and segment, and the quantiles of a tile.
     sampling = cells * (25 + 3 * _SEGMENT // every)
     summarising = 3 * settings.chains * (count // every) * min(cells, 3000)
@@ -99,10 +100,8 @@ class SpaceTimePosterior(Posterior):
         self._output = output
         settings, grid, (time,) = setup.settings, ResultGrid(setup.field), setup.steps.dims
         count, self._stored = settings.draws or DRAWS, f"posterior_fields/{setup.field.name}"
-        self._problem, kept = (
-            runner.hold("Build model", _problem, setup, output),
-            range(0, count, every),
-        )
+        self._problem = runner.hold("Build model", _problem, setup, output)
+        kept = range(0, count, every)
         sizes = {
             "chain": (settings.chains, 1),
             "draw": (len(kept), _SEGMENT // every),
@@ -218,7 +217,7 @@ def _advance(segment: Segment, output: Output, problem: Problem, name: str, ever
             chain.tune()
         return Stretch(chain.state, {}, {})
     weights = setup.area_weights().T
-    probes = np.arange(_PROBES) * 0.6180339887 % 1 * setup.exposed.size
+    probes = np.arange(_PROBES) * _GOLDEN % 1 * setup.exposed.size
     draws, kept, sums = [], [], np.zeros((2, *setup.exposed.shape))
     for number in segment.draws:
         draw, field = chain.advance(), chain.field()

@@ -21,7 +21,7 @@ from paleocloud.posterior.interface import Folds, Withheld
 from paleocloud.posterior.predictions import Predictions, Targets
 
 _STREAM = 2**31 + 1
-_FEWEST_ALIKE = 10  # records from which another's scatter is drawn
+_FEWEST_ALIKE = 10  # records from which another's scatter is drawn; a choice
 
 
 def require_several(folds: Folds) -> None:

@@ -14,7 +14,7 @@ from paleocloud.messages import Notes
 from paleocloud.methods.space_time.setup import Evolution
 
 _BY_DRAW, _POOLED = ("chain", "draw"), (0, 1)
-_FEWEST, _TOO_LARGE = 50, 1.5
+_FEWEST, _TOO_LARGE = 50, 1.5  # samples, and misfit over stated error; choices of when to warn
 _TOO_ALIKE = 2 / 3  # as for normal errors that correlate at 0.5
 
 
@@ -97,10 +97,8 @@ def summary(setup: Evolution, draws: Arrays) -> xr.Dataset:
                 units,
             )
     if errors and errors.seasons:
-        effects, shapes = (
-            draws["effect"].reshape(-1, draws["effect"].shape[-1]),
-            errors.season_shapes,
-        )
+        effects = draws["effect"].reshape(-1, draws["effect"].shape[-1])
+        shapes = errors.season_shapes
         dims = ("season", "season_lat", *setup.steps.dims)
         what = "the season's departure from the field, about its mean"
         result["season_departure"] = labelled(dims, shapes @ effects.mean(axis=0), what, units)

@@ -66,10 +66,8 @@ def _seasons(result: xr.Dataset) -> Picture:
     shown = mean["season"].values[np.argsort(sd.min(sd.dims[1:]).values)[:2]]
     figure, panels = charts(len(shown), height=3.2)
     for axes, season in zip(panels, shown, strict=True):
-        x, mean_sd = time_axis(axes, result), sd.sel(season=season).mean(time_dim(result))
-        for lat in sorted(
-            mean_sd["season_lat"].values[np.argsort(mean_sd.values)[:3]], reverse=True
-        ):
+        x, sds = time_axis(axes, result), sd.sel(season=season).mean(time_dim(result))
+        for lat in sorted(sds["season_lat"].values[np.argsort(sds.values)[:3]], reverse=True):
             at = {"season": season, "season_lat": lat}
             band(
                 axes,

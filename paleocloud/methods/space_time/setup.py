@@ -29,7 +29,7 @@ from paleocloud.prepare.fields.regrid import regridder
 
 MOST_UNKNOWNS, MOST_STEPS = 5_000_000, 400  # past these a chain takes days
 _FEWEST_STEPS = 3  # the two boundaries, and one between them
-_THESIS_STEP = 500  # years; the priors on a step's change are Weitzel's (2019) for this
+THESIS_STEP = 500  # years; the priors on a step's change are Weitzel's (2019) for this
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,8 @@ def _steps(settings: Settings, inputs: Inputs, cells: int, notes: Notes) -> Time
         )
     period, step = (inputs.proxies, settings.years, settings.ages), settings.step
     most = min(MOST_STEPS, MOST_UNKNOWNS // cells)
-    if not step and _FEWEST_STEPS <= len(time_steps(*period, _THESIS_STEP, Notes())) <= most:
-        step = _THESIS_STEP
+    if not step and _FEWEST_STEPS <= len(time_steps(*period, THESIS_STEP, Notes())) <= most:
+        step = THESIS_STEP
     steps = time_steps(*period, step, notes, max(most, _FEWEST_STEPS))
     if not _FEWEST_STEPS <= len(steps) <= most:
         raise InputError(

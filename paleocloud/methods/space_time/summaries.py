@@ -45,10 +45,7 @@ def posterior_group(setup: Evolution, draws: Arrays) -> xr.Dataset:
         ),
         "eta": labelled((*by_draw, "edge"), draws["eta"], "prior variance of the shifts"),
         "member_weight": labelled(
-            (*by_draw, "member"),
-            draws["member_weight"],
-            "weight of the member in its ensemble",
-            "1",
+            (*by_draw, "member"), draws["member_weight"], "member's weight in its ensemble", "1"
         ),
         f"{field.name}_area_mean": labelled(
             (*by_draw, time),

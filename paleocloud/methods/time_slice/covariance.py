@@ -16,7 +16,7 @@ from paleocloud.methods.time_slice import models, running
 from paleocloud.posterior import covariance
 from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 
-_DRAWS = (12, 100)
+_DRAWS = (12, 100)  # the fewest and most that are stored; a choice, as each slows a design
 
 
 def store(problem: models.Problem, values: models.Model, draws: Arrays) -> xr.Dataset:
@@ -78,11 +78,8 @@ def store(problem: models.Problem, values: models.Model, draws: Arrays) -> xr.Da
         sds = [np.outer(np.sqrt(draw.blend), draw.small_scale) for draw in drawn]
         variables["small_scale"] = (("draw", "range", "variable"), sds, "sd of the small scales")
     if offset := values.prior.global_offset:
-        variables["level"] = (
-            ("variable", "other_variable"),
-            offset.among,
-            "the global offsets' covariance",
-        )
+        dims = ("variable", "other_variable")
+        variables["level"] = (dims, offset.among, "the global offsets' covariance")
     if settings.covariance == "shrinkage":
         assert setup.lattice
         sets = [[fit.alpha, *fit.ranges, *fit.angles] for fit in fitted.sets]

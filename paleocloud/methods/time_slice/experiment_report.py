@@ -15,7 +15,7 @@ from paleocloud.report.validation import (
 )
 
 Parts = Iterator[Picture | Table | str]
-_MOST_NETWORKS = 6
+_MOST_NETWORKS = 6  # that are mapped; a choice that keeps the figure to three rows
 
 
 def sections(result: xr.Dataset, names: list[str]) -> Iterator[Section]:

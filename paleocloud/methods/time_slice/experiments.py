@@ -67,27 +67,22 @@ def experiments(
 def _perfect_models(
     setup: Slice, checks: Checks, problem: Problem, runner: Runner, output: Output, notes: Notes
 ) -> Iterator[xr.Dataset]:
-    main_kind, members = (
-        (setup.settings.process, setup.settings.covariance),
-        range(len(setup.members)),
-    )
+    main_kind = (setup.settings.process, setup.settings.covariance)
+    members = range(len(setup.members))
     runs = list(itertools.product(members[: checks.twins], range(checks.repeats)))
     if runs and len(members) < 3:
         notes.warn("Perfect-model experiments need three members, and were skipped.")
     elif runs:
         kinds = KINDS if checks.compare else [main_kind]
         trials = [(kind, *run) for kind in kinds for run in runs]
-        results = list(
-            runner.map(
-                "Perfect-model experiments", perfect_model.experiment, trials, problem, output
-            )
-        )
+        title = "Perfect-model experiments"
+        results = list(runner.map(title, perfect_model.experiment, trials, problem, output))
         notes.tell(
             f"{counted(len(runs), 'perfect-model experiment')}, each a chain of {running.SHORT_DRAWS} draws."
         )
         ours = results[kinds.index(main_kind) * len(runs) :][: len(runs)]
         yield perfect_model.described(setup, ours, [setup.names[member] for member, _ in runs])
-        skill = np.array([result["skill"] for result in results])
+        skill = np.array([run["skill"] for run in results])
         skill = skill.reshape(len(kinds), len(runs), *skill.shape[1:]).mean(axis=1)
         for v, field in enumerate(setup.fields if checks.compare else []):
             compared = labelled(
@@ -111,7 +106,7 @@ def _summaries(setup: Slice, results: list[Arrays], label: str, dim: str) -> xr.
     return xr.Dataset(
         {
             f"{field.name}_{label}_{key}": labelled(
-                dim, [result[key][v] for result in results], what, field.units
+                dim, [run[key][v] for run in results], what, field.units
             )
             for v, field in enumerate(setup.fields)
             for key, what in _SUMMARIES.items()
@@ -130,10 +125,8 @@ def _variant(
         )
         model = models.model_of(setup, problem[1], *kind)
         draws = running.short_chain(model, generator(setup.seed, predictions.STREAM, 0))
-        first = predictions.predictions(problem, model, draws, {BY_CELL: folds[BY_CELL]})[BY_CELL][
-            0
-        ]
-        count = len(setup.cell)
+        predicted = predictions.predictions(problem, model, draws, {BY_CELL: folds[BY_CELL]})
+        first, count = predicted[BY_CELL][0], len(setup.cell)
         score = (
             first.brier
             if isinstance(first, TaxaScores)

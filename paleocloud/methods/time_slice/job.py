@@ -16,6 +16,7 @@ from paleocloud.analysis.output import Output
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.time_slice.model import CONCENTRATION
 from paleocloud.kernels.time_slice.proposal import Proposal
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.messages import Notes
@@ -37,15 +38,16 @@ from paleocloud.posterior.chains import Segment, Stretch
 from paleocloud.posterior.drawn import moments_of
 from paleocloud.posterior.interface import Folds, Maps, Moments, Posterior, RecordFits, Withheld
 
-DRAWS, WARM_UP = 1000, 200
+DRAWS, WARM_UP = 1000, 200  # of each chain; a choice, which `_LIMITS` check in every run
 _SEGMENT, _SEGMENT_VALUES = 250, 2**22  # draws between checkpoints, unless their fields pass 32 MB
+_SHORTEST_SEGMENT = 10  # draws; a choice that bounds the number of checkpoints on a large grid
 _LIMITS = (1.01, 200)  # of R-hat, as Vehtari et al. (2021) advise, and of ESS
 
 
 def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes) -> Job:
     setup = set_up(settings, inputs, bool(checks and checks.compare), notes)
     count = settings.draws or DRAWS
-    size = int(np.clip(_SEGMENT_VALUES // setup.members[0].size, 10, _SEGMENT))
+    size = int(np.clip(_SEGMENT_VALUES // setup.members[0].size, _SHORTEST_SEGMENT, _SEGMENT))
     notes.tell(
         f"The {settings.process} process with a {settings.covariance} covariance, "
         f"{'' if settings.calibrate else 'not '}calibrated."
@@ -208,7 +210,7 @@ def _advance(
         draws |= record_errors.of_draws(model, draws)
         del draws["bias"]
     draws["member_weight"] = (
-        np.array([rng.dirichlet(0.5 + z) for z in weights])
+        np.array([rng.dirichlet(CONCENTRATION + z) for z in weights])
         if model.prior.process == "kernel"
         else weights
     )

@@ -26,7 +26,8 @@ from paleocloud.kernels.time_slice.model import Prior
 from paleocloud.kernels.time_slice.values import ValueModel
 from paleocloud.methods.time_slice.setup import Slice
 
-RESPONSE_DRAWS = 400  # of each taxon's response, among which the chain moves
+RESPONSE_DRAWS = 400  # of each taxon's response, among which the chain moves; a choice
+_ERROR_SCALE = 2  # in usual errors; a choice that leaves the extra error's prior weak
 Model = ValueModel | taxa.TaxaModel
 
 
@@ -136,9 +137,8 @@ def prior_of(
     if not setup.settings.calibrate:
         return Prior(process, members, choices, None)
     offset = covariances.GlobalOffset.of_members(members, setup.weights())
-    return Prior(
-        process, members, choices, _error_scale(setup, sd), _small_scale(setup, sd), offset
-    )
+    scale = _error_scale(setup, sd)
+    return Prior(process, members, choices, scale, _small_scale(setup, sd), offset)
 
 
 def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
@@ -150,14 +150,14 @@ def _small_scale(setup: Slice, sd: Floats) -> small_scale.SmallScale:
 
 
 def _error_scale(setup: Slice, sd: Floats) -> Floats:
-    """Twice the larger of the typical prior spread and the typical error of a record."""
+    """The usual error is the larger of the typical prior spread and the typical error of a record."""
     seen, valid = sd[setup.cell], setup.valid[setup.cell]
     typical = np.nanmedian(np.where(valid | ~valid.any(axis=0), seen, np.nan), axis=0)
     records = setup.in_use
     errors = [
         records["sd"][records["field"][records["of_record"]] == v] for v in range(len(typical))
     ]
-    return 2 * np.maximum(typical, [np.median(sds) if sds.size else 0 for sds in errors])
+    return _ERROR_SCALE * np.maximum(typical, [np.median(sds) if sds.size else 0 for sds in errors])
 
 
 def presences(setup: Slice, fitted: Fitted, present: Bools | None = None) -> pitm.Presences:

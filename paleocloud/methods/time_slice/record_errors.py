@@ -16,7 +16,7 @@ from paleocloud.methods.time_slice import models, running
 from paleocloud.methods.time_slice.setup import Slice
 from paleocloud.validation.gross_errors import record_weights
 
-_SCREENING_DRAWS = 20
+_SCREENING_DRAWS = 20  # a choice, and few, since each costs a matrix inverse
 
 
 def of_draws(model: ValueModel, draws: Arrays) -> Arrays:

@@ -19,8 +19,8 @@ from paleocloud.posterior import chains
 from paleocloud.posterior.chains import QUANTILES
 from paleocloud.prepare.fields.field import Field
 
-_PRIOR_STREAM, PRIOR_DRAWS = 2**31, 4000
-
+_PRIOR_STREAM, PRIOR_DRAWS = 2**31, 4000  # as many draws as the posterior has by default
+_NEIGHBOURS = 1.5  # in grid spacings: halfway between the next cell and the one after it
 
 _MAPS = {
     "mean": "posterior mean",
@@ -54,7 +54,7 @@ def _roughness(lead: Field, climate: Floats) -> Floats:
     ):
         apart = abs((np.diff(along, append=along[0]) + 180) % 360 - 180)
         steps = np.moveaxis(abs(np.roll(grids, -1, axis) - grids), axis, -1)
-        steps[..., (apart > 1.5 * np.median(apart)) | (apart == 0)] = np.nan  # not neighbours
+        steps[..., (apart > _NEIGHBOURS * np.median(apart)) | (apart == 0)] = np.nan
         total = (
             total
             + np.moveaxis(
@@ -205,11 +205,8 @@ def _summarise(
         small = np.hypot(small, model.prior.global_offset.sd[0, v])
     noise = np.hypot(factor[:, None] * sd, small[:, None]) * rng.standard_normal((PRIOR_DRAWS, 1))
     prior = model.prior.draw_weights(rng, PRIOR_DRAWS) @ members + noise
-    reduction = (
-        1
-        - (quantiles[-1] - quantiles[0])
-        / np.diff(np.quantile(prior, [0.05, 0.95], axis=0), axis=0)[0]
-    )
+    prior_quantiles = np.quantile(prior, QUANTILES, axis=0)
+    reduction = 1 - (quantiles[-1] - quantiles[0]) / (prior_quantiles[-1] - prior_quantiles[0])
     reference = reference[tile.positions]
     return np.array(
         [

@@ -15,8 +15,9 @@ from paleocloud.posterior.pollen import described
 from paleocloud.prepare.records.pollen import Modern
 from paleocloud.study.pollen import PollenSpec
 
-_LEFT_OUT, _STREAM = 0.1, 2**31 + 1
-_QUANTILES = (np.arange(200) + 0.5) / 200
+_LEFT_OUT, _STREAM = 0.1, 2**31 + 1  # the share of the modern samples that is scored; a choice
+_QUANTILES = (np.arange(200) + 0.5) / 200  # these stand for draws; their number is a choice
+_FAR = 3  # in the ensemble's standard deviations; a choice of when to warn
 
 
 def describe(problem: Problem, score: bool) -> xr.Dataset:
@@ -77,7 +78,7 @@ def note_drift(setup: Slice, means: Floats, notes: Notes) -> None:
         abs(means - of_members.mean(axis=0)) / of_members.std(axis=0, ddof=1),
         strict=True,
     ):
-        if distance > 3:
+        if distance > _FAR:
             cause = (
                 "Check the taxa's names"
                 if setup.pollen.spec.absences
