@@ -1,4 +1,16 @@
-"""What is taken to be unknown of the records' errors: biases, seasons, sizes and persistence."""
+"""The random effects z of `kernels/space_time/errors.py`. Each variance component adds to record r:
+
+    _KNOWN     shared_sd[r] z[kind]                                             if absolute
+    _BIAS      _SHARE usual z[kind]                                             if typed and absolute
+    _BEND      usual Σₙ Pₙ(expected[r]) z[kind, n],  n = 1, 2                   if typed and absolute
+    _DRIFT     _SHARE usual Σₙ Pₙ(t) z[kind, n] / n,  n = 1, …, _DEGREE         if typed
+    _SEASON    _SHARE usual Σₙ Σₖ hats[r, k] Pₙ(t) z[season, k, n] / n          if of another season
+
+The z have unit scale, and `usual` is the records' median stated error. Pₙ are Legendre polynomials, with
+time t and the sites' `expected` climate scaled to −1..1. `hats` interpolate between the `_KNOTS` k.
+An `absolute` record has no free offset. A `typed` one has one of several kinds, and is not a difference
+from a `partner`. All but the first component need `calibrate`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,9 +25,10 @@ from paleocloud.observations.records import Records
 
 _KNOWN, _BIAS, _BEND, _DRIFT, _SEASON = range(5)
 _FEWEST = 10  # in a group: the field can follow a few records exactly, and make them seem perfect
-_KNOTS = np.arange(-90, 91, 30)
+_KNOT_DEG = 30  # a choice of how finely a season's departure may vary with latitude
+_KNOTS = np.arange(-90, 91, _KNOT_DEG)
 _DEGREE = 3  # a cubic follows the half turn of precession that a Holocene spans
-_SHARE, _MEMORY = 0.5, 0.1  # prior medians: of a stated error, and of the period
+_SHARE, _MEMORY = 0.5, 0.1  # choices of prior size: shares of a stated error, and of the period
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,7 @@ def errors_of(
     constant = np.hstack([*(size[:, None] * of_kind for size in sizes), bends])
 
     seasons = np.unique(season[season != ""])
-    hats = np.maximum(1 - abs(kept["lat"][:, None] - _KNOTS) / 30, 0)
+    hats = np.maximum(1 - abs(kept["lat"][:, None] - _KNOTS) / _KNOT_DEG, 0)
     near = hats[season != ""].any(axis=0)
     where = ((season[:, None] == seasons)[:, :, None] * hats[:, None, near]).reshape(count, -1)
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, steps), _DEGREE).T
