@@ -17,8 +17,8 @@ import pandas as pd
 from benchmarks.timing import peak_gb
 from paleocloud.messages import Notes
 from paleocloud.prepare.fields.station_field import station_field
+from paleocloud.prepare.proxy_models.pollen import read_pollen
 from paleocloud.prepare.records.collecting import read_proxies
-from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.study.inputs import FieldSpec
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec

@@ -13,7 +13,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, counted, size_text, suggestion
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyFunction
-from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.prepare.proxy_models.pollen import Pollen
 
 WORKER_BYTES = 250e6  # an idle worker with its libraries
 NUMBA_BYTES = 100e6  # more, for a method with compiled loops

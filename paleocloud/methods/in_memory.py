@@ -19,9 +19,9 @@ from paleocloud.methods.studies import choices
 from paleocloud.prepare.fields.arrays import arrays_of, field_from_array, members_of
 from paleocloud.prepare.fields.climatology import climatology_of_array
 from paleocloud.prepare.fields.rainfall import in_rate_of_records
+from paleocloud.prepare.proxy_models.pollen import read_pollen
 from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import proxies_from_frame, read_proxies
-from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites, sites_from_frame
 from paleocloud.remote import urls
 from paleocloud.study.load import checked

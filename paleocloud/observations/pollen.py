@@ -13,9 +13,9 @@ from paleocloud.kernels.transfer.blocks import blocks_of
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.observations.table import PriorField
 from paleocloud.observations.time_steps import TimeSteps
+from paleocloud.prepare.proxy_models.pollen import dated, require_absolute
 from paleocloud.prepare.records import placing
 from paleocloud.prepare.records.collecting import as_dataset
-from paleocloud.prepare.records.pollen import dated, require_absolute
 from paleocloud.readers.proxies.records import Implied, Record, Samples
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.study.reconstruct import Linear, Reconstruct, Stepped

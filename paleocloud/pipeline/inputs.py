@@ -14,7 +14,7 @@ from paleocloud.prepare.fields.ensembles import less_controls
 from paleocloud.prepare.fields.rainfall import in_rate_of_records
 from paleocloud.prepare.fields.regions import widened
 from paleocloud.prepare.fields.sources import sources
-from paleocloud.prepare.records.pollen import Pollen
+from paleocloud.prepare.proxy_models.pollen import Pollen
 from paleocloud.study.inputs import GROUPINGS, ControlSpec, FieldSpec
 from paleocloud.study.model import Study
 

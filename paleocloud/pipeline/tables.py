@@ -8,9 +8,9 @@ import xarray as xr
 
 from paleocloud.messages import Notes
 from paleocloud.pipeline.fingerprint import fingerprint
+from paleocloud.prepare.proxy_models.pollen import read_pollen
 from paleocloud.prepare.proxy_models.pollen_estimates import read_estimates
 from paleocloud.prepare.records.collecting import read_proxies
-from paleocloud.prepare.records.pollen import read_pollen
 from paleocloud.readers.sites import read_sites
 from paleocloud.remote import urls
 from paleocloud.store import staged, zarr_io

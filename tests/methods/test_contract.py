@@ -261,6 +261,13 @@ def test_a_seasonal_record_is_compared_with_its_own_season(method):
     assert level(result) == pytest.approx(20 + float(truth.mean()), abs=0.4)
 
 
+def test_space_time_takes_the_records_step_where_500_years_are_too_long():
+    rows = records_of(truth_for("space-time"))
+    for factor, step in ((1, 1), (300, 500)):
+        spread = rows.assign(year=(rows["year"] - 1901) * factor)
+        assert set(np.diff(solved("space-time", climate(1), spread)["year"])) == {step}
+
+
 @each_method
 def test_a_benthic_species_is_not_taken_for_the_surface(method):
     rows = records_of(truth_for(method))

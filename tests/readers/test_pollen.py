@@ -6,7 +6,7 @@ import pytest
 
 from paleocloud import InputError
 from paleocloud.messages import Notes
-from paleocloud.prepare.records.pollen import read_pollen
+from paleocloud.prepare.proxy_models.pollen import read_pollen
 from paleocloud.readers.pollen.taxa import is_taxon
 from paleocloud.study.pollen import PollenSpec
 

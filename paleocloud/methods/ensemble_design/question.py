@@ -16,7 +16,7 @@ from paleocloud.posterior.covariance import STORED, Question
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
-from paleocloud.readers.proxies.ages import PRESENT
+from paleocloud.readers.ages import PRESENT
 from paleocloud.study.design import Target
 
 _UNUSED = {

@@ -23,7 +23,7 @@ from paleocloud.prepare import units
 from paleocloud.prepare.fields.ensembles import pooled
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.fields.gaps import with_filled_means
-from paleocloud.prepare.records.pollen import Pollen, dated, require_absolute
+from paleocloud.prepare.proxy_models.pollen import Pollen, dated, require_absolute
 from paleocloud.study.inputs import Region
 
 ERRORS = ErrorSpec(frozenset({ErrorTerm.SHARED}))

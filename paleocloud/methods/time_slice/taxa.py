@@ -12,7 +12,7 @@ from paleocloud.messages import Notes
 from paleocloud.methods.time_slice.models import Problem
 from paleocloud.methods.time_slice.setup import Slice
 from paleocloud.posterior.pollen import described
-from paleocloud.prepare.records.pollen import Modern
+from paleocloud.prepare.proxy_models.pollen import Modern
 from paleocloud.study.pollen import PollenSpec
 
 _LEFT_OUT, _STREAM = 0.1, 2**31 + 1  # the share of the modern samples that is scored; a choice

@@ -12,8 +12,8 @@ from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.transfer import analogues, blocks
 from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.prepare.proxy_models.pollen import Assemblages, read_assemblages
 from paleocloud.prepare.proxy_models.transfer_functions import Training, fitted
-from paleocloud.prepare.records.pollen import Assemblages, read_assemblages
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.study.pollen import PollenSpec
 

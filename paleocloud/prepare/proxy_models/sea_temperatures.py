@@ -10,8 +10,8 @@ from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.prepare import units
 from paleocloud.prepare.proxy_models import marine, seawater
 from paleocloud.prepare.proxy_models.marine import Response
+from paleocloud.readers.ages import PRESENT
 from paleocloud.readers.core_tops import read_core_tops
-from paleocloud.readers.proxies.ages import PRESENT
 from paleocloud.remote import urls
 from paleocloud.study.marine import MarineModel
 from paleocloud.study.proxies import ProxiesSpec

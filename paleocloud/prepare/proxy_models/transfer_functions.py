@@ -8,7 +8,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.time_slice import pitm
 from paleocloud.kernels.transfer import analogues, blocks, indicators, wapls
-from paleocloud.prepare.records.pollen import Modern
+from paleocloud.prepare.proxy_models.pollen import Modern
 from paleocloud.study.pollen import PollenSpec
 
 MOST_ANALOGUES, MOST_COMPONENTS = 20, 5

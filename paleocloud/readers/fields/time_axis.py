@@ -11,8 +11,8 @@ import xarray as xr
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.messages import InputError, Notes, listing
+from paleocloud.readers import ages
 from paleocloud.readers.fields import dates
-from paleocloud.readers.proxies import ages
 
 PRESENT = ages.PRESENT
 _NAMES = ("time", "t", "year", "years", "age", "valid_time", "time_counter", "date", "month")

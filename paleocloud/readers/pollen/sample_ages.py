@@ -7,7 +7,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
-from paleocloud.readers.proxies import ages
+from paleocloud.readers import ages
 from paleocloud.readers.proxies.headings import Offer, is_radiocarbon, stem, time_role
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import Table

@@ -7,7 +7,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import Notes, counted
-from paleocloud.readers.proxies import ages
+from paleocloud.readers import ages
 from paleocloud.readers.proxies.records import Samples
 from paleocloud.readers.proxies.samples import column_numbers
 from paleocloud.readers.tables.table import Table

@@ -7,10 +7,10 @@ import xarray as xr
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, listing, suggestion
+from paleocloud.readers import ages
 from paleocloud.readers.fields import time_axis
 from paleocloud.readers.fields.grid import find_grid
 from paleocloud.readers.fields.gridded import open_source
-from paleocloud.readers.proxies import ages
 from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.headings import Offer, time_role

@@ -7,7 +7,7 @@ from functools import lru_cache
 from statistics import NormalDist
 
 from paleocloud.messages import InputError, Notes, listing
-from paleocloud.readers.proxies.ages import stated_scale, words, years_per_unit
+from paleocloud.readers.ages import stated_scale, words, years_per_unit
 from paleocloud.readers.proxies.records import TEMPERATURE
 
 TIMES = ("year", "age", "time")

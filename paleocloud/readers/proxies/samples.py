@@ -9,7 +9,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted
-from paleocloud.readers.proxies import ages
+from paleocloud.readers import ages
 from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.headings import TIMES, Offer, is_radiocarbon, quoted, sigmas, stem
 from paleocloud.readers.proxies.markers import without_markers

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from paleocloud import InputError
-from paleocloud.readers.proxies.ages import stated_scale
+from paleocloud.readers.ages import stated_scale
 from tests.readers.proxies.synthetic_files import csv, lipd, noaa, pangaea
 
 FORMATS = pytest.mark.parametrize("write", [csv, lipd, noaa, pangaea])

@@ -76,6 +76,7 @@ def test_names_in_only_one_of_two_tables_are_listed(read):
 def test_a_datum_that_is_not_absolute_gives_an_offset(read):
     rows = "name,lat,lon,value,datum\na,1,2,3,{}\nb,2,3,4,{}\nc,3,4,5,\n"
     assert read(rows.format("abs", "anom")).offset.values.tolist() == [False, True, True]
+    assert read(rows.format("anom", "anom")).offset.values.tolist() == [True, True, False]
     assert not read(rows.format("WGS84", "NAD27")).offset.any()
 
 

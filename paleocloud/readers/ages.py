@@ -1,4 +1,4 @@
-"""The time scales of proxy records, as years CE with a year zero."""
+"""The time scales of records and fields, as years CE with a year zero."""
 
 import re
 from dataclasses import dataclass, field
