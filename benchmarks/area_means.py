@@ -74,7 +74,7 @@ def trial(name: str, store: str) -> None:
         for key, each in found.items():
             squared, variance, held, cells = np.mean(each, axis=0)[:, v]
             print(
-                f"  {field.name}, {key} the level: RMSE {squared**0.5:.2f}, stated {variance**0.5:.2f}; "
+                f"  {field.name}, {key} the global offset: RMSE {squared**0.5:.2f}, stated {variance**0.5:.2f}; "
                 f"90% intervals hold {held:.0%} of area means and {cells:.0%} of cells",
                 flush=True,
             )

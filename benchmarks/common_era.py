@@ -108,7 +108,7 @@ def against_cfr(store: str) -> None:
     seen = observe(
         set_up(loaded.settings, Scheme(), Inputs(fields, proxies=read_table(loaded).data), Notes())
     )
-    prior, records = seen.setup.observed, seen.records
+    prior, records = seen.setup.first_field, seen.records
     np.savez(
         f"{store}/x.npz",
         prior=prior.stored(slice(None)).reshape(-1, *prior.shape),

@@ -13,7 +13,7 @@ from paleocloud.analysis.output import StoredOutput
 from paleocloud.cluster.connect import connect
 from paleocloud.kernels.time_slice import covariances
 from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
-from paleocloud.kernels.time_slice.model import Model, Prior
+from paleocloud.kernels.time_slice.model import Prior
 from paleocloud.kernels.time_slice.pitm import Presences
 from tests import calibration, synthetic
 from tests.textbook import time_slice as textbook
@@ -42,7 +42,7 @@ def compare(label, prior, cells, ours, theirs, lengths, rng) -> None:
 
     calibration.slice_draws(ours, 2, np.random.default_rng(0), 2)  # compiles, once for all runs
     runs = {
-        "paleocloud": timed(lambda: calibration.slice_draws(ours, lengths[0], rng, 200)[1]),
+        "paleocloud": timed(lambda: calibration.slice_draws(ours, lengths[0], rng, 200)),
         "thesis": timed(by_the_book),
     }
     print(f"{label}:")
@@ -76,7 +76,8 @@ def samplers() -> None:
 
     error = rng.uniform(0.8, 2.5, len(records))
     values = truth[cells].ravel() + error * rng.standard_normal(len(error))
-    model = Model(prior, cells.repeat(2), LocalEstimates(records, values, error, records % 2, 2))
+    estimates = LocalEstimates(records, values, error, records % 2)
+    model = calibration.thesis_model(prior, cells.repeat(2), estimates)
     compare("Gaussian data", prior, cells, model, (values, error), (20_000, 100_000), rng)
 
     best = rng.normal(0, 0.8, (TAXA, 2))  # each taxon's log odds is 2 − 2|c − best|²
@@ -94,7 +95,8 @@ def samplers() -> None:
         np.full(2, SCALE),
     )
     unscaled = beta / SCALE ** np.array([0, 1, 1, 2, 2, 2])
-    compare("Taxa", prior, cells, Model(prior, cells, data), (taxa, unscaled), (3000, 15_000), rng)
+    model = calibration.thesis_model(prior, cells, data)
+    compare("Taxa", prior, cells, model, (taxa, unscaled), (3000, 15_000), rng)
 
 
 def global_memory() -> None:

@@ -6,11 +6,8 @@ Today's model also has a small-scale part, so it has more parameters, and four f
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import lapack
-from threadpoolctl import threadpool_limits
 
 from benchmarks import release
-from benchmarks.timing import timed
 
 SCRIPT = Path(__file__).parent / "versions" / "time_slice.py"
 # Rows, columns, variables, cells with records, and draws.
@@ -19,13 +16,6 @@ PROBLEMS = {
     "16,200 cells, 1,000 proxy cells": (90, 180, 1, 1000, 800),
 }
 SEEDS = range(1, 5)  # one chain's ESS is uncertain by a quarter
-
-
-def one_factor(size: int) -> float:
-    """The seconds of a Cholesky factor, of which a draw needs one."""
-    matrix = np.asfortranarray(np.eye(size) + 0.5)
-    with threadpool_limits(1):
-        return min(timed(lapack.dpotrf, matrix, 1, 0)[0] for _ in range(30))
 
 
 def main() -> None:
@@ -43,8 +33,7 @@ def main() -> None:
                     f"{rates[-1]:.1f} a second",
                     flush=True,
                 )
-            share = draws * one_factor(size[2] * size[3]) / seconds
-            print(f"  {rates[1] / rates[0]:.1f}×; {share:.0%} of the rate of bare Cholesky factors")
+            print(f"  {rates[1] / rates[0]:.1f}×")
 
 
 if __name__ == "__main__":

@@ -13,8 +13,7 @@ import numpy as np
 from benchmarks.time_slice import ensemble
 from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.time_slice import covariances
-from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
-from paleocloud.kernels.time_slice.model import Model, Prior
+from paleocloud.kernels.time_slice.model import Prior
 from tests import calibration
 
 MEMBERS, WARM_UP, PROBES = 7, 200, 800
@@ -36,11 +35,14 @@ def problem(shape, variables, count):
     records = np.arange(variables * count)
     error = rng.uniform(0.8, 2.5, len(records))
     values = truth[cells].ravel() + error * rng.standard_normal(len(error))
-    data = LocalEstimates(records, values, error, records % variables, variables)
     prior = Prior("regression", members, each, np.full(variables, 2 * np.median(error)))
     if not TODAY:
-        return Model(prior, cells.repeat(variables), data)
+        from paleocloud.kernels.time_slice import data_stages, model
+
+        data = data_stages.LocalEstimates(records, values, error, records % variables, variables)
+        return model.Model(prior, cells.repeat(variables), data)
     from paleocloud.kernels.time_slice import small_scale
+    from paleocloud.kernels.time_slice.local_estimates import LocalEstimates
     from paleocloud.kernels.time_slice.values import ValueModel
 
     prior = replace(
@@ -48,6 +50,7 @@ def problem(shape, variables, count):
         small_scale=small_scale.on_lattice(lattice, np.median(sd, axis=0)),
         global_offset=covariances.GlobalOffset.of_members(members, np.full(sd.shape, 1 / len(sd))),
     )
+    data = LocalEstimates(records, values, error, records % variables)
     untyped = np.zeros(len(records), bool)
     return ValueModel(prior, cells.repeat(variables), data, data.variable, untyped, 0.0 * untyped)
 
