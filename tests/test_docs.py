@@ -39,5 +39,5 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not heading or f"# {heading.replace('-', ' ')}\n" in re.sub(
-            "[`']", "", target.read_text().lower()
+            "[`']", "", target.read_text().lower().replace("-", " ")
         )

@@ -25,7 +25,7 @@ from paleocloud.store.export import as_table
 
 _CURVES = {
     "variance_explained": ("in-sample", "solid"),
-    "held_out_variance_explained": ("verification", "dashed"),
+    "held_out_variance_explained": ("on verification years", "dashed"),
     "variance_explained_chance": ("by chance", "dotted"),
 }
 _MOST_CANDIDATES, _ONLY_IN_FILES = 400, ("5-95%", "agree", "record")

@@ -8,8 +8,10 @@ import pytest
 import xarray as xr
 
 import paleocloud
+from paleocloud.kernels import scores
 from paleocloud.methods import METHODS, Method, in_memory, method_named
 from paleocloud.posterior.change import Change
+from paleocloud.posterior.record_fit import RecordFit
 from paleocloud.report import page
 from tests import synthetic
 
@@ -293,9 +295,11 @@ def test_cells_and_blocks_are_cross_validated_and_reported(method):
     }.get(method, {})
     result = solved(method, climate(1), rows, validate=checks)
     assert 0.75 < result["withheld_coverage_all"] <= (1 if method == "time-slice" else 0.99)
-    # A prediction that had seen its record would score about as the record's own error does.
+    # A prediction that had seen its record would score as the fit does.
+    fits = xr.concat([RecordFit(result, "t").of_record(i) for i in range(18)], "record")
+    in_sample = scores.normal_crps(fits["value"], fits["fit"], np.hypot(fits["fit_sd"], 0.3)).mean()
     for way in ("withheld", "withheld_block"):
-        assert result[f"{way}_crps"].mean() > 1.2 * 0.3 / np.sqrt(np.pi)
+        assert result[f"{way}_crps"].mean() > 1.2 * in_sample
     assert result["withheld_crps_prior"].mean() <= result["withheld_crps_ensemble"].mean()
     plain = 1 - result["withheld_crps"].sum() / result["withheld_crps_prior"].sum()
     assert float(result["withheld_crps_skill"]) == pytest.approx(float(plain), abs=0.05)

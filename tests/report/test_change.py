@@ -36,7 +36,7 @@ def test_a_linear_change_counts_from_the_priors_mean():
 def test_without_a_stored_reference_the_sd_is_a_bound_and_says_so():
     result = paleocloud.reconstruct_kalman(FIELD, records(0.5))
     older = result.drop_vars(["sst_reference", "sst_area_mean_reference", "sst_area_change_sd"])
-    change = Change.of(opened(lambda group: older), "sst")
+    change = Change.of(opened(lambda group: older.assign_attrs(format_version=2)), "sst")
     (mean, sd), own = change.area_mean(), result.sst_area_mean_sd.values
     assert change.label == "the mean of 1719–1720 CE"
     assert "upper bound" in change.caveat
@@ -68,7 +68,9 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
     assert (change.label, change.caveat) == ("the step at 1,000 BP", "")
     np.testing.assert_allclose(change.area_mean()[1], drawn.std(["chain", "draw"], ddof=1))
     groups = {
-        None: result.drop_vars(["sst_area_change_sd", "sst_reference"]),
+        None: result.drop_vars(["sst_area_change_sd", "sst_reference"]).assign_attrs(
+            format_version=2
+        ),
         "posterior": draws.to_dataset(),
     }
     np.testing.assert_allclose(opened(groups.get).sst_area_change_sd, result.sst_area_change_sd)

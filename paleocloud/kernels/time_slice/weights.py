@@ -54,7 +54,7 @@ def drag_weights(
         between = gram + bridge / _BRIDGES * change
         weights = move_weights(weights, between, _MOVES_A_BRIDGE * len(weights), rng)
         total += weights @ change @ weights
-    return weights, total / _BRIDGES / 2
+    return weights, float(total) / _BRIDGES / 2
 
 
 def typical_weights(evidence: Evidence) -> Floats:

@@ -115,7 +115,7 @@ def test_bad_values_and_species_are_listed_and_an_unknown_proxy_refused():
         "its UK'37 is outside 0.01..1",
         "'c. wuellerstorfi' is benthic, and does not measure the sea's surface",
     ]
-    assert "1 sample outside their proxy model's range" in " ".join(
+    assert "1 sample outside the range of their proxy system model" in " ".join(
         json.loads(result.attrs["warnings"])
     )
     with pytest.raises(paleocloud.InputError, match=r"in index.*proxies.models"):
