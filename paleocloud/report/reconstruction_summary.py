@@ -61,11 +61,12 @@ def answer(change: Change) -> Iterator[str]:
     labels, known = result[time].values, result["record_count"].values > 0
     steps = np.flatnonzero(known | ~known.any())
     extremes = {steps[mean[steps].argmin()]: "lowest", steps[mean[steps].argmax()]: "highest"}
+    if change.steps == 1 and len(extremes) > 1:  # the reference itself is no news
+        extremes.pop(len(mean) - 1, None)
     said = [
         f"{amount(mean[i], sd[i])} at its {word}, {'at' if time == 'age' else 'in'} "
         + when(result, labels[i])
         for i, word in sorted(extremes.items())
-        if mean[i] or len(extremes) == 1  # the reference itself is no news
     ]
     yield f"Against {change.label}, the {subject} {', and '.join(said)}."
     if len(mean) > _MANY_STEPS:  # the sd of a mean is at most the mean of the sds
@@ -122,7 +123,7 @@ def _cross_validation(result: xr.Dataset) -> Iterator[str]:
 def _compared(skill: float) -> str:
     if round(skill, 2) == 0:
         return "no smaller than"
-    return f"{abs(skill):.0%} {'smaller' if skill > 0 else 'LARGER'} than"
+    return f"{abs(skill):.0%} {'smaller' if skill > 0 else 'larger'} than"
 
 
 def _instruments(result: xr.Dataset) -> Iterator[str]:

@@ -9,6 +9,7 @@ from paleocloud.grids import of_the_sea
 from paleocloud.posterior.change import Change
 from paleocloud.posterior.older_formats import opened
 from paleocloud.posterior.record_fit import RecordFit
+from paleocloud.report.reconstruction_summary import answer
 from tests import synthetic
 
 FIELD = synthetic.yearly_field()
@@ -74,6 +75,10 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
         "posterior": draws.to_dataset(),
     }
     np.testing.assert_allclose(opened(groups.get).sst_area_change_sd, result.sst_area_change_sd)
+    for sign in (1, -1):  # the reference is then the highest step, or the lowest
+        steady = result.sst_area_mean_reference + sign * (result.age - 999.999)
+        (said,) = answer(Change.of(result.assign(sst_area_mean=steady), "sst"))
+        assert said.endswith("at 4,000 BP.")
     own = RecordFit(result, "sst").of_record(2)
     assert abs((own.value - own.fit).mean()) < 1
 
