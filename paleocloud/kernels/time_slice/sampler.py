@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.model import Evidence
-from paleocloud.kernels.time_slice.weights import move_weights
+from paleocloud.kernels.time_slice.weights import gibbs, move_weights
 
 State = dict[str, Any]
 EvidenceT = TypeVar("EvidenceT", bound=Evidence)
@@ -37,11 +37,29 @@ class Chain(Generic[EvidenceT]):
         chosen = choices[int(np.argmax(odds + self.rng.gumbel(size=len(odds))))]
         self._accept(chosen, self._weights_under(chosen), 0)
 
-    def _draw_weights(self) -> None:
-        weights, count = self._weights_under(self.current), len(self.weights)
+    def _gibbs(self, choices: Sequence[EvidenceT], count: int) -> tuple[Ints, Floats]:
+        """τ and the weights after each of `count` such steps."""
         if self.current.process == "regression":
-            moves = count * min(_MOVES_A_PAIR * count, _MOST_MOVES)
-            weights = move_weights(weights, self.current.gram, moves, self.rng)
+            grams = np.array([choice.gram for choice in choices])
+            constants = np.array([choice.constant for choice in choices])
+            taus, weights = gibbs(self.weights, grams, constants, self._moves, count, self.rng)
+        else:
+            taus, weights = np.empty(count, int), np.empty((count, len(self.weights)))
+            for number in range(count):
+                self._draw_tau(choices)
+                taus[number], weights[number] = self.current.tau, self.weights
+        if count:
+            self.current, self.weights = choices[taus[-1]], weights[-1]
+        return taus, weights
+
+    @property
+    def _moves(self) -> int:
+        return len(self.weights) * min(_MOVES_A_PAIR * len(self.weights), _MOST_MOVES)
+
+    def _draw_weights(self) -> None:
+        weights = self._weights_under(self.current)
+        if self.current.process == "regression":
+            weights = move_weights(weights, self.current.gram, self._moves, self.rng)
         self._accept(self.current, weights, 0)
 
     def _weights_under(self, evidence: EvidenceT) -> Floats:

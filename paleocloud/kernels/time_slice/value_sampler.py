@@ -5,19 +5,20 @@ drawn by Matheron's rule, and the records' Student-t weights given them.
 """
 
 from collections.abc import Iterator
-from itertools import repeat
+from functools import partial
 
 import numpy as np
 
 from paleocloud.kernels import student_t
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.time_slice.covariances import Covariance
 from paleocloud.kernels.time_slice.proposal import Proposal
 from paleocloud.kernels.time_slice.sampler import Chain, State
 from paleocloud.kernels.time_slice.values import FARTHEST, Marginal, ValueModel
 from paleocloud.kernels.time_slice.weights import drag_weights
 
-_BATCH = 16  # fields at a time; a choice that bounds the memory
+_VALUES_A_BATCH, _BATCHES = 2**16, (16, 64)  # fields at a time: more if they are small
 _FEWEST_JUMPS = 2  # in a draw, however short θ is; a choice that affects only the speed
 _STEP_SIZES = (0.05, 3.0)  # of a random-walk move, from a narrow peak's width to the prior's
 _PILOTS, _PILOT_DRAWS = 2, 20  # enough for the records' Student-t weights to settle
@@ -58,30 +59,28 @@ class ValueChain(Chain[Marginal]):
             rng,
         )
         self._members = model.prior.members.reshape(len(model.prior.members), -1)
+        self._batch = int(np.clip(_VALUES_A_BATCH // self._members.shape[1], *_BATCHES))
+        source = partial(_PriorDraws, rng=rng, batch=self._batch)
         small, offset = model.prior.small_scale, model.prior.global_offset
         self._small = small.correlations if small else []
-        self._noise = [_endless(covariance, rng) for covariance in model.prior.covariances]
-        self._small_noise = [_endless(correlation, rng) for correlation in self._small]
-        self._offsets = _endless(offset, rng) if offset else repeat(np.zeros(1))
+        self._noise = [source(covariance) for covariance in model.prior.covariances]
+        self._small_noise = [source(correlation) for correlation in self._small]
+        self._offsets = source(offset) if offset else None
 
     @property
     def state(self) -> State:
         return super().state | {"record_weights": self.record_weights}
 
     def warm(self, count: int) -> None:
-        for _ in range(count):
-            self._move()
+        for _, marginal, weights in self._states(count):
             if self.model.heavy_tails:
-                self._draw()
+                self._draw(marginal, weights)
 
     def _move(self) -> None:
         for _ in range(max(self.model.size, _FEWEST_JUMPS)):
-            if self.model.fixed:
-                self._draw_tau(self.model.fixed)
-            else:
-                theta, tau = self.proposal.draw(self.rng)
-                back = self.proposal.log_density(self.current.theta, self.current.tau)
-                self._try(theta, tau, back - self.proposal.log_density(theta, tau))
+            theta, tau = self.proposal.draw(self.rng)
+            back = self.proposal.log_density(self.current.theta, self.current.tau)
+            self._try(theta, tau, back - self.proposal.log_density(theta, tau))
             self._draw_weights()
         if self.model.size:
             theta, size = self.current.theta.copy(), np.exp(self.rng.uniform(*np.log(_STEP_SIZES)))
@@ -109,41 +108,56 @@ class ValueChain(Chain[Marginal]):
         """`count` draws of θ, τ, the members' and the records' weights, what each record shares with
         its kind, and the whole field, (draw, cell, variable)."""
         draws: dict[str, Floats] = {}
-        for n in range(count):
-            self._move()
-            for key, value in self._draw().items():
-                if n == 0:
-                    draws[key] = np.empty((count, *np.shape(value)), np.result_type(value))
-                draws[key][n] = value
+        for rows, marginal, weights in self._states(count):
+            for key, values in self._draw(marginal, weights).items():
+                if key not in draws:
+                    draws[key] = np.empty((count, *values.shape[1:]), values.dtype)
+                draws[key][rows] = values
         self._correct(draws["field"], draws.pop("kriging_weights"), draws["theta"], draws["tau"])
         return draws
 
-    def _draw(self) -> dict[str, Floats | int]:
-        """A field from the prior, and the kriging weights at the sites that will correct it."""
-        model, current, rng, drawn = self.model, self.current, self.rng, self.current.parameters
-        noise = drawn.factor * next(self._noise[current.tau]) + next(self._offsets)
+    def _states(self, count: int) -> Iterator[tuple[Ints, Marginal, Floats]]:
+        """The numbers of some draws that share θ and τ, with the members' weights in each."""
+        if not self.model.fixed:
+            for number in range(count):
+                self._move()
+                yield np.array([number]), self.current, self.weights[None]
+            return
+        taus, weights = self._gibbs(self.model.fixed, count)
+        for marginal in self.model.fixed:
+            rows = np.flatnonzero(taus == marginal.tau)
+            for block in blocks(len(rows), self._batch):
+                yield rows[block], marginal, weights[rows[block]]
+
+    def _draw(self, current: Marginal, weights: Floats) -> dict[str, np.ndarray]:
+        """Fields from the prior, and the kriging weights at the sites that will correct them."""
+        model, rng, drawn, count = self.model, self.rng, current.parameters, len(weights)
+        noise = drawn.factor * self._noise[current.tau].take(count)
+        if self._offsets:
+            noise += self._offsets.take(count)
         for share, source in zip(drawn.blend, self._small_noise, strict=True):
-            noise += np.sqrt(share) * drawn.small_scale * next(source)
-        white = rng.standard_normal(current.loadings.shape[1])
-        coefficients = current.coefficients(self.weights, white)
-        at_sites = current.site_means @ coefficients
-        unseen = rng.standard_normal(len(at_sites)) / np.sqrt(current.site_precision)
-        solved = current.solve(at_sites - noise.ravel()[model.sites] - unseen)
-        draw = {
-            "theta": current.theta,
-            "tau": current.tau,
-            "weights": self.weights,
-            "record_weights": self.record_weights,
-            "bias": -current.loadings @ coefficients[len(self.weights) :],
-            "field": (self.weights @ self._members).reshape(noise.shape) + noise,
+            noise += np.sqrt(share) * drawn.small_scale * source.take(count)
+        white = rng.standard_normal((current.loadings.shape[1], count))
+        coefficients = current.coefficients(weights.T, white).T
+        at_sites = coefficients @ current.site_means.T
+        unseen = rng.standard_normal(at_sites.shape) / np.sqrt(current.site_precision)
+        solved = current.solve((at_sites - noise.reshape(count, -1)[:, model.sites] - unseen).T).T
+        noise += (weights @ self._members).reshape(noise.shape)
+        draws = {
+            "theta": current.theta[None],
+            "tau": np.array([current.tau]),
+            "weights": weights,
+            "record_weights": self.record_weights[None],
+            "bias": -coefficients[:, weights.shape[1] :] @ current.loadings.T,
+            "field": noise,
             "kriging_weights": solved,
         }
-        if model.heavy_tails:
-            anomaly = at_sites - unseen - solved / current.site_precision
-            errors = current.columns @ coefficients - anomaly[model.site]
+        if model.heavy_tails:  # then there is one draw at a time
+            (anomaly,) = at_sites - unseen - solved / current.site_precision
+            errors = current.columns @ coefficients[0] - anomaly[model.site]
             self.record_weights = student_t.draw_weights(errors**2 / current.unweighted, rng)
             self.current = model.marginal(current.theta, current.tau, self.record_weights)
-        return draw
+        return draws
 
     def _correct(
         self, fields: Floats, kriging_weights: Floats, thetas: Floats, taus: Floats
@@ -161,11 +175,20 @@ class ValueChain(Chain[Marginal]):
             terms.append((model.prior.global_offset, taus >= 0, np.ones(factor.shape)))
         for covariance, wanted, sd in terms:
             rows = np.flatnonzero(wanted)
-            for start in range(0, len(rows), _BATCH):
-                at = rows[start : start + _BATCH]
+            for block in blocks(len(rows), self._batch):
+                at = rows[block]
                 fields[at] += sd[at] * covariance.times(sd[at] * at_cells[at], model.cells)
 
 
-def _endless(covariance: Covariance, rng: np.random.Generator) -> Iterator[Floats]:
-    while True:
-        yield from covariance.draw(rng, _BATCH)
+class _PriorDraws:
+    """Draws of a covariance, which are cheaper in batches."""
+
+    def __init__(self, covariance: Covariance, rng: np.random.Generator, batch: int) -> None:
+        self._draw_batch = partial(covariance.draw, rng, batch)
+        self._waiting: Floats = np.empty(0)
+
+    def take(self, count: int) -> Floats:
+        if len(self._waiting) < count:
+            self._waiting = self._draw_batch()
+        taken, self._waiting = self._waiting[:count], self._waiting[count:]
+        return taken

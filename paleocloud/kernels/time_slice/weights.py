@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.time_slice.model import Evidence
 
 _DRAWS, _MOVES_A_MEMBER = 50, 10  # a rough mean is enough to centre an approximation on
@@ -37,6 +37,26 @@ def move_weights(weights: Floats, gram: Floats, moves: int, rng: np.random.Gener
                 break
             low, high = (angle, high) if angle < start else (low, angle)
     return weights / weights.sum()
+
+
+@numba.njit(cache=True, nogil=True)
+def gibbs(
+    weights: Floats,
+    grams: Floats,
+    constants: Floats,
+    moves: int,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Ints, Floats]:
+    """Draws in turn of τ, whose log density is constants[τ] + ½ λᵀ·grams[τ]·λ, and of the weights."""
+    taus, drawn = np.empty(count, np.int64), np.empty((count, len(weights)))
+    for number in range(count):
+        perturbed = constants - np.log(rng.exponential(1, len(constants)))
+        for tau in range(len(grams)):
+            perturbed[tau] += weights @ grams[tau] @ weights / 2
+        taus[number] = perturbed.argmax()
+        drawn[number] = weights = move_weights(weights, grams[taus[number]], moves, rng)
+    return taus, drawn
 
 
 @numba.njit(cache=True, nogil=True)
