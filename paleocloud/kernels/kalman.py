@@ -79,6 +79,11 @@ class TaperedUpdate:
             return np.zeros(len(cross))
         return row_variance(blas.dtrsm(1, self._root, cross, side=1, lower=1, trans_a=1))
 
+    @property
+    def log_determinant(self) -> float:
+        """That of C + R."""
+        return float(2 * np.log(self._root.diagonal()).sum())
+
     def precision(self) -> Floats:
         """Give (C + R)⁻¹."""
         if not len(self._noise):

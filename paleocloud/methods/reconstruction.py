@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from paleocloud.analysis.job import Inputs, Job, field_named
+from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.output import Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
@@ -15,9 +15,10 @@ from paleocloud.observations.table import Observations
 from paleocloud.posterior.interface import Posterior
 from paleocloud.posterior.result import common_variables
 from paleocloud.study.reconstruct import Reconstruct
-from paleocloud.study.validate import LinearChecks, RecordChecks
-from paleocloud.validation import instruments
+from paleocloud.study.validate import RecordChecks
+from paleocloud.validation import instruments, nested_networks
 from paleocloud.validation.cross_validation import cross_validated
+from paleocloud.validation.verification import verified
 
 _LOW_COVERAGE = 0.8  # of 90% intervals; chance alone seldom gives so little
 
@@ -33,15 +34,9 @@ def reconstruction_job(
     memory: float = 0,
     seconds: float = math.inf,
     remedy: str = "Use a coarser grid",
-    alignment: instruments.Alignment | None = None,
+    plan: instruments.Plan | None = None,
 ) -> Job:
-    """`memory`, `seconds` and `remedy` are as in `Job`."""
-    plan = None
-    if isinstance(checks, LinearChecks) and checks.field:
-        truth = field_named(inputs.fields, checks.field, "validate.field")[0]
-        plan = instruments.planned(
-            observations, checks, truth, alignment or instruments.Alignment(), notes
-        )
+    """`memory`, `seconds` and `remedy` are as in `Job`. A `plan` verifies on instruments."""
 
     def work(runner: Runner, output: Output) -> xr.Dataset:
         posterior = solve(runner, output)
@@ -49,8 +44,11 @@ def reconstruction_job(
         if checks and checks.fold_count != 0:
             parts.append(cross_validated(posterior, checks, inputs.seed, notes))
         if plan:
-            maps, area_sd = posterior.maps(0), posterior.area_means(0).sd[:, 0]
-            parts.append(runner.call("Verify", instruments.verified, plan, maps, area_sd))
+            maps, means = posterior.maps(0), posterior.area_means(0)
+            parts.append(runner.call("Verify", verified, plan, maps, means.sd))
+        if plan and plan.networks:
+            nested = list(posterior.nested_area_means(list(plan.networks.values())))
+            parts.append(runner.call("Verify", nested_networks.verified, plan, nested))
         result = xr.merge(parts, join="exact", compat="override", combine_attrs=_first_of_each)
         _warn_of_low_coverage(result, settings, notes)
         return result

@@ -3,10 +3,12 @@
     y[i, t] = a[i] + b[i] x[cell(i), t] + c[i] m[cell(i), t] + e[i, t]
 
 `x` is the record's field in its season, and `m` any field of moisture. A "direct" record has a = 0 and
-b = 1. The coefficients are otherwise "given" by the study, or "calibrated" on instruments. A caller's
-"function" replaces the whole equation but for `e`.
+b = 1. The coefficients are otherwise "given" by the study, "calibrated" on instruments, or
+"borrowed" from the calibrated records of their kind. A caller's "function" replaces the
+whole equation but for `e`.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +17,7 @@ import pandas as pd
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import InputError, Notes, counted, suggestion
 from paleocloud.observations import units
+from paleocloud.observations.preparing import any_spelling
 from paleocloud.observations.proxy_models import DirectModels
 from paleocloud.observations.records import Records
 from paleocloud.observations.time_steps import whole_years
@@ -22,6 +25,11 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.records import placing
 from paleocloud.study.proxy_models import LinearModel, ProxyModels
 from paleocloud.study.reconstruct import Linear
+
+FEWEST_LENDERS = 3  # calibrated records; fewer cannot show how their kind's slopes differ
+_NO_UNITS = re.compile(
+    r"|unitless|dimensionless|none|n/?a|1|index|z.?scores?|s(t?)d.*|.*standardi[sz]ed.*"
+)
 
 
 class LinearModels(DirectModels):
@@ -68,14 +76,18 @@ class LinearModels(DirectModels):
         else:
             asked = bool(settings.calibration or settings.calibration_years)
             fitted = ~has_coefficients & (~direct | settings.calibrate & (asked | lacks_errors))
+        borrowed = np.zeros(len(direct), bool)
         if fitted.any():
-            records, fitted = self._calibratable(records, fitted, direct, fields, notes)
+            records, fitted, borrowed = self._calibratable(records, fitted, direct, fields, notes)
         default = "function" if self._function else "direct"
-        models = np.select([fitted, has_coefficients], ["calibrated", "given"], default)
+        models = np.select(
+            [borrowed, fitted, has_coefficients], ["borrowed", "calibrated", "given"], default
+        )
         # Beside records that count from the calibration years, the others' baselines are unknown.
         unanchored = settings.calibrate and (fitted & records.used).any()
         records = records.with_columns(
-            model=models.astype(object), offset=(records["offset"] | unanchored) & ~fitted
+            model=models.astype(object),
+            offset=(records["offset"] | unanchored) & (borrowed | ~fitted),
         )
         if settings.calibrate:
             records = _with_own_spread(records, ~fitted & lacks_errors, notes)
@@ -92,8 +104,9 @@ class LinearModels(DirectModels):
 
     def _calibratable(
         self, records: Records, wanted: Bools, direct: Bools, fields: Sequence[Field], notes: Notes
-    ) -> tuple[Records, Bools]:
-        """With `calibrate`, a record in the field's units that is too short keeps its stated calibration."""
+    ) -> tuple[Records, Bools, Bools]:
+        """The records whose model is fitted, and those of them that borrow it. With `calibrate`, one
+        that cannot be calibrated keeps any stated calibration, or else borrows if it can."""
         settings, long_enough = self._settings, self._overlapping(records)
         label = (self._instruments if settings.calibration else fields)[0].label
         near = np.ones(len(wanted), bool)
@@ -103,6 +116,11 @@ class LinearModels(DirectModels):
             ).near
         fitted = wanted & long_enough & near
         stated = wanted & ~fitted & direct & settings.calibrate & (settings.proxy_model is None)
+        groups = slope_groups(records)
+        lenders = np.bincount(groups, fitted & records.used)[groups]
+        has_units = [not _NO_UNITS.fullmatch(name.lower()) for name in records["units"]]
+        borrowed = wanted & ~fitted & ~stated & has_units & (lenders >= FEWEST_LENDERS)
+        borrowed &= settings.calibrate
         remedy = (
             "If they are in the field's units, set proxies.units. Otherwise give their models in "
             "reconstruct.linear, or a `calibration` field that they overlap."
@@ -110,14 +128,25 @@ class LinearModels(DirectModels):
         too_short = f"under {settings.min_overlap} years of overlap with {label} to calibrate on"
         too_far = f"too far from a valid cell of {label} to calibrate on"
         for bad, reason in ((~long_enough, too_short), (~near, too_far)):
-            records = records.dropping(wanted & bad & ~stated, reason, notes, remedy)
+            records = records.dropping(wanted & bad & ~stated & ~borrowed, reason, notes, remedy)
         if count := int((fitted & records.used).sum()):
             notes.tell(f"{counted(count, 'record')} calibrated on {label}.")
         if count := int((stated & records.used).sum()):
             notes.tell(
                 f"{counted(count, 'record')} cannot be calibrated, and keep their stated calibration."
             )
-        return records, wanted & ~stated
+        if count := int((borrowed & records.used).sum()):
+            notes.tell(
+                f"{counted(count, 'record')} cannot be calibrated. They borrow the slope of their "
+                "kind where that is known, and tell of change only."
+            )
+        return records, wanted & ~stated, borrowed
+
+
+def slope_groups(records: Records) -> Ints:
+    """Records that may share a slope: of one field, archive, kind, units and stated direction."""
+    keys = [records[key] for key in ("field", "kind", "units", "direction")]
+    return pd.factorize(pd.MultiIndex.from_arrays([any_spelling(records["archive"]), *keys]))[0]
 
 
 def sample_years(records: Records) -> Floats:

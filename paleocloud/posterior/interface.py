@@ -1,14 +1,14 @@
 """What every solver hands back. The result, its cross-validation and its report follow from this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.observations.records import Records
 from paleocloud.observations.table import Observations
 from paleocloud.posterior.predictions import Predictions, TaxaScores
@@ -92,6 +92,11 @@ class Posterior(ABC):
         """None if the records have no values."""
         records = self.observations.in_use()
         return RecordFits(records, records["season_shift"])
+
+    def nested_area_means(self, networks: Sequence[Bools]) -> Iterable[Moments]:
+        """The first field's `area_means` in the steps that are verified, from each network of the
+        records in use. Only a method that takes `validate.field` needs this."""
+        raise NotImplementedError
 
     def details(self) -> Iterable[xr.Dataset]:
         """The solver's further variables. They replace any of the same name."""

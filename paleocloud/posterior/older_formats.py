@@ -33,6 +33,8 @@ def opened(open_group: OpenGroup) -> xr.Dataset:
     for name in names:
         _add_reference(result, name, open_group)
     _describe_scores(result)
+    if "instrumental_bias" in result:
+        result["instrumental_area_mean_bias"] = result["instrumental_bias"]
     if "instrumental_area_mean" in result and "instrumental_offset" not in result:
         instruments, mean = result["instrumental_area_mean"], result[f"{names[0]}_area_mean"]
         # Format 1 has the instruments about their own mean.

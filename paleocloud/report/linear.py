@@ -73,7 +73,11 @@ def _proxy_models(result: xr.Dataset) -> Table:
 
 def _fitted_errors(result: xr.Dataset) -> Table | str:
     if "error_inflation" not in result:
-        names = [str(name) for name in result.data_vars if str(name).startswith("widening_")]
+        names = [
+            str(name)
+            for name in result.data_vars
+            if str(name).startswith(("widening_", "climate_"))
+        ]
         rows = [
             (
                 with_units(result[name].attrs["long_name"], result[name]).removesuffix(" (1)"),
@@ -87,13 +91,15 @@ def _fitted_errors(result: xr.Dataset) -> Table | str:
             "Fitted to the records, by marginal likelihood.",
         )
     slow = result[["record_gain", "record_persistence"]].sel(time_scale="slow").median()
-    return (
-        f"On the calibration years, the typical record answers decadal changes "
-        f"{float(slow['record_gain']):.1f} "
-        f"times as strongly as its yearly slope says, with "
-        f"{float(slow['record_persistence']):.1f} times the "
-        "error variance of white noise, and shares its error with "
-        f"{float(result['record_crowding'].median()) - 1:.1f} others. "
-        f"Cross-validated years ask for a further factor of "
-        f"{float(result['error_inflation']):.1f} on the error variances."
+    said = (
+        f"The typical record answers decadal changes {float(slow['record_gain']):.1f} times as strongly "
+        f"as its yearly slope says, with {float(slow['record_persistence']):.1f} times the error "
+        f"variance of white noise, and shares its error with "
+        f"{float(result['record_crowding'].median()) - 1:.1f} others. Cross-validated years ask for a "
+        f"further factor of {float(result['error_inflation']):.1f} on the error variances."
     )
+    if "error_memory" in result:
+        said += (
+            f" Its red noise has an e-folding time of {float(result['error_memory']):,.0f} years."
+        )
+    return said

@@ -11,6 +11,9 @@ from paleocloud.posterior.change import Change, time_dim, when
 from paleocloud.posterior.interface import ENSEMBLE_MEAN
 
 _MANY_STEPS = 300
+_LEAST_COVERAGE = (
+    0.7  # of 90% intervals. A few decades share most of their error, so chance may give so little
+)
 
 
 def finding(result: xr.Dataset) -> Iterator[str]:
@@ -139,11 +142,34 @@ def _instruments(result: xr.Dataset) -> Iterator[str]:
             f"The cells' intervals hold {of_cells:.0%}, and their squared error is "
             f"{_compared(reduction)} that of a constant climate (RE)."
         )
+        if "network" in result.dims:
+            yield trust(result)
     elif "instrumental_area_mean_correlation" in result:
         yield (
             "The area mean correlates at "
             f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."
         )
+
+
+def trust(result: xr.Dataset) -> str:
+    """From when the nested networks verify."""
+    years, skill, covered, records = (
+        result[key].values
+        for key in ("network", "nested_area_mean_re", "nested_area_mean_coverage", "nested_records")
+    )
+    failing = np.flatnonzero(~((skill > 0) & (covered >= _LEAST_COVERAGE)))
+    first = failing[-1] + 1 if failing.size else 0
+
+    def of(number: int) -> str:
+        return (
+            f"the {counted(records[number], 'record')} that reach back to {years[number]} CE give an RE of "
+            f"{skill[number]:.2f} by themselves, and their intervals hold {covered[number]:.0%}"
+        )
+
+    if first == len(years):
+        return f"The area mean is NOT VERIFIED before the records are complete: {of(-1)}."
+    earlier = f" Before that it is NOT VERIFIED: {of(first - 1)}." if first else ""
+    return f"The area mean can be trusted from {years[first]} CE on: {of(first)}.{earlier}"
 
 
 def transfer_finding(result: xr.Dataset) -> str:

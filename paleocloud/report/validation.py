@@ -6,10 +6,24 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import TwoSlopeNorm
 
+from paleocloud.posterior.change import era
+from paleocloud.readers.fields.time_axis import PRESENT
 from paleocloud.report import maps
+from paleocloud.report.reconstruction_summary import trust
 from paleocloud.report.records import at_records, lead_view
-from paleocloud.report.style import Picture, Section, Table, with_units
+from paleocloud.report.series import time_axis
+from paleocloud.report.style import BLUE, GREY, Picture, Section, Table, charts, with_units
 
+_SCORE_HEADINGS = {
+    "bias": "bias",
+    "rmse": "RMSE",
+    "re": "RE",
+    "ce": "CE",
+    "correlation": "r",
+    "detrended_ce": "detrended CE",
+    "detrended_correlation": "detrended r",
+    "coverage": "in the 90% interval",
+}
 SKILL_HEADINGS = ["RMSE", "bias", "50% width", "90% width", "in 50%", "in 90%", "CRPS"]
 
 
@@ -21,6 +35,8 @@ def sections(result: xr.Dataset) -> Iterator[Section]:
     if "instrumental_ce" in result:
         scores = [_instrumental_scores(result)] if "instrumental_bias" in result else []
         yield Section("Verification on the instruments", [*scores, _instrumental(result)])
+    if "network" in result.dims:
+        yield Section("Verification of nested networks", list(_nested_networks(result)))
 
 
 def _cross_validation(result: xr.Dataset, score: str, label: str) -> Iterator[Picture | Table]:
@@ -141,18 +157,55 @@ def _instrumental(result: xr.Dataset) -> Picture:
     return Picture(figure, "Each cell against the instruments; 1 is perfect.")
 
 
-def _instrumental_scores(result: xr.Dataset) -> Table:
-    def row(label: str, keys: tuple[str, ...]) -> list[str]:
-        *scores, coverage = (float(result[f"instrumental_{key}"]) for key in keys)
-        return [label, *(f"{score:.2f}" for score in scores), f"{coverage:.0%}"]
+def _score_cells(scores: list[xr.DataArray | None]) -> list[str]:
+    """In the order of `_SCORE_HEADINGS`. A result may lack some."""
+    values = [np.nan if score is None else float(score) for score in scores]
+    return [
+        "" if np.isnan(value) else format(value, ".0%" if key == "coverage" else ".2f")
+        for key, value in zip(_SCORE_HEADINGS, values, strict=True)
+    ]
 
-    of_mean = ("bias", *(f"area_mean_{key}" for key in ("rmse", "re", "ce", "coverage")))
+
+def _instrumental_scores(result: xr.Dataset) -> Table:
+    of_cells = {"re": "field_re", "ce": "field_ce", "correlation": "none"}
+    rows = {
+        "area mean": [result.get(f"instrumental_area_mean_{key}") for key in _SCORE_HEADINGS],
+        "cells": [result.get(f"instrumental_{of_cells.get(key, key)}") for key in _SCORE_HEADINGS],
+    }
+    for index in result["index"].values if "instrumental_index_re" in result else ():
+        rows[index] = [
+            result[f"instrumental_index_{key}"].sel(index=index) for key in _SCORE_HEADINGS
+        ]
     return Table(
-        ["", "bias", "RMSE", "RE", "CE", "in the 90% interval"],
-        [
-            row("area mean", of_mean),
-            row("cells", ("bias", "rmse", "field_re", "field_ce", "coverage")),
-        ],
+        ["", *_SCORE_HEADINGS.values()],
+        [[label, *_score_cells(scores)] for label, scores in rows.items()],
         "RE is the share of squared error removed from guessing the mean of the years that the two "
         "are aligned on. CE is the same for the scored years' own mean, which is far harder to beat.",
+    )
+
+
+def _nested_networks(result: xr.Dataset) -> Iterator[Picture | Table]:
+    """Each network's scores stand until the next begins, and all the records' for the last step."""
+    scores = {key: result[f"nested_area_mean_{key}"] for key in _SCORE_HEADINGS}
+    figure, panels = charts(2)
+    for axes, key, title in zip(panels, ("re", "coverage"), ("Skill", "Coverage"), strict=True):
+        times = time_axis(axes, result)
+        years = result["year"].values if "year" in result.dims else PRESENT - result["age"].values
+        by_network = np.concatenate([[np.nan], scores[key]])
+        values = by_network[result["network"].values.searchsorted(years, "right")]
+        values[result["instrumental_area_mean"].notnull()] = result[f"instrumental_area_mean_{key}"]
+        axes.plot(times, values, color=BLUE, drawstyle="steps-post")
+        axes.axhline(0.9 if key == "coverage" else 0, color=GREY, linewidth=0.8)
+        axes.set(title=f"{title} of the area mean", ylabel=_SCORE_HEADINGS[key])
+        axes.set_ylim(min(np.nanmin(values), 0) - 0.05, 1.05)
+    yield Picture(figure, trust(result), "nested_networks")
+    yield Table(
+        ["network of", "records", *_SCORE_HEADINGS.values()],
+        [
+            [era("year", year), f"{int(size):,}", *_score_cells([s[i] for s in scores.values()])]
+            for i, (year, size) in enumerate(
+                zip(result["network"].values, result["nested_records"], strict=True)
+            )
+        ],
+        "The area mean on the instruments, from only the records that reach back to each year.",
     )

@@ -42,6 +42,9 @@ class LinearChecks(RecordChecks):
     """An instrumental field to verify on."""
     years: Years | None = None
     """The years of verification; by default all."""
+    networks: list[Whole] | None = None
+    """Years CE. The records that reach back to each are verified by themselves; by default up to four
+    such networks, if many records start after the first step."""
     folds: Annotated[Whole, Field(ge=2)] = USUAL_FOLDS
     """Cross-validation withholds the records in this many groups, a cell's together."""
     block_deg: Positive = 30

@@ -1,22 +1,24 @@
-"""Verification of a reconstruction's first field on an instrumental one."""
+"""Which years of an instrumental field verify a reconstruction, and how the two are aligned."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import xarray as xr
 
-from paleocloud.analysis.labels import labelled, mapped
-from paleocloud.kernels import scores
+from paleocloud.analysis.job import Inputs, field_named
 from paleocloud.kernels.arrays import Bools, Floats, Ints
-from paleocloud.messages import InputError, Notes, counted
+from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.observations.baseline import Baseline
 from paleocloud.observations.table import Observations
 from paleocloud.observations.time_steps import TimeSteps
-from paleocloud.posterior.interface import Maps
 from paleocloud.prepare.fields.field import Field
-from paleocloud.prepare.fields.moving import maps_on
+from paleocloud.study.inputs import Region
 from paleocloud.study.validate import LinearChecks
+
+# By default a network is verified for the first step, and wherever the records first number these
+# shares of the way, on a logarithmic scale, from that step's to all of them.
+_SHARES = (0, 0.25, 0.5, 0.75)
+_LEAST_GROWTH = 1.2  # from one network to the next; less would show nothing new
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Alignment:
 class Plan:
     """Which of the instruments' time steps are `scored`, and which give the `baseline` on which the
     two are aligned. They are aligned `by` the reconstruction; by its prior, if it lacks those years;
-    or by nothing, if both are absolute. `climatology` is added to the prior's valid cells."""
+    or by nothing, if both are absolute. `climatology` is added to the prior's valid cells.
+    `networks` marks the records in use that reach back to each of some years CE."""
 
     field: Field
     steps: TimeSteps
@@ -43,15 +46,27 @@ class Plan:
     baseline: Bools
     by: Literal["reconstruction", "prior", "nothing"]
     climatology: Floats
+    regions: dict[str, Region | None]
+    networks: dict[int, Bools]
+
+    @property
+    def step_range(self) -> range:
+        """The steps in which the reconstruction is scored or aligned."""
+        wanted = self.scored | (self.baseline & (self.by == "reconstruction"))
+        steps = self.steps.index(self.instruments.years[wanted].astype(float))
+        return range(steps.min(), steps.max() + 1)
 
 
-def planned(
+def plan_for(
     observations: Observations,
-    checks: LinearChecks,
-    instruments: Field,
+    checks: LinearChecks | None,
+    inputs: Inputs,
     alignment: Alignment,
     notes: Notes,
-) -> Plan:
+) -> Plan | None:
+    if not (checks and checks.field):
+        return None
+    instruments = field_named(inputs.fields, checks.field, "validate.field")[0]
     prior, steps = observations.priors[0], observations.steps
     years, field = instruments.years, prior.field
     step, (first, last) = steps.index(years.astype(float)), checks.years or (-np.inf, np.inf)
@@ -70,9 +85,16 @@ def planned(
     if instruments.name == field.name:
         notes.warn(f"{instruments.label} is also the prior, so the comparison with it flatters.")
     in_prior = (wanted if alignment.calibrated else True) & np.isin(years, field.years)
-    climatology = prior.added[field.valid]
     plan = Plan(
-        field, steps, instruments, scored, wanted & (step >= 0), "reconstruction", climatology
+        field,
+        steps,
+        instruments,
+        scored,
+        wanted & (step >= 0),
+        "reconstruction",
+        prior.added[field.valid],
+        observations.regions,
+        _nested_networks(observations, checks.networks, step[scored].min(), notes),
     )
     if not plan.baseline.any() and not alignment.rebased:
         # Absolute records correct the prior's mean, which then cannot stand in for the result.
@@ -95,115 +117,27 @@ def planned(
     return plan
 
 
-def verified(plan: Plan, maps: Maps, area_sd: Floats) -> xr.Dataset:
-    """Scores of the posterior's mean and sd, against the instruments plus `instrumental_offset`."""
-    field = plan.field
-    steps, truth = _by_step(plan, plan.scored)
-    their_mean, our_mean = _baselines(plan, maps)
-    offset = our_mean - their_mean
-    truth, (estimate, sd) = truth + offset, maps(steps)
-    weights = field.weights()[field.valid] * ~np.isnan(offset)
-    if not weights.any():
-        raise InputError(
-            f"validate.field: {plan.instruments.label} has no value where {field.label} has. "
-            "Check its region."
-        )
-    weights /= weights.sum()
-
-    def area_mean(values: np.ndarray) -> Floats:
-        return np.nan_to_num(values) @ weights
-
-    error, anomaly = estimate - truth, truth - our_mean
-    squared, spread = (error**2).mean(axis=0), (anomaly**2).mean(axis=0)
-    mean_error, mean_anomaly = area_mean(error), area_mean(anomaly)
-    mean_sd = area_sd[steps]
-    scalars = {
-        "rmse": (np.sqrt(area_mean(squared)), "root-mean-square error of the cells", field.units),
-        "field_re": (
-            1 - area_mean(squared) / area_mean(spread),
-            "reduction of error of all cells",
-            "1",
-        ),
-        "field_ce": (
-            1 - area_mean(squared) / area_mean(truth.var(axis=0)),
-            "coefficient of efficiency of all cells",
-            "1",
-        ),
-        "coverage": (
-            area_mean(abs(error) <= scores.NINETY * sd).mean(),
-            "share of the cells' values in the 90% interval",
-            "1",
-        ),
-        "bias": (
-            mean_error.mean(),
-            "mean error of the field, and so of its area mean",
-            field.units,
-        ),
-        "area_mean_rmse": (
-            np.sqrt(np.mean(mean_error**2)),
-            "root-mean-square error of the area mean",
-            field.units,
-        ),
-        "area_mean_re": (
-            1 - np.mean(mean_error**2) / np.mean(mean_anomaly**2),
-            "reduction of error of the area mean",
-            "1",
-        ),
-        "area_mean_ce": (
-            scores.efficiency(mean_anomaly, mean_anomaly + mean_error),
-            "coefficient of efficiency of the area mean",
-            "1",
-        ),
-        "area_mean_correlation": (
-            scores.correlation(mean_anomaly, mean_anomaly + mean_error),
-            "correlation of the two area means",
-            "1",
-        ),
-        "area_mean_coverage": (
-            np.mean(abs(mean_error) <= scores.NINETY * mean_sd),
-            "share of the area means in the 90% interval",
-            "1",
-        ),
-    }
-    by_cell = {
-        "correlation": (
-            scores.correlation(truth, estimate),
-            "correlation with the instruments",
-            "1",
-        ),
-        "ce": (scores.efficiency(truth, estimate), "coefficient of efficiency", "1"),
-        "re": (1 - squared / np.where(spread > 0, spread, np.nan), "reduction of error", "1"),
-        "offset": (offset, "what aligns the instruments with the reconstruction", field.units),
-    }
-    observed = np.full(len(plan.steps), np.nan)
-    observed[steps] = mean_anomaly + field.weights()[field.valid] @ our_mean
-    variables = {f"instrumental_{key}": labelled((), *about) for key, about in scalars.items()}
-    variables["instrumental_area_mean"] = labelled(
-        plan.steps.dims, observed, "area mean of the instruments, aligned", field.units
-    )
-    return xr.Dataset(variables).assign(
-        {f"instrumental_{key}": mapped(field, *about) for key, about in by_cell.items()}
-    )
-
-
-def _by_step(plan: Plan, chosen: Bools) -> tuple[Ints, Floats]:
-    """The steps that the `chosen` time steps of the instruments fall in, and their maps there."""
-    step = np.where(chosen, plan.steps.index(plan.instruments.years.astype(float)), -1)
-    steps = np.unique(step[step >= 0])
-    within = step[:, None] == steps
-    return steps, maps_on(plan.field, plan.instruments, within / within.sum(axis=0))
-
-
-def _baselines(plan: Plan, maps: Maps) -> tuple[Floats, Floats]:
-    """The instruments' mean over the baseline, and the reconstruction's."""
-    field = plan.field
-    if plan.by == "reconstruction":
-        steps, observed = _by_step(plan, plan.baseline)
-        return observed.mean(axis=0), maps(steps).mean.mean(axis=0)
-    within = np.isin(field.years, plan.instruments.years[plan.baseline])
-    within |= not within.any()
-    theirs, ours = (
-        maps_on(field, source, chosen[:, None] / chosen.sum())[0]
-        for source, chosen in ((plan.instruments, plan.baseline), (field, within))
-    )
-    return theirs, theirs if plan.by == "nothing" else ours + plan.climatology
+def _nested_networks(
+    observations: Observations, years: list[int] | None, first_scored: int, notes: Notes
+) -> dict[int, Bools]:
+    records, steps = observations.in_use(), observations.steps
+    starts = np.full(len(records.used), len(steps))
+    np.minimum.at(starts, records["of_record"], steps.index(records["year"]))
+    if years is not None:
+        networks = {year: starts <= steps.nearest(np.array(float(year))) for year in sorted(years)}
+        if empty := [year for year, network in networks.items() if not network.any()]:
+            raise InputError(
+                f"validate.networks: no record in use reaches back to {empty[-1]} CE. The first "
+                f"sample of the period is of {steps.years[starts.min()]} CE. Give later years."
+            )
+        return networks
+    ordered, networks, before = np.sort(starts), {}, 0.0
+    fewest = (starts == ordered[0]).sum()
+    for share in _SHARES:
+        step = ordered[round(fewest * (len(starts) / fewest) ** share) - 1]
+        count = (starts <= step).sum()
+        if step < first_scored and before * _LEAST_GROWTH <= count <= len(starts) / _LEAST_GROWTH:
+            networks[int(steps.years[step])], before = starts <= step, count
+    if networks:
+        notes.tell(f"The networks of {listing(map(str, networks))} CE are verified too.")
+    return networks

@@ -280,24 +280,3 @@ def test_what_a_field_in_memory_loses_is_said():
     warnings = said(reconstruct_kalman(spiked, table([3], X[[3]], sd=0.5, units="degC")))
     assert "1 values outside the valid or possible range" in warnings
     assert "left out 1 cell with a value in only some steps" in warnings
-
-
-def test_an_autocorrelated_error_is_not_averaged_away_in_a_design_on_a_period():
-    cells, ratios = np.arange(0, 64, 8), []
-    target = {"field": "sst", "mean_over": "global", "years": [1951, 2025]}
-    for shift in (0, 1):
-        values = X[cells] - shift * (YEARS <= 2025) + red_noise(8)
-        result = reconstruct_kalman(
-            FIELDS, table(cells, values, units="mm"), calibrate=True, **RECENT
-        )
-        independent = result.drop_vars(["covariance_lasting", "covariance_gain_error"])
-        new, old = (
-            paleocloud.design_ensemble(each, target=target, error=1, count=1)
-            for each in (result, independent)
-        )
-        assert "lower bound" in said(old)
-        assert "lower bound" not in said(new)
-        assert new["target_sd_before"] < result["sst_area_mean_sd"][:75].mean()
-        ratios.append(float(new["target_sd_before"] / old["target_sd_before"]))
-    assert 1 <= ratios[0] < 1.5
-    assert ratios[1] > 2

@@ -115,7 +115,7 @@ def test_the_order_of_the_rows_and_of_the_priors_steps_does_not_count(method):
 def test_a_calibrated_priors_years_may_fall(method):
     prior, rows = climate(1, steps=60), records_of(climate(0))
     rising, falling = (solved(method, each, rows, calibrate=True) for each in (prior, prior[::-1]))
-    assert falling["time_scale"].values.tolist() == ["slow", "fast", "constant"]
+    assert falling["time_scale"].values.tolist() == ["slow", "fast", "constant", "long"]
     assert_alike(rising, falling)
 
 

@@ -196,31 +196,35 @@ def test_a_short_record_informs_only_its_own_years():
     assert design["site"].values.tolist() == ["S1"]
 
 
-def test_a_calibrated_reconstruction_keeps_the_promise():
-    cells, truth = (
-        np.arange(0, 64, 7),
-        synthetic.as_matrix(synthetic.yearly_field(steps=160))[0][:, 80:],
-    )
+def promised_and_found(seed):
+    """The fall in the area mean's sd from six more records."""
+    cells, rng = np.arange(0, 64, 7), np.random.default_rng(seed)
+    truth = synthetic.as_matrix(synthetic.yearly_field(seed + 1, steps=80))[0]
 
     def measured(cells, label):
-        noise = np.random.default_rng(len(cells)).normal(0, 0.5, (len(cells), 80))
+        values = truth[cells] + rng.normal(0, 0.5, (len(cells), 80))
         return table(cells, range(80)).assign(
-            value=(truth[cells] + noise).ravel(), name=lambda rows: label + rows["name"]
+            value=values.ravel(), name=lambda rows: label + rows["name"]
         )
 
-    result = reconstruct_kalman(FIELD, measured(cells, "old"), calibrate=True)
+    old = measured(cells, "old")
+    result = reconstruct_kalman(FIELD, old, calibrate=True)
     design = design_ensemble(result, target=MEAN, error=0.5, count=6)
     new = [
         np.flatnonzero((lat == LAT) & (lon == LON))[0]
         for lat, lon in zip(design["site_lat"].values, design["site_lon"].values, strict=True)
     ]
     again = reconstruct_kalman(
-        FIELD, pd.concat([measured(cells, "old"), measured(np.array(new), "new")]), calibrate=True
+        FIELD, pd.concat([old, measured(np.array(new), "new")]), calibrate=True
     )
-    fall = float(result["sst_area_mean_sd"].mean() - again["sst_area_mean_sd"].mean())
-    assert fall == pytest.approx(
-        float(design["target_sd_before"] - design["target_sd"][-1]), rel=0.15
-    )
+    fall = result["sst_area_mean_sd"].mean() - again["sst_area_mean_sd"].mean()
+    return float(design["target_sd_before"] - design["target_sd"][-1]), float(fall)
+
+
+def test_a_calibrated_reconstruction_keeps_the_promise():
+    """On average, since each reconstruction fits its parameters afresh."""
+    promised, found = np.mean([promised_and_found(seed) for seed in range(5)], axis=0)
+    assert found == pytest.approx(promised, rel=0.15)
 
 
 @pytest.mark.parametrize("method", ["kalman", "space-time"])

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+from scipy.special import softmax
 
+from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.linear.frequency_bands import running_mean
@@ -16,53 +18,65 @@ from paleocloud.kernels.scores import mean_present
 
 _RANGES_KM = (125, 250, 500, 1000, 2000, 4000)  # of shared errors: from one site to a continent
 _PRIOR_YEARS = 25  # years of overlap that a correlation between errors needs to be half believed
+_SCALING_SD = 0.7  # of the logarithm of a slope scaling: a factor of two either way
 _PRIOR_WINDOWS = 5  # the weight, in windows of years, on the area mean's own error being right
 
 
-def parts(series: Floats, window: int) -> tuple[Floats, Floats]:
-    """The slow part of each record, about its mean, and the fast part; NaN where it is absent."""
-    slow = running_mean(series, window) + 0 * series
-    return slow - mean_present(slow), series - slow
+def fast_part(series: Floats, window: int) -> Floats:
+    """Each record less its running mean; NaN where it is absent."""
+    return series - running_mean(series, window)
 
 
-def slope_scalings(
+def slope_scaling(
     values: Floats, signal: Floats, independent: Floats, window: int
-) -> tuple[Floats, Floats]:
-    """The factor on all slopes for the slow and the fast part, and their standard deviations.
+) -> tuple[float, float]:
+    """The factor on all slopes in the fast band, and its standard deviation.
 
-    `signal` has taken up some of the noise of `values`, so each part's regression has an instrumental
-    variable: that part of a signal whose slopes are `independent` of it. The error is a jackknife's
-    over windows, and the prior is 1 ± 1.
+    `signal` has taken up some of the noise of `values`, so the regression has an instrumental
+    variable: a signal whose slopes are `independent` of that noise. The error is a jackknife's over
+    windows, and the prior is 1 ± 1.
     """
-    measured, fitted = (
-        np.nan_to_num(parts(series + 0 * values, window)) for series in (values, signal)
+    measured, fitted, instrument = (
+        np.nan_to_num(fast_part(series + 0 * values, window))
+        for series in (values, signal, independent)
     )
-    instruments = np.nan_to_num(
-        [parts(s + 0 * values, window)[i] for i, s in enumerate(independent)]
-    )
-    products = np.array([measured * instruments, fitted * instruments]).sum(axis=-1)
-    by_window = np.array(
-        [products[..., b].sum(axis=-1) for b in blocks(len(values), max(window, 2))]
-    )
+    products = np.array([measured * instrument, fitted * instrument]).sum(axis=-1)
+    by_window = np.array([products[:, b].sum(axis=-1) for b in blocks(len(values), window)])
     total = by_window.sum(axis=0)
     without = ratio(total[0] - by_window[:, 0], total[1] - by_window[:, 1])
-    variance = (len(by_window) - 1) * without.var(axis=0)
+    variance = (len(by_window) - 1) * without.var()
     reliability = (total[1] > 0) / (1 + variance) * (len(by_window) > 2)
-    return np.maximum(1 + reliability * (ratio(total[0], total[1]) - 1), 0), np.sqrt(
-        1 - reliability
+    scaling = max(1 + reliability * (float(ratio(total[0], total[1])) - 1), 0)
+    return scaling, float(np.sqrt(1 - reliability))
+
+
+def composite_scaling(
+    values: Floats, signal: Floats, weights: Floats, window: int
+) -> tuple[float, float]:
+    """The factor on some records' slopes in the slow band: the median and the log standard deviation
+    of its posterior. The windows' means of their weighted composite are regressed on its `signal`'s."""
+    runs = np.array_split(np.arange(len(values)), max(round(len(values) / window), 1))
+    composites = (
+        np.nansum((series - mean_present(series)) * weights, axis=1)
+        for series in (values, signal + 0 * values)
     )
+    measured, expected = (anomalies(np.array([c[run].mean() for run in runs])) for c in composites)
+    logs = _SCALING_SD * np.linspace(-4, 4, 561)
+    misfit = ((measured - np.exp(logs)[:, None] * expected) ** 2).sum(axis=1)
+    # With the residual variance integrated out, the likelihood is a power of the misfit.
+    likelihood = -(len(runs) - 1) / 2 * np.log(misfit + 1e-6 * misfit.max() + 1e-300)
+    posterior = softmax(likelihood * (len(runs) > 2) - (logs / _SCALING_SD) ** 2 / 2)
+    mean = posterior @ logs
+    return float(np.exp(mean)), float(np.sqrt(posterior @ (logs - mean) ** 2))
 
 
-def red_noise_factors(residuals: Floats, groups: Ints, window: int) -> Floats:
-    """How much more variance the slow and the fast part of standardised `residuals` have than white
-    noise would: (2, record). A record's own figure is averaged with its group's."""
-    slow, fast = (mean_present(part**2) for part in parts(residuals, window))
-    windows = (~np.isnan(residuals)).sum(axis=0) / window
-    # The record's own mean took up one window's worth of error, and is itself that uncertain.
-    slow = slow * window * (windows + 1) / np.maximum(windows - 1, 1)
-    factors = np.nan_to_num([slow, fast * window / max(window - 1, 1)], nan=1)
-    usual = np.array([np.bincount(groups, f) / np.maximum(np.bincount(groups), 1) for f in factors])
-    return np.maximum((factors + usual[:, groups]) / 2, 1e-3)
+def error_factors(residuals: Floats, groups: Ints, window: int) -> Floats:
+    """The variance of the fast part of each record's standardised `residuals`, over that of white
+    noise. A record's own figure is averaged with its group's."""
+    variance = mean_present(fast_part(residuals, window) ** 2) * window / (window - 1)
+    factors = np.nan_to_num(variance, nan=1)
+    usual = np.bincount(groups, factors) / np.maximum(np.bincount(groups), 1)
+    return np.maximum((factors + usual[groups]) / 2, 1e-3)
 
 
 def shared_errors(residuals: Floats, distance_km: Floats, alike: Bools) -> tuple[float, float]:

@@ -1,8 +1,4 @@
-"""Series as a slow part, their mean over a window of steps, and the fast remainder.
-
-If the steps of a window are exchangeable the two parts are independent, so each can be updated by
-itself, and the sum is the exact posterior of the step at the window's centre.
-"""
+"""Running means, the slow and fast parts of a prior, and what each sample of a record stands for."""
 
 from collections.abc import Iterable, Sequence
 
@@ -25,17 +21,6 @@ def running_mean(values: Floats, window: int, weights: Floats | None = None) -> 
     weights = np.nan_to_num(~np.isnan(values) * (1.0 if weights is None else weights))
     total = window_sums(weights, window)
     return window_sums(weights * np.nan_to_num(values), window) / np.where(total > 0, total, np.nan)
-
-
-def slow_and_fast(data: Realisation, window: int, fast_variance: Floats) -> list[Realisation]:
-    """`fast_variance` is that of each record's fast signal, some of which a gappy window keeps."""
-    count = window_sums(1.0 * ~np.isnan(data.noise), window)
-    count = np.where(count > 0, count, np.nan)
-    mean = running_mean(data.values, window, 1 / data.noise)
-    noise = 1 / (window_sums(np.nan_to_num(1 / data.noise), window) + 0 * count)
-    left_over = fast_variance * window / max(window - 1, 1) * (1 / count - 1 / window)
-    fast_noise = np.where(count > 1, data.noise - noise + left_over, np.nan)
-    return [Realisation(mean, noise + left_over), Realisation(data.values - mean, fast_noise)]
 
 
 def filters(runs: Sequence[range], step: int, window: int) -> list[sparse.csr_array]:

@@ -159,10 +159,7 @@ class Unlocalised:
 
 
 class Localised:
-    """Posteriors in the space of the records; `taper` is that between them, or 1.
-
-    Members start from the prior's own, or from `draws`, (member, column), of a standard normal.
-    """
+    """Posteriors in the space of the records; `taper` is that between them, or 1."""
 
     def __init__(
         self,
@@ -170,9 +167,7 @@ class Localised:
         realisations: Sequence[Realisation],
         taper: Floats | float,
         members: int = 0,
-        draws: Floats | None = None,
     ) -> None:
-        self._draws = draws
         self._observed = observed
         self._realisations = realisations
         self._taper = taper
@@ -214,11 +209,7 @@ class Localised:
                 sums[1, at] += mean**2
                 sums[2, at] += variance
                 for j in range(r, self._members, count):
-                    chosen = (
-                        realisation.member(j, root.shape[1])
-                        if self._draws is None
-                        else self._draws[j]
-                    )
+                    chosen = realisation.member(j, root.shape[1])
                     members[j, at] = (
                         mean
                         + row_root @ chosen
@@ -233,6 +224,7 @@ def withheld_predictions(
     covariance: Floats, realisation: Realisation, folds: Ints
 ) -> tuple[Floats, Floats]:
     """Each record's signal from the records of the other folds: its mean and variance, (step, record).
+    Those in a fold below zero are not predicted.
 
     One inverse serves all folds: Rasmussen and Williams (2006), eq. 5.12.
     """
@@ -241,7 +233,7 @@ def withheld_predictions(
         precision = TaperedUpdate(covariance[np.ix_(has, has)], noise).precision()
         values = realisation.values[np.ix_(at, has)]
         solved = values @ precision
-        for fold in np.unique(folds[has]):
+        for fold in np.unique(folds[has & (folds >= 0)]):
             in_fold, hidden = folds[has] == fold, np.ix_(at, has & (folds == fold))
             spread = np.linalg.inv(precision[np.ix_(in_fold, in_fold)])
             mean[hidden] = values[:, in_fold] - solved[:, in_fold] @ spread

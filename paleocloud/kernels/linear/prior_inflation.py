@@ -2,22 +2,28 @@
 
     cov(y) = factor H B Hᵀ + b bᵀ ∘ (uniform + matern M + nugget I + kind K) + errors R
 
-B is the prior's covariance, b the records' slopes, M a Matérn-3/2 correlation, K is 1 between records
-of one kind, and R holds the stated errors. The six variances have log-normal priors.
+B is the prior's covariance, b the records' slopes, M a Matérn-3/2 covariance, K is 1 between records
+of one kind, and R holds the stated errors. The variances and the range have log-normal priors.
+M's variance is partly uniform and partly in proportion to the prior's, at the odds `local_odds`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import eigh
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Floats, Ints, ratio
+from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.kalman import TaperedUpdate
+from paleocloud.kernels.linear.likelihood import Prior, posterior_mode
 from paleocloud.kernels.linear.posteriors import Realisation
 
-_RANGES = (1 / 12, 1 / 6, 1 / 3)  # of the typical distance in the field: from local to regional
+_USUAL_RANGE = 1 / 6  # of the typical distance in the field: between local and continental
+_LEAST_EIGENVALUE = 5e-4  # of the largest; the smaller ones hold about 1% of a Matérn field
+RANGE_SD = 0.7  # of its logarithm: a factor of two either way
+ODDS_SD = 1.5  # of the logarithm of odds that are little known
 _PRIOR_SD = np.array([2.0, 2, 2, 2, 2, 1])  # of the log variances; stated errors are trusted most
 
 
@@ -30,6 +36,16 @@ class PriorInflation:
     kind: float = 0
     errors: float = 1
     range_km: float = 0
+    local_odds: float = 0
+
+    def local_sd(self, relative_variance: Floats) -> Floats:
+        """The Matérn field's relative size where the prior has so many times its typical variance."""
+        return np.sqrt((1 + self.local_odds * relative_variance) / (1 + self.local_odds))
+
+    def times(self, variance: float) -> "PriorInflation":
+        """With the climate's terms so much larger."""
+        terms = {key: variance * getattr(self, key) for key in ("factor", "uniform", "matern")}
+        return replace(self, **terms)
 
 
 def matern(points: Floats, others: Floats, range_km: float) -> Floats:
@@ -44,11 +60,11 @@ def matern(points: Floats, others: Floats, range_km: float) -> Floats:
 
 
 class MaternRoot:
-    """A root of that correlation for any points: exact at the `nodes`, with unit variance elsewhere."""
+    """A root of that correlation for any points: close at the `nodes`, with unit variance everywhere."""
 
     def __init__(self, nodes: Floats, range_km: float) -> None:
         variances, vectors = eigh(matern(nodes, nodes, range_km))
-        kept = variances > 1e-6 * variances[-1]
+        kept = variances > _LEAST_EIGENVALUE * variances[-1]
         self._nodes, self._range_km = nodes, range_km
         self._basis = vectors[:, kept] / np.sqrt(variances[kept])
         self.columns = int(kept.sum())
@@ -58,71 +74,84 @@ class MaternRoot:
         return ratio(root, np.linalg.norm(root, axis=1, keepdims=True))
 
 
+@dataclass(frozen=True)
+class Network:
+    """Some records: the covariance of their `signal` under the prior as given, their `slopes` on the
+    field, and their `places`. `kinds` is 1 between records of one kind. Records that differ in their
+    `field` share no added term, and `extent_km` is the typical distance within the field."""
+
+    signal: Floats
+    slopes: Floats
+    places: Floats
+    kinds: Floats
+    field: Ints
+    archive: Ints
+    relative_variance: Floats
+    extent_km: float
+
+    def of(self, records: Ints) -> "Network":
+        signal, kinds = (matrix[np.ix_(records, records)] for matrix in (self.signal, self.kinds))
+        by_record = ("slopes", "places", "field", "archive", "relative_variance")
+        chosen = {key: getattr(self, key)[records] for key in by_record}
+        return replace(self, signal=signal, kinds=kinds, **chosen)
+
+    @cached_property
+    def distances_km(self) -> Floats:
+        return sphere.distances_km(self.places, self.places)
+
+    @cached_property
+    def same_archive(self) -> Bools:
+        return self.archive[:, None] == self.archive
+
+    @cached_property
+    def _matern(self) -> dict[float, Floats]:
+        return {}
+
+    @cached_property
+    def _slope_products(self) -> Floats:
+        return np.outer(self.slopes, self.slopes) * (self.field[:, None] == self.field)
+
+    @property
+    def usual_range_km(self) -> float:
+        return _USUAL_RANGE * self.extent_km
+
+    @property
+    def prior_variance(self) -> float:
+        """That of the field at the typical record."""
+        sensitive = self.slopes != 0
+        variances = self.signal.diagonal()[sensitive] / self.slopes[sensitive] ** 2
+        return float(np.median(variances) if sensitive.any() else 0) or 1e-12
+
+    def covariance(self, inflation: PriorInflation) -> Floats:
+        """That of the records' signal."""
+        if inflation.range_km not in self._matern:  # a fit asks for each range many times in a row
+            self._matern.clear()
+            self._matern[inflation.range_km] = matern(self.places, self.places, inflation.range_km)
+        sd = inflation.local_sd(self.relative_variance)
+        local = self._matern[inflation.range_km] * np.outer(sd, sd)
+        added = inflation.uniform + inflation.matern * local + inflation.kind * self.kinds
+        return inflation.factor * self.signal + self._slope_products * added
+
+
 def fit(
-    covariance: Floats,
-    slopes: Floats,
-    places: Floats,
-    kinds: Floats,
-    data: Realisation,
-    extent_km: float,
-    range_km: float | None = None,
-    field: Ints | None = None,
+    network: Network, data: Realisation, known: Floats | float = 0, range_km: float | None = None
 ) -> PriorInflation:
-    """The posterior mode, under weak log-normal priors. Steps are taken as independent.
-
-    `covariance` is that of the records' signal under the prior as given, and `slopes` are theirs on
-    the field. `kinds`, (record, kind), is 1 where a record is of a kind. The added terms are
-    independent between records that differ in their `field`.
-    Unless `range_km` is given, it is the best of three shares of `extent_km`.
-    """
-    seen = ~np.isnan(data.noise) & (slopes != 0)
+    """The posterior mode, from steps that are taken as independent. `known` is added to the
+    covariance. Unless `range_km` is given, it is fitted too."""
+    seen, slopes = ~np.isnan(data.noise) & (network.slopes != 0), network.slopes
     if not seen.any():
-        return PriorInflation(range_km=range_km or _RANGES[1] * extent_km)
+        return PriorInflation(range_km=range_km or network.usual_range_km)
     excess = ratio(data.values**2 - data.noise, slopes**2)[seen].mean()
-    typical = max(excess, np.median(ratio(np.diag(covariance), slopes**2)), 1e-12) / 4
-    centre, both = np.log(typical) * np.array([0, 1, 1, 1, 1, 0]), np.outer(slopes, slopes)
-    if field is not None:
-        both *= field[:, None] == field
-    patterns = [
-        (np.ix_(has, has), noise, data.values[np.ix_(at, has)])
-        for has, noise, at in data.patterns()
-        if has.any()
-    ]
+    typical = max(excess, network.prior_variance) / 4
+    medians = np.array([1, *[typical] * 4, 1, range_km or network.usual_range_km, 1])
+    sd = np.append(_PRIOR_SD, [0 if range_km else RANGE_SD, ODDS_SD])
 
-    def cost(logs: Floats, terms: Floats) -> tuple[float, Floats]:
-        factors, standardised = np.exp(logs), (logs - centre) / _PRIOR_SD
-        total, value = np.tensordot(factors[:-1], terms, 1), standardised @ standardised / 2
-        by_entry, by_noise = np.zeros(total.shape), 0.0
-        for block, noise, innovations in patterns:
-            root = cho_factor(total[block] + np.diag(factors[-1] * noise), check_finite=False)
-            inverse = cho_solve(root, np.eye(len(noise)), check_finite=False)
-            solved = innovations @ inverse
-            value += len(solved) * np.log(np.diag(root[0])).sum() + np.vdot(solved, innovations) / 2
-            slope = (len(solved) * inverse - solved.T @ solved) / 2
-            by_entry[block] += slope
-            by_noise += np.diag(slope) @ noise
-        return value, factors * np.append(
-            np.tensordot(terms, by_entry), by_noise
-        ) + standardised / _PRIOR_SD
+    def covariances(parameters: Floats) -> Floats:
+        trial = PriorInflation(*parameters)
+        signal = network.covariance(trial) + np.diag(trial.nugget * slopes**2) + known
+        return np.array([signal, trial.errors * np.eye(len(slopes))])
 
-    fits, start = [], centre
-    for length in [range_km] if range_km else [share * extent_km for share in _RANGES]:
-        terms = np.array(
-            [
-                covariance,
-                both,
-                both * matern(places, places, length),
-                np.diag(slopes**2),
-                both * (kinds @ kinds.T),
-            ]
-        )
-        bounds = np.transpose([centre - 5 * _PRIOR_SD, centre + 5 * _PRIOR_SD])
-        best = scipy.optimize.minimize(
-            cost, start, (terms,), jac=True, bounds=bounds, options={"ftol": 1e-5}
-        )
-        fits.append((best.fun, (*np.exp(best.x).tolist(), length)))
-        start = best.x
-    return PriorInflation(*min(fits)[1])
+    return PriorInflation(*posterior_mode(covariances, [data], Prior(medians, sd)).tolist())
 
 
 def sampling_factor(observed: Floats, columns: int, samples: float, noise: Floats) -> float:

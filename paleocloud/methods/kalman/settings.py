@@ -21,13 +21,13 @@ class Settings(SeveralFields, Linear):
     members: Annotated[Whole, Field(ge=0)] = 0
     """How many posterior members to store."""
     prior_window: Annotated[Whole, Field(ge=3)] | None = None
-    """For a transient run: each step's prior is the field within so many years, centred on it."""
+    """For a transient run: each step's prior is the field within so many years, centred on it.
+    With `calibrate` that gives its mean, and the departures from those means give one covariance."""
 
     @model_validator(mode="after")
     def _one_kind_of_prior(self) -> Self:
-        if self.prior_window and (self.calibrate or self.sample_size):
-            rival = "calibrate" if self.calibrate else "sample_size"
-            raise KeyProblem("prior_window", f"{rival} needs one prior for all steps. Keep one")
+        if self.prior_window and self.sample_size:
+            raise KeyProblem("prior_window", "sample_size needs one prior for all steps. Keep one")
         if self.calibrate and self.sample_size:
             raise KeyProblem(
                 "sample_size", "calibrate allows for the prior's sampling error. Keep one"

@@ -2,9 +2,11 @@
 
 from paleocloud.analysis import eofs
 from paleocloud.analysis.job import FLOPS
+from paleocloud.methods.linear.bands import WINDOW_YEARS
 from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.setup import Setup
 
+_PATTERNS = 100  # of the slow bands, at most about
 _WITH_GAPS = 1.25  # the allocator keeps freed blocks for the next chunk
 
 
@@ -26,6 +28,12 @@ def memory(setup: Setup, chunking: Chunking) -> float:
     series = part * chunking.task_steps * bool(chunking.series_grids)
     priors = min(len(chunking.parts), 2)  # Dask may free one only after the next is read
     writing = 8 * (priors * part * years + chunk * a_cell + solving + series)
+    if setup.settings.calibrate:
+        # The smoother's factor and covariances, the records' means in each window, and matrices among them.
+        windows = max(len(setup.steps) * setup.steps.step // WINDOW_YEARS, 1)
+        windows = min(windows, len(setup.steps))
+        patterns = min(2 * records, _PATTERNS)
+        held += windows * (14 * patterns**2 + 30 * records) + 12 * records**2
     finding = eofs.memory(field) + 8 * 4 * chunk * years if scheme.modes else 0
     return _WITH_GAPS * (8 * held + max(writing, finding))
 

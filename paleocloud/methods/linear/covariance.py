@@ -1,126 +1,30 @@
-"""A linear reconstruction's covariance: stored as its prior's root and its records' errors, and
-rebuilt for a design."""
+"""A linear reconstruction's covariance, rebuilt for a design from what its result stores.
+
+Bands that are independent from step to step give a part for each group of like steps. The bands that have
+memory give one part together: the target's weights on the steps sum the climate and each record alike,
+which leaves a problem in space alone. That makes less than full use of the records, by a little.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import matmul_toeplitz
 
-from paleocloud.analysis.output import Output
 from paleocloud.grids import on_own_grid
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
-from paleocloud.kernels.bootstrap import spread_over
+from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear.root_prior import RootPrior
 from paleocloud.kernels.posterior import Posterior, selecting
-from paleocloud.methods.linear.autocorrelation import slow_variance
-from paleocloud.methods.linear.chunking import Chunking
-from paleocloud.methods.linear.error_model import (
-    ErrorModel,
-    FrequencyBand,
-    single_band,
-    taper_between,
-)
-from paleocloud.methods.linear.innovations import Innovations
-from paleocloud.methods.linear.prior_chunks import PriorChunk
+from paleocloud.methods.linear.bands import taper_between
 from paleocloud.posterior import covariance
 from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 
-_STORED_STEPS, _MOST_PARTS = 200, 24  # these bound a result's size, and a design's cost
-
-
-def _bands(innovations: Innovations, model: ErrorModel | None) -> list[FrequencyBand]:
-    """None for a prior that moves, which has no one root."""
-    if innovations.setup.scheme.prior_window:
-        return []
-    return model.bands if model else [single_band(*innovations.signal.shape)]
-
-
-def store_roots(
-    chunks: list[PriorChunk],
-    innovations: Innovations,
-    model: ErrorModel | None,
-    chunking: Chunking,
-    output: Output,
-) -> None:
-    bands = _bands(innovations, model)
-    for chunk in chunks if bands else ():
-        grid, prior = chunking.grids[chunk.field], chunk.prior
-        root = np.hstack(
-            [band.root(prior.anomalies, prior.places, chunk.field) for band in bands]
-        ).T
-        name = f"{STORED}root_{grid.field.name}"
-        columns = {f"{STORED}column": (len(root), len(root))}
-        if chunk.rows.start == 0:
-            grid.create(output, name, columns, "for designs: a root of the prior")
-        grid.write(output, name, [0], root, chunk.rows, chunk.cells)
-
-
-def store(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
-    """All but the fields' roots."""
-    setup, records, bands = innovations.setup, innovations.records, _bands(innovations, model)
-    if not bands:
-        return xr.Dataset()
-    observed = [band.observed(innovations) for band in bands]
-    steps = spread_over(len(setup.steps), _STORED_STEPS)
-    no_offsets = np.zeros(len(records.used))
-    errors = model or ErrorModel(bands, 1, no_offsets, no_offsets)
-    stated = [errors.uninflated_data(innovations, range(step, step + 1)) for step in steps]
-    noise = np.array([[errors.inflated(data).noise[0] for data in by_band] for by_band in stated])
-    alone = np.array([[data.noise[0] for data in by_band] for by_band in stated])
-    window, inflation, of_means = errors.window, errors.inflation, errors.correction.of_means
-    slopes = np.array([band.slope_scaling * records["slope"] for band in bands])
-    typical = np.apply_along_axis(covariance.median_of, 0, alone)
-    shares = {"slow": 1 / window, "fast": 1 - 1 / window, "constant": 1 / len(setup.steps)}
-    by_band = {
-        "errors": (
-            [inflation * shares[s.name] * s.prior.errors for s in bands],
-            "factor on a new record's error variance",
-        ),
-        "extra": ([s.prior.nugget for s in bands], "variance added to that"),
-        "factor": (
-            [s.sampling_factor * of_means for s in bands],
-            "factor on the posterior's variance",
-        ),
-        "taper": ([s.taper_share for s in bands], "weight of the tapered covariance"),
-        "columns": ([root.shape[1] for root in observed], "columns of the root"),
-        "kinds": ([s.kinds for s in bands], "how many of those, at their end, are biases"),
-        "scale_name": (np.array([s.name for s in bands], object), "frequency band"),
-    }
-    variables: dict[str, Any] = {key: (("scale",), *about) for key, about in by_band.items()} | {
-        "record_root": (
-            ("record", "column"),
-            np.hstack(observed),
-            "a root of the records' signals",
-        ),
-        "record_index": (
-            ("record",),
-            np.flatnonzero(setup.records.used),
-            "place among all records",
-        ),
-        "record_place": (("record", "xyz"), innovations.places, "unit vector of its cell"),
-        "record_slope": (("scale", "record"), slopes, "its slope"),
-        "typical": (
-            ("scale", "record"),
-            inflation * typical / np.where(slopes == 0, np.nan, slopes**2),
-            "its usual error variance, in the field's units",
-        ),
-        "noise": (("step", "scale", "record"), noise, "its error variance in the update"),
-        "step_index": (("step",), steps, "place among all steps"),
-        "settings": (
-            ("setting",),
-            [window, setup.scheme.localisation_km or 0, 0 if model else setup.scheme.modes or 0],
-            "window, localisation and modes",
-        ),
-        "area": (
-            ("cell",),
-            setup.first_field.weights()[setup.first_field.valid],
-            "the observed field's weights",
-        ),
-    }
-    return covariance.stored(variables)
+_MOST_PARTS = 24  # for one band, which bounds a design's cost
+_FLAT = 1e12  # the variance that stands for a flat prior
+_SLOW_PARTS = 8  # the steps that stand for all, where the target is the typical step
 
 
 def parts(result: xr.Dataset, question: Question) -> list[Part]:
@@ -135,10 +39,21 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
     nearest = abs(np.arange(count)[:, None] - steps).argmin(axis=1)
     spans, ever = np.unique(question.covered, axis=0), question.covered.max(axis=1)
     every_part: list[Part] = []
+    has_memory = STORED + "autocorrelation" in result
+    if has_memory and question.weights is not None:
+        every_part.append(partial(model.slow_part, question.weights, 1))
+    elif has_memory:
+        chosen = np.unique(((np.arange(_SLOW_PARTS) + 0.5) * count / _SLOW_PARTS).astype(int))
+        every_part += [
+            partial(model.slow_part, 1.0 * (np.arange(count) == step), 1 / len(chosen))
+            for step in chosen
+        ]
     for i, name in enumerate(result[STORED + "scale_name"].values):
+        if has_memory and name != "fast":
+            continue
         shares = _shares(name, question.weights, count, window)
         if name == "slow" and (weights := question.weights) is not None:
-            autocorrelated = max(slow_variance(result, weights) - shares.sum(), 0)
+            autocorrelated = max(_slow_variance(result, weights) - shares.sum(), 0)
             shares += autocorrelated * abs(weights) / abs(weights).sum()
         if name == "constant":
             if shares.any():
@@ -153,6 +68,12 @@ def parts(result: xr.Dataset, question: Question) -> list[Part]:
             for step, group in _groups(keys, shares)
         ]
     return every_part
+
+
+def _slow_variance(result: xr.Dataset, weights: Floats) -> float:
+    """That of a sum over steps, as a multiple of one step's, where a result of format 3 knows it."""
+    correlations = result[STORED + "lasting"].values if STORED + "lasting" in result else ()
+    return max((float(weights @ matmul_toeplitz(c, weights)) for c in correlations), default=0)
 
 
 def _shares(band: str, weights: Floats | None, count: int, window: float) -> Floats:
@@ -212,29 +133,26 @@ class _Stored:
     def _like(self) -> Bools:
         return self._question.like[self._arrays["record_index"]]
 
-    def _prior(self, band: int) -> RootPrior:
-        if band not in self._priors:
-            stored, end = self._arrays, int(self._arrays["columns"][: band + 1].sum())
-            columns = slice(end - stored["columns"][band], end)
-            records = stored["record_root"][:, columns]
-            bias = np.zeros((1, stored["columns"][band]))
-            if (kinds := stored["kinds"][band]) and self._like.any():
-                loadings = (
-                    ratio(records[:, -kinds:], stored["record_slope"][band][:, None] ** 2)
-                    * stored["record_slope"][band][:, None]
-                )
-                bias[0, -kinds:] = loadings[self._like].mean(axis=0)
-            places = np.vstack(
-                [*(at for _, at in self._fields), np.zeros((1, 3)), stored["record_place"]]
+    def _root(self, band: int) -> Floats:
+        stored, end = self._arrays, int(self._arrays["columns"][: band + 1].sum())
+        columns = slice(end - stored["columns"][band], end)
+        records, bias = stored["record_root"][:, columns], np.zeros((1, stored["columns"][band]))
+        if (kinds := stored["kinds"][band]) and self._like.any():
+            slopes = stored["record_slope"][band][:, None]
+            bias[0, -kinds:] = ratio(records[:, -kinds:] * slopes, slopes**2)[self._like].mean(
+                axis=0
             )
-            taper = partial(_taper, places, stored["taper"][band], stored["settings"][1])
-            root = np.vstack([*(root[:, columns] for root, _ in self._fields), bias, records])
-            self._priors[band] = RootPrior(
-                root,
-                len(records),
-                taper if stored["taper"][band] or stored["settings"][1] else None,
-            )
-        return self._priors[band]
+        return np.vstack([*(root[:, columns] for root, _ in self._fields), bias, records])
+
+    def _prior(self, root: Floats, taper_share: float) -> RootPrior:
+        stored, half_width_km = self._arrays, self._arrays["settings"][1]
+        places = np.vstack(
+            [*(at for _, at in self._fields), np.zeros((1, 3)), stored["record_place"]]
+        )
+        taper = partial(_taper, places, taper_share, half_width_km)
+        return RootPrior(
+            root, len(stored["record_place"]), taper if taper_share or half_width_km else None
+        )
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats]:
@@ -248,28 +166,103 @@ class _Stored:
         return patterns, (area * patterns).T
 
     def part(self, band: int, step: int, share: float, covers: Bools) -> Gaussian:
-        stored, prior = self._arrays, self._prior(band)
-        noise = stored["noise"][step, band]
+        stored = self._arrays
+        if band not in self._priors:
+            self._priors[band] = self._prior(self._root(band), stored["taper"][band])
+        return self._gaussian(
+            self._priors[band],
+            stored["noise"][step, band],
+            share * stored["factor"][band],
+            covers,
+            stored["typical"][band],
+            (stored["errors"][band], stored["extra"][band]),
+            bool(stored["kinds"][band]),
+        )
+
+    def slow_part(self, weights: Floats, share: float) -> Gaussian:
+        """Of the bands that have memory, summed over the steps with these weights."""
+        stored, count = self._arrays, len(weights)
+        bands = np.flatnonzero(stored["scale_name"] != "fast")
+        names, window = stored["scale_name"][bands], stored["settings"][0]
+        nearest = abs(np.arange(count)[:, None] - stored["step_index"]).argmin(axis=1)
+        noise = stored["noise"][:, bands]
+        # A calibrated result counts from the calibration years, which may lie beyond its steps.
+        counted_from = weights.sum() * ("constant" not in names or stored["reference"].any())
+        less = weights - counted_from * stored["reference"]
+        elsewhere = (counted_from * (1 - stored["reference"].sum())) ** 2
+        own = _own_weights(less, ~np.isnan(noise[nearest, 0]))
+        lags = np.arange(count) / window
+        of_errors = {
+            "slow": np.maximum(1 - lags, 0),
+            "long": stored["lasting"][0],
+            "constant": 1 + 0 * lags,
+        }
+
+        def variance(correlation: Floats, summed: Floats) -> Floats:
+            return np.maximum((summed * matmul_toeplitz(correlation, summed)).sum(axis=0), 0)
+
+        roots, total, typical, new = [], np.zeros(own.shape[1]), np.zeros(own.shape[1]), np.zeros(2)
+        for i, (band, name) in enumerate(zip(bands, names, strict=True)):
+            root, climate = self._root(int(band)), stored["autocorrelation"][band] ** lags
+            roots.append(np.sqrt(variance(climate, less) + elsewhere) * root)
+            missed = variance(climate, np.nan_to_num(own) - less[:, None]) * row_variance(
+                root[-len(total) :]
+            )
+            sd = np.sqrt(np.nan_to_num(noise[nearest, i], posinf=_FLAT))
+            total += missed + variance(of_errors[name], np.nan_to_num(own) * sd)
+            size = variance(of_errors[name], less) + elsewhere * (name == "long")
+            typical = typical + size * np.nan_to_num(stored["typical"][band])
+            new += size * np.array([stored["errors"][band], stored["extra"][band]])
+        covers = ~np.isnan(_own_weights(less, self._spans[0].T)[0])[self._spans[1]]
+        prior, total = self._prior(np.hstack(roots), 0), total + 0 * own[0]
+        return self._gaussian(
+            prior, total, share, covers, typical, tuple(new), bool(stored["kinds"].any())
+        )
+
+    @cached_property
+    def _spans(self) -> tuple[Bools, Ints]:
+        """The distinct steps that candidates cover, and which of them each candidate has."""
+        spans, which = np.unique(self._question.covered, axis=0, return_inverse=True)
+        return spans, which.ravel()
+
+    def _gaussian(
+        self,
+        prior: RootPrior,
+        noise: Floats,
+        share: float,
+        covers: Bools,
+        typical: Floats,
+        of_new_records: tuple[float, ...],
+        has_biases: bool,
+    ) -> Gaussian:
+        stored = self._arrays
         has, bias = np.flatnonzero(~np.isnan(noise)), prior.size - len(noise) - 1
+        records = selecting(bias + 1 + has, prior.size)
         return Gaussian(
-            Posterior(
-                prior,
-                selecting(bias + 1 + has, prior.size),
-                noise[has],
-                stored["record_index"][has],
-            ),
+            Posterior(prior, records, noise[has], stored["record_index"][has]),
             np.arange(len(self._fields[0][0]))[None],
             np.arange(bias - len(self._fields[-1][0]), bias)[None],
-            np.sqrt([[share * stored["factor"][band]]]),
+            np.sqrt([[share]]),
             covers[:, None],
-            covariance.median_of(stored["typical"][band, self._like]),
-            stored["errors"][band],
-            stored["extra"][band],
-            biases=np.array([bias] * bool(stored["kinds"][band]), int),
+            covariance.median_of(typical[self._like]),
+            of_new_records[0],
+            of_new_records[1],
+            biases=np.array([bias] * int(has_biases), int),
             reduce=(lambda rows: rows @ self._projection[0] @ self._projection[1])
             if stored["settings"][2]
             else None,
         )
+
+
+def _own_weights(weights: Floats, present: Bools) -> Floats:
+    """(step, record): the weights on the steps that a record has, with the same positive and negative
+    sums. They are NaN if it has under half of either."""
+    own = np.zeros(present.shape)
+    for part in (np.maximum(weights, 0), np.minimum(weights, 0)):
+        if part.any():
+            covered = part @ present / part.sum()
+            own += part[:, None] * present / np.where(covered >= 0.5, covered, np.nan)
+    return own
 
 
 def _taper(places: Floats, share: float, localisation_km: float, entries: Ints) -> Floats:

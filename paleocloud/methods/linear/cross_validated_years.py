@@ -1,4 +1,4 @@
-"""Reconstructing the calibration years in turn without them, to see how far the errors hold."""
+"""The fast band of the calibration years, reconstructed in turn without them, to test its errors."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from paleocloud.kernels.linear import error_inflation
 from paleocloud.kernels.linear.merging import Merger
 from paleocloud.kernels.linear.posteriors import Localised, Realisation
 from paleocloud.kernels.linear.slopes import Regressions
-from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.error_model import FastModel
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.seasonal_field import SeasonalField
 from paleocloud.prepare.fields.moving import maps_on
@@ -44,17 +44,23 @@ def targets_of(innovations: Innovations, years: Ints) -> Targets:
     cells, weights = covered[chosen], field.weights()[covered[chosen]]
     places = sphere.unit_vectors(field.lat[cells], field.lon[cells])
     truth = truth[:, np.isfinite(truth).all(axis=0)][:, chosen]
-    return Targets(places, anomalies(field.series(cells)), truth, weights / weights.sum())
+    return Targets(
+        places,
+        anomalies(field.series(cells)),
+        truth,
+        weights / weights.sum(),
+    )
 
 
 def cross_validated(
-    model: ErrorModel,
+    model: FastModel,
+    window: int,
     innovations: Innovations,
     targets: Targets,
     annual: Bools,
     folds: list[range],
     fits: list[Regressions],
-) -> ErrorModel:
+) -> FastModel:
     """With the inflation, and the variances' correction, that cross-validated years call for."""
     calibration = innovations.calibration
     assert calibration
@@ -65,8 +71,10 @@ def cross_validated(
         ]
         for field in setup.predictors[: len(calibration.climate)]
     ]
+    values = error_inflation.fast_part(np.where(annual, calibration.values, np.nan), window)
+    targets = replace(targets, truth=error_inflation.fast_part(targets.truth, window))
     trials = [
-        _Trial(model, innovations, targets, np.array(sensed), annual, fold, fit)
+        _Trial(model, innovations, targets, np.array(sensed), values, window, fold, fit)
         for fold, fit in zip(folds, fits, strict=True)
     ]
 
@@ -75,7 +83,7 @@ def cross_validated(
             map(np.concatenate, zip(*(trial.errors(factor) for trial in trials), strict=True))
         )
 
-    windows = len(calibration.years) / max(model.window / 2, 1)
+    windows = len(calibration.years) / (window / 2)
     scores = []
     for factor in _INFLATIONS:
         errors, variance = withheld(factor)
@@ -87,7 +95,7 @@ def cross_validated(
         scores.append(-(windows * (of_field + of_mean) + np.log2(factor) ** 2) / 2)
     factor = float(np.exp(softmax(scores) @ np.log(_INFLATIONS)))
     errors, variance = withheld(factor)
-    prior = np.sum([row_variance(band.root(targets.prior)) for band in model.bands], 0)
+    prior = row_variance(model.band.root(targets.prior))
     correction = error_inflation.variance_correction(
         errors[:, :-1],
         variance[:, :-1],
@@ -100,56 +108,53 @@ def cross_validated(
 
 
 class _Trial:
-    """One fold's years, reconstructed with slopes from the other folds."""
+    """One fold's years, reconstructed from the records' fast `values` with slopes from the other folds."""
 
     def __init__(
         self,
-        model: ErrorModel,
+        model: FastModel,
         innovations: Innovations,
         targets: Targets,
         sensed: Floats,
-        annual: Bools,
+        values: Floats,
+        window: int,
         fold: range,
         fit: Regressions,
     ) -> None:
-        calibration = innovations.calibration
+        calibration, self._band = innovations.calibration, model.band
         assert calibration
-        rows, training = calibration.rows, np.delete(np.arange(len(calibration.years)), fold)
-        signal = np.zeros(innovations.signal.shape)
-        signal[rows] = (fit.slopes[..., None] * sensed).sum(axis=0)
-        expected = fit.mean + model.bands[0].slope_scaling[rows] * fit.signal(calibration.climate)[
-            training
-        ].mean(axis=0)
-        measured = np.full((2, len(calibration.years), len(signal)), np.nan)
-        measured[0][:, rows] = np.where(
-            annual & (fit.correlations[0].years > 3), calibration.values - expected, np.nan
+        signal, years = np.zeros(innovations.signal.shape), np.array(fold)
+        signal[calibration.rows] = (fit.slopes[..., None] * sensed).sum(axis=0)
+        years = years[spread_over(len(fold), _MOST_YEARS_A_FOLD)]
+        measured = np.full((2, len(years), len(signal)), np.nan)
+        known = np.where(fit.correlations[0].years > 3, values[years], np.nan)
+        measured[..., calibration.rows] = known, fit.variance * (1 - 1 / window) + 0 * known
+        self._data = model.inflated(model.with_errors(innovations, Realisation(*measured)))
+        self._truth = np.column_stack(
+            [targets.truth[years], targets.truth[years] @ targets.weights]
         )
-        measured[1][:, rows] = fit.variance + 0 * measured[0][:, rows]
-        refitted = replace(innovations, signal=signal, span=0 * innovations.span)
-        years = np.array(fold)[spread_over(len(fold), _MOST_YEARS_A_FOLD)]
-        parts = model.split(refitted, Realisation(*measured))
-        self._data = [model.inflated(part.at(years)) for part in parts]
-        truth = targets.truth[years] - targets.truth[training].mean(axis=0)
-        self._truth = np.column_stack([truth, truth @ targets.weights])
-        self._weights, self._bands = targets.weights[None], []
-        half_width_km = innovations.setup.scheme.localisation_km
-        for band in model.bands:
-            merger = Merger.of(band.observed(refitted), innovations.records["cell"])
-            places, root = innovations.places[merger.first], band.root(targets.prior)
-            cross = root @ merger.observed.T * band.taper(targets.places, places, half_width_km)
-            self._bands.append(
-                (band, merger, band.taper(places, places, half_width_km), root, cross)
-            )
+        observed = model.band.observed(innovations, signal)
+        self._merger = merger = Merger.of(observed, innovations.records["cell"])
+        places, half_width_km = (
+            innovations.places[merger.first],
+            innovations.setup.scheme.localisation_km,
+        )
+        self._weights, self._root = targets.weights[None], model.band.root(targets.prior)
+        self._cross = (
+            self._root @ merger.observed.T * model.band.taper(targets.places, places, half_width_km)
+        )
+        self._taper = model.band.taper(places, places, half_width_km)
 
     def errors(self, factor: float) -> tuple[Floats, Floats]:
         """The errors and their claimed variances, (year, cell and then their mean), under an inflation."""
-        total = np.zeros((2, *self._truth.shape))
-        for (band, merger, taper, root, cross), data in zip(self._bands, self._data, strict=True):
-            inflated = merger.merged(replace(data, noise=factor * data.noise))
-            solver = Localised(merger.observed, [inflated], taper)
-            cells = solver.moments(root, [cross])
-            area = solver.moments(self._weights @ root, [self._weights @ cross], of_means=True)
-            mean = np.hstack([cells.mean, area.mean])
-            variance = np.hstack([cells.variance, area.variance])
-            total += mean, variance + (band.scaling_error * mean) ** 2
-        return total[0] - self._truth, np.maximum(total[1], _LEAST_VARIANCE * total[1].max())
+        inflated = self._merger.merged(replace(self._data, noise=factor * self._data.noise))
+        solver = Localised(self._merger.observed, [inflated], self._taper)
+        cells = solver.moments(self._root, [self._cross])
+        area = solver.moments(
+            self._weights @ self._root, [self._weights @ self._cross], of_means=True
+        )
+        mean = np.hstack([cells.mean, area.mean])
+        variance = (
+            np.hstack([cells.variance, area.variance]) + (self._band.scaling_error * mean) ** 2
+        )
+        return mean - self._truth, np.maximum(variance, _LEAST_VARIANCE * variance.max())

@@ -1,17 +1,21 @@
 """What a linear reconstruction says of its records. Chen (2025), §1.5."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from scipy.special import bdtrc
 
 from paleocloud.analysis.labels import labelled
+from paleocloud.kernels.arrays import ratio
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.scores import mean_present
 from paleocloud.messages import Notes, counted
-from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.error_model import ErrorModel, FastModel
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.setup import Setup
+from paleocloud.methods.linear.smoothing import Smoothed
 
 _CHANCE = 0.05  # the usual level of significance
 _TOO_FAR = 1.4  # innovations of twice the expected variance
@@ -23,11 +27,12 @@ _FITS = {
     "moisture_slope": "its slope on moisture",
     "p_value": "chance of such a correlation from noise as autocorrelated",
     "overlap": "years of overlap",
+    "slope_error": "standard error of a borrowed slope, as a share of it",
     "residual_sd": "error of the proxy system model, that of its slope included",
 }
 
 
-def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
+def describe(innovations: Innovations, smoothed: Smoothed | None) -> xr.Dataset:
     setup, fits = innovations.setup, innovations.records
     records, steps = setup.records, setup.steps
     slopes = abs(fits["slope"])
@@ -68,15 +73,15 @@ def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
     reason = np.where(records.used, records.along_all(fits["reason"]), records["reason"])
     variables["record_reason"] = labelled("record", reason, "why the record was dropped")
     variables["record_used"] = labelled("record", reason == "", "whether the record was used")
-    if model:
-        attrs["window_steps"] = model.window
-        variables |= _of_model(setup, model)
+    if smoothed:
+        attrs["window_steps"] = smoothed.model.windows.length
+        variables |= _of_model(innovations, smoothed)
     elif fits["offset"].any():
         offsets = records.along_all(innovations.biases[0])
         variables["record_offset"] = labelled("record", offsets, "the record less the field")
     if (records["model"] != "direct").any():
         variables["record_model"] = labelled(
-            "record", records["model"], "direct, given, function or calibrated"
+            "record", records["model"], "direct, given, function, calibrated or borrowed"
         )
         variables |= {
             f"record_{key}": labelled(
@@ -97,62 +102,101 @@ def describe(innovations: Innovations, model: ErrorModel | None) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs)
 
 
-def _of_model(setup: Setup, model: ErrorModel) -> dict[str, xr.Variable]:
-    units, bands = setup.first_field.units, model.bands
+def _of_model(innovations: Innovations, smoothed: Smoothed) -> dict[str, xr.Variable]:
+    setup, model = innovations.setup, smoothed.model
+    along_all, errors, bands = setup.records.along_all, model.errors, model.bands
+    own, in_reference, of_constant_band = smoothed.constants
+    window_years = model.windows.length * setup.steps.step
+
+    def years(autocorrelation: float) -> float:
+        with np.errstate(divide="ignore"):
+            return float(window_years / abs(np.log(autocorrelation)))
+
+    names = np.array([band.name for band in bands], object)
     variables = {
-        "time_scale": labelled(
-            "time_scale", np.array([s.name for s in bands], object), "frequency band"
+        "time_scale": labelled("time_scale", names, "frequency band"),
+        "climate_memory": labelled(
+            "time_scale",
+            [years(b.autocorrelation) for b in bands],
+            "e-folding time of the band",
+            "yr",
+        ),
+        "error_memory": labelled(
+            (), years(errors.autocorrelation), "e-folding time of the records' red noise", "yr"
+        ),
+        "record_red_noise_sd": labelled(
+            "record",
+            along_all(np.sqrt(errors.red)),
+            "sd of the record's red noise, in record_units",
         ),
         "record_offset": labelled(
             "record",
-            setup.records.along_all(model.offsets),
-            "constant taken from the record's innovations",
+            along_all(own + (in_reference if setup.instrumental else of_constant_band)),
+            "constant part of the record's innovations",
         ),
     }
-    if model.error_correlation is None:
-        for key, what, unit in (
-            ("prior", "factor on the prior's standard deviation", "1"),
-            ("uniform", "standard deviation of a uniform mode", units),
-            ("matern", "standard deviation of a Matérn field", units),
-            ("itself", "standard deviation of a record's own error or offset", units),
-            ("kind", "the same for one that a kind of proxy shares", units),
-            ("errors", "factor on the records' stated errors", "1"),
-        ):
-            term = {"prior": "factor", "itself": "nugget"}.get(key, key)
-            values = [np.sqrt(getattr(band.prior, term)) for band in bands]
-            variables[f"widening_{key}"] = labelled("time_scale", values, what, unit)
-        ranges = [band.prior.range_km for band in bands]
-        return variables | {
-            "widening_range": labelled("time_scale", ranges, "range of the Matérn field", "km")
-        }
-    by_record = ("time_scale", "record")
+    return variables | (_of_scalings if setup.instrumental else _of_inflations)(innovations, model)
+
+
+def _of_inflations(innovations: Innovations, model: ErrorModel) -> dict[str, xr.Variable]:
+    """The slow band has the records' white noise, and the long one their red noise."""
+    units, variables = innovations.setup.first_field.units, {}
+    red = float(np.median(ratio(model.errors.red, innovations.sensitivity**2)))
+    noise = {
+        "slow": {"errors": model.memory.parameters["white"]},
+        "long": {"nugget": red, "errors": 0},
+    }
+    priors = [replace(band.prior, **noise.get(band.name, {})) for band in model.bands]
+    for key, term, what, unit in (
+        ("prior", "factor", "factor on the prior's standard deviation", "1"),
+        ("uniform", "uniform", "standard deviation of a uniform mode", units),
+        ("matern", "matern", "standard deviation of a Matérn field", units),
+        ("itself", "nugget", "standard deviation of a record's own error or offset", units),
+        ("kind", "kind", "the same for one that a kind of proxy shares", units),
+        ("errors", "errors", "factor on the records' stated errors", "1"),
+    ):
+        values = [np.sqrt(getattr(prior, term)) for prior in priors]
+        variables[f"widening_{key}"] = labelled("time_scale", values, what, unit)
+    ranges = [prior.range_km for prior in priors]
     return variables | {
+        "widening_range": labelled("time_scale", ranges, "range of the Matérn field", "km")
+    }
+
+
+def _of_scalings(innovations: Innovations, model: ErrorModel) -> dict[str, xr.Variable]:
+    along_all, errors, by_record = (
+        innovations.setup.records.along_all,
+        model.errors,
+        ("time_scale", "record"),
+    )
+    fast = model.fast or FastModel(model.slow[0])
+    red = errors.red * mean_present(1 / model.split.means(innovations).noise)
+    variances = {"slow": errors.white + red, "long": red, "fast": fast.band.errors}
+    correlation = errors.correlation if fast.error_correlation is None else fast.error_correlation
+    return {
         "record_gain": labelled(
             by_record,
-            setup.records.along_all(np.array([s.slope_scaling for s in bands])),
+            along_all(np.array([band.slope_scaling for band in model.bands])),
             "factor on the record's slope",
             "1",
         ),
         "record_persistence": labelled(
             by_record,
-            setup.records.along_all(np.array([s.errors for s in bands])),
+            along_all(np.array([variances[band.name] for band in model.bands])),
             "its error variance over that of white noise",
             "1",
         ),
         "record_crowding": labelled(
             "record",
-            setup.records.along_all(model.error_correlation.sum(axis=0)),
+            along_all(correlation.sum(axis=0)),
             "records that share its error, itself included",
             "1",
         ),
         "taper_share": labelled(
-            (),
-            bands[0].taper_share,
-            "weight of the tapered covariance in the prior",
-            "1",
+            (), fast.band.taper_share, "weight of the tapered covariance in the fast band", "1"
         ),
         "error_inflation": labelled(
-            (), model.inflation, "further factor on all error variances", "1"
+            (), fast.inflation, "further factor on the fast band's error variances", "1"
         ),
     }
 

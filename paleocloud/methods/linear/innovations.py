@@ -14,6 +14,7 @@ from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear import ages, frequency_bands
 from paleocloud.kernels.linear.posteriors import Realisation
 from paleocloud.messages import InputError
+from paleocloud.methods.linear.borrowing import with_borrowed_slopes
 from paleocloud.methods.linear.calibration import (
     COARSE_YEARS,
     Calibration,
@@ -23,6 +24,7 @@ from paleocloud.methods.linear.calibration import (
 from paleocloud.methods.linear.seasonal_field import SeasonalField
 from paleocloud.methods.linear.setup import Setup
 from paleocloud.observations.records import Records
+from paleocloud.posterior.covariance import median_of
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 
 _AGE_STREAM, _RECORD_STREAM, _BIAS_STREAM = 3, 4, 7
@@ -52,6 +54,49 @@ class Innovations:
     biases: Floats
 
     @cached_property
+    def kinds(self) -> Floats:
+        """(record, kind) under `calibrate`, where each season of a kind of proxy errs in its own way."""
+        return self.records.with_columns(
+            kind=self.records["kind"] + self.records["other_season"]
+        ).in_kinds()
+
+    @property
+    def has_several_kinds(self) -> bool:
+        """If all records are of one kind, its error cannot be told from the climate."""
+        return not self.kinds.all()
+
+    @cached_property
+    def reference_steps(self) -> Ints:
+        """Those that the slow bands count from: any reference years, or else any calibration years."""
+        if years := self.setup.settings.reference_years:
+            first, last = self.setup.steps.nearest(np.array(years, float))
+            return np.arange(first, last + 1)
+        calibration_years = self.calibration.years if self.calibration else np.empty(0)
+        return self.setup.steps.nearest(calibration_years.astype(float))
+
+    @cached_property
+    def sample_lengths(self) -> Floats:
+        """The steps that each record's typical sample stands for."""
+        return 1 + self.records.mean_per_record(self.span.sum(axis=0))
+
+    @property
+    def slope_errors(self) -> Floats:
+        """The relative standard errors of borrowed slopes."""
+        known = "slope_error" in self.records.data
+        return np.nan_to_num(self.records["slope_error"]) if known else np.zeros(len(self.signal))
+
+    def prior_mean(self, anomalies: Floats, block: range) -> Floats | float:
+        """How far a transient prior's mean has moved in some rows, (step, row). With calibrated
+        records it counts from the calibration years, as the result does."""
+        running, steps = self.setup.running_mean, self.setup.steps
+        if running is None:
+            return 0
+        mean = running.at(anomalies, steps.years[0] + steps.step * np.asarray(block))
+        if self.calibration:
+            mean -= running.at(anomalies, self.calibration.years).mean(axis=0)
+        return mean
+
+    @cached_property
     def places(self) -> Floats:
         return sphere.unit_vectors(self.records["cell_lat"], self.records["cell_lon"])
 
@@ -66,16 +111,23 @@ class Innovations:
 
     @cached_property
     def field_spreads(self) -> dict[int, float]:
-        """For each field that has records, its prior's typical spread there over the first one's."""
-        spread = ratio(np.sqrt(row_variance(self.signal)), abs(self.records["slope"]))
-        field = self.records["field"]
-        typical = {int(n): float(np.median(spread[field == n])) or 1 for n in np.unique(field)}
-        return {n: size / typical[min(typical)] for n, size in typical.items()}
+        """For each field that has records, its prior's typical standard deviation there."""
+        spread = ratio(
+            np.sqrt(row_variance(self.signal) / self.signal.shape[1]), abs(self.records["slope"])
+        )
+        field = np.where(self.records["slope"] == 0, np.nan, self.records["field"])
+        return {
+            int(n): np.nan_to_num(median_of(spread[field == n])) or 1
+            for n in np.unique(self.records["field"])
+        }
 
     @cached_property
     def sensitivity(self) -> Floats:
         """Each record's slope, for a change that is as large for its field as 1 is for the first."""
-        return self.records["slope"] * [self.field_spreads[n] for n in self.records["field"]]
+        spreads = self.field_spreads
+        return self.records["slope"] * [
+            spreads[n] / spreads[min(spreads)] for n in self.records["field"]
+        ]
 
     @property
     def rows(self) -> range:
@@ -83,14 +135,20 @@ class Innovations:
         return range(len(self.step) > 1, len(self.step))
 
     def binned(self, block: range, row: int = 0) -> Realisation:
-        """A sample that spans n steps counts in each of them with n times its error variance."""
+        """A sample that spans n steps counts in each of them with n times its error variance.
+        Those beyond the period count only with `calibrate` on instruments."""
         records, step = self.records, self.step[row]
-        first = np.maximum(step - self.span[0], max(block.start, 0))
-        last = np.minimum(step + self.span[1], min(block.stop, len(self.setup.steps)) - 1)
+        start, stop = block.start, block.stop
+        if not (self.setup.settings.calibrate and self.calibration):
+            start, stop = max(start, 0), min(stop, len(self.setup.steps))
+        first, last = (
+            np.maximum(step - self.span[0], start),
+            np.minimum(step + self.span[1], stop - 1),
+        )
         counts = np.maximum(last - first + 1, 0) * self.uses[row][records["of_record"]]
         sample = np.repeat(np.arange(len(step)), counts)
         within = np.arange(len(sample)) - (np.cumsum(counts) - counts)[sample]
-        values = ages.binned(
+        values, noise = ages.binned(
             first[sample] + within - block.start,
             records["of_record"][sample],
             self.values[sample] - self.biases[row, records["of_record"][sample]],
@@ -98,8 +156,9 @@ class Innovations:
             (len(block), len(self.signal)),
             shared_error=records["shared_error"],
         )
+        values -= self.prior_mean(self.signal, block)
         return Realisation(
-            *values, self.sampled[row - 1] if row and self.sampled is not None else None
+            values, noise, self.sampled[row - 1] if row and self.sampled is not None else None
         )
 
 
@@ -150,6 +209,7 @@ def _with_fits(setup: Setup, records: Records, calibration: Calibration) -> Reco
         records = records.with_columns(**{key: column})
     if not records.used.any():
         raise InputError(f"reconstruct.screen: no record has a p-value under {screen}. Raise it.")
+    records = with_borrowed_slopes(records)
     # The residual is that of a year's mean, which its samples share out among themselves.
     of_record = records["of_record"]
     samples = np.where(records["shared_error"][of_record], 1, samples_in_year(records))

@@ -9,10 +9,10 @@ models, and `R` is diagonal. Steps are independent, so each has the posterior
 
 `kalman` may taper B with distance. `reduced-space` estimates only B's leading EOFs, and counts the
 rest as error. Uncertain ages, offsets and shared errors are drawn, and their posteriors mixed.
-`error_model.py` has what `calibrate = true` adds.
+`error_model.py` has the model through time of `calibrate = true`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -22,18 +22,20 @@ from paleocloud.analysis import eofs
 from paleocloud.analysis.job import Inputs, Job
 from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.arrays import Ints
+from paleocloud.kernels.arrays import Bools, Ints
+from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.eofs import Modes
 from paleocloud.messages import InputError, Notes
-from paleocloud.methods.linear import autocorrelation, costs, covariance, diagnostics, reference
+from paleocloud.methods.linear import costs, diagnostics, nested, reference, stored_covariance
 from paleocloud.methods.linear.chunking import Chunking, chunking_of
-from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.methods.linear.fit_on_records import fit_on_records
 from paleocloud.methods.linear.innovations import Innovations, observe
 from paleocloud.methods.linear.offsets import with_drawn_offsets
+from paleocloud.methods.linear.patterns import Patterns
 from paleocloud.methods.linear.predictions import predictions
 from paleocloud.methods.linear.setup import Scheme, Setup, set_up
+from paleocloud.methods.linear.smoothing import Smoothed, smoothed
 from paleocloud.methods.linear.solving import reconstruct
 from paleocloud.methods.reconstruction import reconstruction_job
 from paleocloud.posterior.interface import (
@@ -50,6 +52,7 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.store.runs import SERIES
 from paleocloud.study.reconstruct import Linear
 from paleocloud.study.validate import LinearChecks
+from paleocloud.validation import instruments
 from paleocloud.validation.instruments import Alignment
 
 Part = Callable[[Field, Innovations, Arrays, Runner, Notes], xr.Dataset]
@@ -67,22 +70,25 @@ def linear_job(
     setup = set_up(settings, scheme, inputs, notes)
     chunking, reference_steps = chunking_of(setup), _reference_steps(setup)
     years = setup.calibration_years if setup.instrumental or settings.calibration_years else None
+    alignment = Alignment(years, setup.instrumental, bool(settings.reference_years))
+    plan = instruments.plan_for(setup.observations, checks, inputs, alignment, notes)
+    verified = plan.step_range if plan and plan.networks else range(0)
     return reconstruction_job(
         settings,
         checks,
         inputs,
         notes,
         setup.observations,
-        partial(LinearPosterior, setup, chunking, reference_steps, method_part, notes),
+        partial(LinearPosterior, setup, chunking, reference_steps, verified, method_part, notes),
         memory=costs.memory(setup, chunking),
         seconds=costs.seconds(setup),
         remedy="Use fewer records, realisations or years of the prior",
-        alignment=Alignment(years, setup.instrumental, bool(settings.reference_years)),
+        plan=plan,
     )
 
 
 class LinearPosterior(Posterior):
-    """The workers write its maps, a block of steps each, and hold its innovations and error model."""
+    """The workers write its maps, a block of steps each, and hold its innovations and slow bands."""
 
     wrote_maps = True
 
@@ -91,6 +97,7 @@ class LinearPosterior(Posterior):
         setup: Setup,
         chunking: Chunking,
         reference_steps: range,
+        verified_steps: range,
         method_part: Part | None,
         notes: Notes,
         runner: Runner,
@@ -106,8 +113,14 @@ class LinearPosterior(Posterior):
         count = setup.scheme.modes
         modes = eofs.leading(setup.first_field, count, runner) if count else None
         innovations = runner.hold("Read records", _innovations, setup, modes)
-        self._fitted = innovations, runner.hold("Fit errors", _error_model, innovations)
-        self._done = reconstruct(setup, chunking, reference_steps, self._fitted, runner, output)
+        self._fitted = innovations, runner.hold("Fit and smooth", _smoothed, innovations)
+        self._verified = [
+            verified_steps[block.start : block.stop]
+            for block in blocks(len(verified_steps), chunking.solve_steps)
+        ]
+        self._done = reconstruct(
+            setup, chunking, reference_steps, self._verified, self._fitted, runner, output
+        )
 
     def maps(self, field: int) -> Maps:
         return partial(
@@ -117,6 +130,16 @@ class LinearPosterior(Posterior):
     def area_means(self, field: int, variance: str = "variance") -> Moments:
         name, series = self._setup.fields[field].name, self._done.series
         return Moments(series[f"{name} mean"], np.sqrt(series[f"{name} {variance}"]))
+
+    def nested_area_means(self, networks: Sequence[Bools]) -> Iterable[Moments]:
+        return self._runner.map(
+            "Verify nested networks",
+            nested.area_means,
+            networks,
+            self._verified,
+            self._done.area_sums,
+            *self._fitted,
+        )
 
     def reference(self, field: int) -> Reference:
         return reference.reference(self._setup, field, self._done.references)
@@ -148,8 +171,7 @@ class LinearPosterior(Posterior):
         if years := setup.settings.reference_years:
             described.attrs["reference_years"] = "{} to {}".format(*years)
         yield described
-        yield runner.call("Store the covariance", covariance.store, *self._fitted)
-        yield runner.call("Find the autocorrelation", autocorrelation.store, *self._fitted, series)
+        yield runner.call("Store the covariance", stored_covariance.store, *self._fitted, series)
         if setup.scheme.modes:
             within = area_means(
                 self.observations, 0, self.area_means(0, "in modes"), " within the kept EOFs"
@@ -173,10 +195,11 @@ def _innovations(setup: Setup, modes: Modes | None) -> Innovations:
     return with_drawn_offsets(observe(setup, modes))
 
 
-def _error_model(innovations: Innovations) -> ErrorModel | None:
+def _smoothed(innovations: Innovations) -> Smoothed | None:
     if not innovations.setup.settings.calibrate:
         return None
-    return (fit_on_instruments if innovations.calibration else fit_on_records)(innovations)
+    model = (fit_on_instruments if innovations.calibration else fit_on_records)(innovations)
+    return smoothed(Patterns(innovations, model))
 
 
 def _reference_steps(setup: Setup) -> range:

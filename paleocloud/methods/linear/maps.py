@@ -8,11 +8,12 @@ import xarray as xr
 from paleocloud.analysis.output import Arrays, Output, precision
 from paleocloud.kernels.arrays import Floats
 from paleocloud.methods.linear.chunking import Chunking
-from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
-from paleocloud.methods.linear.prior_chunks import PriorChunk
+from paleocloud.methods.linear.prior_chunks import PriorChunk, added, area_rows
+from paleocloud.methods.linear.rows import Rows, Update
 from paleocloud.methods.linear.setup import Setup
-from paleocloud.methods.linear.updates import Rows, Update, update_for
+from paleocloud.methods.linear.smoothing import Smoothed
+from paleocloud.methods.linear.updates import update_for
 from paleocloud.store.runs import SERIES
 
 _COPIED = ("mean", "sd")
@@ -45,10 +46,10 @@ def create(setup: Setup, chunking: Chunking, output: Output) -> None:
 
 
 def summed(
-    block: range, chunks: list[PriorChunk], innovations: Innovations, model: ErrorModel | None
+    block: range, chunks: list[PriorChunk], innovations: Innovations, smoothed: Smoothed | None
 ) -> Floats:
     """The reconstruction of the chunks' cells, summed over the block's steps."""
-    update = update_for(innovations, model, block)
+    update = update_for(innovations, smoothed, block)
     return np.concatenate(
         [(b.baseline + update.moments(update.prepared(b.prior)).mean).sum(axis=0) for b in chunks]
     )
@@ -71,13 +72,13 @@ def write_task(
     task: Task,
     chunks: list[PriorChunk],
     innovations: Innovations,
-    model: ErrorModel | None,
+    smoothed: Smoothed | None,
     chunking: Chunking,
     output: Output,
 ) -> Arrays:
     """Write the task's maps. The last part's task gives its steps' area means and the amplitudes of any
     modes; any other's gives what the next is to carry."""
-    writer = _TaskWriter(task, chunks, innovations, model, chunking, output)
+    writer = _TaskWriter(task, chunks, innovations, smoothed, chunking, output)
     return output.remember(f"steps-{task.steps.start}-part-{task.part}", writer.write)
 
 
@@ -86,7 +87,7 @@ class _TaskWriter:
     task: Task
     chunks: list[PriorChunk]
     innovations: Innovations
-    model: ErrorModel | None
+    smoothed: Smoothed | None
     chunking: Chunking
     output: Output
 
@@ -95,17 +96,17 @@ class _TaskWriter:
         waiting = [self._room_for_series(chunk) for chunk in self.chunks]
         for start in range(0, len(steps), self.chunking.solve_steps):
             block = steps[start : start + self.chunking.solve_steps]
-            update = update_for(self.innovations, self.model, block)
+            update = update_for(self.innovations, self.smoothed, block)
             for chunk, series in zip(self.chunks, waiting, strict=True):
                 prepared = update.prepared(chunk.prior)
                 maps = self._write_maps(chunk, block, update, prepared)
                 for key, values in series.items():
                     values[start : start + len(block)] = maps[key]
-                for i, term in enumerate((chunk.baseline, prepared.anomalies, *prepared.terms)):
-                    key = f"{start} {chunk.field} {i}"
-                    sums[key] = sums.get(key, 0) + chunk.weights @ term
+                shares = chunk.area_sums(prepared).items()
+                sums = added(sums, {f"{start}/{key}": share for key, share in shares})
             if self.task.part == len(self.chunking.parts) - 1:
-                by_solve.append(self._series(update, sums, start))
+                own = {k.split("/")[1]: v for k, v in sums.items() if k.startswith(f"{start}/")}
+                by_solve.append(self._series(update, own))
         for chunk, series in zip(self.chunks, waiting, strict=True):
             for key, values in series.items():
                 grid = self.chunking.series_grids[chunk.field]
@@ -144,12 +145,11 @@ class _TaskWriter:
             grid.write(self.output, f"{name}_member", [0, *start], members, *where)
         return maps
 
-    def _series(self, update: Update, sums: Arrays, start: int) -> Arrays:
+    def _series(self, update: Update, sums: Arrays) -> Arrays:
         setup, modes, series = self.innovations.setup, self.innovations.modes, Arrays()
         for number, field in enumerate(setup.fields):
-            count = sum(key.startswith(f"{start} {number} ") for key in sums)
-            baseline, anomalies, *terms = (sums[f"{start} {number} {i}"] for i in range(count))
-            moments = update.moments(Rows(anomalies, number, None, tuple(terms)))
+            baseline, rows = area_rows(sums, number)
+            moments = update.moments(rows)
             series[f"{field.name} mean"] = baseline + moments.mean
             series[f"{field.name} anomaly"] = moments.mean
             series[f"{field.name} variance"] = moments.variance

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.kernels.arrays import Floats, ratio
-from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.prior_chunks import PriorChunk
 from paleocloud.methods.linear.setup import Setup
+from paleocloud.methods.linear.smoothing import Smoothed
 from paleocloud.posterior.interface import Reference
 
 
@@ -44,16 +44,16 @@ def part(chunks: list[PriorChunk], innovations: Innovations) -> Part:
 
 
 def record_fits(
-    innovations: Innovations, model: ErrorModel | None, parts: list[Part]
+    innovations: Innovations, smoothed: Smoothed | None, parts: list[Part]
 ) -> tuple[Floats, Floats, Floats]:
     """The samples' errors, and each record's intercept and slope on its cell."""
     records = innovations.records
     slope, baseline = np.sum([(part.slope, part.baseline) for part in parts], axis=0)
-    slope = slope * (model.bands[0].slope_scaling if model else 1)
+    slope = slope * (smoothed.model.slow[0].slope_scaling if smoothed else 1)
     intercept = records.mean_per_record(records["value"] - innovations.values)
-    if model:  # a constant band takes the records' constants for data on the climate
-        is_climate = model.bands[-1].name == "constant" and ~records["offset"]
-        intercept += np.where(is_climate, 0, model.offsets)
+    if smoothed:  # an offset with a proper prior is part of the record's error
+        own, in_reference, _ = smoothed.constants
+        intercept += np.where(np.isinf(smoothed.model.errors.offsets), own, 0) + in_reference
     return records["sd"], intercept + innovations.biases[0] - slope * baseline, slope
 
 
@@ -61,7 +61,8 @@ def reference(setup: Setup, field: int, parts: list[Part]) -> Reference:
     """With `reference_years` the maps are anomalies from those already."""
     if years := setup.settings.reference_years:
         label = "the mean of {}–{} CE".format(*years)
-        return Reference(label, None, caveat="leave out the error of that mean itself")
+        caveat = "" if setup.settings.calibrate else "leave out the error of that mean itself"
+        return Reference(label, None, caveat=caveat)
     first, last = setup.fields[field].years.min(), setup.fields[field].years.max()
     label = "the prior's mean" + f" of {first}–{last} CE" * bool(0 < first < last)
     if setup.settings.calibrate and setup.instrumental:

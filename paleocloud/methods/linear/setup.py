@@ -7,6 +7,7 @@ import numpy as np
 
 from paleocloud.analysis.job import Inputs, field_named
 from paleocloud.kernels.arrays import Ints
+from paleocloud.kernels.linear.transient import RunningMean
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.observations.error_terms import ErrorSpec, ErrorTerm
 from paleocloud.observations.linear_models import LinearModels
@@ -73,6 +74,16 @@ class Setup:
     @property
     def first_field(self) -> Field:
         return self.fields[0]
+
+    @property
+    def running_mean(self) -> RunningMean | None:
+        """Under `calibrate`, a transient prior has a mean that moves, and one covariance."""
+        window = self.scheme.prior_window
+        return (
+            RunningMean(self.first_field.years, window)
+            if window and self.settings.calibrate
+            else None
+        )
 
     @property
     def instruments(self) -> Field:

@@ -9,7 +9,7 @@ from paleocloud.analysis.output import Arrays, Output
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import blocks
-from paleocloud.methods.linear import covariance, maps, prior_chunks, reference
+from paleocloud.methods.linear import maps, nested, prior_chunks, reference, stored_covariance
 from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.prior_chunks import PriorChunk
 from paleocloud.methods.linear.setup import Setup
@@ -17,27 +17,31 @@ from paleocloud.methods.linear.setup import Setup
 
 @dataclass(frozen=True)
 class Reconstructed:
-    """`series` are area means and amplitudes by step; `references`, each part's baseline."""
+    """`series` are area means and amplitudes by step; `references`, each part's baseline; and
+    `area_sums`, what makes the area means of each block of steps that is to be verified."""
 
     series: Arrays
     references: list[reference.Part]
+    area_sums: list[Arrays]
 
 
 def reconstruct(
     setup: Setup,
     chunking: Chunking,
     period: range,
+    verified: list[range],
     fitted: tuple[Any, Any],
     runner: Runner,
     output: Output,
 ) -> Reconstructed:
-    """`fitted` are handles on the innovations and the error model. The mean over the steps of the
+    """`fitted` are handles on the innovations and any smoothed slow bands. The mean over the steps of the
     reference `period`, if there are any, is taken from the maps."""
     maps.create(setup, chunking, output)
     step_ranges, references = blocks(len(setup.steps), chunking.task_steps), []
     sums = [Arrays() for _ in step_ranges]
+    area_sums = [Arrays() for _ in verified]
     for number, part in enumerate(chunking.parts):
-        prior = runner.hold("Read the prior", prior_chunks.read, part, setup, chunking)
+        prior = runner.hold("Read the prior", prior_chunks.read, part, setup, chunking, fitted[1])
         if period:
             shares = [period[b.start : b.stop] for b in blocks(len(period), chunking.solve_steps)]
             total = sum(runner.map("Reference period", maps.summed, shares, prior, *fitted))
@@ -50,12 +54,16 @@ def reconstruct(
             runner.map("Reconstruct", maps.write_task, tasks, prior, *fitted, chunking, output)
         )
         runner.call(
-            "Store the covariance", covariance.store_roots, prior, *fitted, chunking, output
+            "Store the covariance", stored_covariance.store_roots, prior, *fitted, chunking, output
         )
         references.append(runner.call("Keep the reference", reference.part, prior, fitted[0]))
+        shares_of_part = runner.map(
+            "Sum the area means", nested.area_sums, verified, prior, *fitted
+        )
+        area_sums = list(map(prior_chunks.added, area_sums, shares_of_part))
         del prior  # before the next is read
     series = {key: np.concatenate([part[key] for part in sums]) for key in sums[0]}
-    return Reconstructed(series, references)
+    return Reconstructed(series, references, area_sums)
 
 
 def _less(prior: list[PriorChunk], means: Floats) -> list[PriorChunk]:

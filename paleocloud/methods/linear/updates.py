@@ -1,57 +1,29 @@
 """A block of steps' posteriors for any cells and area means, under each kind of prior."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies
-from paleocloud.kernels.arrays import Bools, Floats, ratio
-from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.kalman import row_variance
-from paleocloud.kernels.linear.merging import Merger
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.linear.posteriors import (
     Localised,
     Moments,
     Realisation,
     Unlocalised,
-    mixture,
 )
-from paleocloud.methods.linear.error_model import ErrorModel
+from paleocloud.methods.linear.calibrated_update import CalibratedUpdate
 from paleocloud.methods.linear.innovations import Innovations
-
-_MEMBER_STREAM = 6
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Cells' or area means' prior anomalies, (row, time).
-
-    Cells have `places`, and all but the EOFs' amplitudes have a `field`. `terms` are what an update
-    has worked out for the rows. Like the anomalies they are linear in them, with the rows on their
-    second last axis, so area means can be summed up.
-    """
-
-    anomalies: Floats
-    field: int | None
-    places: Floats | None = None
-    terms: tuple[Floats, ...] = ()
+from paleocloud.methods.linear.rows import Rows, Update
+from paleocloud.methods.linear.smoothing import Smoothed
 
 
-class Update(Protocol):
-    def prepared(self, cells: Rows) -> Rows:
-        """The cells with their terms."""
-
-    def moments(self, rows: Rows) -> Moments:
-        """With the whole error as the variance."""
-
-
-def update_for(innovations: Innovations, model: ErrorModel | None, block: range) -> Update:
+def update_for(innovations: Innovations, smoothed: Smoothed | None, block: range) -> Update:
     scheme = innovations.setup.scheme
-    if model:
-        return _ByBand(innovations, model, block)
+    if smoothed:
+        return CalibratedUpdate(innovations, smoothed, block)
     data = [innovations.binned(block, row) for row in innovations.rows]
     if scheme.prior_window:
         return _Moving(innovations, data, block)
@@ -167,83 +139,3 @@ class _Moving:
             np.concatenate([one.between for one, _ in by_step]),
             np.concatenate([one.members + mean for one, mean in by_step], axis=1),
         )
-
-
-class _ByBand:
-    """The sum of each frequency band's posterior. Its terms are, for each band, the rows' root and their
-    covariance with the records; and with modes, the same again for the part that those hold."""
-
-    def __init__(self, innovations: Innovations, model: ErrorModel, block: range) -> None:
-        setup = innovations.setup
-        self._model, self._modes = model, innovations.modes
-        self._half_width_km, members = setup.scheme.localisation_km, setup.scheme.members
-        data = [model.data(innovations, block, row) for row in innovations.rows]
-        self._solvers, self._places = [], []
-        for i, band in enumerate(model.bands):
-            merger = Merger.of(band.observed(innovations), innovations.records["cell"])
-            observed, places = merger.observed, innovations.places[merger.first]
-            taper = band.taper(places, places, self._half_width_km)
-            self._places.append(places)
-            draws = generator(setup.seed, _MEMBER_STREAM, i).standard_normal(
-                (members, observed.shape[1])
-            )
-            self._solvers.append(
-                [
-                    Localised(observed, [merger.merged(by_band[i])], taper, members, draws)
-                    for by_band in data
-                ]
-            )
-
-    def prepared(self, cells: Rows) -> Rows:
-        versions = [cells.anomalies]
-        if self._modes:
-            versions.append(cells.anomalies @ self._modes.amplitudes @ self._modes.amplitudes.T)
-        terms: list[Floats] = []
-        for band, (solver, *_), records in zip(
-            self._model.bands, self._solvers, self._places, strict=True
-        ):
-            places = cells.places
-            taper = 1.0 if places is None else band.taper(places, records, self._half_width_km)
-            for series in versions:
-                root = band.root(series, places, cells.field or 0)
-                terms += [root, next(solver.crosses(root, taper))]
-        return replace(cells, terms=tuple(terms))
-
-    def moments(self, rows: Rows) -> Moments:
-        by_realisation = [self._realisation(rows, r) for r in range(len(self._solvers[0]))]
-        mixed = mixture(by_realisation)
-        if not self._modes:
-            return mixed
-        return replace(
-            mixed,
-            in_modes=np.mean(np.array([part.in_modes for part in by_realisation]), axis=0)
-            + mixed.between,
-        )
-
-    def _realisation(self, rows: Rows, r: int) -> Moments:
-        of_means, size = rows.places is None, len(rows.terms) // len(self._solvers)
-        mean, variance, kept, prior, members = (np.zeros(1) for _ in range(5))
-        for i, (band, solvers) in enumerate(zip(self._model.bands, self._solvers, strict=True)):
-            root, cross, *leading = rows.terms[i * size : (i + 1) * size]
-            posterior = solvers[r].moments(root, [cross], of_means=of_means)
-            whole = posterior.variance
-            if leading:  # the part of the estimate that truncation drops is error too
-                rest = solvers[r].moments(root - leading[0], [cross - leading[1]])
-                whole = whole + row_variance(root - leading[0]) - rest.variance
-                posterior = solvers[r].moments(leading[0], [leading[1]])
-            mean, members = mean + posterior.mean, members + posterior.members
-            variance = (
-                variance + band.sampling_factor * whole + (band.scaling_error * posterior.mean) ** 2
-            )
-            kept, prior = kept + posterior.variance, prior + row_variance(root)
-        error = self._model.correction
-        if of_means:
-            variance = error.of_means * variance
-        else:
-            variance = (
-                error.factor * variance
-                + error.prior_share * prior
-                + error.constant * (rows.field == 0)
-            )
-        members = mean + (members - mean) * np.sqrt(ratio(variance, kept))
-        return Moments(mean, variance, 0 * mean, members, kept)

@@ -47,26 +47,6 @@ def test_p_values_of_persistent_noise_are_uniform():
     assert (found.p_value() < 0.05).mean() == pytest.approx(0.05, abs=0.015)
 
 
-def test_slow_and_fast_updates_add_to_the_exact_posterior_of_a_windows_centre():
-    rng, window = np.random.default_rng(0), 5
-    common, own = rng.normal(size=(2, 6, 8))  # roots of what all steps share, and of each one's own
-    noise, values = rng.uniform(0.5, 2, 3), rng.normal(size=(window, 3))
-    prior = np.kron(np.ones((window, window)), common @ common.T) + np.kron(
-        np.eye(window), own @ own.T
-    )
-    seen = np.flatnonzero(np.arange(6 * window) % 6 < 3)
-    gain = prior[:, seen] @ np.linalg.inv(
-        prior[np.ix_(seen, seen)] + np.diag(np.tile(noise, window))
-    )
-    exact = np.array([gain @ values.ravel(), np.diag(prior - gain @ prior[seen])])[:, 12:18]
-    roots = np.hstack([common, own / window**0.5]), own * (1 - 1 / window) ** 0.5
-    parts = frequency_bands.slow_and_fast(
-        Realisation(values, np.tile(noise, (window, 1))), window, 0
-    )
-    found = sum(posterior(root[:3], root, data) for root, data in zip(roots, parts, strict=True))
-    np.testing.assert_allclose(found[:, 2], exact)
-
-
 def test_filters_give_the_variances_of_window_means_and_never_span_two_runs():
     series = np.random.default_rng(0).normal(size=(200, 600))
     slow, fast = frequency_bands.filters([range(300), range(300, 600)], 1, 11)
@@ -126,18 +106,20 @@ def test_the_priors_inflation_is_the_mode_of_the_literal_posterior():
         kinds @ kinds.T,
         np.eye(12) / 2,
     ]
-    centre = np.log(((values**2).mean() - 0.5) / 4) * np.array([0, 1, 1, 1, 1, 0])
+    typical = ((values**2).mean() - 0.5) / 4
+    centre = np.log([1, typical, typical, typical, typical, 1])
 
     def cost(logs):
-        likelihood = stats.multivariate_normal(cov=np.tensordot(np.exp(logs), terms, 1)).logpdf(
-            values
-        )
-        return -likelihood.sum() - stats.norm(centre, [2, 2, 2, 2, 2, 1]).logpdf(logs).sum()
+        covariance = np.tensordot(np.exp(logs), terms, 1)
+        likelihood = stats.multivariate_normal(cov=covariance).logpdf(values).sum()
+        return -likelihood - stats.norm(centre, [2, 2, 2, 2, 2, 1]).logpdf(logs).sum()
 
-    found = prior_inflation.fit(
-        terms[0], np.ones(12), places, kinds, Realisation(values, 0 * values + 0.5), 1, 2000
-    )
-    assert cost(np.log(list(vars(found).values())[:6])) < optimize.minimize(cost, centre).fun + 0.05
+    alike, ones = np.zeros(12, int), np.ones(12)
+    network = prior_inflation.Network(terms[0], ones, places, terms[4], alike, alike, ones, 1)
+    found = prior_inflation.fit(network, Realisation(values, 0 * values + 0.5), range_km=2000)
+    best = optimize.minimize(cost, centre).fun
+    assert cost(centre) > best + 20
+    assert cost(np.log(list(vars(found).values())[:6])) < best + 0.5  # one standard deviation
 
 
 def test_the_sampling_factor_bounds_what_a_sampled_prior_really_loses():
@@ -163,14 +145,16 @@ def test_the_causes_of_inflation_are_recovered():
     assert error_inflation.shared_errors(errors, distance, distance > -1) == pytest.approx(
         (0.4, 500), abs=0.03
     )
-    of_mean = (0.5 ** abs(np.arange(11) - np.arange(11)[:, None])).sum() / 11
-    assert error_inflation.red_noise_factors(errors, np.zeros(150, int), 11)[
-        0
-    ].mean() == pytest.approx(of_mean, rel=0.1)
-    slow = np.sin(np.arange(400)[:, None] / 30 + rng.uniform(0, 6, 150))
+    of_mean = (0.5 ** abs(np.arange(11) - np.arange(11)[:, None])).sum() / 11**2
+    with_centre = (0.5 ** abs(np.arange(11) - 5)).mean()
+    factors = error_inflation.error_factors(errors, np.zeros(150, int), 11)
+    assert factors.mean() == pytest.approx((1 - 2 * with_centre + of_mean) * 1.1, rel=0.03)
+    slow = np.sin(np.arange(400)[:, None] / 30 + rng.uniform(0, 2, 150))
     fast = np.diff(rng.normal(size=(401, 150)), axis=0)
-    signal = slow + fast
-    slope_scalings, _ = error_inflation.slope_scalings(
-        3 * slow + fast + 0.2 * errors, signal, np.array([signal] * 2), 11
+    values, signal = 3 * slow + fast / 2 + 0.2 * errors, slow + fast
+    assert error_inflation.slope_scaling(values, signal, signal, 11)[0] == pytest.approx(
+        0.5, abs=0.02
     )
-    assert slope_scalings == pytest.approx([3, 1], abs=0.1)
+    scaling, sd = error_inflation.composite_scaling(values, signal, np.ones(150), 11)
+    assert scaling == pytest.approx(3, abs=0.1)
+    assert sd < 0.05
