@@ -15,6 +15,7 @@ from paleocloud.prepare.fields.field import Field
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import find_grid
 from paleocloud.readers.fields.ragged import on_shared_times
+from paleocloud.readers.fields.time_bounds import bounds_of
 
 
 def arrays_of(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -32,7 +33,7 @@ def arrays_of(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
             array = measured.assign_attrs(cell_measures="area: cell_area")
         time = time_axis.find_time(array, [str(d) for d in array.dims if d not in grid.dims])
         dating = time and time_axis.dating(dataset, time)
-        if time and dating and time_axis.bounds_of(dataset, dating):
+        if time and dating and bounds_of(dataset, dating) is not None:
             notes = Notes()
             stamps = time_axis.read_stamps(dataset, time, key, notes)
             notes.announce()

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud.messages import InputError, Notes, counted
-from paleocloud.readers.fields.time_axis import Stamps, read_stamps
+from paleocloud.readers.fields.stamps import Stamps
+from paleocloud.readers.fields.time_axis import read_stamps
 from paleocloud.study.inputs import FieldSpec
 
 Place = tuple[int, int]

@@ -28,13 +28,16 @@ def calendar_named(text: str) -> str | None:
     return next((name for name, words in CALENDARS.items() if re.fullmatch(words, bare)), None)
 
 
+def stated_layout(units: str) -> str | None:
+    """'ymdh', 'ymd' or 'ym', if the units are a form of date such as yyyymmdd."""
+    stated = re.search(r"(?:yyyy|as ?y)(m+)(d*)(h*)", re.sub(r"[-%/ ]", "", units.lower()))
+    return "ym" + "d" * bool(stated[2]) + "h" * bool(stated[3]) if stated else None
+
+
 def digit_layout(values: np.ndarray, name: str, units: str) -> str | None:
     """'ymdh', 'ymd' or 'ym', if the numbers are dates such as 19500115."""
-    said = re.sub(r"[-%/ ]", "", units.lower())
-    if stated := re.search(r"(?:yyyy|as ?y)(m+)(d*)(h*)", said):
-        return "ym" + "d" * bool(stated[2]) + "h" * bool(stated[3])
     if units or values.dtype.kind not in "fiu":
-        return None
+        return stated_layout(units)
     whole = np.floor(values).astype(np.int64).ravel()
     earliest = 10101 if name.lower() == "date" and whole.max() < 1e5 else 1e6
     for layout, least, most in (("ymdh", 1e9, 1e10), ("ymd", earliest, 1e9), ("ym", 1e5, 1e6)):
