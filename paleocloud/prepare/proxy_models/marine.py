@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocloud.kernels import sphere
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.prepare.proxy_models.declustering import place_weights, places_of
 
 UK37, TEX86, D18O, MGCA = "UK'37", "TEX86", "δ18O", "Mg/Ca"
 LIMITS = {UK37: (0.01, 1), TEX86: (0.2, 1), D18O: (-6, 6.5), MGCA: (0.2, 10)}
 REDUCTIVE_LOSS = 0.15  # of Mg/Ca, against oxidative cleaning; docs/marine.md has its sources
-_FLATTENS = (
-    [24, 29],
-    [1, 2],
-)  # °C and the factor on UK'37's error. After Tierney and Tingley (2018)
-_BLOCK_DEG = 30
+# °C, and the factor on UK'37's error where its response flattens. After Tierney and Tingley (2018).
+_FLATTENS = ([24, 29], [1, 2])
+_REGION_DEG = 30  # about the width of a current system, whose core tops err alike
+_FEWEST_GROUPS = 5  # a jackknife over fewer says little of the error
 _SPELLINGS = {
     UK37: r"uk(37)?(prime)?|alkenones?(uk37)?",
     TEX86: r"tex(86)?",
@@ -65,20 +65,29 @@ def fitted(
     source: str,
     logarithmic: bool = False,
 ) -> Response:
-    """By least squares on core tops. Neighbours err alike, so the line's own error is a jackknife's
-    over regions, or over the core tops if they lie in few."""
-    y = np.log(values) if logarithmic else values
-    slope, intercept = np.polyfit(degrees, y, 1)
-    groups = sphere.boxes(lat, lon, _BLOCK_DEG)
-    groups = groups if groups.max() >= 4 else np.arange(len(y))
-    lines = np.array(
-        [
-            np.polyval(np.polyfit(degrees[groups != g], y[groups != g], 1), degrees)
-            for g in range(groups.max() + 1)
-        ]
-    )
-    shared = np.sqrt((len(lines) - 1) * lines.var(axis=0).mean())
-    error = (y - intercept - slope * degrees).std(ddof=2)
+    """By least squares on core tops, weighted so that each place counts once.
+
+    Neighbours err alike, so the line's own error is a jackknife's over regions. If those are few
+    it is over places, or else over the core tops.
+    """
+    y, weights = np.log(values) if logarithmic else values, place_weights(lat, lon)
+
+    def line(kept: Bools | slice) -> Floats:
+        return np.polyfit(degrees[kept], y[kept], 1, w=np.sqrt(weights[kept]))
+
+    def enough(groups: Ints, otherwise: Ints) -> Ints:
+        return groups if groups.max() + 1 >= _FEWEST_GROUPS else otherwise
+
+    places = enough(places_of(lat, lon), np.arange(len(y)))
+    regions = enough(sphere.boxes(lat, lon, _REGION_DEG), places)
+    slope, intercept = line(slice(None))
+    lines = np.array([np.polyval(line(regions != r), degrees) for r in np.unique(regions)])
+    shared = np.sqrt((len(lines) - 1) * np.average(lines.var(axis=0), weights=weights))
+    # Fossil cores crowd where core tops do, so the scatter must hold by core top as well as by place.
+    squares = (y - intercept - slope * degrees) ** 2
+    mean_square = max(squares.mean(), np.average(squares, weights=weights))
+    count = places.max() + 1
+    error = np.sqrt(mean_square * count / (count - 2))
     return Response(
         float(slope), float(intercept), float(error), float(shared), source, logarithmic
     )
@@ -96,13 +105,13 @@ _COOL_MGCA = Response(
 # By proxy and species; "" stands for no stated species. `make bench-core_tops` gives the fitted ones.
 BUILT_IN = {
     (UK37, ""): Response(0.033, 0.044, 0.05, 0.0165, "Müller et al. (1998)", flattens=True),
-    (TEX86, ""): Response(0.01519, 0.2657, 0.0572, 0.01007, _TEX_TOPS),
-    (D18O, ""): Response(-0.2371, 4.055, 0.6156, 0.128, _D18O_TOPS),
-    (D18O, "bulloides"): Response(-0.2367, 4.181, 0.6335, 0.1655, _D18O_TOPS),
-    (D18O, "incompta"): Response(-0.1487, 2.987, 0.5161, 0.145, _D18O_TOPS),
-    (D18O, "pachyderma"): Response(-0.1842, 3.967, 0.4732, 0.1435, _D18O_TOPS),
-    (D18O, "ruber"): Response(-0.1543, 1.795, 0.481, 0.1841, _D18O_TOPS),
-    (D18O, "sacculifer"): Response(-0.1425, 1.861, 0.4317, 0.1427, _D18O_TOPS),
+    (TEX86, ""): Response(0.01464, 0.2784, 0.05743, 0.01082, _TEX_TOPS),
+    (D18O, ""): Response(-0.233, 4.078, 0.6247, 0.05634, _D18O_TOPS),
+    (D18O, "bulloides"): Response(-0.2268, 4.007, 0.6402, 0.1545, _D18O_TOPS),
+    (D18O, "incompta"): Response(-0.151, 2.996, 0.5182, 0.1334, _D18O_TOPS),
+    (D18O, "pachyderma"): Response(-0.186, 3.977, 0.4899, 0.1651, _D18O_TOPS),
+    (D18O, "ruber"): Response(-0.178, 2.53, 0.5136, 0.08956, _D18O_TOPS),
+    (D18O, "sacculifer"): Response(-0.1419, 1.928, 0.4402, 0.103, _D18O_TOPS),
     **{(MGCA, species): _WARM_MGCA for species in ("", "ruber", "sacculifer")},
     **{(MGCA, species): _COOL_MGCA for species in ("bulloides", "incompta", "pachyderma")},
 }

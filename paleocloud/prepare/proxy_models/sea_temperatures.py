@@ -124,8 +124,9 @@ def _ice(ages: Floats, ice_volume: float | None, notes: Notes) -> tuple[Floats, 
     ice, ice_sd, known = seawater.ice_effect(ages)
     if not known.all():
         notes.warn(
-            "Proxies: the ice volume is unknown for δ18O samples with no age or one over 26,000 years. It "
-            "is taken as anything from today's to the glacial one; proxies.ice_volume sets it."
+            "Proxies: the ice volume is unknown for δ18O samples with no age or one over "
+            f"{seawater.OLDEST_ICE:,} years. It is taken as anything from today's to the glacial "
+            "one; proxies.ice_volume sets it."
         )
     return ice, ice_sd
 

@@ -42,7 +42,7 @@ def test_glacial_seawater_is_heavier_and_unknown_ice_is_a_shared_error():
     found = degrees(proxy="d18O", species="ruber", age=[2000, 21000], value=values)["degrees"]
     assert found[0] == pytest.approx(float(found[1]))
     known, unknown = (
-        degrees(proxy="δ¹⁸O", species="ruber", age=[age], value=-1) for age in (2000, 60000)
+        degrees(proxy="δ¹⁸O", species="ruber", age=[age], value=-1) for age in (2000, 300000)
     )
     assert unknown["degrees_shared_sd"] > 1.5 * known["degrees_shared_sd"]
 
@@ -68,7 +68,59 @@ def test_the_built_in_fits_are_those_of_the_core_tops_and_hold_on_withheld_ones(
             list(vars(r).values())[:4] for r in (core_tops.fit(tops), marine.BUILT_IN[key])
         )
         assert built_in == pytest.approx(fitted, rel=1e-3)
-        assert 0.85 <= core_tops.withheld(tops, every[marine.D18O, ""])[1] <= 0.95
+        skill = core_tops.withheld(tops, every[marine.D18O, ""])
+        assert 0.85 <= skill.held <= 0.95
+        assert 0.85 <= skill.held_by_place <= 0.95
+
+
+def test_the_slope_of_ruber_is_that_of_malevich():
+    assert marine.BUILT_IN[marine.D18O, "ruber"].slope == pytest.approx(-0.179, abs=0.01)
+
+
+def test_the_published_alkenone_line_holds_on_core_tops(data):
+    skill = core_tops.alkenone_skill(core_tops.alkenone_tops(data))
+    response = marine.BUILT_IN[marine.UK37, ""]
+    assert 0.85 <= skill.held <= 0.95
+    assert abs(skill.bias) < response.shared_error / response.slope
+
+
+def test_the_ice_follows_the_sea_level_stack_within_its_error(data):
+    shares = core_tops.ice_shares(data)
+    assert core_tops.fit_earlier_ice(shares) == seawater.EARLIER_ICE
+    assert core_tops.ice_skill(shares.loc[:150])[0] < 0.17
+    for first, last in ((7, 26), (27, 150), (151, 798)):
+        assert core_tops.ice_skill(shares.loc[first:last])[1] >= 0.9
+
+
+def test_the_last_interglacial_has_about_todays_ice():
+    found = degrees(proxy="d18O", species="ruber", age=[2000, 123000], value=-1)["degrees"]
+    assert found[0] == pytest.approx(float(found[1]), abs=0.3)
+
+
+def test_own_core_tops_count_once_for_each_place(tmp_path):
+    """Fifty more core tops at one odd place change neither the line nor the nearest seawater."""
+    rng = np.random.default_rng(0)
+    warmth, water = np.linspace(5, 28, 30), rng.normal(0.5, 0.3, 30)
+    tops = pd.DataFrame({"lat": np.arange(30) - 20.5, "lon": 200.5, "temperature": warmth})
+    tops = tops.assign(d18osw=water, value=3 - 0.2 * warmth + water + (np.arange(30) == 26))
+    crowd = tops.loc[[26] * 50].assign(lon=200.5 + np.linspace(-0.4, 0.4, 50))
+    record = pd.DataFrame(PLACE | {"proxy": "d18O", "species": "ruber", "value": [-1]})
+    record.to_csv(tmp_path / "p.csv", index=False)
+
+    def converted(core_tops):
+        core_tops.to_csv(tmp_path / "tops.csv", index=False)
+        models = [{"proxy": "d18O", "core_tops": str(tmp_path / "tops.csv")}]
+        spec = ProxiesSpec(path=str(tmp_path / "p.csv"), models=models, ice_volume=0)
+        found = read_proxies(spec, Notes())
+        return [found["degrees"].item(), found["degrees_shared_sd"].item()]
+
+    assert converted(pd.concat([tops, crowd])) == pytest.approx(converted(tops))
+
+
+def test_the_seawater_of_core_tops_at_one_place_is_their_mean():
+    water = seawater.Nearest(np.array([5.1, 5.2]), np.array([20.1, 20.2]), np.array([0.2, 0.6]))
+    assert water.at(np.array([9.0]), np.array([25.0])) == pytest.approx([0.4])
+    assert water.error == pytest.approx(0.2)
 
 
 def test_own_coefficients_and_core_tops_come_first(tmp_path):
