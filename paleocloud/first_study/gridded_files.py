@@ -15,8 +15,8 @@ from paleocloud.prepare.fields.screening import cleaned
 from paleocloud.prepare.units import Quantity
 from paleocloud.readers.fields import gridded, time_axis
 from paleocloud.readers.fields.grid import Grid, find_grid, labels_of
+from paleocloud.readers.other_formats import NETCDF
 from paleocloud.readers.proxies.folders import is_folder
-from paleocloud.readers.proxies.formats import NETCDF
 from paleocloud.readers.proxies.grid import read_proxy_grid
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.tables import text

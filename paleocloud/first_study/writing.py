@@ -87,12 +87,15 @@ def _paths(patterns: Sequence[str]) -> list[str]:
         for match in urls.expand([url]):
             relative = not (urls.is_url(match) or os.path.isabs(pattern))
             by_url.setdefault(match, os.path.relpath(match) if relative else match)
-    for path in by_url.values():
+    # A shell's * matches some litter, such as Excel's lock files.
+    paths = [path for path in by_url.values() if not urls.is_litter(urls.file_name(path))]
+    paths = paths or list(by_url.values())
+    for path in paths:
         if any("\ud800" <= letter <= "\udfff" for letter in path):
             raise InputError(
                 f"{path!a}: a study cannot hold a name that is not Unicode. Rename it."
             )
-    return list(by_url.values())
+    return paths
 
 
 def _named(value: object) -> list[str]:

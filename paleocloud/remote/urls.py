@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,11 @@ _ENDPOINTS = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AZURE_STORAGE_ACCOUNT_
 _KEYS = re.compile(r"(s3a?://)([^\s:/@]+):([^\s@]+)@")
 _SIGNATURE = re.compile(
     r"x-(amz|goog)-.*|.*(token|signature|accesskeyid|accessid)|expires|sig|s[eprtv]|spr",
+    re.IGNORECASE,
+)
+# Hidden files, a Mac's and a NAS's folders of attributes, Windows' files, lock files and backups.
+_LITTER = re.compile(
+    r"\.[^.].*|__MACOSX|@eaDir|Icon\r|Thumbs\.db|desktop\.ini|.*:Zone\.Identifier|~\$.*|.*~",
     re.IGNORECASE,
 )
 
@@ -160,8 +166,13 @@ def _nearby(url: str) -> str:
     return f"Did you mean '{close}'?" if close else advice
 
 
+def is_litter(path: str) -> bool:
+    """Whether a path within a folder or an archive was left there by a system or an editor."""
+    return any(map(_LITTER.fullmatch, path.split("/")))
+
+
 def expand(patterns: list[str]) -> list[str]:
-    """The files that paths, URLs and globs name, each once."""
+    """The files that paths, URLs and globs name, each once. No wildcard matches litter."""
     files: list[str] = []
     for pattern in patterns:
         fs, path = locate(pattern)
@@ -170,7 +181,8 @@ def expand(patterns: list[str]) -> list[str]:
             if signed or not re.search(r"[*?\[]", path) or fs.exists(path):
                 files.append(pattern)
                 continue
-            matches = sorted(fs.glob(_escape_folders(fs, path)))
+            found = sorted(fs.glob(_escape_folders(fs, path)))
+        matches = [match for match in found if not _is_unasked_litter(match, path)]
         if not matches:
             raise InputError(
                 f"{redact(pattern)}: no file matches. Check the pattern; one in a study is read "
@@ -182,6 +194,15 @@ def expand(patterns: list[str]) -> list[str]:
         remote = (keys[0] + match if keys else fs.unstrip_protocol(match) for match in matches)
         files += matches if local else [storage_options.attached(url, options) for url in remote]
     return list(dict.fromkeys(files))
+
+
+def _is_unasked_litter(match: str, pattern: str) -> bool:
+    """A pattern may itself name a hidden folder, as in ~/.cache/*.nc."""
+    asked = list(filter(is_litter, pattern.split("/")))
+    return any(
+        not any(part == name or fnmatchcase(part, name) for name in asked)
+        for part in filter(is_litter, match.split("/"))
+    )
 
 
 def _escape_folders(fs: fsspec.AbstractFileSystem, path: str) -> str:

@@ -12,7 +12,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NoReturn
 
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
@@ -20,10 +20,11 @@ from fsspec.implementations.local import LocalFileSystem
 from paleocloud.messages import InputError, listing, redact, suggestion
 from paleocloud.readers.fields import areas, coordinates
 from paleocloud.readers.fields.ragged import on_shared_times
+from paleocloud.readers.other_formats import TOLD_WITHIN, refuse_other_format
 from paleocloud.remote import faults, urls
 from paleocloud.remote.zarr_urls import is_zarr, zarr_store
 
-_HDF5, _CLASSIC, _GZIP = b"\x89HDF", b"CDF", b"\x1f\x8b"
+_HDF5, _CLASSIC, _GZIP, _ZIP = b"\x89HDF", b"CDF", b"\x1f\x8b", b"PK\x03\x04"
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 _BOUNDS = re.compile("bnds|bounds?$|^bounds|vertices", re.IGNORECASE)
 _NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe across threads
@@ -60,6 +61,7 @@ def open_field(url: str) -> Iterator[xr.Dataset]:
 def _open_zarr(url: str) -> xr.Dataset:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
+        warnings.filterwarnings("ignore", r"Object at \.\S+ is not recognized")  # such as .DS_Store
         dataset = xr.open_dataset(zarr_store(url, read_only=True), engine="zarr", **_RAW)
     if not dataset.variables:
         raise InputError(
@@ -80,10 +82,7 @@ def _open_netcdf(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
         with open(path, "rb") as file:
             magic = file.read(4)
     if not magic.startswith((_HDF5, _CLASSIC)):
-        raise InputError(
-            f"{urls.file_name(url)}: this is neither netCDF nor Zarr. Check the path; a failed "
-            "download often leaves a web page under the file's name."
-        )
+        _refuse(path, urls.file_name(url))
     stack.enter_context(_NETCDF_LOCK)
     dataset = xr.open_dataset(path, engine="netcdf4", **_RAW)
     # The netCDF library reads the missing end of a classic file as zeros.
@@ -91,6 +90,19 @@ def _open_netcdf(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
         dataset.close()
         raise OSError("it is shorter than its header says")
     return dataset
+
+
+def _refuse(path: str, name: str) -> NoReturn:
+    """Say what a local file is that is not netCDF."""
+    with open(path, "rb") as file:
+        head = file.read(TOLD_WITHIN)
+    refuse_other_format(head, name)
+    if head.startswith(_ZIP):
+        raise InputError(f"{name}: this is a zip archive. Unpack it, and name the files in it.")
+    raise InputError(
+        f"{name}: this is neither netCDF nor Zarr. Check the path; the name of a station table "
+        "must have an ending such as .csv or .xlsx."
+    )
 
 
 def _readable_in_parts(url: str) -> bool:

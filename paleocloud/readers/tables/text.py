@@ -8,11 +8,11 @@ import zipfile
 import zlib
 
 from paleocloud.messages import InputError, Notes, size_text
+from paleocloud.readers.other_formats import NETCDF, TOLD_WITHIN, refuse_other_format
 from paleocloud.remote import urls
 
 LARGEST_UNPACKED = 2**31
 TABLE_ENDING = re.compile(r"\.(csv|tsv|txt|tab|dat|xls[xmb]?|ods)(\.gz|\.zip)?$", re.IGNORECASE)
-_NO_CONTENT = re.compile(r"/$|^__MACOSX/|\.DS_Store$")
 _PIECE = 2**18
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MARKS = (
@@ -25,7 +25,7 @@ _MARKS = (
 
 
 def read_file(url: str) -> bytes:
-    """A file that is read whole, unless it is too large for that."""
+    """A file that is read whole, unless it is too large for that or of a format that is not read."""
     fs, path = urls.locate(url)
     with urls.reading(url):
         size = 0 if url.startswith("http") else fs.size(path)  # not every web server says
@@ -34,7 +34,9 @@ def read_file(url: str) -> bytes:
             f"{urls.file_name(url)}: it is over {size_text(LARGEST_UNPACKED)}, too large to be read whole. "
             "Check the path, or keep only the rows you need."
         )
-    return unpack(urls.read_bytes(url), urls.file_name(url))
+    data = unpack(urls.read_bytes(url), urls.file_name(url))
+    refuse_other_format(data, urls.file_name(url))
+    return data
 
 
 def unpack(data: bytes, name: str) -> bytes:
@@ -67,8 +69,16 @@ def _gunzipped(data: bytes, name: str) -> bytes:
 
 def _only_table(data: bytes, name: str) -> bytes:
     archive = open_archive(data, name)
-    files = [path for path in archive.namelist() if not _NO_CONTENT.search(path)]
-    return archive.read(files[0]) if len(files) == 1 and TABLE_ENDING.search(files[0]) else data
+    files = [
+        path for path in archive.namelist() if not (path.endswith("/") or urls.is_litter(path))
+    ]
+    if len(files) != 1:
+        return data
+    if TABLE_ENDING.search(files[0]):
+        return archive.read(files[0])
+    with archive.open(files[0]) as only:
+        refuse_other_format(only.read(TOLD_WITHIN), f"{name}, {files[0]}")
+    return data
 
 
 def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
@@ -97,6 +107,10 @@ def decode(data: bytes, name: str, notes: Notes, encoding: str | None = None) ->
 
 def as_utf8(data: bytes, name: str, notes: Notes, encoding: str | None = None) -> bytes:
     """The same as UTF-8, which for most files is `data` itself and takes no more memory."""
+    if data.startswith(NETCDF):
+        raise InputError(
+            f"{name}: this is netCDF or HDF5, where a table is needed. Save the table as CSV."
+        )
     if encoding or _unicode_form(data) not in (None, "utf-8") or not _is_utf8(data):
         data = _decoded(data, name, notes, encoding).encode(errors="replace")
     while data.startswith(codecs.BOM_UTF8):
