@@ -13,6 +13,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.proxy_models.sea_temperatures import with_sea_temperatures
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
+from paleocloud.prepare.records.materials import with_materials
 from paleocloud.prepare.records.repeats import without_repeats
 from paleocloud.readers.proxies.many_files import frame_records, read_files
 from paleocloud.readers.proxies.records import (
@@ -80,7 +81,7 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
         )
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
-    proxies = as_dataset(records)
+    proxies = as_dataset(with_materials(records))
     proxies = with_sea_temperatures(proxies, spec, notes)
     defaults.fill_errors(proxies, spec, notes)
     if spec.reference_years:

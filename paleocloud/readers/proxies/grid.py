@@ -1,6 +1,7 @@
 """Gridded proxy values with their errors, in netCDF or Zarr: a record for each cell with data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.headings import Offer, time_role
 from paleocloud.readers.proxies.markers import without_markers
+from paleocloud.readers.proxies.materials import headed, material_in
 from paleocloud.readers.proxies.records import Options, Reading, Record, Samples, place_name
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables.header import distinct
@@ -94,17 +96,27 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
     )
     names = distinct(map(place_name, lat[cells], lon[cells]))
     steps = np.arange(len(year))
+    record = Record(
+        "",
+        np.nan,
+        np.nan,
+        whole,
+        name,
+        offer.season_of(chosen["value"]),
+        units=units[chosen["value"]],
+        quantity=offer.quantity_of(chosen["value"]),
+        species=str(field.attrs.get("species", "")),
+        material=material_in(str(field.attrs.get("long_name", ""))),
+    )
+    record = headed(record, chosen["value"])
     return Reading(
         [
-            Record(
-                label,
-                lat[i],
-                lon[i],
-                whole.take(i * len(year) + steps),
-                name,
-                offer.season_of(chosen["value"]),
-                units=units[chosen["value"]],
-                quantity=offer.quantity_of(chosen["value"]),
+            replace(
+                record,
+                name=label,
+                lat=lat[i],
+                lon=lon[i],
+                samples=whole.take(i * len(year) + steps),
             )
             for label, i in zip(names, cells, strict=True)
         ]

@@ -9,13 +9,14 @@ import pandas as pd
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.readers.proxies.headings import Offer
+from paleocloud.readers.proxies.materials import headed, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.header import distinct
 from paleocloud.readers.tables.table import Table
 
 AXES = ("lat", "lon")
-_APART = ("variable", "proxy_type", "species", "season")
+_APART = ("variable", "proxy_type", "species", "material", "season")
 _BASELINES = {"": "", "abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
 _SHARED = ("units", "archive", "datum")
 
@@ -37,8 +38,9 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
     codes, marks = sites, []
     for key in filter(table.__contains__, _APART):
         numbers, words = _words(table, key)
-        if key == "species":  # which changes down many cores, without making them several
-            numbers = numbers * _has_repeats(codes, whole.samples.year)
+        if key in ("species", "material"):
+            # These change down many cores, and part only raw values, whose model depends on them.
+            numbers = numbers * (_has_repeats(codes, whole.samples.year) | _is_raw(table, whole))
         codes, mark = _split(codes, numbers, words)
         marks.append(mark)
     if "reference" in table and not timed:  # a list of published estimates, several for some cores
@@ -106,6 +108,16 @@ def _has_repeats(codes: Ints, years: Floats) -> Bools:
     return (np.bincount(codes, repeats) > 0)[codes]
 
 
+def _is_raw(table: Table, whole: Record) -> Bools:
+    """For each row, whether it holds an isotope, ratio or index that is not yet a temperature."""
+    raw = np.full(len(table), bool(raw_proxy_in(whole.quantity)))
+    for key in filter(table.__contains__, ("variable", "proxy_type")):
+        raw |= table.parse(key, lambda cell: bool(raw_proxy_in(cell)))
+    for key in filter(table.__contains__, ("variable", "units")):
+        raw &= ~table.parse(key, lambda cell: Offer("", {cell: ""}, bool).is_temperature(cell))
+    return raw & (whole.quantity != TEMPERATURE)
+
+
 def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
     """What each describing column says of each record."""
     said = {key: _one_word(table, key, codes) for key in (*_APART, *_SHARED) if key in table}
@@ -145,17 +157,19 @@ def _described(record: Record, said: dict[str, Any]) -> Record:
         offset, baseline = bool(said.pop("offset")), str(said.pop("baseline"))
         record = replace(record, implied=replace(record.implied, offset=offset, baseline=baseline))
     variable = said.pop("variable", "")
+    said["material"] = statements(said.get("material", ""), record.material)
     record = replace(record, **{key: x for key, x in said.items() if x != ""})
     if not variable and not said.get("units"):
         return record
     heading = variable or record.quantity
     offer = Offer("", {heading: record.units}, bool)
-    return replace(
+    record = replace(
         record,
         quantity=offer.quantity_of(heading),
         units=offer.units_of(heading),
         season=record.season or offer.season_of(heading),
     )
+    return headed(record, variable) if variable else record
 
 
 def _with_bystanders(records: list[Record], sites: Ints) -> list[Record]:

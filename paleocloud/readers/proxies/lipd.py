@@ -12,6 +12,7 @@ from paleocloud.readers.proxies.age_ensemble import Measured, with_ensemble
 from paleocloud.readers.proxies.compilations import PAGES_FLAG, Compilations, flag, listed_in
 from paleocloud.readers.proxies.headings import ERROR, TIMES, Offer, sigmas, stem, time_role
 from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
+from paleocloud.readers.proxies.materials import material_in, statements
 from paleocloud.readers.proxies.records import (
     TEMPERATURE,
     UNREADABLE,
@@ -274,7 +275,8 @@ def _record(column: _Column, name: str, options: Options, notes: Notes) -> Recor
     direction = 0
     with contextlib.suppress(ValueError):
         direction = direction_of(_word(climate, "direction", "interpDirection"))
-    genus, species = _word(about, "sensorGenus"), _word(about, "sensorSpecies", "archiveSpecies")
+    genus = _word(about, "sensorGenus", "archiveGenus")
+    species = _word(about, "sensorSpecies", "archiveSpecies")
     anomaly = re.match("(?i)anom", _word(about, "datum")) or flag(about, "isAnomaly")
     absolute = re.match("(?i)abs", _word(about, "datum"))
     baseline = "anomaly" if anomaly else "absolute" if absolute else ""
@@ -285,9 +287,27 @@ def _record(column: _Column, name: str, options: Options, notes: Notes) -> Recor
         archive=_word(about, "archiveType"),
         direction=direction,
         species=species if species.startswith(genus) else f"{genus} {species}".strip(),
+        material=statements(_material(about), record.material),
         implied=replace(
             record.implied, offset=bool(anomaly), baseline=baseline, may_repeat=True, season=general
         ),
+    )
+
+
+def _material(about: Json) -> str:
+    """What the values are of. `inferredMaterial` is that only if they were not measured: Iso2k
+    gives measured shells the sea water that they grew in."""
+    measured = _word(about, "measurementMaterial")
+    kind = _word(about, "variableType").lower()
+    inferred = kind == "inferred" or not (measured or kind == "measured")
+    return statements(
+        _word(about, "inferredMaterial", "inferredMaterialGroup") if inferred else "",
+        measured,
+        _word(about, "measurementMaterialDetail"),
+        _word(about, "material"),
+        _word(about, "species", "taxon"),
+        # Compilations rename 'mgca_ruber' as 'Mg/Ca', and keep the first name here.
+        material_in(_word(about, "variableNameOriginal")),
     )
 
 

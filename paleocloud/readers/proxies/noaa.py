@@ -8,6 +8,7 @@ import numpy as np
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.proxies.grouping import AXES, group_rows
 from paleocloud.readers.proxies.markers import blank
+from paleocloud.readers.proxies.materials import statements
 from paleocloud.readers.proxies.records import Options, Reading, checked_place
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
@@ -22,8 +23,10 @@ _KIND_OF_ERROR = re.compile(
     r"(standard (dev|err)|sigma|confidence|unspecified|(range )?(lower|upper) bound|root mean)"
 )
 _NO_MEASURE = ("age", "depth", "radiocarbon age", "number of samples", "sample identification")
-# A variable's line: what, material, error, units, seasonality, archive, detail, method, format.
-_WHAT, _ERROR, _UNITS, _SEASON = 0, 2, 3, 4
+# A variable's line: what, material, error, units, seasonality, archive, detail, method, format
+# and, in later templates, remarks.
+_PARTS = 10
+_WHAT, _MATERIAL, _ERROR, _UNITS, _SEASON, _DETAIL, _REMARKS = 0, 1, 2, 3, 4, 6, 9
 
 
 def is_noaa(content: str) -> bool:
@@ -40,7 +43,7 @@ def read_noaa(content: str, name: str, options: Options, notes: Notes) -> Readin
     ):
         table = blank(table, marker.strip())
     variables = _variables(lines)
-    described = {heading: variables.get(heading.lower(), [""] * 9) for heading in table.others}
+    described = {heading: variables.get(heading.lower(), [""] * _PARTS) for heading in table.others}
     units = {heading: _units(heading, parts, keys) for heading, parts in described.items()}
     roles = {heading: _role(parts) for heading, parts in described.items()}
     offer = offer_of(table, units, archive=True, roles=roles)
@@ -50,7 +53,14 @@ def read_noaa(content: str, name: str, options: Options, notes: Notes) -> Readin
     whole = replace(
         whole,
         season=parts[_SEASON] or whole.season,
-        proxy_type=parts[_WHAT],
+        proxy_type=parts[_WHAT] or whole.proxy_type,
+        material=statements(
+            parts[_MATERIAL],
+            parts[_DETAIL],
+            parts[_REMARKS],
+            keys.get("species_name", ""),
+            whole.material,
+        ),
         archive=keys.get("archive") or keys.get("data_type", ""),
     )
     if all(axis in table for axis in AXES):
@@ -73,10 +83,13 @@ def _data_rows(lines: list[str]) -> list[tuple[int, list[str]]]:
 
 
 def _variables(lines: list[str]) -> dict[str, list[str]]:
-    """The nine parts of each variable's description, by its short name."""
+    """The parts of each variable's description, by its short name."""
     matches = (re.match(r"##\s*(\S+)\s+(.*)", line) for line in lines)
     return {
-        line[1].lower(): [part.strip(' \t"') for part in [*line[2].split(","), *[""] * 9][:9]]
+        line[1].lower(): [
+            part.strip(' \t"')
+            for part in [*line[2].split(",", _PARTS - 1), *[""] * _PARTS][:_PARTS]
+        ]
         for line in matches
         if line
     }

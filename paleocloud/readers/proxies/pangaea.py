@@ -9,13 +9,13 @@ import numpy as np
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers.proxies.columns import LABELS
 from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.materials import material_in, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.header import match_columns
 from paleocloud.readers.tables.table import Table, table_under
 
-_PROXIES = {"UK37": r"alkenone|uk'?37", "Mg/Ca": r"mg/ca", "TEX86": r"tex86", "d18O": r"δ18o"}
 _SEASON = re.compile(r"\((\d{1,2}-\d{1,2}|\d{1,2})\)|\b(sum|win|summer|winter|warm|cold|spr|aut)\b")
 # Questionable, not valid, unknown, individually defined, and beyond a limit of detection.
 _FLAGGED = re.compile(r"[?/*#<>]\s*[-+]?\.?\d[\d.eE+-]*")
@@ -51,11 +51,17 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
                 "(? / * # < >) taken as missing."
             )
     about = parameters.get(heading, "")
-    proxy = next((kind for kind, mark in _PROXIES.items() if re.search(mark, about.lower())), "")
+    title = re.split(r"\s*(?:\[|\* |\([^()]*\)\s*(?:\*|$))", about)[0]
+    comment = about.partition("COMMENT:")[2].partition(" * ")[0]
     found = _SEASON.search(heading.partition("[")[0])
     season = found[1] or _ABBREVIATED.get(found[2], found[2]) if found else ""
     whole = whole_record(samples, name, offer, heading)
-    whole = replace(whole, season=season or whole.season, proxy_type=proxy)
+    whole = replace(
+        whole,
+        season=season or whole.season,
+        proxy_type=raw_proxy_in(title) or raw_proxy_in(about) or whole.proxy_type,
+        material=statements(material_in(title) or whole.material, comment),
+    )
     return Reading(_placed(table, whole, _events(sections.get("event(s)", []), name)))
 
 

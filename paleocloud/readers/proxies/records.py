@@ -76,6 +76,7 @@ class Record:
 
     `quantity` is TEMPERATURE or the file's name for what was measured. `direction` is the sign of
     the stated response to climate. `cleaning` is 1 for reductive cleaning of Mg/Ca, 0 for oxidative.
+    `material` is all else that the file says of what the values were measured in.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Record:
     direction: int = 0
     cleaning: float = np.nan
     water_depth: float = np.nan
+    material: str = ""
 
     @property
     def resolution(self) -> float:

@@ -13,6 +13,7 @@ from paleocloud.readers import ages
 from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.headings import TIMES, Offer, is_radiocarbon, quoted, sigmas, stem
 from paleocloud.readers.proxies.markers import without_markers
+from paleocloud.readers.proxies.materials import headed
 from paleocloud.readers.proxies.records import Implied, Options, Record, Samples
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables import cells
@@ -75,7 +76,7 @@ def whole_record(samples: Samples, source: str, offer: Offer, heading: str) -> R
     """A record without name or place, with all that the heading of its values says."""
     # A sea's temperature is in °C unless it is too high for that.
     celsius = "sst" in stem(heading) and not (samples.value > _WARMEST_SEA).any()
-    return Record(
+    record = Record(
         "",
         np.nan,
         np.nan,
@@ -86,6 +87,7 @@ def whole_record(samples: Samples, source: str, offer: Offer, heading: str) -> R
         implied=Implied(units="degC" * celsius),
         quantity=offer.quantity_of(heading),
     )
+    return headed(record, heading)
 
 
 def column_numbers(table: Table, heading: str) -> Floats:
