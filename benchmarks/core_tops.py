@@ -10,6 +10,7 @@ from paleocloud.kernels.scores import NINETY
 from paleocloud.messages import Notes
 from paleocloud.prepare.proxy_models import marine, seawater
 from paleocloud.prepare.proxy_models.declustering import place_weights
+from paleocloud.prepare.proxy_models.measurements import species_named
 from paleocloud.readers.core_tops import read_core_tops
 
 COLDEST_TEX86 = 5  # °C: below this TEX86 hardly responds
@@ -42,7 +43,7 @@ def core_tops(data) -> dict[tuple[str, str], pd.DataFrame]:
     forams = read_core_tops(
         f"{data}/core-tops/d18o-malevich-2019.csv", "d18oc", "t_annual", Notes()
     )
-    species = forams.groupby(forams["species"].map(marine.species_named))
+    species = forams.groupby(forams["species"].map(species_named))
     return {
         (marine.TEX86, ""): tex[tex["temperature"] > COLDEST_TEX86],
         (marine.D18O, ""): forams,

@@ -10,22 +10,31 @@ from paleocloud.observations.records import Records
 from paleocloud.prepare import units
 from paleocloud.prepare.fields.field import Field
 
+_REMEDY = (
+    "Check the values, species and archive. Otherwise give a model for that species in "
+    "[[proxies.models]] or, in a linear method, a `calibration` field that the records overlap."
+)
+
 
 def as_temperatures(
     records: Records, fields: Sequence[Field], notes: Notes, keep_raw: Bools | bool = False
 ) -> Records:
     """Records that have a marine model in °C, with the `shared_sd` that those of a kind have in common."""
-    temperatures = any(units.may_be_celsius(field.units) for field in fields)
-    if "degrees" not in records.data or not temperatures:
+    if "degrees" not in records.data:
         return records
-    raw = ((records["marine_model"] != "") | (records["marine_problem"] != "")) & ~np.asarray(
-        keep_raw
-    )
+    of_temperature = np.array([units.may_be_celsius(field.units) for field in fields])
+    if not of_temperature.any():
+        return records
+    # A field of δ18O that states no units is not one of temperature.
+    names = np.array([field.name.lower() for field in fields], object)[records["field"]]
+    is_the_field = names == np.array([quantity.lower() for quantity in records["quantity"]], object)
+    in_own_units = np.choose(records["field"], [records["units"] == f.units for f in fields])
+    raw = (records["marine_model"] != "") | (records["marine_problem"] != "")
+    raw &= ~(keep_raw | is_the_field | (in_own_units & (records["units"] != "")))
     for problem in dict.fromkeys(records["marine_problem"][raw]):
         if problem:
-            remedy = "Check the values and species, or give a model in [[proxies.models]]."
             records = records.dropping(
-                raw & (records["marine_problem"] == problem), problem, notes, remedy
+                raw & (records["marine_problem"] == problem), problem, notes, _REMEDY
             )
     converted = (raw & records.used)[records["of_record"]]
     if (lost := converted & np.isnan(records["degrees"])).any():

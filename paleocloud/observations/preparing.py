@@ -19,6 +19,7 @@ from paleocloud.observations.table import Observations, PriorField, of_own_field
 from paleocloud.observations.time_steps import TimeSteps
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models import marine
+from paleocloud.prepare.proxy_models.measurements import measurement
 from paleocloud.prepare.records import seasons
 from paleocloud.readers.fields.time_axis import PRESENT
 from paleocloud.study.reconstruct import Reconstruct, Stepped
@@ -88,8 +89,8 @@ def any_spelling(names: np.ndarray) -> np.ndarray:
 def kinds_of(proxy_types: np.ndarray, species: np.ndarray) -> np.ndarray:
     """Each record's proxy type and species. Of several spellings, the first in the alphabet serves."""
     spellings = pd.Series([" ".join(words.split()) for words in proxy_types + " " + species])
-    meanings = [any_spelling(proxy_types), np.array(list(map(marine.species_named, species)))]
-    return spellings.groupby(meanings).transform("min").to_numpy(object)
+    meanings = ["/".join(each.kind) for each in map(measurement, proxy_types, species)]
+    return spellings.groupby(np.array(meanings)).transform("min").to_numpy(object)
 
 
 def _in_years_of(records: Records, field: Field) -> Records:

@@ -1,40 +1,29 @@
-"""Marine proxies' responses to annual sea surface temperature, and how to tell which a record is."""
+"""Marine proxies' responses to annual sea surface temperature."""
 
-import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.prepare.proxy_models import foraminifera
 from paleocloud.prepare.proxy_models.declustering import place_weights, places_of
+from paleocloud.prepare.proxy_models.measurements import (
+    D18O,
+    IN_SHELLS,
+    MGCA,
+    TEX86,
+    UK37,
+    Measurement,
+    measurement,
+)
 
-UK37, TEX86, D18O, MGCA = "UK'37", "TEX86", "δ18O", "Mg/Ca"
 LIMITS = {UK37: (0.01, 1), TEX86: (0.2, 1), D18O: (-6, 6.5), MGCA: (0.2, 10)}
 REDUCTIVE_LOSS = 0.15  # of Mg/Ca, against oxidative cleaning; docs/marine.md has its sources
 # °C, and the factor on UK'37's error where its response flattens. After Tierney and Tingley (2018).
 _FLATTENS = ([24, 29], [1, 2])
 _REGION_DEG = 30  # about the width of a current system, whose core tops err alike
 _FEWEST_GROUPS = 5  # a jackknife over fewer says little of the error
-_SPELLINGS = {
-    UK37: r"uk(37)?(prime)?|alkenones?(uk37)?",
-    TEX86: r"tex(86)?",
-    D18O: r"(plank(ton|t)ic)?(foram\w*)?(d|δ|delta)(18o|o18)c?|delo",
-    MGCA: r"(plank(ton|t)ic)?(foram\w*)?mg(ca)?",
-}
-_SPECIES = {
-    "incompta": r"incompta|pachy.*\b(d|dex\w*|r|right)\b",
-    "pachyderma": "pachy",
-    "bulloides": "bulloides",
-    "ruber": "ruber",
-    "sacculifer": "sacc?ulifer|trilobus",
-}
-_BENTHIC = (
-    r"\b(benth\w*|cib\w*|uvi\w*|planulina|fontbotia|oridorsalis|melonis|hoeglundina|bulimina"
-    r"|globobulimina|bolivina|cassidulina|elphidium|ammonia|nuttallides|gyroidin\w*|hyalinea|pyrgo"
-    r"|wuellerstorfi|peregrina|kullenbergi|mundulus|umbonatus|c\.? ?pachy\w*)\b"
-)
 
 
 @dataclass(frozen=True)
@@ -117,27 +106,22 @@ BUILT_IN = {
 }
 
 
+def built_in(measured: Measurement) -> Response | None:
+    """A mixture of species takes the model that they share, or else that of no stated species."""
+    if measured.problem:
+        return None
+    species = measured.species.split(foraminifera.AND) if measured.proxy in IN_SHELLS else [""]
+    responses = {BUILT_IN.get((measured.proxy, name)) for name in species}
+    if None in responses:
+        return None
+    return responses.pop() if len(responses) == 1 else BUILT_IN[measured.proxy, ""]
+
+
 def proxy_named(text: str) -> str:
     """A built-in proxy's name however it is spelt, or else the text without case and punctuation."""
-    bare = re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).lower())
-    return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, bare)), bare)
-
-
-def species_named(text: str) -> str:
-    """The same for a species."""
-    plain = " ".join(text.lower().replace("_", " ").split())
-    if is_benthic(plain):  # Cibicidoides pachyderma is not Neogloboquadrina pachyderma
-        return plain
-    return next((name for name, pattern in _SPECIES.items() if re.search(pattern, plain)), plain)
-
-
-def is_benthic(words: str) -> bool:
-    return bool(re.search(_BENTHIC, words.lower().replace("_", " ")))
+    return measurement(text).proxy
 
 
 def is_marine(proxy_type: str, archive: str, species: str) -> bool:
-    """Many archives hold δ18O, so it must be said to come from the sea floor or a foraminifer."""
-    if archive and not re.search("marine|ocean|sea|foram|^sediment", archive.lower()):
-        return False
-    said = bool(archive or species or re.search("foram|plank|delo", proxy_type.lower()))
-    return said or proxy_named(proxy_type) != D18O
+    """Whether a record of a built-in proxy is from the sea floor, as far as its words tell."""
+    return measurement(proxy_type, species, archive).material != "other"

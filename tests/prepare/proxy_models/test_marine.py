@@ -50,8 +50,7 @@ def test_glacial_seawater_is_heavier_and_unknown_ice_is_a_shared_error():
 @pytest.mark.parametrize(
     "columns",
     [
-        {"proxy": "d18O"},
-        {"proxy": "d18O", "archive": "Coral"},
+        {"proxy": "Mg/Ca SST"},
         {"proxy": "uk37", "units": "degC"},
         {"proxy": "uk", "sd": 1},
     ],
