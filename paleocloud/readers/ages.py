@@ -38,10 +38,15 @@ SCALES = {
 }
 _YEARS = r"(a|y|yrs?|years?|ann(um|i|a|ees?))"
 _AFTERWORD = r"(cal)?(bp|b2k|ago|a)?"
+# 'Thousands' and 'thousands of years' are times; 'thousands of grains' are not.
+_OF_YEARS = rf"(?=$| (of )?({_YEARS}|cal\w*|bp|b2k|before|ago|radiocarbon|14 ?c|\d\w*)\b)"
 _LENGTHS = (
-    (rf"(age|cal)?(m|mega ?){_YEARS}{_AFTERWORD}|millions?|mio|(10 ?[6⁶]|1e6) {_YEARS}", 1e6),
     (
-        rf"(age|cal)?(k|kilo) ?{_YEARS}{_AFTERWORD}|k ?(cal)? ?(bp|b2k)|thousands?|millenni(a|um)"
+        rf"(age|cal)?(m|mega ?){_YEARS}{_AFTERWORD}|(millions?|mio){_OF_YEARS}|(10 ?[6⁶]|1e6) {_YEARS}",
+        1e6,
+    ),
+    (
+        rf"(age|cal)?(k|kilo) ?{_YEARS}{_AFTERWORD}|k ?(cal)? ?(bp|b2k)|thousands?{_OF_YEARS}|millenni(a|um)"
         rf"|(x ?)?(1 ?000 ?s?|10 ?[3³]|1e3) (of )?(cal )?{_YEARS}|x ?(1 ?000|10 ?[3³])",
         1e3,
     ),
@@ -70,8 +75,8 @@ def words(heading: str) -> tuple[str, ...]:
 
 
 def years_per_unit(text: str) -> float | None:
-    """The years in the unit of time that `text` names, if it names one."""
-    spaced = " ".join(words(text))
+    """The years in the unit of time that `text` names, if it names one. 'Per million' names none."""
+    spaced = re.sub(r"\bper \w+", "", " ".join(words(text))).strip()
     return next((years for mark, years in _LENGTHS if re.search(rf"\b({mark})\b", spaced)), None)
 
 

@@ -13,6 +13,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.proxy_models.sea_temperatures import with_sea_temperatures
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
+from paleocloud.prepare.records.impossible import without_impossible
 from paleocloud.prepare.records.materials import with_materials
 from paleocloud.prepare.records.repeats import without_repeats
 from paleocloud.readers.proxies.many_files import frame_records, read_files
@@ -111,7 +112,8 @@ def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading,
     wanted, unwanted = chosen(
         Reading(usable.records, reading.dropped + usable.dropped), spec, notes
     )
-    single = without_repeats(wanted.records)
+    possible = without_impossible(wanted.records, spec.units, notes)
+    single = without_repeats(possible.records)
     if spec.reference_years:
         single = _covering(single, spec.reference_years)
     names = {record.name for record in single.records} | {entry.name for entry in wanted.dropped}
@@ -121,7 +123,7 @@ def _sifted(reading: Reading, spec: ProxiesSpec, notes: Notes) -> tuple[Reading,
             notes.warn(
                 f"Proxies: {counted(counts.total(), 'sample')} without a {lack} left out, in {most}."
             )
-    return Reading(single.records, wanted.dropped + single.dropped), unwanted
+    return Reading(single.records, wanted.dropped + possible.dropped + single.dropped), unwanted
 
 
 def _within(years: Floats, period: tuple[int, int]) -> Bools:

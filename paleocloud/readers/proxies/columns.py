@@ -1,24 +1,27 @@
 """Which columns of a proxy file hold the value, its error, the time and the labels."""
 
-import itertools
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 
 from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.readers.proxies.age_errors import end_of, time_bounds, time_errors
+from paleocloud.readers.proxies.dated_rows import is_date_heading, is_part_of_date
+from paleocloud.readers.proxies.error_words import unnumbered
 from paleocloud.readers.proxies.headings import (
     TIMES,
     Offer,
     is_radiocarbon,
-    qualifiers,
     quoted,
     stem,
     time_role,
 )
-from paleocloud.readers.proxies.uncertainty import time_errors, value_errors
+from paleocloud.readers.proxies.side_by_side import own_times
+from paleocloud.readers.proxies.uncertainty import value_errors
 from paleocloud.readers.tables.header import heading_key, match_columns
 from paleocloud.readers.tables.table import PLACE
 
+_PARTS_OF_A_SITE = ("entity", "speleothem", "stalagmite", "colony", "borehole", "hole", "core")
 LABELS = {
     **PLACE,
     "name": (
@@ -29,6 +32,10 @@ LABELS = {
         "core_name",
         "site_name_core",
         "event",
+    ),
+    "=core": (
+        *(f"{part}{ending}" for part in _PARTS_OF_A_SITE for ending in ("_name", "_id", "")),
+        "tsid",
     ),
     "=season": ("season", "seasonality_general", "seasonality"),
     "proxy_type": ("proxy", "method_of_temperature_estimate", "field"),
@@ -43,6 +50,8 @@ LABELS = {
     "water_depth": (),
     "reference": (),
     "age_units": ("age_unit", "time_units", "time_unit"),
+    "year_units": ("year_unit",),
+    "age_type": ("type_of_age", "age_scale", "time_scale", "time_type"),
 }
 
 
@@ -54,11 +63,12 @@ def choose(offer: Offer, asked: Mapping[str, str], notes: Notes) -> dict[str, st
     if not chosen.keys() & TIMES:
         free = [h for h in offer.units if h not in chosen.values()]
         chosen |= _time(offer, free, chosen["value"], notes)
+    of_time = {} if "age_sd" in chosen else time_errors(offer, chosen)
+    # Bare bounds that follow the time are its own, but a bare error may yet be the value's.
+    chosen |= {role: heading for role, heading in of_time.items() if role != "age_sd"}
     if not chosen.keys() & {"sd", "lower", "upper"}:
         chosen |= value_errors(offer, chosen, notes)
-    if "age_sd" not in chosen:
-        chosen |= time_errors(offer, chosen)
-    return chosen
+    return chosen | time_errors(offer, chosen) if "age_sd" in of_time else chosen
 
 
 def labels(offer: Offer, asked: Mapping[str, str]) -> dict[str, str]:
@@ -66,10 +76,12 @@ def labels(offer: Offer, asked: Mapping[str, str]) -> dict[str, str]:
     chosen = {role: find(offer, role, heading) for role, heading in asked.items()}
     free = tuple(heading for heading in offer.units if heading not in chosen.values())
     by_role = dict(_labels_among(free))
-    # 'Proxy' also heads the measurements themselves.
-    for role in ("proxy_type", "variable"):
+    # 'Proxy' also heads the measurements themselves, and 'Time scale' the ages.
+    for role in ("proxy_type", "variable", "age_type", "species", "material"):
         if role in by_role and offer.is_numeric(by_role[role]):
             del by_role[role]
+    if "name" in asked:  # the study has said what a record is
+        by_role.pop("core", None)
     return by_role | chosen
 
 
@@ -95,28 +107,35 @@ def find(offer: Offer, role: str, wanted: str) -> str:
 
 
 def _key(heading: str) -> str:
-    return heading_key(re.sub(r" #\d+$", "", heading))
+    return heading_key(unnumbered(heading))
 
 
 def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, str]:
     dated = [h for h in free if offer.is_time(h)]
     radiocarbon = [h for h in dated if is_radiocarbon(offer.described(h))]
     dated = [h for h in dated if h not in radiocarbon]
-    dates = [h for h in free if heading_key(h) == "date"]
-    if not dated and (unusable := radiocarbon or dates):
+    if not dated and (ends := list(time_bounds(offer, free, []).values())):
+        return {time_role(ends[0]): ends[0], "bottom": ends[1]}
+    if not dated and (dates := list(filter(is_date_heading, free))):
+        return {"time": offer.one("age", dates, notes)}
+    if not dated and radiocarbon:
         raise InputError(
-            f"{offer.where}: the only time is {quoted(unusable)}, which is not in calendar years. "
+            f"{offer.where}: the only time is {quoted(radiocarbon)}, which is not in calendar years. "
             "Add a column `year` (CE) or `age` (BP), or name one in `columns`."
         )
     if not dated:
         return {}
-    dated = _own_times(offer, dated, value)
+    dated = own_times(offer, dated, value)
     tops, bottoms = ([h for h in dated if end in h.lower()] for end in ("top", "bot"))
     if not tops:
-        tops, bottoms = ([h for h in dated if end in stem(h)] for end in ("min", "max"))
+        tops, bottoms = (
+            [h for h in dated if end_of(offer, h) == end] for end in ("lower", "upper")
+        )
+        if tops and bottoms:
+            dated = [h for h in dated if h not in tops + bottoms] or dated
     central = [h for h in dated if {"mean", "median"} & set(stem(h))]
     plain = [h for h in dated if _key(h) in TIMES]
-    if not (plain or central) and len(tops) == len(bottoms) == 1:
+    if not (plain or central) and len(tops) == len(bottoms) == 1 and tops[0] in dated:
         return {time_role(tops[0]): tops[0], "bottom": bottoms[0]}
     if not offer.archive and sorted(map(time_role, plain)) == ["age", "year"]:
         return {time_role(heading): heading for heading in plain}
@@ -124,29 +143,10 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
     return {time_role(heading): heading}
 
 
-def _own_times(offer: Offer, dated: list[str], value: str) -> list[str]:
-    """In a table of several series side by side, the times that go with this one."""
-    value_words = set(stem(value)) - {"mean", "median"}
-    if named := [h for h in dated if qualifiers(h) and qualifiers(h) <= value_words]:
-        return named
-    order = list(offer.units)
-    repeats = [
-        h for h in dated if _key(h).rstrip("0123456789") == _key(dated[0]).rstrip("0123456789")
-    ]
-    places = [order.index(h) for h in repeats]
-    if len(repeats) < 2 or not all(
-        any(map(offer.could_be_value, order[a:b])) for a, b in itertools.pairwise(places)
-    ):
-        return dated
-    earlier = sum(place < order.index(value) for place in places)
-    trailing = not any(map(offer.could_be_value, order[places[-1] :]))
-    return [repeats[min(max(earlier - 1 + trailing, 0), len(repeats) - 1)]]
-
-
 def _value(offer: Offer, free: list[str], notes: Notes) -> str:
     if named := [h for h in free if _key(h) == "value" and not offer.is_error(h)]:
         return offer.one("value", named, notes)
-    numeric = [h for h in free if offer.could_be_value(h)]
+    numeric = [h for h in free if offer.could_be_value(h) and not is_part_of_date(h)]
     central = [h for h in numeric if {"mean", "median"} & set(stem(h)[-1:])]
     warm = [h for h in numeric if offer.is_temperature(h)]
     oxygen = [h for h in numeric if re.search("[dδ]18O", h, re.IGNORECASE)]

@@ -18,6 +18,21 @@ def flag(column: Json, key: str) -> bool | None:
     return {"true": True, "1": True, "false": False, "0": False}.get(str(column.get(key)).lower())
 
 
+def primary_marks(column: Json) -> dict[str, bool]:
+    """Whether a column is its record's primary series, by compilation; '' is the file's own word.
+
+    Iso2k writes `iso2kPrimaryTimeseries` as TRUE, FALSE, DUPLICATE or, where it is undecided, '?'.
+    """
+    marks: dict[str, bool] = {}
+    for key in (key for key in column if "rimary" in key):
+        if named := re.fullmatch(r"(?i)isPrimary|(.*?)_?primary_?time_?series", key):
+            mark = False if str(column[key]).upper().startswith("DUPLICATE") else flag(column, key)
+            if mark is not None:
+                name = (named[1] or "").lower()
+                marks[name] = mark or marks.get(name, False)
+    return marks
+
+
 def listed_in(column: Json) -> dict[str, Version]:
     """The compilations that a column names, each with the latest version that had it."""
     latest: dict[str, Version] = {}

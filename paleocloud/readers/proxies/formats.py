@@ -64,7 +64,20 @@ def open_proxy_file(
         )
         if form in _TEXTS:
             return form, _TEXTS[form](data.decode(), name, options, notes)
+        if free_text := noaa.free_text_error(head, name):
+            return "table", _table_or(free_text, data, name, options, notes)
     return "table", open_table(data, name, options, notes)
+
+
+def _table_or(
+    error: InputError, data: bytes, name: str, options: Options, notes: Notes
+) -> Table | Unplaced:
+    """A sound table may stand under an archive's banner; anything else there gets `error`."""
+    try:
+        table = open_table(data, name, options, notes)
+    except InputError:
+        raise error from None
+    return replace(table, error=error) if isinstance(table, Unplaced) else table
 
 
 def _require(fits: bool, name: str, form: str | None, actual: str) -> None:

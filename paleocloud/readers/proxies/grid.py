@@ -12,6 +12,7 @@ from paleocloud.readers import ages
 from paleocloud.readers.fields import time_axis
 from paleocloud.readers.fields.grid import find_grid
 from paleocloud.readers.fields.gridded import open_source
+from paleocloud.readers.proxies.age_errors import AGE_ERRORS, age_error
 from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.headings import Offer, time_role
@@ -58,7 +59,7 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
     grid = find_grid(dataset, chosen["value"], name)
     extra = [str(dim) for dim in field.dims if dim not in grid.dims]
     time = _time_variable(dataset, field, extra, options, name)
-    counts, year, step = _years(dataset, time, options, name, notes)
+    counts, year, scale = _years(dataset, time, options, name, notes)
     measures = {
         role: without_markers(
             _by_cell(dataset[chosen[role]], field, grid.dims, name),
@@ -67,10 +68,11 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
             offer,
             notes,
         )
-        for role in _MEASURES
+        for role in (*_MEASURES, *AGE_ERRORS)
         if role in chosen
     }
-    value, age_sd = measures.pop("value"), measures.pop("age_sd", None)
+    value = measures.pop("value")
+    of_time = {role: measures.pop(role) for role in AGE_ERRORS if role in measures}
     lat, lon = grid.lat.ravel(), grid.lon.ravel()
 
     def require(good: np.ndarray, problem: Callable[[int], str]) -> None:
@@ -79,12 +81,13 @@ def _read(dataset: xr.Dataset, name: str, options: Options, notes: Notes) -> Rea
             raise InputError(f"{name}, cell {place_name(lat[cell], lon[cell])}: {problem(index)}.")
 
     sd, rule = spread(value, measures, chosen, offer, require)
-    if age_sd is not None:
-        require(~(age_sd < 0), lambda _: f"{chosen['age_sd']} is negative. Correct it")
-        age_sd = age_sd * (ages.years_per_unit(offer.label(chosen["age_sd"])) or step)
-    whole = Samples(
-        counts, np.tile(year, lat.size), value, sd, value * np.nan if age_sd is None else age_sd
-    )
+    years, age_sd = np.tile(year, lat.size), value * np.nan
+    if of_time:
+        age_sd, age_rule = age_error(
+            years, scale.origin, scale.step, of_time, chosen, offer, require, notes
+        )
+        rule += age_rule
+    whole = Samples(counts, years, value, sd, age_sd)
     filled = np.isfinite(value).reshape(lat.size, -1).any(axis=1)
     require(
         np.repeat(~filled | np.isfinite(lat + lon), len(year)),
@@ -162,10 +165,10 @@ def _time_variable(
 
 def _years(
     dataset: xr.Dataset, time: str | None, options: Options, name: str, notes: Notes
-) -> tuple[str, Floats, float]:
-    """How time is counted, each step's year, and the years in a unit of the axis."""
+) -> tuple[str, Floats, ages.Scale]:
+    """How time is counted, each step's year, and the scale that its errors are on."""
     if time is None:
-        return "none", np.array([np.nan]), 1
+        return "none", np.array([np.nan]), ages.SCALES["BP"]
     units = str(dataset[time].attrs.get("units", ""))
     if " since " in units:
         axis = (
@@ -175,7 +178,11 @@ def _years(
         )
         stamps = time_axis.read_stamps(axis, time, name, notes)
         yearly = len(set(stamps.year)) == len(stamps.year)
-        return "year", stamps.year + (0.0 if yearly else (stamps.month - 0.5) / 12), 1
+        return (
+            "year",
+            stamps.year + (0.0 if yearly else (stamps.month - 0.5) / 12),
+            ages.SCALES["CE"],
+        )
     role = next((r for r in ("year", "age") if r in options.columns), time_role(time))
     label, times = (
         f"{time} {units}".strip(),
@@ -185,4 +192,4 @@ def _years(
     if not options.time_units:
         ages.doubt_scale(label, times, scale, name, notes)
     notes.tell(f"{name}: time '{time}', in {scale.name}.")
-    return scale.counts, scale.years(times), abs(scale.step)
+    return scale.counts, scale.years(times), scale

@@ -1,5 +1,6 @@
 """The rows of a table gathered into records, with what its columns say of each."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,21 +9,26 @@ import numpy as np
 import pandas as pd
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.messages import Notes
 from paleocloud.readers.proxies.headings import Offer
 from paleocloud.readers.proxies.materials import headed, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
+from paleocloud.readers.proxies.samples import offer_of
 from paleocloud.readers.tables import cells
-from paleocloud.readers.tables.header import distinct
+from paleocloud.readers.tables.column import as_column
+from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.readers.tables.table import Table
 
 AXES = ("lat", "lon")
 _APART = ("variable", "proxy_type", "species", "material", "season")
 _BASELINES = {"": "", "abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
+_LENGTH = re.compile(r"\d+[A-Z]?")
+_LEAST_SERIES = 3  # samples; a label with fewer is of a sample and not of a series
 _SHARED = ("units", "archive", "datum")
 
 
-def group_rows(table: Table, whole: Record) -> list[Record]:
-    """Rows of one name, variable, proxy, species and season as one record.
+def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
+    """Rows of one name, core, variable, proxy, species and season as one record.
 
     `whole` has every row's sample, and what no column says.
     """
@@ -35,7 +41,8 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
         sites = pd.MultiIndex.from_arrays(apart).factorize()[0]
     else:
         sites = np.arange(len(table))
-    codes, marks = sites, []
+    sites, core = _by_core(table, sites, whole.samples.year)
+    codes, marks = sites, [core]
     for key in filter(table.__contains__, _APART):
         numbers, words = _words(table, key)
         if key in ("species", "material"):
@@ -48,13 +55,18 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
     groups = _rows_of(codes)
     firsts = np.array([rows[0] for rows in groups])
     _require_one_place(table, lat, lon, firsts[codes])
+    if timed:
+        _note_merged(table, codes, whole.samples.year, notes)
     if "name" in table:
         names = [
             " ".join(filter(None, parts))
             for parts in zip(table.names()[firsts], *(mark(firsts) for mark in marks), strict=True)
         ]
     else:
-        names = list(map(place_name, lat[firsts], lon[firsts]))
+        places = map(place_name, lat[firsts], lon[firsts])
+        names = [
+            f"{place} {mark}".strip() for place, mark in zip(places, core(firsts), strict=True)
+        ]
     said = _said(table, codes, firsts)
     records = [
         _described(
@@ -70,6 +82,47 @@ def group_rows(table: Table, whole: Record) -> list[Record]:
         for code, (name, rows) in enumerate(zip(distinct(names), groups, strict=True))
     ]
     return _with_bystanders(records, sites[firsts]) if "variable" in table else records
+
+
+def at_one_site(table: Table, name: str, lat: float, lon: float) -> Table:
+    """A table whose file gives its name and place apart, with those as columns."""
+    site = {"name": name, "lat": repr(float(lat)), "lon": repr(float(lon))}
+    everywhere = np.zeros(len(table), int)
+    return replace(
+        table,
+        columns=table.columns | {key: as_column([cell])[everywhere] for key, cell in site.items()},
+        headings=table.headings | {key: key for key in site},
+    )
+
+
+def _by_core(table: Table, sites: Ints, years: Floats) -> tuple[Ints, Callable[[Ints], np.ndarray]]:
+    """Sites divided into their cores. Drilled lengths (1H, 2H) that follow each other are one core."""
+    if "core" not in table:
+        return _split(sites, np.zeros(len(table), int), np.array([""], object))
+    numbers, words = _words(table, "core")
+    if heading_key(table.headings["core"]) == "core" and all(map(_LENGTH.fullmatch, words[1:])):
+        spans = pd.Series(years).groupby([sites, numbers]).agg(["min", "max"]).sort_values("min")
+        overlaps = spans["min"] < spans["max"].groupby(level=0).shift()
+        overlapping = np.isin(sites, spans.index.get_level_values(0)[overlaps])
+        numbers = numbers * overlapping
+    return _split(sites, numbers, words)
+
+
+def _note_merged(table: Table, codes: Ints, years: Floats, notes: Notes) -> None:
+    """Point out a column of words that parts a record into series that run side by side."""
+    offer = offer_of(table)
+    unused = (h for h in table.others if h not in table.headings.values())
+    for heading in (h for h in unused if not offer.is_numeric(h)):
+        parts = _words(table.using({"part": heading}), "part")[0]
+        rows = pd.DataFrame({"record": codes, "part": parts, "year": years})[parts > 0].dropna()
+        sizes = rows.groupby(["record", "part"])["year"].size()
+        if sizes.empty or sizes.median() < _LEAST_SERIES:
+            continue
+        if rows.duplicated(["record", "year"]).any() and not rows.duplicated().any():
+            notes.warn(
+                f"{table.name}: rows that differ in '{heading}' share their times, and were taken "
+                "as one record. If they are several, name that column in `columns.name`."
+            )
 
 
 def _rows_of(codes: Ints) -> list[Ints]:

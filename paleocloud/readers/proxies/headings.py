@@ -2,46 +2,29 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from statistics import NormalDist
 
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.ages import stated_scale, words, years_per_unit
+from paleocloud.readers.proxies.error_words import (
+    ERROR,
+    RATE,
+    before_bracket,
+    level_in,
+    side_of,
+    sigmas,
+    stem,
+)
 from paleocloud.readers.proxies.records import TEMPERATURE
 
 TIMES = ("year", "age", "time")
-_LEVEL = r"[123] ?(s|sd|se|σ|sig|sigma|std)|68|90|95|99"
-ERROR = re.compile(
-    r"±|[123]?(sd|se|σ|sigma|std|stdev|stddev|stderr|sem)|[123](s|sig)|[sr]?rmsep?|deviations?|variance"
-    rf"|(err|errors?|unc|uncert|uncertainty|uncertainties|ci)({_LEVEL})?|confidence|precision"
-)
 _TIME = re.compile(
     r"(cal)?(ages?|years?|yrs?)(bp|ce|ad|ka|kyr|b2k)?\d?|time|(cal)?(ka|kyrs?|ky|kya|y)?(bp|b2k)"
     r"|ka|kyrs?|ky|kya|kiloyears?|myr|mya"
 )
-_RATE = re.compile(r"(?i)(/|\bper[ _]|_per_) ?(k?yr|k?a|year)\b|\b(k?yr|k?a)\^?[-⁻][1¹]")
 _NO_SAMPLE_TIME = re.compile(
-    r"\b(publi\w+|first|last) year|year publi|\b(reservoir|resolution|duration)\b"
-)
-# A sign after a space or a word for error; 'Na+' is an ion.
-_BEFORE_SIGN = r"([ _(]|err|error|unc|uncertainty|sd|se|σ|sigma)"
-_SIDES = {
-    "lower": rf"\b(lower|low|lo|lwr|minus|lcl)(\b|\d)|[-−–] ?[123] ?(s|σ)|{_BEFORE_SIGN}[-−]\)?$",
-    "upper": rf"\b(upper|high|hi|upr|plus|ucl)(\b|\d)|\+ ?[123] ?(s|σ)|{_BEFORE_SIGN}\+\)?$",
-}
-_NO_SIDE = re.compile(r"(?i)(upper|lower|high|low)[ _-]?(ocean|water|res|lat|freq|pass)|\+/?-")
-_TAIL = r"(?<![\d.])0?(2[._]5|5|10|16|25|75|84|90|95|97[._]5)(?![\d.])"
-_PERCENTILE = re.compile(
-    rf"(?:(?<![a-z])(?:[qp]|pct|percentile|quantile)[ _]?){_TAIL}|{_TAIL}(?:th| ?%|[ _]?p(?:ct|erc))"
-)
-_SIGMAS = re.compile(
-    r"(?:(?<![\d.a-z])|(?<=[a-z])(?=\d(?:σ|sd|sigma|s\b)))([123]|one|two|three)[ _-]?"
-    r"(?:σ|(?:s|sd|se|sem|sig|sigma|std|stdev|standard (?:dev|err)\w*)(?![a-z]))"
-)
-_COVERAGE = re.compile(
-    r"(?<![\d.])(68|90|95|99)(?:\.\d)? ?(?:%|percent|[ _]?ci)"
-    r"|(?:ci|lower|low|upper|high|hi|lo|uncertainty|error|err|unc)[ _]?(68|90|95|99)(?!\d)"
+    r"\b(publi\w+|first|last) year|year publi|\b(reservoir|resolution|duration|units?|type)\b"
 )
 _NO_VALUE = re.compile(
     r"depth\w*|elev\w*|altitude|index|id|samples?|label|no|n|npts|count|unnamed|notes?|flag|number|resolution"
@@ -66,7 +49,8 @@ class Offer:
     """A file's columns in order, each with the units stated apart from its heading, if any.
 
     In an `archive` format the first of equal candidates is taken; elsewhere the study must choose.
-    `roles` are the file's words for what a column is, such as 'one standard deviation'.
+    `roles` are the file's words for what a column is, such as 'one standard deviation'. `filled` is
+    equal for columns that have numbers in the same rows.
     """
 
     where: str
@@ -74,6 +58,7 @@ class Offer:
     is_numeric: Callable[[str], bool]
     archive: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)
+    filled: Callable[[str], bytes] = lambda _: b""
 
     def label(self, heading: str) -> str:
         return f"{heading} ({self.units[heading]})" if self.units.get(heading) else heading
@@ -90,13 +75,18 @@ class Offer:
         """The next column, if there is one."""
         return list(self.units)[list(self.units).index(heading) + 1 :][:1]
 
+    def leader(self, heading: str) -> str | None:
+        """The last column before this one that is no error or bound."""
+        before = list(self.units)[: list(self.units).index(heading)]
+        return next((h for h in before[::-1] if not (self.is_error(h) or self.side(h))), None)
+
     def said(self, heading: str) -> tuple[str, ...]:
         """The words of its heading and of its stated role."""
         return stem(heading) + words(self.roles.get(heading, ""))
 
     def side(self, heading: str) -> str | None:
         """'lower' or 'upper', for a bound or a one-sided error."""
-        return _side(heading) or _side(self.roles.get(heading, ""))
+        return side_of(heading) or side_of(self.roles.get(heading, ""))
 
     def is_error(self, heading: str) -> bool:
         bracket = heading.partition("(")[2] if self._has_a_plain_namesake(heading) else ""
@@ -115,7 +105,7 @@ class Offer:
         units = self.units.get(heading) or "".join(re.findall(r"[(\[](.*)[)\]]", heading))
         if any(map(_TIME.fullmatch, self.said(heading))):
             return True
-        if _RATE.search(units) or self.is_temperature(heading):
+        if RATE.search(units) or self.is_temperature(heading):
             return False
         marked = self.is_error(heading) or self.side(heading)
         if marked and years_per_unit(units):
@@ -151,7 +141,7 @@ class Offer:
         pair = [
             "degrees" if self.is_temperature(h) and units not in _NO_UNITS else units
             for h in (first, second)
-            for units in [re.sub(r"‰.*|per ?mil.*", "permil", self.units_of(h).lower())]
+            for units in [_usual_spelling(self.units_of(h).lower())]
         ]
         if "%" in pair and any(map(self.is_temperature, (first, second))):
             return False
@@ -163,9 +153,7 @@ class Offer:
         """What was measured: TEMPERATURE, the heading without its units, or '' if that is mute."""
         if self.is_temperature(heading):
             return TEMPERATURE
-        return (
-            "" if all(map(_UNSAID.fullmatch, stem(heading))) else _before_bracket(heading).strip()
-        )
+        return "" if all(map(_UNSAID.fullmatch, stem(heading))) else before_bracket(heading).strip()
 
     def season_of(self, heading: str) -> str:
         """The season that a heading such as 'SST summer' or 'Temperature (Jun-Aug)' names."""
@@ -175,6 +163,17 @@ class Offer:
             found = [word for word in said if _MONTH.fullmatch(word)]
             return "-".join(found) if len(found) < 3 and "warm" not in found[1:] else ""
         return found[0] if len(found) == 1 else ""
+
+    def with_levels(self, remarks: Mapping[str, str]) -> "Offer":
+        """With the level of each error or bound that only a free remark on it states."""
+        levels = {
+            heading: f"{self.roles.get(heading, '')} {level}".strip()
+            for heading, remark in remarks.items()
+            if (level := level_in(remark))
+            and (self.is_error(heading) or self.side(heading) or self.is_extreme(heading))
+            and not sigmas(self.described(heading))
+        }
+        return replace(self, roles={**self.roles, **levels})
 
     def one(self, role: str, candidates: list[str], notes: Notes) -> str:
         """The candidate for a role, if there is no doubt or the format allows the first."""
@@ -213,14 +212,8 @@ def quoted(headings: list[str]) -> str:
     return listing(f"'{heading}'" for heading in headings)
 
 
-def _before_bracket(heading: str) -> str:
-    return re.split(r"(?<=.)[(\[]| #\d+$", heading)[0]
-
-
-@lru_cache(4096)
-def stem(heading: str) -> tuple[str, ...]:
-    """The words of a heading before any bracket, without the years of a rate."""
-    return words(_RATE.sub("", _before_bracket(heading)))
+def _usual_spelling(units: str) -> str:
+    return re.sub(r"‰.*|per ?mil.*", "permil", re.sub(r"(parts? )?per million", "ppm", units))
 
 
 def time_role(heading: str) -> str:
@@ -237,42 +230,6 @@ def is_radiocarbon(label: str) -> bool:
     calibrated = {"cal", "calibrated", "calendar"} & set(words(label))
     marked = re.search(r"(?i)14 ?c|c-?14|¹⁴c|radiocarbon|\brc\b|uncal", label)
     return bool(marked) and not calibrated
-
-
-def sigmas(label: str) -> float | None:
-    """How many standard deviations an error or a bound says that it spans. 95% counts as 2."""
-    text = label.lower()
-    if found := _SIGMAS.search(text):
-        return float({"one": 1, "two": 2, "three": 3}.get(found[1]) or found[1])
-    tail = _percentile(text)
-    if tail is None and (found := _COVERAGE.search(text)):
-        tail = 50 + float(found[1] or found[2]) / 2
-    if tail is None:
-        return None
-    return {47.5: 2.0, 34: 1.0}.get(abs(tail - 50)) or abs(NormalDist().inv_cdf(tail / 100))
-
-
-def _percentile(text: str) -> float | None:
-    """97.5 of 'SST 97.5%'. In 'lower 95%' and '95% error' the number is a coverage instead."""
-    found = _PERCENTILE.search(text)
-    if not found:
-        return None
-    number = float((found[1] or found[2]).replace("_", "."))
-    said = words(text)
-    worded = any(map(ERROR.fullmatch, said)) or re.search("|".join(_SIDES.values()), " ".join(said))
-    return None if worded and number in (90, 95) else number
-
-
-@lru_cache(4096)
-def _side(heading: str) -> str | None:
-    heading = _NO_SIDE.sub("±", heading)
-    plain = re.sub(r" #\d+$", "", heading).lower()
-    bracket = plain if sigmas(plain) or re.search(r"\((lower|upper)", plain) else ""
-    for text in (" ".join(stem(heading)), _before_bracket(plain).strip(), bracket):
-        if side := next((side for side, mark in _SIDES.items() if re.search(mark, text)), None):
-            return side
-    tail = _percentile(plain)
-    return None if tail is None else "lower" if tail < 50 else "upper"
 
 
 @lru_cache(4096)

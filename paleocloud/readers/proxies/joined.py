@@ -9,7 +9,9 @@ import pandas as pd
 
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.proxies.columns import labels
+from paleocloud.readers.proxies.dated_rows import is_part_of_date
 from paleocloud.readers.proxies.headings import TIMES, Offer
+from paleocloud.readers.proxies.hemispheres import with_signs
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.proxies.samples import offer_of
 from paleocloud.readers.tables.column import Column, as_column, factorized, texts_of
@@ -35,6 +37,7 @@ def joined(samples: Table, records: Table, options: Options, notes: Notes) -> Ta
     """The samples of these records, each with its record's place, labels and errors."""
     names = record_names(records, options)
     records = records.using({"name": _name_heading(records, options) or ""})
+    records = with_signs(records, notes)
     records.places()
     records.require(
         ~pd.Index(records.names()).duplicated(), lambda _: "an earlier row has this name. Keep one"
@@ -47,7 +50,7 @@ def joined(samples: Table, records: Table, options: Options, notes: Notes) -> Ta
     kept = np.flatnonzero(row >= 0)
     others = {h: as_column(column)[kept] for h, column in samples.others.items()}
     describing = _describing(records, offer_of(samples), options)
-    if unused := [h for h in records.others if h not in (*describing, records.headings["name"])]:
+    if unused := [h for h in records.others if h not in (*describing, *records.headings.values())]:
         notes.tell(f"{records.name}: not used: {listing(unused)}.")
     for h in describing:
         others.setdefault(h, as_column(records.others[h])[row[kept]])
@@ -83,7 +86,7 @@ def _melted(table: Table, names: Sequence[str], notes: Notes) -> Table:
     """A table with a column for each of `names`, as one with a row for each filled cell."""
     offer, wanted = offer_of(table), set(names)
     series = [h for h in table.others if h in wanted]
-    shared = [h for h in table.others if h not in wanted and offer.about_time(h)]
+    shared = [h for h in table.others if h not in wanted and _tells_time(h, offer)]
     errors = _errors_of(series, [h for h in table.others if h not in wanted], offer)
     if unused := [h for h in table.others if h not in {*series, *shared, *errors.values()}]:
         notes.warn(f"{table.name}: columns without a place were not used: {listing(unused)}.")
@@ -111,6 +114,12 @@ def _melted(table: Table, names: Sequence[str], notes: Notes) -> Table:
             )
         others[kinds.pop()] = stacked(list(map(errors.get, series)))
     return replace(table, others=dict(others), rows=_numbers_of(table, row))
+
+
+def _tells_time(heading: str, offer: Offer) -> bool:
+    return (
+        offer.about_time(heading) or is_part_of_date(heading) or heading_key(heading) == "agetype"
+    )
 
 
 def _numbers_of(table: Table, rows: np.ndarray) -> Sequence[int]:

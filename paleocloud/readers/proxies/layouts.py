@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from paleocloud.messages import InputError, Notes
+from paleocloud.readers.proxies.dated_rows import is_date_heading
 from paleocloud.readers.proxies.grouping import AXES
 from paleocloud.readers.proxies.headings import is_time_heading
 from paleocloud.readers.proxies.records import Options
@@ -106,7 +107,7 @@ def _samples_header(head: list[tuple[int, list[str]]]) -> int | None:
     """The number of the first row that has a time or a value among several headings."""
     for number, row in head:
         if sum(map(bool, row)) > 1 and any(
-            is_time_heading(c) or c.lower() == "value" for c in row if c
+            is_time_heading(c) or is_date_heading(c) or c.lower() == "value" for c in row if c
         ):
             return number
     return None

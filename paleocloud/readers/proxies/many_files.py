@@ -74,6 +74,8 @@ def read_files(
 
 
 def frame_records(frame: pd.DataFrame, name: str, notes: Notes) -> Reading:
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and not frame.index.name:
+        frame = frame.rename_axis("date")  # an index without a name is otherwise passed over
     table = open_table(frame, name, Options(), notes)
     if isinstance(table, Unplaced):
         raise table.error

@@ -1,5 +1,6 @@
 """Numbers in proxy files that stand for no value."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,8 @@ _NINES = {
     for rest in (1, 0.1, 0.01, 0.001)
 }
 _MARKERS = np.array([*_NINES, -32768, -32767, 32767, -888, -8888, -998, -9998])
-_CELSIUS_RANGE = (-95, 70)
+CELSIUS_RANGE = (-95, 70)
+"""A little beyond the coldest and the hottest air that has been measured."""
 
 
 def blank(table: Table, marker: str) -> Table:
@@ -38,10 +40,20 @@ def blank(table: Table, marker: str) -> Table:
     )
 
 
+def numbers(table: Table, role: str) -> Floats:
+    """Cells that a program wrote need none of the care that typed ones do."""
+    if table.point_is_decimal and isinstance(column := table.columns[role], list):
+        with contextlib.suppress(ValueError):
+            values = np.array(column, float)
+            if not ((values <= -999) | np.isinf(values)).any():
+                return values
+    return table.numbers(role)
+
+
 def without_markers(values: Floats, role: str, heading: str, offer: Offer, notes: Notes) -> Floats:
     """NaN for fill values, and for undeclared markers such as -99.9 that cannot be data."""
     values = np.where(abs(values) > _FILL_ABOVE, np.nan, values)
-    large = abs(values) > _CELSIUS_RANGE[1]
+    large = abs(values) > CELSIUS_RANGE[1]
     if not large.any():
         return values
     marked = np.zeros(len(values), bool)
@@ -53,7 +65,7 @@ def without_markers(values: Floats, role: str, heading: str, offer: Offer, notes
     if role in ("sd", "age_sd") or (role == "age" and not (others < -80).any()):
         bad |= marked & (values < 0)
     if role in ("value", "sd", "lower", "upper") and offer.is_celsius(heading):
-        impossible = (values < _CELSIUS_RANGE[0]) | (values > _CELSIUS_RANGE[1])
+        impossible = (values < CELSIUS_RANGE[0]) | (values > CELSIUS_RANGE[1])
         # If most are impossible it is the units that are wrong, and an error may be any size.
         few = role == "value" and 2 * (impossible & ~marked).sum() < len(others)
         bad |= marked | (impossible & few)

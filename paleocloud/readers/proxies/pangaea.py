@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.readers.proxies.archive_text import PADDING, split_table
 from paleocloud.readers.proxies.columns import LABELS
-from paleocloud.readers.proxies.grouping import AXES, group_rows
+from paleocloud.readers.proxies.error_words import unnumbered
+from paleocloud.readers.proxies.grouping import AXES, at_one_site, group_rows
 from paleocloud.readers.proxies.materials import material_in, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
@@ -30,18 +32,19 @@ def is_pangaea(content: str) -> bool:
 
 def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Reading:
     lines = content.split("\n")
-    end = next((i for i, line in enumerate(lines) if line.strip(' \t"\xa0') == "*/"), None)
+    end = next((i for i, line in enumerate(lines) if line.strip(PADDING) == "*/"), None)
     if end is None:
         raise InputError(f"{name}: no line '*/' ends PANGAEA's description. Fetch the file again.")
     sections = _sections(lines[:end])
-    table = table_under(
-        ((i, cells.tabbed(line)) for i, line in enumerate(lines[end + 1 :], end + 2)), name
-    )
-    parameters = dict(zip(table.others, sections.get("parameter(s)", []), strict=False))
+    below = list(enumerate(lines[end + 1 :], end + 2))
+    table = table_under(split_table(below, name, notes, spaces=r"\s{2,}|(?<=\d) (?=[-\d])"), name)
+    parameters = _parameters(sections.get("parameter(s)", []), list(table.others))
     table, flagged = _without_flagged(table)
     long_names = {h: re.split(r"[\[(*]", line)[0] for h, line in parameters.items()}
-    aligned = len(sections.get("parameter(s)", [])) == len(table.others)
-    offer = offer_of(table, archive=True, roles=_stated_roles(long_names) if aligned else {})
+    remarks = {
+        h: f"{_part(line, 'COMMENT')}; {_part(line, 'METHOD')}" for h, line in parameters.items()
+    }
+    offer = offer_of(table, archive=True, roles=_stated_roles(long_names)).with_levels(remarks)
     table, samples = read_samples(table, offer, options, notes)
     heading = table.headings["value"]
     for used in table.headings.values():
@@ -52,7 +55,6 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
             )
     about = parameters.get(heading, "")
     title = re.split(r"\s*(?:\[|\* |\([^()]*\)\s*(?:\*|$))", about)[0]
-    comment = about.partition("COMMENT:")[2].partition(" * ")[0]
     found = _SEASON.search(heading.partition("[")[0])
     season = found[1] or _ABBREVIATED.get(found[2], found[2]) if found else ""
     whole = whole_record(samples, name, offer, heading)
@@ -60,9 +62,28 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
         whole,
         season=season or whole.season,
         proxy_type=raw_proxy_in(title) or raw_proxy_in(about) or whole.proxy_type,
-        material=statements(material_in(title) or whole.material, comment),
+        material=statements(material_in(title) or whole.material, _part(about, "COMMENT")),
     )
-    return Reading(_placed(table, whole, _events(sections.get("event(s)", []), name)))
+    return Reading(_placed(table, whole, _events(sections.get("event(s)", []), name), notes))
+
+
+def _parameters(lines: list[str], headings: list[str]) -> dict[str, str]:
+    """Each column's line of description: in order, or by short name if the counts differ."""
+    if len(lines) == len(headings):
+        return dict(zip(headings, lines, strict=True))
+    found, spare = {}, list(lines)
+    for heading in headings:
+        short_name = unnumbered(heading).partition(" [")[0]
+        if line := next((line for line in spare if f"({short_name})" in line), None):
+            found[heading] = line
+            spare.remove(line)
+    return found
+
+
+def _part(parameter: str, key: str) -> str:
+    """What follows '* COMMENT:', or another key, in a parameter's line."""
+    part = re.search(rf"\* {key}[\w/]*:(.*?)(?= \* [A-Z/]+:|$)", parameter)
+    return part[1].strip() if part else ""
 
 
 def _without_flagged(table: Table) -> tuple[Table, dict[str, int]]:
@@ -83,7 +104,7 @@ def _without_flagged(table: Table) -> tuple[Table, dict[str, int]]:
 def _stated_roles(long_names: dict[str, str]) -> dict[str, str]:
     """What a parameter's full name adds to its heading: 'Age, 14C AMS' is headed 'Age dated'."""
     qualifiers = {heading: text.partition(",")[2].strip() for heading, text in long_names.items()}
-    telling = r"(?i)14c|calibrated|error|standard deviation|uncertainty|confidence"
+    telling = r"(?i)14c|calibrated|error|standard deviation|uncertainty|confidence|sigma|σ"
     return {heading: text for heading, text in qualifiers.items() if re.search(telling, text)}
 
 
@@ -92,11 +113,11 @@ def _sections(lines: list[str]) -> dict[str, list[str]]:
     sections: dict[str, list[str]] = {}
     current: list[str] = []
     for line in lines:
-        if key := re.match(r"([A-Za-z][\w ()/]*):(.*)", line) or re.match(
+        if key := re.match(r'"?([A-Za-z][\w ()/]*):(.*)', line) or re.match(
             r"\s+(\w+\(s\)):(.*)", line
         ):
             current, line = sections.setdefault(key[1].lower(), []), key[2]
-        if entry := cells.tidy(line).strip('"'):
+        if entry := cells.tidy(line).strip(PADDING):
             current.append(entry)
     return sections
 
@@ -123,9 +144,11 @@ def _events(lines: list[str], name: str) -> dict[str, tuple[float, float]]:
     return events
 
 
-def _placed(table: Table, whole: Record, events: dict[str, tuple[float, float]]) -> list[Record]:
+def _placed(
+    table: Table, whole: Record, events: dict[str, tuple[float, float]], notes: Notes
+) -> list[Record]:
     if all(axis in table for axis in AXES):
-        return group_rows(table, whole)
+        return group_rows(table, whole, notes)
     if not events:
         raise InputError(
             f"{table.name}: neither an event nor a column gives latitude and longitude. Add them, "
@@ -133,7 +156,7 @@ def _placed(table: Table, whole: Record, events: dict[str, tuple[float, float]])
         )
     if len(events) == 1:
         ((label, (lat, lon)),) = events.items()
-        return [replace(whole, name=label, lat=lat, lon=lon)]
+        return group_rows(at_one_site(table, label, lat, lon), whole, notes)
     if "name" not in table:
         raise InputError(
             f"{table.name}: no column says which of the events {listing(events)} a row is from. "
@@ -145,5 +168,5 @@ def _placed(table: Table, whole: Record, events: dict[str, tuple[float, float]])
     )
     places = {axis: [str(events[label][i]) for label in labels] for i, axis in enumerate(AXES)}
     return group_rows(
-        replace(table, others=dict(places)).using({axis: axis for axis in AXES}), whole
+        replace(table, others=dict(places)).using({axis: axis for axis in AXES}), whole, notes
     )

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import replace
 
 from paleocloud.messages import Notes, closest, listing
+from paleocloud.readers.proxies.by_time import by_time
 from paleocloud.readers.proxies.grouping import group_rows
 from paleocloud.readers.proxies.headings import Offer
 from paleocloud.readers.proxies.markers import without_markers
@@ -15,6 +16,7 @@ from paleocloud.readers.tables.table import Table
 
 
 def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> Reading:
+    table = by_time(table, options, notes)
     offer = offer_of(table)
     table, samples = read_samples(table, offer, options, notes)
     unused = [heading for heading in table.others if heading not in table.headings.values()]
@@ -26,7 +28,9 @@ def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> R
     for heading in (h for h in unused if heading_key(h) not in ROLES):
         if meant := closest(heading_key(heading), spare, cutoff=0.8):
             notes.warn(f"{table.name}: the column '{heading}' is not used. Did you mean '{meant}'?")
-    records = group_rows(table, whole_record(samples, source, offer, table.headings["value"]))
+    records = group_rows(
+        table, whole_record(samples, source, offer, table.headings["value"]), notes
+    )
     if "units" in table or "variable" in table:
         records = [_within_range(record, table.name, notes) for record in records]
     if "name" in table:
