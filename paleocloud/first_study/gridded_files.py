@@ -58,6 +58,7 @@ class Gridded:
     steps: int
     members: str | None
     select: Mapping[str, float | str]
+    holds_climatology: bool
 
 
 def is_gridded(url: str) -> bool:
@@ -102,6 +103,7 @@ def look_at(path: str) -> Gridded:
         one = field.variable.isel({dim: 0 for dim in field.dims if dim not in grid.dims})
         values, _ = cleaned(one.load().set_dims(("", *one.dims)), variable, name, Notes())
         quantity = Quantity.of(variable, field.attrs)
+        holds_climatology = bool(gridded.climatologies_in(dataset))
         about = (str(dataset.attrs.get(key, "")) for key in ("title", "history", "source"))
         run = words_of(f"{name} {dataset.attrs.get('experiment_id', '')}")
         modelled = members or "experiment_id" in dataset.attrs
@@ -121,14 +123,13 @@ def look_at(path: str) -> Gridded:
     )
     return Gridded(
         path, role, variable, choices, kind, absolute, observed, period_of(run), grid, years, steps,
-        members, select,
+        members, select, holds_climatology,
     )  # fmt: skip
 
 
 def _variable(dataset: xr.Dataset, name: str) -> tuple[str, list[str]]:
     """A temperature, if it has one among the fields of most dimensions; and the other fields."""
-    maps = gridded.maps_in(dataset)
-    fields = [key for key in maps if not gridded.is_ancillary(key)] or maps
+    fields = gridded.fields_in(dataset)
     if not fields:
         raise InputError(f"{name}: it holds no gridded variable. Leave it out.")
 

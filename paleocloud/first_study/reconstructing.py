@@ -47,6 +47,7 @@ def draft_reconstruction(
         _pollen_keys(draft, tables, chosen)
     elif "calibration" not in draft.sections["reconstruct"]:
         _stated_errors(draft, evidence)
+    climatologies = [file for file in lead.files if file.holds_climatology] or climatologies
     if climatologies and not (lead.first.absolute or evidence.anomalies):
         why = "The records look absolute, and the field like anomalies."
         draft.set(f"fields.{next(iter(chosen))}", "climatology", climatologies[0].path, why)

@@ -13,6 +13,7 @@ from paleocloud.readers.proxies.layouts import Unplaced
 from paleocloud.readers.proxies.records import Options, Record
 from paleocloud.readers.proxies.table import tidy_records
 from paleocloud.readers.sites import read_sites
+from paleocloud.readers.station_columns import dated_headings
 from paleocloud.readers.tables.table import PLACE, Table, heading_key
 from paleocloud.remote import urls
 
@@ -57,8 +58,11 @@ def sort_tables(paths: list[str], *, need_field: bool) -> Tables:
         keys, records = {heading_key(h).replace("_", "") for h in content.others}, _records(content)
         dated = any(record.samples.counts != "none" for record in records)
         errors = any(np.isfinite(record.samples.sd).any() for record in records)
-        if need_field and keys & _DATES and not errors:
-            tables.stations[path] = _measured(content)
+        series = (
+            {} if "month" in keys else dated_headings(list(content.others), bool(keys & _DATES))
+        )
+        if need_field and (series or keys & _DATES) and not errors:
+            tables.stations[path] = list(series) or _measured(content)
         elif (keys & _OF_SITES or not (dated or errors or "value" in keys)) and _lists_sites(path):
             tables.sites.append(path)
         else:

@@ -16,13 +16,16 @@ _NEVER_DEGREES = re.compile(r"ring|tree|wood|trw|mxd|density|varve|thickness|ind
 def in_celsius(records: Records, notes: Notes) -> Records:
     """With any records in kelvin or Fahrenheit converted."""
     values, sd, stated = records["value"].copy(), records["sd"].copy(), records["units"].copy()
-    for name in {name for name in stated if units.temperature_scale(name) in ("K", "F")}:
-        samples = (stated == name)[records["of_record"]]
-        conversion = units.conversion(name, "", values[samples])
+    for name, baseline in dict.fromkeys(zip(records["units"], records["baseline"], strict=True)):
+        if units.temperature_scale(name) not in ("K", "F"):
+            continue
+        alike = (records["units"] == name) & (records["baseline"] == baseline)
+        samples = alike[records["of_record"]]
+        conversion = units.conversion(name, "", values[samples], baseline)
         conversion.note("Proxies", notes)
         values[samples] = conversion.scale * values[samples] + conversion.offset
         sd[samples] *= conversion.scale
-        stated[stated == name] = units.CELSIUS
+        stated[alike] = units.CELSIUS
     return records.with_values(value=values, sd=sd).with_columns(units=stated)
 
 
@@ -60,19 +63,30 @@ def note_assumed_units(records: Records, direct: Bools, field: Field, notes: Not
         )
 
 
+def mismatch(records: Records, chosen: Bools, field: Field) -> str:
+    """Sentences that set the `chosen` records' units against the field's."""
+    stated = dict.fromkeys(name or "unstated units" for name in records["units"][chosen])
+    said = (
+        f"{records.names(chosen)}: in {listing(stated)}, but "
+        f"{field.label} is in {field.units or 'unstated units'}."
+    )
+    if any(map(units.mm_a_year, stated)) and units.mm_a_year(f"{field.units}/day"):
+        said += (
+            " If that is precipitation, say over what time it fell with the field's `units`, such "
+            f'as "{field.units}/day", "{field.units}/month" or "{field.units}/yr".'
+        )
+    return said
+
+
 def require_direct(records: Records, direct: Bools, field: Field, remedy: str) -> None:
     if (other := records.used & ~direct).any():
-        stated = dict.fromkeys(name or "unstated units" for name in records["units"][other])
-        if "unstated units" in stated:
+        if (records["units"][other] == "").any():
             remedy += " If they are in the field's units, say so with proxies.units."
         if types := listing(dict.fromkeys(filter(None, records["proxy_type"][other]))):
             remedy += (
                 f" No model is known for the proxy type {types}; [[proxies.models]] gives one."
             )
-        raise InputError(
-            f"{records.names(other)}: in {listing(stated)}, but "
-            f"{field.label} is in {field.units or 'unstated units'}. {remedy}"
-        )
+        raise InputError(f"{mismatch(records, other, field)} {remedy}")
 
 
 def with_errors(records: Records, needed: Bools, notes: Notes) -> Records:

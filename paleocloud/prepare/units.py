@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ FREEZING_SEA = -1.8
 ICE_MARKER = -1000
 ICE = "values of -1000, which marks sea ice in HadISST, were counted as -1.8 °C"
 FILL = "values that are impossible, or can only be undeclared fill values, were counted as missing"
+ECMWF_DEPTH = "tp in m"
 _SPELLINGS = (
     ("mm/yr", "mm", "mm/a", "mm/year", "mm per year", "mm yr-1", "mm a-1", "mm/y", "mm year-1"),
     ("%", "percent"),
@@ -29,9 +30,16 @@ _PER_YEAR = {
     "a|y|yr|year|annum": 1,
 }
 _MM = {"kgm-2": 1, "kg/m2": 1, "mm": 1, "millimeters": 1, "millimetres": 1, "cm": 10, "m": 1000,
-       "in": 25.4, "inches": 25.4}  # fmt: skip
+       "meters": 1000, "metres": 1000, "in": 25.4, "inches": 25.4}  # fmt: skip
+_METRES = ("m", "meters", "metres")
 _DEGREES = r"(deg(ree)?s?|°|º)?"
 _POSSIBLE_C = 120  # no climate, or change in it, is further from 0 °C
+ON_EARTH_C = (-95, 70)  # a little beyond the coldest and hottest air on record, -89.2 and 56.7 °C
+_MANY = 0.25  # the share of distinct values beyond which impossible ones are no stray markers
+# Typical sizes in °F: anomalies are seldom over the first, and nearly never over the second.
+_USUAL_ANOMALY_F, _LARGE_ANOMALY_F = 5, 15
+_ANOMALY = re.compile(r"anom|departure|difference")
+_BASELINE_IN_UNITS = re.compile(r"\(?(anomal\w*|absolute)\)?", re.IGNORECASE)
 _SEA = r"\b(sst|tos|thetao|sosstsst|votemper)\b|sea.(surface|water)|ocean"
 _AIR = r"\b(tas|t2m|2t|sat|air|trefht|mat|mtwa|mtco)\b"
 _TEMPERATURES = ("sst", "tos", "tas", "ts")
@@ -48,12 +56,14 @@ class Quantity:
     @classmethod
     def of(cls, name: str, attrs: Mapping[Any, Any], units: str | None = None) -> "Quantity":
         words = f"{name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
+        if "difference" in str(attrs.get("units_metadata", "")):  # as CF marks a change
+            words += " difference"
         return cls(name, units or str(attrs.get("units", "")), words.lower())
 
     @property
     def temperature(self) -> bool:
         named = not self.units and self.name.lower() in _TEMPERATURES
-        return named or bool(temperature_scale(self.units))
+        return named or bool(temperature_scale(self.units)) or is_fahrenheit(self.units)
 
     @property
     def sea(self) -> bool:
@@ -70,10 +80,10 @@ class Quantity:
         return "air" if re.search(_AIR, words) else ""
 
     def baseline(self, conversion: "Conversion") -> str:
-        """'anomaly' if its words say so, 'absolute' if it was in kelvin, and otherwise ''."""
+        """'anomaly' if its words say so, 'absolute' if its zero was moved, and otherwise ''."""
         if "anom" in f"{self.description} {self.units.lower()}":
             return "anomaly"
-        return "absolute" if conversion.offset == -ZERO_CELSIUS else ""
+        return "absolute" if conversion.offset else ""
 
     @property
     def salinity(self) -> bool:
@@ -88,16 +98,18 @@ class Quantity:
     @property
     def total(self) -> bool:
         """Whether it is the precipitation of a whole time step. ERA5's 'm' may be a day's."""
-        return self.precipitation and _bare(self.units) in set(_MM) - {"m"}
+        return self.precipitation and _bare(self.units) in set(_MM) - set(_METRES)
 
     @property
     def kind_of_precipitation(self) -> str:
+        if self.name.lower() == "tp" and _bare(self.units) in _METRES:
+            return ECMWF_DEPTH
         return "total" if self.total else "rate" if self.precipitation else ""
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """Values become `scale`·value + `offset`, in `units`."""
+    """Values become `scale`·value + `offset`, in `units`. A `doubt` is to be warned of."""
 
     units: str
     scale: float = 1.0
@@ -105,12 +117,11 @@ class Conversion:
     temperature: bool = False
     was: str = ""
     limit: float = 900
+    doubt: str = ""
 
     def note(self, label: str, notes: Notes) -> None:
-        if self.offset and temperature_scale(self.was) == "C":
-            notes.warn(
-                f"{label}: its values can only be kelvin, not '{self.was}', and were converted."
-            )
+        if self.doubt:
+            notes.warn(f"{label}: {self.doubt}")
         elif self.offset or self.scale != 1:
             notes.tell(
                 f"{label}: converted from {self.was or 'what can only be K'} to {self.units}."
@@ -202,22 +213,60 @@ def total_as_rate(units: str, months_apart: float, yearly: bool) -> Conversion:
     return Conversion("mm/yr" if yearly else rate, scale, was=f"{units} a time step")
 
 
-def conversion(units: str, variable: str, sample: Floats) -> Conversion:
-    """How to convert a variable; `sample` tells absolute temperatures from anomalies."""
+def many_beyond(values: Floats, limits: tuple[float, float]) -> bool:
+    """Whether too many values lie outside the limits to be markers. A marker, however often it
+    is repeated, is one value."""
+    distinct = np.unique(values)
+    beyond = (distinct < limits[0]) | (distinct > limits[1])
+    return bool(beyond.sum() > max(_MANY * len(distinct), 1))
+
+
+def is_fahrenheit(units: str) -> bool:
+    """Also with a baseline, as in 'degF anomaly' and 'degF absolute'."""
+    return temperature_scale(_BASELINE_IN_UNITS.sub("", units)) == "F"
+
+
+def conversion(units: str, variable: str, sample: Floats, description: str = "") -> Conversion:
+    """How to convert a variable. Its `description` and `sample` tell absolute temperatures from
+    anomalies."""
     scale = temperature_scale(units)
     plausible = sample[(abs(sample) < 900) & (sample != 0)]
-    typical = float(np.median(plausible)) if plausible.size else 0.0
-    if scale == "F":
-        offset = -160 / 9 if abs(typical) > 15 else 0.0
-        return Conversion(CELSIUS, 5 / 9, offset, True, units, _POSSIBLE_C)
+    if is_fahrenheit(units):
+        return _from_fahrenheit(units, description, plausible)
     named = not units and variable.lower() in _TEMPERATURES
     if not (scale or named):
         return Conversion(units)
-    # Degree days are labelled °C too, but do not keep to the range of temperatures in kelvin.
-    like_kelvin = typical > 150 and np.mean((plausible > 170) & (plausible < 340)) > 0.9
-    if like_kelvin or (typical > 150 and scale != "C"):
-        return Conversion(CELSIUS, 1, -ZERO_CELSIUS, True, units, _POSSIBLE_C)
-    ordinary = np.mean(abs(plausible) < 60) > 0.5 if plausible.size else True
-    return Conversion(
-        CELSIUS if scale else units, 1, 0, True, units, _POSSIBLE_C if ordinary else 900
+    if plausible.size and np.median(plausible) > 150:
+        from_kelvin = Conversion(CELSIUS, 1, -ZERO_CELSIUS, True, units, _POSSIBLE_C)
+        if scale != "C":
+            return from_kelvin
+        # Degree days are labelled °C too, but do not keep to the range of temperatures in kelvin.
+        # Tenths of a degree may, but are whole numbers.
+        if np.mean((plausible > 170) & (plausible < 340)) > 0.9 and (plausible % 1).any():
+            doubt = f"its values are impossible in '{units}', and were converted as kelvin."
+            return replace(from_kelvin, doubt=doubt)
+    limit = 900 if many_beyond(plausible, ON_EARTH_C) else _POSSIBLE_C
+    return Conversion(CELSIUS if scale else units, 1, 0, True, units, limit)
+
+
+def _from_fahrenheit(units: str, description: str, sample: Floats) -> Conversion:
+    """Cold air is as near to 0 °F as anomalies are, so small values alone do not tell which they are."""
+    anomalies = Conversion(CELSIUS, 5 / 9, 0, True, units, _POSSIBLE_C)
+    absolute = replace(anomalies, offset=-160 / 9)
+    if stated := _BASELINE_IN_UNITS.search(units):
+        return absolute if stated[1].lower() == "absolute" else anomalies
+    size = float(np.median(abs(sample))) if sample.size else 0.0
+    if size > _LARGE_ANOMALY_F or "absolute" in description:
+        return absolute
+    if _ANOMALY.search(description):
+        return anomalies
+    guess, taken_for, other = (
+        (absolute, "absolute temperatures", "anomaly")
+        if size > _USUAL_ANOMALY_F
+        else (anomalies, "anomalies", "absolute")
     )
+    doubt = (
+        f"its values in {units} are near zero, and were converted to °C as {taken_for}. If that is "
+        f'wrong, convert them yourself, or give a field units = "degF {other}".'
+    )
+    return replace(guess, doubt=doubt)

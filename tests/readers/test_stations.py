@@ -1,3 +1,5 @@
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from paleocloud import InputError
+from paleocloud.first_study.writing import drafted
 from paleocloud.prepare.fields.sources import sources
 from paleocloud.study.inputs import FieldSpec
 
@@ -190,3 +193,95 @@ def test_screening_keeps_any_precipitation_up_to_254_mm(read, units, limit):
 def test_precipitation_without_units_cannot_be_screened(read):
     with pytest.raises(InputError, match="Set `units`"):
         read(daily("prcp", np.ones(400)), screen=True)
+
+
+def by_month(values, headings):
+    """`values` is (station, year, month); the table has a row for each station and year."""
+    rows = pd.DataFrame(values.reshape(-1, 12), columns=headings)
+    keys = [(f"S{i}", i, 5, 2000 + year) for i, year in np.ndindex(values.shape[:2])]
+    return pd.DataFrame(keys, columns=["name", "lat", "lon", "year"]).join(rows)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    seed=st.integers(0, 99),
+    month=st.sampled_from(["{abbr}", "{name}", "{number}", "{number:02}"]),
+    around=st.sampled_from(["{}", "{} (°C)", "t2m_{}", "{}.tmax"]),
+    case=st.sampled_from([str, str.upper, str.lower]),
+    european=st.booleans(),
+)
+def test_a_column_a_month_gives_each_months_value(read, seed, month, around, case, european):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(10, 5, (2, 3, 12)).round(1)
+    spelt = (
+        month.format(abbr=calendar.month_abbr[m], name=calendar.month_name[m], number=m)
+        for m in range(1, 13)
+    )
+    table = by_month(truth, [case(around.format(text)) for text in spelt]).assign(Annual=10.5)
+    table = table[rng.permutation(table.columns)]
+    text = table.to_csv(index=False, **({"sep": ";", "decimal": ","} if european else {}))
+    field = read(text, average="monthly")
+    np.testing.assert_allclose(field.value.T, truth.reshape(2, -1))
+    assert field.attrs["units"] == ("degC" if "°" in around else "")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m", "%Y%m", "%b %Y", "%Y-%m-%d 00:00:00", "X%Y.%m"])
+def test_a_row_a_station_may_have_a_column_a_date(read, form):
+    table = pd.DataFrame([np.arange(24)], columns=pd.date_range("2000", periods=24, freq="MS"))
+    table = table.rename(columns=lambda date: date.strftime(form)).assign(name="A", lat=1, lon=2)
+    field = read(table.to_csv(index=False), average="jun-aug")
+    assert (field.year.values.tolist(), field.value.values.tolist()) == ([2000, 2001], [[6], [18]])
+
+
+def test_variable_chooses_among_quantities_or_takes_one_month(read, tmp_path):
+    values, months = np.arange(24.0).reshape(1, 2, 12), calendar.month_abbr[1:]
+    high, low = (by_month(values + i, [f"{q}_{m}" for m in months]) for i, q in enumerate("ab"))
+    text = high.merge(low).to_csv(index=False)
+    np.testing.assert_allclose(read(text, variable="b").value, [[6.5], [18.5]])
+    np.testing.assert_allclose(read(text, variable="a_Feb").value, [[1], [13]])
+    with pytest.raises(InputError, match=r"its value columns are a, b\."):
+        read(text)
+    assert drafted([str(tmp_path / "t.csv")])[0].sections["fields.a"]["variable"][0] == "a"
+
+
+def test_numbered_columns_that_run_past_twelve_are_no_months(read):
+    table = by_month(np.ones((1, 2, 12)), [f"bio{i}" for i in range(1, 13)]).assign(bio13=1)
+    with pytest.raises(InputError, match="Set `variable`"):
+        read(table.to_csv(index=False))
+
+
+@pytest.mark.parametrize("files", [1, 3])
+@pytest.mark.parametrize("ids", ["STATION", "id", "WMO ID"])
+def test_ids_tell_stations_of_one_name_apart(tmp_path, files, ids):
+    places = pd.DataFrame(
+        {"NAME": ["Ely", "Ely", "Ayr"], ids: [7, 8, 9], "lat": [1, 2, 3], "lon": 4}
+    )
+    rows = places.merge(pd.DataFrame({"year": [2000, 2001]}), how="cross").assign(t=range(6))
+    for i, part in rows.groupby(rows[ids] % files):
+        part.to_csv(tmp_path / f"{i}.csv", index=False)
+    field = sources("t", FieldSpec(path=str(tmp_path / "*.csv")))[0]
+    found = field.value.sel(station=["Ely (7)", "Ely (8)", "Ayr"])
+    assert (found.values.tolist(), found.lat.values.tolist()) == ([[0, 2, 4], [1, 3, 5]], [1, 2, 3])
+
+
+def test_a_rows_number_does_not_split_a_station(read):
+    field = read("id,name,lat,lon,year,t\n1,A,1,2,2000,5\n2,A,1,2,2001,6")
+    assert field.value.values.tolist() == [[5], [6]]
+
+
+def test_files_that_put_one_name_in_two_places_are_warned_of(tmp_path):
+    for year, lat in ((2000, 1), (2001, 30)):
+        (tmp_path / f"{year}.csv").write_text(f"name,lat,lon,year,t\nA,{lat},2,{year},5")
+    field = sources("t", FieldSpec(path=str(tmp_path / "*.csv")))[0]
+    assert "differ on the place of 1 station (A)" in field.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("level", "scaled", "place"), [(12, 8, r"csv\): "), (28, 8, r"csv\): "), (12, 1, ", S0: ")]
+)
+def test_a_table_or_one_station_in_tenths_is_refused(read, level, scaled, place):
+    values = np.random.default_rng(0).normal(level, 2, (8, 3, 12))
+    values[:scaled] = (10 * values[:scaled]).round()
+    text = by_month(values, calendar.month_abbr[1:]).to_csv(index=False)
+    with pytest.raises(InputError, match=f"{place}values from .* impossible.*tenths"):
+        read(text, variable="tmax", units="degC")

@@ -19,8 +19,12 @@ from paleocloud.readers.fields.time_bounds import bounds_of
 
 
 def arrays_of(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
-    """A dataset's fields, each with what the other variables say of its cells and times."""
+    """A dataset's fields, each with what the other variables say of its cells and times.
+
+    A climatology beside them is no field.
+    """
     dataset = on_shared_times(dataset, "fields")
+    dataset = dataset.drop_vars(gridded.climatologies_in(dataset))
     maps = [key for key in gridded.maps_in(dataset) if dataset[key].ndim >= 2]
     deepest = max((dataset[key].ndim for key in maps), default=0)
     maps = [key for key in maps if dataset[key].ndim == deepest or not gridded.is_ancillary(key)]

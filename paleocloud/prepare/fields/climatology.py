@@ -23,8 +23,7 @@ from paleocloud.study.inputs import MONTHS, FieldSpec
 def read_climatology(spec: FieldSpec, field: Field, notes: Notes) -> Floats:
     name = urls.file_name(url := str(spec.climatology))
     with gridded.open_field(url) as dataset:
-        wanted = spec.variable if spec.variable in dataset else None
-        variable = gridded.choose_variable(dataset, wanted, name)
+        variable = gridded.choose_climatology(dataset, spec.variable, name)
         return climatology_on(field, dataset, variable, name, notes, spec)
 
 
@@ -85,7 +84,8 @@ def climatology_on(
             f"nearest, up to {distance.max():,.0f} km away."
         )
     notes.tell(
-        f"{name}: the climatology of {field.name}, {counted(len(moved), 'map')}, moved to its grid."
+        f"{name}: '{variable}' is the climatology of {field.name}, {counted(len(moved), 'map')}, "
+        "moved to its grid."
     )
     return moved
 

@@ -17,6 +17,7 @@ from paleocloud.messages import InputError, Notes, listing, suggestion
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import averaging, regions
 from paleocloud.prepare.fields.cell_areas import with_area_file
+from paleocloud.prepare.fields.possible import check_possible
 from paleocloud.prepare.fields.regrid import Regridder, regridder, regular_grid, resolution_deg
 from paleocloud.prepare.fields.screening import sample_of, sampled_steps, screen_for
 from paleocloud.prepare.fields.time_blocks import Source, TimeBlock, load, maps_at
@@ -114,6 +115,9 @@ def plan_field(
         _require_alike(sources[0], grid, source, own_grid)
         spec = spec.model_copy(update={"variable": source.variable})
     assert grid is not None
+    sources = _on_one_baseline(sources)
+    for source in sources:
+        source.conversion.note(label, notes)
     cut, index, regrid = _cells(name, _with_areas(grid, spec, label), spec, label, notes)
     line = without_repeats(
         timeline(stamps, spec, label, notes),
@@ -141,6 +145,18 @@ def plan_field(
     return Plan(
         label, spec, sources, steps, cut, dtype, notes, member.name, index, regrid, quantities[0]
     )
+
+
+def _on_one_baseline(sources: list[Source]) -> list[Source]:
+    """A file in °F that may be absolute or anomalies, as a winter's may, follows the other files."""
+    in_f = [source.conversion for source in sources if units.is_fahrenheit(source.conversion.was)]
+    surest = max(in_f, key=lambda each: (not each.doubt, bool(each.offset)), default=None)
+    return [
+        replace(source, conversion=surest)
+        if surest and source.conversion.doubt and source.conversion in in_f
+        else source
+        for source in sources
+    ]
 
 
 def _with_areas(grid: Grid, spec: FieldSpec, label: str) -> Grid:
@@ -218,12 +234,12 @@ def _inspect(
     sampled = (maps.isel({time: i}) for i in sampled_steps(maps.sizes[time])) if time else [maps]
     if time and not maps.sizes[time]:
         raise InputError(f"{file}: '{time}' is empty. Give each step a time.")
-    sample = sample_of(load(one, url).transpose(*grid.dims).values for one in sampled)
     quantity = units.Quantity.of(variable, field.attrs, spec.units)
+    sample = sample_of((load(one, url).transpose(*grid.dims).values for one in sampled), quantity)
     screen = screen_for(field.variable, quantity, sample, spec.missing, label, notes)
     rain = units.yearly_precipitation(quantity, sample) if spec.members else None
-    conversion = rain or units.conversion(quantity.units, variable, sample)
-    conversion.note(label, notes)
+    conversion = rain or units.conversion(quantity.units, variable, sample, quantity.description)
+    check_possible(sample, quantity, conversion, label, notes)
     return Source(url, variable, time, grid.dims, fixed, screen, conversion), grid, quantity
 
 

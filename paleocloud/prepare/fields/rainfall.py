@@ -8,6 +8,9 @@ from paleocloud.messages import Notes
 from paleocloud.prepare import units
 from paleocloud.prepare.fields.field import Field
 
+# 180 to 5,500 mm/yr. An hour's total is less than this, and a month's is more.
+_A_DAYS_RAIN_M = (0.0005, 0.015)
+
 
 @dataclass(frozen=True)
 class _Scaled:
@@ -16,6 +19,11 @@ class _Scaled:
 
     def __call__(self, rows: slice) -> Floats:
         return self.factor * self.field.stored(rows).astype(float)
+
+
+def _is_a_days_rain(field: Field) -> bool:
+    mean = field.weights()[field.valid] @ field.flat("mean")[field.valid]
+    return bool(_A_DAYS_RAIN_M[0] < mean < _A_DAYS_RAIN_M[1])
 
 
 def in_rate_of_records(
@@ -31,9 +39,15 @@ def in_rate_of_records(
             return field
         whole_year = field.data.attrs["average"] in ("annual", "given", "monthly")
         wanted = sorted(rates) or ["mm/yr"] * ("mm" in stated and kind == "total" and whole_year)
-        to_mm_yr = units.mm_a_year(field.units)
+        a_days = kind == units.ECMWF_DEPTH and _is_a_days_rain(field)
+        to_mm_yr = units.mm_a_year("m/day" if a_days else field.units)
         if not to_mm_yr or not wanted or stated & {field.units, *units.alike(field.units)}:
             return field
+        if a_days:
+            notes.warn(
+                f"{field.label}: its values in m were read as a day's precipitation, as in ECMWF's "
+                'monthly means. If they are not, set `units`, such as "m/month".'
+            )
         factor = to_mm_yr / (units.mm_a_year(wanted[0]) or 1)
         notes.tell(f"{field.name}: converted from {field.units} to {wanted[0]}, as in the records.")
         data = field.data.drop_vars("value", errors="ignore")

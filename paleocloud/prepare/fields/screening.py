@@ -11,6 +11,7 @@ import xarray as xr
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import Notes
 from paleocloud.prepare import units
+from paleocloud.prepare.fields.possible import check_possible
 from paleocloud.readers.fields.missing import Declared, declared
 
 _NINES = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999,
@@ -67,14 +68,15 @@ def sampled_steps(count: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, _SAMPLED_MAPS).astype(int)).tolist()
 
 
-def sample_of(maps: Iterable[Floats]) -> Floats:
-    """(map, ...): the first that has a value or, if it has zeros, which may be land, all that do."""
+def sample_of(maps: Iterable[Floats], quantity: units.Quantity) -> Floats:
+    """(map, ...): the first that has a value, or all that do if one cannot tell enough. Zeros may
+    be land, and in °F one cold season may look like anomalies."""
     kept: list[Floats] = []
     for values in maps:
         one = np.array(values, float)
         if ((abs(one) < 1e19).any() and np.nanmin(one) < np.nanmax(one)) or one.size == 1:
             kept.append(one)
-        if kept and not (kept[0] == 0).any():
+        if kept and not ((kept[0] == 0).any() or units.is_fahrenheit(quantity.units)):
             break
     return np.array(kept or [one])
 
@@ -143,7 +145,7 @@ def _possible(sample: Floats, quantity: units.Quantity) -> tuple[float, float]:
     Anomalies, and a 'sea surface' that includes the top of the ice, are thus left alone.
     """
     distinct = np.unique(sample[abs(sample) < 900])
-    sea = quantity.sea and units.temperature_scale(quantity.units) != "F" and quantity.temperature
+    sea = quantity.sea and not units.is_fahrenheit(quantity.units) and quantity.temperature
     if not distinct.size or not (sea or quantity.salinity):
         return -np.inf, np.inf
     zero = 273.15 if sea and np.median(distinct) > 150 else 0
@@ -236,10 +238,11 @@ def cleaned(
     The variable is left as it is, and a Dask array stays lazy.
     """
     values = variable.data
-    sample = sample_of(values[step] for step in sampled_steps(len(values)))
     quantity = units.Quantity.of(name, variable.attrs)
+    sample = sample_of((values[step] for step in sampled_steps(len(values))), quantity)
     screen = screen_for(variable, quantity, sample, stated, label, notes)
-    conversion = units.conversion(quantity.units, name, sample)
+    conversion = units.conversion(quantity.units, name, sample, quantity.description)
+    check_possible(sample, quantity, conversion, label, notes)
     converts = conversion.offset or conversion.scale != 1
     dtype = np.dtype(float) if converts else np.result_type(values.dtype, np.float32)
     marker_counts = Counter[str]()

@@ -16,10 +16,11 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare import units
 from paleocloud.prepare.fields import regions
 from paleocloud.prepare.fields.averaging import season
-from paleocloud.prepare.fields.station_markers import markers
+from paleocloud.prepare.fields.possible import check_possible
+from paleocloud.prepare.fields.station_markers import PRECIPITATION, markers
 from paleocloud.prepare.fields.station_outliers import screened
 from paleocloud.readers.fields.grid import points
-from paleocloud.readers.stations import read_stations, repeats
+from paleocloud.readers.stations import joined, read_stations
 from paleocloud.readers.tables.text import TABLE_ENDING
 from paleocloud.remote import urls
 from paleocloud.study.inputs import FieldSpec
@@ -61,6 +62,7 @@ def station_field(label: str, files: list[str], spec: FieldSpec) -> xr.Dataset:
         "label": label,
         "units": in_units,
         "average": spec.average,
+        "precipitation": "rate" if PRECIPITATION.match(heading) else "",
         "notes": json.dumps(asdict(notes)),
     }
     return data.assign_coords({"station": names.to_numpy(object), **dates}).assign_attrs(attrs)
@@ -70,26 +72,12 @@ def _joined(
     label: str, files: list[str], spec: FieldSpec, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame, str, str]:
     """All files' rows, without markers and converted; the places; the values' heading and units."""
-    frames, sites, headings = zip(
-        *(
-            read_stations(url, spec.variable, notes, sheet=spec.sheet, encoding=spec.encoding)
-            for url in files
-        ),
-        strict=True,
-    )
-    rows, places = frames[0], pd.concat(sites).groupby(level=0, sort=False).first()
-    if len(files) > 1:
-        for frame in frames:
-            frame["name"] = frame["name"].cat.set_categories(places.index)
-        rows = pd.concat(frames, ignore_index=True)
-        twice = repeats(
-            rows["name"].array, *(rows[key].to_numpy() for key in ("year", "month", "day"))
-        )
-        if twice.any():
-            name, year = rows.loc[twice.argmax(), ["name", "year"]]
-            raise InputError(
-                f"{label}: two files have {name} in {year}. Name files that do not overlap."
-            )
+    tables = [
+        read_stations(url, spec.variable, notes, sheet=spec.sheet, encoding=spec.encoding)
+        for url in files
+    ]
+    (rows, places), headings = joined(tables, label, notes), [table.heading for table in tables]
+    del tables  # their rows take memory
     stated, values = spec.units or _units(headings, label), rows["value"].to_numpy(copy=True)
     values[np.isin(values, spec.missing)] = np.nan
     if (marked := markers(values, headings[0], stated)).any():
@@ -103,11 +91,28 @@ def _joined(
         values = screened(rows.assign(value=values), headings[0], stated, label, notes).to_numpy(
             copy=True
         )
-    conversion, marker_counts = units.conversion(stated, "", values), Counter[str]()
+    quantity, marker_counts = units.Quantity.of(headings[0], {}, stated), Counter[str]()
+    conversion = units.conversion(stated, "", values, quantity.description)
+    _check_possible(rows.assign(value=values), quantity, conversion, label, notes)
     conversion.note(label, notes)
     rows["value"] = conversion.apply(values, marker_counts)
     units.note_markers(marker_counts, label, notes)
     return rows, places, headings[0], conversion.units
+
+
+def _check_possible(
+    rows: pd.DataFrame,
+    quantity: units.Quantity,
+    conversion: units.Conversion,
+    label: str,
+    notes: Notes,
+) -> None:
+    """The whole table, and if that passes each station, which may have come in other units."""
+    said = len(notes.warnings)
+    check_possible(rows["value"].unique(), quantity, conversion, label, notes)
+    if len(notes.warnings) == said:
+        for name, values in rows.groupby("name", observed=True)["value"]:
+            check_possible(values.to_numpy(), quantity, conversion, f"{label}, {name}", notes)
 
 
 def _units(headings: Sequence[str], label: str) -> str:

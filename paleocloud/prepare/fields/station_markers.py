@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats
-from paleocloud.prepare.units import temperature_scale
+from paleocloud.prepare.units import ON_EARTH_C, ZERO_CELSIUS, temperature_scale
 
 _MARKER = re.compile(
     r"-?(9{2,}(\.9+)?|9\.9+|8{2,}(\.8+)?|7{3,}(\.7+)?|3276[78]|3276\.[78]|327\.6[78])"
@@ -14,8 +14,11 @@ _TEMPERATURE = re.compile(
     r"(?i)(t|tas|sst|t_?(min|max|mean|avg|air|[mnxg])|.*temp(erature)?)(\b|_)"
 )
 PRECIPITATION = re.compile(r"(?i)(pr|prcp|ppt|rr|precip\w*|rain\w*|snow\w*)(\b|_)")
-# A little beyond the coldest and the hottest air on record, -89.2 and 56.7 °C. In K, anomalies too.
-_ON_EARTH = {"C": (-95, 70), "F": (-139, 158), "K": (-95, 343)}
+_ON_EARTH = {
+    "C": ON_EARTH_C,
+    "F": tuple(32 + 1.8 * limit for limit in ON_EARTH_C),
+    "K": (ON_EARTH_C[0], ON_EARTH_C[1] + ZERO_CELSIUS),  # anomalies too
+}
 _FEW = 5
 
 

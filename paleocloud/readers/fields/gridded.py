@@ -18,7 +18,7 @@ import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud.messages import InputError, listing, redact, suggestion
-from paleocloud.readers.fields import areas, coordinates
+from paleocloud.readers.fields import areas, coordinates, time_axis
 from paleocloud.readers.fields.ragged import on_shared_times
 from paleocloud.readers.other_formats import TOLD_WITHIN, refuse_other_format
 from paleocloud.remote import faults, urls
@@ -27,6 +27,7 @@ from paleocloud.remote.zarr_urls import is_zarr, zarr_store
 _HDF5, _CLASSIC, _GZIP, _ZIP = b"\x89HDF", b"CDF", b"\x1f\x8b", b"PK\x03\x04"
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 _BOUNDS = re.compile("bnds|bounds?$|^bounds|vertices", re.IGNORECASE)
+_CLIMATOLOGY = re.compile(r"clim|normal|(?<![a-z])ltm", re.IGNORECASE)
 _NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe across threads
 
 
@@ -166,10 +167,47 @@ def is_ancillary(variable: str) -> bool:
     return "area" in variable.lower() or "mask" in variable.lower()
 
 
+def climatologies_in(dataset: xr.Dataset) -> list[str]:
+    """The variables that hold the means of a series in the same file. They lack its time, and have
+    12 months in its place or are called a climatology."""
+    maps = {key: dataset[key] for key in maps_in(dataset) if not is_ancillary(key)}
+    times = {time_axis.find_time(array, list(map(str, array.dims))) for array in maps.values()}
+    long_times = {dim for dim in times if dim and dataset.sizes[dim] not in (1, 12)}
+    series = [key for key, array in maps.items() if long_times & set(array.dims)]
+    of_series = {dim for key in series for dim in maps[key].dims}
+    return [
+        key
+        for key, array in maps.items()
+        if series
+        and key not in series
+        and (_CLIMATOLOGY.search(key) or 12 in map(array.sizes.get, set(array.dims) - of_series))
+    ]
+
+
+def fields_in(dataset: xr.Dataset) -> list[str]:
+    """The maps that are not the areas, masks or climatologies of others."""
+    maps, climatologies = maps_in(dataset), climatologies_in(dataset)
+    return [key for key in maps if not is_ancillary(key) and key not in climatologies] or maps
+
+
+def choose_climatology(dataset: xr.Dataset, field: str | None, name: str) -> str:
+    """The variable that holds the climatology of the variable `field`, which it may lie beside."""
+    beside = climatologies_in(dataset)
+    if not beside or field in beside:
+        return choose_variable(dataset, field if field in dataset else None, name)
+    quantity = re.split(r"[\W_]|anom", (field or "").lower())[0]
+    choices = [key for key in beside if quantity in re.split(r"[\W_]|clim", key.lower())] or beside
+    if len(choices) > 1:
+        raise InputError(
+            f"{name}: {listing(choices)} could each be the climatology. Save the one you want in a "
+            "file of its own."
+        )
+    return choices[0]
+
+
 def choose_variable(dataset: xr.Dataset, wanted: str | None, name: str) -> str:
     """The variable asked for, or the only one that could be a field."""
-    maps = maps_in(dataset)
-    fields = [key for key in maps if not is_ancillary(key)] or maps
+    fields = fields_in(dataset)
     if wanted is None:
         deepest = [key for key in fields if dataset[key].ndim > 2] or fields
         if len(deepest) == 1:
