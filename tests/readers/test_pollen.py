@@ -80,13 +80,29 @@ def seen(pollen):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_samples(read, layout, form):
     pollen = read(LAYOUTS[layout], form)
-    assert [{name.split(" (")[0] for name in each} for each in seen(pollen)] == [
-        {"Quercus"},
-        {"Quercus", "Picea"},
-    ]
+    assert seen(pollen) == [{"Quercus"}, {"Quercus", "Picea"}]
     assert len(pollen.taxa) == 2
     assert pollen.records["year"].values.tolist() == [1950 - 6000, 1950 - 12000]
     assert (pollen.records["lat"].item(), pollen.records["lon"].item()) == (10, 20)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "age;Quercus;Picea\n6000,0;30,5;0,0\n12000,0;2,5;25,5",
+        "age  Quercus  Picea\n6000  30  0\n12000  2  25",
+        "Long Lake, core 2\n\nage,Quercus,Picea\n6000,30,0\n12000,2,25",
+        "Long Lake, core 2\nage,6000,12000\nQuercus,30,2\nPicea,0,25",
+        "age,taxon,count\n12000,Picea,25\n6000,QUERCUS,30\n12000,Quercus,2",
+    ],
+)
+def test_a_table_without_a_place_is_read_however_it_is_typed(read, content):
+    pollen = read(content)
+    found = zip(pollen.records["year"].values, seen(pollen), strict=True)
+    assert {1950 - year: set(map(str.lower, taxa)) for year, taxa in found} == {
+        6000: {"quercus"},
+        12000: {"quercus", "picea"},
+    }
 
 
 def test_a_modern_table_may_be_turned_or_long(read):
@@ -151,6 +167,7 @@ def test_taxa_that_look_like_them_are_taxa(name):
         ),
         ("name,A,B\nlat,1,2\nlon,1,2\nPicea,3,-4", r"column 3 \(B\): Picea is negative"),
         ("lat,lon,Picea\n1,2,3\n2,3,4", "no column is headed name"),
+        ("depth,Picea\n1,3\n2,4\nTotal,7", "row 4: this looks like a summary row"),
         ("name,lat,Picea\nA,1,3", "no column is headed lon"),
     ],
 )

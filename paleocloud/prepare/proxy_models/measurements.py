@@ -91,9 +91,10 @@ def measurement(
         return Measurement(proxy, name)
     if proxy not in IN_SHELLS:  # lipids are extracted from bulk sediment, whatever made them
         material, problem = "unstated", ""
-    if (other := _other_archive(proxy, archive, material)) or (material not in ("benthic", "water") and (
-        other := _other_quantity(proxy, [quantity, proxy_type], units)
-    )):
+    if (other := _other_archive(proxy, archive, material)) or (
+        material not in ("benthic", "water")
+        and (other := _other_quantity(proxy, [quantity, proxy_type], units))
+    ):
         material, problem = "other", other
     if (
         proxy == D18O

@@ -14,6 +14,7 @@ from paleocloud.kernels.time_slice import pitm
 from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers.pollen.sample_ages import sample_years
 from paleocloud.readers.pollen.table import PollenTable
+from paleocloud.readers.pollen.taxa import COUNTS, PERCENT, name_and_units
 from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.remote import urls
 from paleocloud.study.pollen import PollenSpec
@@ -170,7 +171,9 @@ def read_assemblages(
     modern: pd.DataFrame | None = None,
 ) -> Assemblages:
     olds = [
-        PollenTable.read(source, notes, sheet=spec.sheet, encoding=spec.encoding)
+        PollenTable.read(
+            source, notes, sheet=spec.sheet, encoding=spec.encoding, chronology=spec.age
+        )
         for source in (urls.expand([spec.fossil]) if fossil is None else [fossil])
     ]
     new = PollenTable.read(
@@ -182,6 +185,9 @@ def read_assemblages(
     )
     climates = {heading_key(column) for column in (*spec.climate, *(spec.score or ()))}
     names = _shared_taxa(olds, new, climates, notes)
+    if spec.transfer != "pitm" or spec.threshold:  # a bare presence is the same in any units
+        first = PERCENT if spec.transfer == "pitm" else COUNTS
+        new, *olds = (table.in_one_unit(list(names), first, notes) for table in (new, *olds))
     amounts = new.amounts(list(names))
     if spec.transfer == "pitm":
         common = _common(amounts > spec.threshold, list(names.values()), new.table.name, notes)
@@ -237,7 +243,7 @@ def _shared_taxa(
     olds: list[PollenTable], new: PollenTable, climates: set[str], notes: Notes
 ) -> dict[str, str]:
     """The fossil tables' name for each taxon that the modern one has too, by its key."""
-    names = {key: headings[0] for old in olds for key, headings in old.taxa.items()}
+    names = {key: name_and_units(own[0])[0] for old in olds for key, own in old.taxa.items()}
     shared = {key: name for key, name in names.items() if key in new.taxa and key not in climates}
     files = listing((old.table.name for old in olds), 3)
     if unknown := [name for key, name in names.items() if key not in shared]:

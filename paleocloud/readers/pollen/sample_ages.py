@@ -8,6 +8,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes, counted, listing, suggestion
 from paleocloud.readers import ages
+from paleocloud.readers.pollen.chronologies import rows_of_chronology
 from paleocloud.readers.proxies.headings import Offer, is_radiocarbon, stem, time_role
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import Table
@@ -35,7 +36,9 @@ def _label(heading: str) -> str:
 
 def sample_years(table: Table, asked: str | None, units: str | None, notes: Notes) -> Floats:
     """Years CE; NaN where a sample has no age in calendar years."""
-    heading = _heading(table, asked)
+    of_asked = rows_of_chronology(table, asked)
+    heading = _heading(table, None if of_asked.any() else asked)
+    as_they_are = of_asked if of_asked.any() else np.full(len(table), bool(asked))
     if heading is None:
         return np.full(len(table), np.nan)
     label = _label(heading)
@@ -48,7 +51,7 @@ def sample_years(table: Table, asked: str | None, units: str | None, notes: Note
     for kinds in (h for h in table.others if heading_key(h) == "agetype"):
         typed = table.using({"kind": kinds})
         years = np.where(typed.parse("kind", lambda kind: "AD/BC" in kind.upper()), times, years)
-        if not asked and (uncalibrated := typed.parse("kind", is_radiocarbon)).any():
+        if (uncalibrated := typed.parse("kind", is_radiocarbon) & ~as_they_are).any():
             if uncalibrated.all():
                 raise _uncalibrated(table, heading)
             years[uncalibrated] = np.nan

@@ -1,19 +1,22 @@
 """Pollen tables: a row a sample, and a column a taxon."""
 
 import itertools
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, listing, suggestion
+from paleocloud.readers.pollen.chronologies import of_one_chronology
 from paleocloud.readers.pollen.layouts import read_layout
 from paleocloud.readers.pollen.long import is_long, widened
-from paleocloud.readers.pollen.taxa import is_taxon, taxon_key
+from paleocloud.readers.pollen.sample_ages import time_headings
+from paleocloud.readers.pollen.taxa import COUNTS, PERCENT, is_taxon, name_and_units, taxon_key
+from paleocloud.readers.pollen.turned import NO_SAMPLE
 from paleocloud.readers.tables.cells import is_missing
+from paleocloud.readers.tables.column import as_column
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import PLACE, Table
 from paleocloud.readers.tables.text import TABLE_ENDING
@@ -24,11 +27,15 @@ _AXES = {"lat": PLACE["lat"], "lon": PLACE["lon"]}
 
 @dataclass(frozen=True)
 class PollenTable:
-    """`taxa` has each taxon's headings, by its `taxon_key`; `stem` names a core that has no name."""
+    """`taxa` has each taxon's headings, by its `taxon_key`; `stem` names a core that has no name.
+
+    In a table of several units, `units` are those in which each sample's amounts are taken.
+    """
 
     table: Table
     taxa: dict[str, list[str]]
     stem: str
+    units: np.ndarray | None = None
 
     @classmethod
     def read(
@@ -39,6 +46,7 @@ class PollenTable:
         *,
         sheet: str | None = None,
         encoding: str | None = None,
+        chronology: str | None = None,
     ) -> "PollenTable":
         """A fossil table has names and places; a modern one has the `climate` columns."""
         known = {**_AXES, **{f"={column}": (column,) for column in climate}} if climate else PLACE
@@ -51,10 +59,18 @@ class PollenTable:
                 f"{table.name}: no column is headed {listing(lacking)}. The headings are "
                 f"{listing(table.others)}. Check pollen.climate."
             )
+        labels = next(iter(table.others.values()), [""])
+        if (
+            "name" not in table
+            and not is_long(table)
+            and NO_SAMPLE.fullmatch(heading_key(labels[-1]))
+        ):
+            raise table.error(len(table) - 1, "this looks like a summary row. Remove it")
+        table = of_one_chronology(table, time_headings(list(table.others)), chronology, notes)
         table, variables = widened(table, notes) if is_long(table) else (table, list(table.others))
         if others := [heading for heading in variables if not is_taxon(heading)]:
             notes.tell(f"{table.name}: not taxa: {listing(others)}.")
-        return cls(table, _taxa(variables, table.name, notes), TABLE_ENDING.sub("", name))
+        return cls(table, _taxa(variables, table, notes), TABLE_ENDING.sub("", name))
 
     def sites(self, places: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, Floats, Floats]:
         """Each sample's site name, latitude and longitude; `places` serves a table that has none."""
@@ -106,6 +122,39 @@ class PollenTable:
             )
         return self.table.using({"value": same[0]}).numbers("value")
 
+    def in_one_unit(self, keys: Sequence[str], first: str, notes: Notes) -> "PollenTable":
+        """With each sample in units that it has for all these taxa, if possible the `first`."""
+        series = [(key, h, name_and_units(h)[1]) for key in keys for h in self.taxa.get(key, ())]
+        stated = dict.fromkeys(units for _, _, units in series)
+        twice = len({(key, units) for key, _, units in series}) > len({key for key, *_ in series})
+        if not twice and len(stated.keys() - {""}) < 2:
+            return self
+        choices = [u for u in dict.fromkeys([first, "", COUNTS, PERCENT, *stated]) if u in stated]
+        present = np.zeros((len(self.table), len(keys)), bool)
+        given = np.zeros((len(choices), *present.shape), bool)
+        for key, heading, units in series:
+            values = self.values(heading)
+            present[:, keys.index(key)] |= values > 0
+            given[choices.index(units), :, keys.index(key)] |= np.isfinite(values)
+        complete = (given | ~present).all(axis=2)
+
+        def mixture(row: int) -> str:
+            found = [heading for _, heading, _ in series if self.values(heading)[row] > 0]
+            examples = {name_and_units(heading)[1]: f"'{heading}'" for heading in found}
+            return (
+                f"its taxa are in different units, as {listing(examples.values())} are. Give all of "
+                "a sample as counts, or all as percentages"
+            )
+
+        self.table.require(complete.sum(axis=0) > 0, mixture)
+        chosen = np.array(choices, object)[complete.argmax(axis=0)]
+        if twice:
+            used = listing(units or "no stated units" for units in dict.fromkeys(chosen))
+            notes.tell(
+                f"{self.table.name}: of a taxon's series in several units, that in {used} is used."
+            )
+        return replace(self, units=chosen)
+
     def amounts(self, keys: Sequence[str]) -> Floats:
         """(sample, taxon); an empty cell is none, and so is a taxon that the table lacks."""
         amounts = np.zeros((len(self.table), len(keys)))
@@ -118,19 +167,32 @@ class PollenTable:
         self.table.require(
             amounts >= 0, lambda _: f"{heading} is negative. Give counts or percentages"
         )
-        return amounts
+        return (
+            amounts if self.units is None else amounts * (self.units == name_and_units(heading)[1])
+        )
 
 
-def _taxa(headings: Sequence[str], where: str, notes: Notes) -> dict[str, list[str]]:
-    """Columns of one heading add up. Of two spellings, which may be counts and percentages, one is used."""
-    repeats: dict[str, list[str]] = {}
+def _taxa(headings: Sequence[str], table: Table, notes: Notes) -> dict[str, list[str]]:
+    """Series of one name and unit add up. If a sample has two spellings of one, the last is used."""
+    repeats: dict[tuple[str, str], list[str]] = {}
     for heading in filter(is_taxon, headings):
-        repeats.setdefault(re.sub(r" #\d+$", "", heading), []).append(heading)
+        repeats.setdefault(name_and_units(heading), []).append(heading)
+
+    def filled(columns: list[str]) -> Bools:
+        return np.any([as_column(table.others[heading]).codes > 0 for heading in columns], axis=0)
+
+    series: dict[tuple[str, str], list[str]] = {}
+    for (name, units), columns in repeats.items():
+        own = series.setdefault((taxon_key(name), units), [])
+        if own and (filled(own) & filled(columns)).any():
+            notes.warn(
+                f"{table.name}: '{own[0]}' and '{columns[0]}' are one taxon. The last is used."
+            )
+            own.clear()
+        own.extend(columns)
+        if len(own) > 1:
+            notes.tell(f"{table.name}: the {len(own)} series of {name} were added up.")
     taxa: dict[str, list[str]] = {}
-    for name, columns in repeats.items():
-        if (key := taxon_key(name)) in taxa:
-            notes.warn(f"{where}: '{taxa[key][0]}' and '{name}' are one taxon. The last is used.")
-        if len(columns) > 1:
-            notes.tell(f"{where}: the {len(columns)} series of {name} were added up.")
-        taxa[key] = columns
+    for (key, _), columns in series.items():
+        taxa.setdefault(key, []).extend(columns)
     return taxa

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, listing
-from paleocloud.readers.pollen.taxa import DESCRIPTORS, are_counts
+from paleocloud.readers.pollen.taxa import DESCRIPTORS, are_counts, taxon_heading
 from paleocloud.readers.tables.body import doubt_long_rows, read_body
+from paleocloud.readers.tables.cells import is_number
 from paleocloud.readers.tables.column import Column
 from paleocloud.readers.tables.header import Aliases, Rows, heading_key, match_columns
 from paleocloud.readers.tables.table import Table, table_of_columns
@@ -23,7 +24,7 @@ _LABELS: Aliases = {
     **DESCRIPTORS,
 }
 _CHRONOLOGY_UNITS = re.compile(r"years? (BP|AD)", re.IGNORECASE)
-_NO_SAMPLE = re.compile("(remark|note|comment|total|sum)s?|mean|average")
+NO_SAMPLE = re.compile("(remark|note|comment|total|sum)s?|mean|average")
 _AGE_IN_RANGE = re.compile(r"[^/]*/([^/]*)/[^/]*")
 
 
@@ -44,10 +45,19 @@ def is_turned(head: Head, required: Sequence[str], known: Aliases) -> bool:
     return any(re.match(r"-?\d", cell) for row in levels for cell in row[1:2])
 
 
+def _below_titles(head: Head) -> int:
+    """The first row with a number, or with words in most columns. A title may spill into a few."""
+    beside = [list(filter(None, row[1:])) for _, row in head]
+    most = max(map(len, beside))
+    return next(
+        (i for i, row in enumerate(beside) if 2 * len(row) > most or any(map(is_number, row))), 0
+    )
+
+
 def turned(head: Head, rest: Rows, name: str, known: Aliases, notes: Notes) -> Table:
     """The table with a row a sample. Samples with places of their own are named by the header."""
     described = [i for i, (_, row) in enumerate(head[:5]) if _labels(row)]
-    start = (described or [i for i, (_, row) in enumerate(head) if any(row[1:])] or [0])[0]
+    start = described[0] if described else _below_titles(head)
     header = head[start][1]
     labels = _labels(header) or {"name": 0}
     if not any(header[max(labels.values()) + 1 :]):  # Tilia's samples need have no names
@@ -56,7 +66,7 @@ def turned(head: Head, rest: Rows, name: str, known: Aliases, notes: Notes) -> T
     notes.extend(Notes(warnings=doubt_long_rows(body, header, name)))
     samples = np.flatnonzero(body.codes.any(axis=0))
     samples = samples[samples > max(labels.values())]
-    if idle := [i for i in samples if _NO_SAMPLE.fullmatch(heading_key(header[i]))]:
+    if idle := [i for i in samples if NO_SAMPLE.fullmatch(heading_key(header[i]))]:
         notes.tell(f"{name}: columns not used: {listing(header[i] for i in idle)}.")
         samples = np.setdiff1d(samples, idle)
     if not samples.size:
@@ -75,8 +85,10 @@ def turned(head: Head, rest: Rows, name: str, known: Aliases, notes: Notes) -> T
         ):
             ages = [match[1] if (match := _AGE_IN_RANGE.fullmatch(c)) else c for c in cells]
             columns.append((f"age: {label} ({about.get('units') or label})", ages))
-        elif match_columns([label], known) or (count and not code.startswith("#")):
+        elif match_columns([label], known):
             columns.append((label, cells))
+        elif count and not code.startswith("#"):
+            columns.append((taxon_heading(label, about), cells))
         else:
             left.append(label)
     if left:
