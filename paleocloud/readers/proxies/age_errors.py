@@ -62,7 +62,7 @@ def _of_another_time(offer: Offer, heading: str, times: list[str]) -> bool:
 
 def time_bounds(offer: Offer, free: list[str], times: list[str]) -> dict[str, str]:
     """A pair of columns that name a time, or that follow one of `times` and name nothing."""
-    ends = {h: end for h in free if (end := end_of(offer, h)) and offer.is_numeric(h)}
+    ends = {h: end for h in free if (end := end_of(offer, h))}
 
     def follows_time(heading: str) -> bool:
         before = list(offer.units)[: list(offer.units).index(heading)]
@@ -99,7 +99,10 @@ def age_error(
     The time column's t is the year `origin` + `step`·t, and so is a bound's unless it says otherwise.
     """
     labels = {role: offer.described(headings[role]) for role in given}
-    lengths = {role: ages.years_per_unit(label) or abs(step) for role, label in labels.items()}
+    lengths = {
+        role: np.asarray(ages.years_per_unit(label) or np.abs(step))
+        for role, label in labels.items()
+    }
     if "age_sd" in given:
         errors, label = given["age_sd"], labels["age_sd"]
         require(~(errors < 0), lambda i: f"{label} {errors[i]:g} is negative. Correct it")

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from paleocloud.messages import InputError, Notes, suggestion
 from paleocloud.readers.proxies.age_errors import end_of, time_bounds, time_errors
-from paleocloud.readers.proxies.dated_rows import is_date_heading, is_part_of_date
 from paleocloud.readers.proxies.error_words import unnumbered
 from paleocloud.readers.proxies.headings import (
     TIMES,
     Offer,
+    is_date_heading,
     is_radiocarbon,
     quoted,
     stem,
@@ -43,7 +43,7 @@ LABELS = {
     "variable": ("variable_name", "parameter", "quantity"),
     "archive": ("archive_type",),
     "direction": ("interp_direction",),
-    "species": ("species_name", "taxon", "taxon_name", "foram_species", "sensor_species", "foram"),
+    "species": ("species_name", "taxon", "taxon_name", "foram_species", "sensor_species"),
     "material": ("measurement_material", "material_analysed", "material_analyzed"),
     "datum": (),
     "cleaning": (),
@@ -77,7 +77,7 @@ def labels(offer: Offer, asked: Mapping[str, str]) -> dict[str, str]:
     free = tuple(heading for heading in offer.units if heading not in chosen.values())
     by_role = dict(_labels_among(free))
     # 'Proxy' also heads the measurements themselves, and 'Time scale' the ages.
-    for role in ("proxy_type", "variable", "age_type", "species", "material"):
+    for role in ("proxy_type", "variable", "age_type", "material"):
         if role in by_role and offer.is_numeric(by_role[role]):
             del by_role[role]
     if "name" in asked:  # the study has said what a record is
@@ -116,7 +116,8 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
     dated = [h for h in dated if h not in radiocarbon]
     if not dated and (ends := list(time_bounds(offer, free, []).values())):
         return {time_role(ends[0]): ends[0], "bottom": ends[1]}
-    if not dated and (dates := list(filter(is_date_heading, free))):
+    # Beside a date, a time that is no number is that of the day.
+    if (dates := list(filter(is_date_heading, free))) and not any(map(offer.is_numeric, dated)):
         return {"time": offer.one("age", dates, notes)}
     if not dated and radiocarbon:
         raise InputError(
@@ -146,7 +147,7 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
 def _value(offer: Offer, free: list[str], notes: Notes) -> str:
     if named := [h for h in free if _key(h) == "value" and not offer.is_error(h)]:
         return offer.one("value", named, notes)
-    numeric = [h for h in free if offer.could_be_value(h) and not is_part_of_date(h)]
+    numeric = [h for h in free if offer.could_be_value(h)]
     central = [h for h in numeric if {"mean", "median"} & set(stem(h)[-1:])]
     warm = [h for h in numeric if offer.is_temperature(h)]
     oxygen = [h for h in numeric if re.search("[dδ]18O", h, re.IGNORECASE)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError
+from paleocloud.readers.proxies.headings import is_date_heading
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.column import as_column, texts_of
 from paleocloud.readers.tables.dates import read_dates
@@ -17,14 +18,6 @@ from paleocloud.readers.tables.table import Table
 _DATE = re.compile(r"\w{1,9}([-/., ]+\w{1,9}){1,2}([T ]\d\d?:.*)?")
 _PACKED_DATE = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])([0-3]\d)?")
 _DAYS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-
-
-def is_date_heading(heading: str) -> bool:
-    return heading_key(heading) in ("date", "dates", "datetime", "timestamp")
-
-
-def is_part_of_date(heading: str) -> bool:
-    return is_date_heading(heading) or heading_key(heading) in ("month", "day")
 
 
 def holds_dates(table: Table, role: str) -> bool:

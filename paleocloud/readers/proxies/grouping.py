@@ -1,6 +1,7 @@
 """The rows of a table gathered into records, with what its columns say of each."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import Notes
-from paleocloud.readers.proxies.headings import Offer
+from paleocloud.readers.proxies.headings import Offer, quoted
 from paleocloud.readers.proxies.materials import headed, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
 from paleocloud.readers.proxies.samples import offer_of
@@ -21,7 +22,7 @@ from paleocloud.readers.tables.table import Table
 
 AXES = ("lat", "lon")
 _APART = ("variable", "proxy_type", "species", "material", "season")
-_BASELINES = {"": "", "abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
+_BASELINES = {"abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
 _LENGTH = re.compile(r"\d+[A-Z]?")
 _LEAST_SERIES = 3  # samples; a label with fewer is of a sample and not of a series
 _SHARED = ("units", "archive", "datum")
@@ -67,7 +68,7 @@ def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
         names = [
             f"{place} {mark}".strip() for place, mark in zip(places, core(firsts), strict=True)
         ]
-    said = _said(table, codes, firsts)
+    said = _said(table, codes, firsts, notes)
     records = [
         _described(
             replace(
@@ -171,15 +172,11 @@ def _is_raw(table: Table, whole: Record) -> Bools:
     return raw & (whole.quantity != TEMPERATURE)
 
 
-def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
+def _said(table: Table, codes: Ints, firsts: Ints, notes: Notes) -> dict[str, np.ndarray]:
     """What each describing column says of each record."""
     said = {key: _one_word(table, key, codes) for key in (*_APART, *_SHARED) if key in table}
     if "datum" in said:
-        kinds = np.array([word.lower()[:3] for word in said.pop("datum")])
-        if set(kinds) <= set(_BASELINES):  # and not a geodetic datum
-            said["baseline"] = np.array([_BASELINES[kind] for kind in kinds])
-            # Where the absolute ones are marked too, a blank one may be either.
-            said["offset"] = (kinds != "abs") & ((kinds != "") | ("abs" in kinds))
+        said |= _baselines(said.pop("datum"), table.name, notes)
     if "direction" in table and table.parse("direction", _is_direction).any():
         total = np.bincount(codes, table.parse("direction", direction_of))
         said["direction"] = np.sign(total).astype(int)
@@ -187,6 +184,21 @@ def _said(table: Table, codes: Ints, firsts: Ints) -> dict[str, np.ndarray]:
         if key in table:
             said[key] = table.parse(key, _cleaning if key == "cleaning" else _number)[firsts]
     return said
+
+
+def _baselines(datums: np.ndarray, where: str, notes: Notes) -> dict[str, np.ndarray]:
+    """Each record's baseline and whether it has an offset, unless the datums are geodetic ones."""
+    kinds = [unicodedata.normalize("NFKC", datum).lower()[:3] for datum in datums]
+    baseline = np.array([_BASELINES.get(kind, "") for kind in kinds])
+    if not any(baseline):
+        return {}
+    if unknown := dict.fromkeys(datums[(baseline == "") & (datums != "")]):
+        notes.warn(
+            f"{where}: the datum {quoted(list(unknown))} is neither abs nor anom, and counts as blank."
+        )
+    # Where the absolute ones are marked too, a blank one may be either.
+    offset = (baseline == "anomaly") | ((baseline == "") & ("absolute" in baseline))
+    return {"baseline": baseline, "offset": offset}
 
 
 def _is_direction(cell: str) -> bool:

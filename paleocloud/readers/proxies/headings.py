@@ -17,6 +17,7 @@ from paleocloud.readers.proxies.error_words import (
     stem,
 )
 from paleocloud.readers.proxies.records import TEMPERATURE
+from paleocloud.readers.tables.header import heading_key
 
 TIMES = ("year", "age", "time")
 _TIME = re.compile(
@@ -134,7 +135,9 @@ class Offer:
         dated = self.about_time(heading) and (self.is_time(heading) or not self.is_celsius(heading))
         spoken_for = self.is_error(heading) or self.side(heading) or self.is_extreme(heading)
         idle = any(map(_NO_VALUE.fullmatch, set(self.said(heading)) - self._excused(heading)))
-        return not (dated or spoken_for or idle) and self.is_numeric(heading)
+        return not (dated or spoken_for or idle or is_part_of_date(heading)) and self.is_numeric(
+            heading
+        )
 
     def agree_in_units(self, first: str, second: str) -> bool | None:
         """None if either states none."""
@@ -206,6 +209,14 @@ class Offer:
 
 def is_time_heading(heading: str) -> bool:
     return Offer("", {heading: ""}, bool).is_time(heading)
+
+
+def is_date_heading(heading: str) -> bool:
+    return heading_key(heading) in ("date", "dates", "datetime", "timestamp")
+
+
+def is_part_of_date(heading: str) -> bool:
+    return is_date_heading(heading) or heading_key(heading) in ("month", "day")
 
 
 def quoted(headings: list[str]) -> str:

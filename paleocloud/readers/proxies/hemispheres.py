@@ -47,7 +47,7 @@ def _holds(table: Table, heading: str, letters: str) -> bool:
 
 
 def _signed(table: Table, axis: str) -> Table:
-    key, (positive, negative) = f"{axis}_hemisphere", _LETTERS[axis]
+    key, positive, negative = f"{axis}_hemisphere", _LETTERS[axis][0], _LETTERS[axis][1]
     degrees = table.parse(axis, partial(cells.coordinate, hemispheres=_LETTERS[axis]))
     letters = table.parse(key, _letter)
     table.require(

@@ -9,8 +9,7 @@ import pandas as pd
 
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.proxies.columns import labels
-from paleocloud.readers.proxies.dated_rows import is_part_of_date
-from paleocloud.readers.proxies.headings import TIMES, Offer
+from paleocloud.readers.proxies.headings import TIMES, Offer, is_part_of_date
 from paleocloud.readers.proxies.hemispheres import with_signs
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.proxies.samples import offer_of

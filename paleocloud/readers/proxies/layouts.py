@@ -7,9 +7,8 @@ from functools import partial
 import pandas as pd
 
 from paleocloud.messages import InputError, Notes
-from paleocloud.readers.proxies.dated_rows import is_date_heading
 from paleocloud.readers.proxies.grouping import AXES
-from paleocloud.readers.proxies.headings import is_time_heading
+from paleocloud.readers.proxies.headings import is_date_heading, is_time_heading
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.proxies.wide import from_wide, label_column
 from paleocloud.readers.tables import cells, text, workbook

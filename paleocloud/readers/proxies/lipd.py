@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from paleocloud.messages import InputError, Notes, listing
+from paleocloud.readers.ages import PRESENT
 from paleocloud.readers.proxies.age_ensemble import with_ensemble
 from paleocloud.readers.proxies.compilations import Compilations, flag
 from paleocloud.readers.proxies.error_words import sigmas
@@ -35,8 +36,11 @@ from paleocloud.readers.proxies.records import (
 )
 from paleocloud.readers.proxies.samples import read_samples, whole_record
 from paleocloud.readers.proxies.side_by_side import linked_time
+from paleocloud.readers.proxies.times import read_times
 from paleocloud.readers.tables import cells
 from paleocloud.readers.tables.header import distinct
+
+_SAME_TIME_YEARS = 0.01  # the rounding of a time that is given to the month or day
 
 
 def read_lipd(file: LipdFile, flags: Compilations, options: Options, notes: Notes) -> Reading:
@@ -105,9 +109,8 @@ def _place(geo: Json, name: str) -> tuple[float, float]:
 def _record(column: LipdColumn, name: str, options: Options, notes: Notes) -> Record:
     about, climate, offer = column.about, column.climate, column.offer
     named = {**options.columns, "value": column.heading}
-    time, error = column.linked("hasTimeTsid"), column.linked("hasUncertainty")
-    if time and offer.is_time(time) and not named.keys() & TIMES:
-        time = linked_time(offer, time, column.heading, notes)
+    error = column.linked("hasUncertainty")
+    if not named.keys() & TIMES and (time := _linked_time(column, options, notes)):
         named["year" if time_role(time) == "year" else "age"] = time
     if error and offer.is_error(error) and not named.keys() & {"sd", "lower", "upper"}:
         named["sd"] = error
@@ -135,6 +138,33 @@ def _record(column: LipdColumn, name: str, options: Options, notes: Notes) -> Re
             record.implied, offset=bool(anomaly), baseline=baseline, may_repeat=True, season=general
         ),
     )
+
+
+def _linked_time(column: LipdColumn, options: Options, notes: Notes) -> str | None:
+    """The time that a column links to, or the table's first if that tells the same years."""
+    offer, time = column.offer, column.linked("hasTimeTsid")
+    if not time or not offer.is_time(time):
+        return None
+    time = linked_time(offer, time, column.heading, notes)
+    first = next((heading for heading in column.metadata if heading.lower() in TIMES), time)
+    if first == time:
+        return time
+
+    def ages_under(heading: str) -> np.ndarray:
+        table = column.table.using({time_role(heading): heading})
+        return PRESENT - read_times(table, offer, options.time_units, Notes()).year
+
+    with contextlib.suppress(InputError):
+        linked, plain = ages_under(time), ages_under(first)
+        if np.allclose(linked, plain, rtol=0, atol=_SAME_TIME_YEARS, equal_nan=True):
+            return first
+        if np.allclose(1000 * linked, plain, rtol=0, atol=1, equal_nan=True):
+            notes.tell(
+                f"{offer.where}: '{column.heading}' links to '{offer.label(time)}', which can only "
+                f"be '{first}' in thousands of years. '{first}' was used."
+            )
+            return first
+    return time
 
 
 def _material(about: Json) -> str:

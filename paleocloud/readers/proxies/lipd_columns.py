@@ -168,18 +168,16 @@ def side_series(chosen: list[LipdColumn], flags: Compilations) -> list[LipdColum
     """
 
     def is_aside(column: LipdColumn) -> bool:
-        holders = flags.accepting(column.about)
-        followed = {flags.leading} if flags.leading in holders else holders
-        marks = primary_marks(column.about)
-        if own := [
-            marks.get(name.lower()) for name in filter(None, followed) if name.lower() in marks
-        ]:
-            return len(own) == len(followed) and not any(own)
+        marks, holders = primary_marks(column.about), flags.accepting(column.about)
+        if flags.leading in holders:
+            holders = {name for name in holders if name == flags.leading}
+        verdicts = {marks.get(name.lower()) for name in holders}
+        if verdicts - {None}:
+            return verdicts == {False}
+        general = [key for key in marks if not (key and holders)]
         return any(
-            not mark
-            and not (key and followed)
-            and any(primary_marks(c.about).get(key) for c in chosen)
-            for key, mark in marks.items()
+            not marks[key] and any(primary_marks(other.about).get(key) for other in chosen)
+            for key in general
         )
 
     return list(filter(is_aside, chosen))

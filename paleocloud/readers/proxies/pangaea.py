@@ -156,7 +156,7 @@ def _placed(
         )
     if len(events) == 1:
         ((label, (lat, lon)),) = events.items()
-        return group_rows(at_one_site(table, label, lat, lon), whole, notes)
+        return group_rows(at_one_site(table, label or table.name, lat, lon), whole, notes)
     if "name" not in table:
         raise InputError(
             f"{table.name}: no column says which of the events {listing(events)} a row is from. "

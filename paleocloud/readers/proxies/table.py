@@ -20,6 +20,8 @@ def tidy_records(table: Table, source: str, options: Options, notes: Notes) -> R
     offer = offer_of(table)
     table, samples = read_samples(table, offer, options, notes)
     unused = [heading for heading in table.others if heading not in table.headings.values()]
+    if (samples.year % 1 > 0).any():  # a month and a day have then placed the samples
+        unused = [heading for heading in unused if heading_key(heading) not in ("month", "day")]
     if "name" in table and table.headings["name"].lower() != "name":
         notes.tell(f"{table.name}: records are named by '{table.headings['name']}'.")
     if unused:

@@ -10,7 +10,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers import ages
 from paleocloud.readers.proxies import dated_rows
 from paleocloud.readers.proxies.age_errors import AGE_ERRORS, age_error
-from paleocloud.readers.proxies.headings import TIMES, Offer, is_radiocarbon, stem
+from paleocloud.readers.proxies.headings import TIMES, Offer, is_date_heading, is_radiocarbon, stem
 from paleocloud.readers.proxies.markers import numbers, without_markers
 from paleocloud.readers.tables.table import Table
 
@@ -65,13 +65,7 @@ def read_times(table: Table, offer: Offer, time_units: str | None, notes: Notes)
     if "bottom" in table:
         year = (year + np.round(first.origin + first.step * table.numbers("bottom"), 6)) / 2
         rule = f"time midway between '{table.headings['bottom']}' and {first.rule}"
-    given = {
-        role: without_markers(
-            numbers(table, role), role if role == "age_sd" else "year", heading, offer, notes
-        )
-        for role, heading in table.headings.items()
-        if role in AGE_ERRORS
-    }
+    given = _age_errors(table, offer, notes)
     if not given:
         return Times(first.scale.counts, year, np.full(len(table), np.nan), rule)
     dating = first if "age_lower" in given and "year" in stem(table.headings["age_lower"]) else last
@@ -81,6 +75,22 @@ def read_times(table: Table, offer: Offer, time_units: str | None, notes: Notes)
     return Times(first.scale.counts, year, age_sd, rule + error_rule)
 
 
+def _age_errors(table: Table, offer: Offer, notes: Notes) -> dict[str, Floats]:
+    """The numbers of whichever of AGE_ERRORS the table has. Bounds that are no numbers are passed over."""
+    given = {}
+    for role in filter(table.__contains__, AGE_ERRORS):
+        try:
+            values = numbers(table, role)
+        except InputError as error:
+            if role == "age_sd":
+                raise
+            notes.warn(f"{error} Until then, the age's bounds give no age error.")
+            return {}
+        kind = role if role == "age_sd" else "year"  # a bound, unlike an error, may be negative
+        given[role] = without_markers(values, kind, table.headings[role], offer, notes)
+    return given
+
+
 def _column(table: Table, role: str, offer: Offer, asked: str | None, notes: Notes) -> _Column:
     heading = table.headings[role]
     label, codes = offer.label(heading), np.zeros(len(table), np.int8)
@@ -88,7 +98,7 @@ def _column(table: Table, role: str, offer: Offer, asked: str | None, notes: Not
         scale = ages.SCALES["CE"]
         year = dated_rows.years_of_dates(table, role)
         return _Column(year, scale, [scale], codes, f"'{heading}', as dates")
-    if role == "time" and dated_rows.is_date_heading(heading) and not asked:
+    if role == "time" and is_date_heading(heading) and not asked:
         _require_scale(label, table.name)
     stated, codes = _scales_by_row(table, role, label, asked, notes)
     usual = None if all(stated) else ages.find_scale(label, role, asked, table.name, notes)

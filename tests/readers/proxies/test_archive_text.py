@@ -10,7 +10,9 @@ from tests.readers.proxies.synthetic_files import csv, noaa, pangaea
 from tests.readers.proxies.test_columns import AGES, SD, SEEDED, SST
 
 COLUMNS = [("age", "ka", AGES / 1000), ("SST", "degC", SST), ("SST_err", "degC", SD)]
-BANNER = "A core\n-----\n   World Data Center for Paleoclimatology, Boulder\nNAME OF DATA SET: A core\n"
+BANNER = (
+    "A core\n-----\n   World Data Center for Paleoclimatology, Boulder\nNAME OF DATA SET: A core\n"
+)
 
 
 def assert_as_written(proxies):
@@ -43,7 +45,9 @@ def test_noaas_edges_are_known_in_any_spelling(read, spelling):
 
 @pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?", "#####", '"#N/A"'])
 def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(read, error):
-    assert_as_written(read(noaa([("depth", "cm", [30, error, 10]), *COLUMNS]) + "#NA values: none\n"))
+    assert_as_written(
+        read(noaa([("depth", "cm", [30, error, 10]), *COLUMNS]) + "#NA values: none\n")
+    )
 
 
 def test_a_heading_unlike_its_short_name_keeps_its_description(read):
@@ -60,3 +64,11 @@ def test_noaas_free_text_is_named_unless_a_sound_table_follows(read):
         with pytest.raises(InputError, match=r"older free-text format.*CSV"):
             read(BANNER + table)
     assert_as_written(read(BANNER + csv(COLUMNS)))
+
+
+@pytest.mark.parametrize("write", [noaa, pangaea])
+def test_a_title_above_the_header_is_passed_over(read, write):
+    *description, header, first, second, third = write(COLUMNS).splitlines()
+    assert_as_written(
+        read("\n".join([*description, "Table 2, revised", header, first, second, third]))
+    )

@@ -86,7 +86,9 @@ def test_a_record_of_impossible_temperatures_is_left_out(read, write, shift, sli
 
 def test_what_is_impossible_depends_on_the_units(read):
     for units, values in (("K", [288, 290, 3000]), ("K", [-2, 1, 120]), ("°F", [95, 100, 200])):
-        assert read(csv([AGE, ("value", "", values)]), units=units).value.values.tolist() == values[:2]
+        assert (
+            read(csv([AGE, ("value", "", values)]), units=units).value.values.tolist() == values[:2]
+        )
     assert read(csv([AGE, ("temperature", "", SST + 273)])).sizes["sample"] == 3
     assert "have no units" in read.notes.warnings[0]
 
@@ -133,3 +135,9 @@ def test_a_material_does_not_divide_temperatures_or_records_from_land(read):
 def test_raw_values_of_two_species_are_two_records_whatever_their_times(read):
     species = ("species", "", ["ruber", "ruber", "Uvigerina"])
     assert names(read(csv([AGE, D18O, species]))) == ["core ruber", "core Uvigerina"]
+
+
+def test_one_unknown_datum_does_not_void_the_others(read):
+    proxies = read("name,lat,lon,value,datum\na,1,2,3,abs\nb,2,3,4,anom\nc,3,4,5,unsure\n")
+    assert proxies.offset.values.tolist() == [False, True, True]
+    assert "'unsure' is neither" in read.notes.warnings[0]

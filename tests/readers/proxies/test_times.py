@@ -33,7 +33,9 @@ RANGES = [
 @pytest.mark.parametrize("bounds", RANGES, ids=lambda bounds: bounds[0][0])
 def test_an_age_models_bounds_give_the_age_error(read, write, bounds):
     proxies = read(write([AGE, *bounds, WARMTH, ("sd", "degC", SD)]))
-    np.testing.assert_allclose([1950 - proxies.year, proxies.age_sd, proxies.sd], [AGES, AGE_SD, SD])
+    np.testing.assert_allclose(
+        [1950 - proxies.year, proxies.age_sd, proxies.sd], [AGES, AGE_SD, SD]
+    )
 
 
 @pytest.mark.parametrize("bounds", [RANGES[0], RANGES[2]])
@@ -106,7 +108,10 @@ def test_a_lipd_link_yields_only_to_a_namesake_filled_in_the_same_rows(read):
     years = [("year", "AD", [1990, 1980, 1970]), first, second]
     whole = read(lipd([*years, (*WARMTH, {"hasTimeTsid": "a"})]))
     short = read(lipd([*years, ("SST", "degC", [1, 2, "nan"], {"hasTimeTsid": "a"})]))
-    assert (list(1950 - whole.year.values), list(1950 - short.year.values)) == (list(AGES), [70, 60])
+    assert (list(1950 - whole.year.values), list(1950 - short.year.values)) == (
+        list(AGES),
+        [70, 60],
+    )
     assert "links to the time 'age'" in read.notes.warnings[0]
 
 
@@ -117,7 +122,12 @@ MIDDAYS = [1901 + 30.5 / 31 / 12, 1901.25 + 0.5 / 30 / 12, 1904 - 0.5 / 31 / 12]
 @FORMATS
 @pytest.mark.parametrize(
     ("heading", "form"),
-    [("date", "%Y-%m-%d"), ("Date/Time", "%Y-%m-%dT12:00"), ("time", "%d.%m.%Y"), ("DATE", "%Y%m%d")],
+    [
+        ("date", "%Y-%m-%d"),
+        ("Date/Time", "%Y-%m-%dT12:00"),
+        ("time", "%d.%m.%Y"),
+        ("DATE", "%Y%m%d"),
+    ],
 )
 def test_a_date_is_the_middle_of_its_day(read, write, heading, form):
     proxies = read(write([(heading, "", list(DAYS.strftime(form))), ("Sr/Ca", "", SST)]))
@@ -175,3 +185,21 @@ def test_numbered_columns_are_times_only_with_a_scale_and_without_a_value(read):
     with pytest.raises(InputError, match=r"a column for each time.*time_units"):
         read("lat,lon,1000,2000\n1,2,14,16\n")
     assert read("lat,lon,SST,1,2\n1,2,15,14,16\n").value.values.tolist() == [15]
+
+
+def test_a_linked_age_that_is_the_year_in_thousands_is_mislabelled(read):
+    times = [("year", "AD", 1950 - AGES), ("age", "yr BP", AGES / 1000, {"TSid": "a"})]
+    proxies = read(lipd([*times, (*WARMTH, {"hasTimeTsid": "a"})]))
+    np.testing.assert_array_equal(proxies.year, 1950 - AGES)
+    assert any("in thousands of years" in text for text in read.notes.read)
+
+
+def test_bounds_that_are_no_numbers_cost_only_the_age_error(read):
+    bounds = [("age min", "", AGES - 90), ("age max", "", [">4000", 2100, 1100])]
+    assert read(csv([AGE, *bounds, WARMTH])).age_sd.isnull().all()
+    assert "'>4000' is not a number" in read.notes.warnings[0]
+
+
+def test_the_time_of_day_does_not_hide_the_date(read):
+    times = [("Date", "", list(DAYS.strftime("%Y-%m-%d"))), ("Time", "", ["12:00"] * 3)]
+    np.testing.assert_allclose(read(csv([*times, WARMTH])).year, MIDDAYS, rtol=0, atol=1e-6)
