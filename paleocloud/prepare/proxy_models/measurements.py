@@ -91,18 +91,15 @@ def measurement(
         return Measurement(proxy, name)
     if proxy not in IN_SHELLS:  # lipids are extracted from bulk sediment, whatever made them
         material, problem = "unstated", ""
-    if (other := _other_archive(proxy, archive, material)) or (
-        material not in ("benthic", "water")
-        and (other := _other_quantity(proxy, [quantity, proxy_type], units))
-    ):
+    other = _other_archive(proxy, archive, material)
+    if material not in ("benthic", "water"):
+        other = other or _other_quantity(proxy, [quantity, proxy_type], units)
+    # Many archives hold δ18O, so it must be said to come from the sea floor or a foraminifer.
+    of_foraminifera = re.search("foram|delo", f"{proxy_type} {species} {quantity}".lower())
+    if proxy == D18O and material == "unstated" and not (archive or of_foraminifera):
+        other = "its δ18O names no archive or species, and so may be of any material"
+    if other:
         material, problem = "other", other
-    if (
-        proxy == D18O
-        and material == "unstated"
-        and not (archive or said or "delo" in proxy_type.lower())
-    ):
-        material = "other"
-        problem = "its δ18O names no archive or species, and so may be of any material"
     return Measurement(proxy, name, material, problem)
 
 
@@ -131,14 +128,13 @@ def _material(proxy: str, said: list[str], archive: str, units: str) -> tuple[st
     found = [foraminifera.planktic_species(words, _NEUTRAL.fullmatch) for words in statements]
     if epithets := set().union(*found):
         return "planktic", foraminifera.AND.join(sorted(epithets)), ""
-    if "plank" in text and not any(map(_BINOMIAL.search, said)):
+    # Beside 'planktic foraminifera', other words are remarks unless they name a species.
+    remarks = "foram" in text and not any(map(_BINOMIAL.search, said))
+    if "plank" in text and (remarks or not telling):
         return "planktic", "", ""
     if telling:
-        return (
-            "unknown",
-            stated,
-            f"no {proxy} model is known for the species or material '{stated}'",
-        )
+        problem = f"no {proxy} model is known for the species or material '{stated}'"
+        return "unknown", stated, problem
     return "unstated", "", ""
 
 

@@ -47,9 +47,8 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
     measured = np.array([measurement(*words) for words in labels], object)
     kinds = np.array([each.proxy for each in measured], object)
     models = _custom_models(spec.models, kinds, proxies["proxy_type"].values, notes)
-    raw = _is_raw(proxies, measured) & np.isin(
-        kinds, [*marine.LIMITS, *(kind for kind, _ in models)]
-    )
+    modelled = [*marine.LIMITS, *(kind for kind, _ in models)]
+    raw = _is_raw(proxies, measured) & np.isin(kinds, modelled)
     _doubt_temperatures(proxies, measured, raw, spec, notes)
     if not raw.any():
         return proxies
@@ -109,12 +108,10 @@ def _doubt_temperatures(
 ) -> None:
     """Point out records that pass as surface temperatures, though they look like something else."""
     names, of_record = proxies["record"].values, proxies["of_record"].values
-    if deep := [
-        n for n, m in zip(names[~raw], measured[~raw], strict=True) if m.material == "benthic"
-    ]:
+    if (deep := ~raw & [each.material == "benthic" for each in measured]).any():
         notes.warn(
-            f"Proxies: the temperatures of benthic shells are those of the sea floor: "
-            f"{listing(deep, _MOST_NAMED)}. Unless the field's are too, leave them out with "
+            "Proxies: the temperatures of benthic shells are those of the sea floor: "
+            f"{listing(names[deep], _MOST_NAMED)}. Unless the field's are too, leave them out with "
             "proxies.exclude."
         )
     assumed = ~raw & (proxies["quantity"].values != "temperature")
