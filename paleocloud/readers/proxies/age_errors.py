@@ -1,7 +1,7 @@
 """Which columns hold the error of a sample's time, and how they become 1σ in years."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -49,34 +49,48 @@ def time_errors(offer: Offer, chosen: Mapping[str, str]) -> dict[str, str]:
     if candidates:
         return {"age_sd": candidates[0]}
     if "bottom" in chosen:
-        return time_bounds(offer, [times[0], chosen["bottom"]], [])
-    return time_bounds(offer, free, times)
+        return time_bounds(offer, [times[0], chosen["bottom"]])
+    return time_bounds(offer, free, times, chosen["value"])
 
 
-def _of_another_time(offer: Offer, heading: str, times: list[str]) -> bool:
+def _of_another_time(offer: Offer, heading: str, times: Sequence[str]) -> bool:
     """In an archive's file, an error that follows another time column is that one's."""
     leader = offer.leader(heading) or ""
     other = leader not in times and offer.is_time(leader) and not end_of(offer, leader)
     return offer.archive and other
 
 
-def time_bounds(offer: Offer, free: list[str], times: list[str]) -> dict[str, str]:
+def time_bounds(
+    offer: Offer, free: list[str], times: Sequence[str] = (), value: str = ""
+) -> dict[str, str]:
     """A pair of columns that name a time, or that follow one of `times` and name nothing."""
-    ends = {h: end for h in free if (end := end_of(offer, h))}
+    ends, order = {h: end for h in free if (end := end_of(offer, h))}, list(offer.units)
+
+    def leader(heading: str) -> str:
+        return next((h for h in order[: order.index(heading)][::-1] if h not in ends), "")
 
     def follows_time(heading: str) -> bool:
-        before = list(offer.units)[: list(offer.units).index(heading)]
-        return next((h for h in before[::-1] if h not in ends), None) in times
+        return leader(heading) in times
 
-    def is_bare(heading: str) -> bool:
-        rest = (w for w in subject_of(heading) if not any(m.fullmatch(w) for m in _ENDS.values()))
-        return not any(rest) and offer.units_of(heading) in ("", "±")
+    def is_of_time(heading: str) -> bool:
+        if offer.about_time(heading) or heading.lower().startswith("age"):
+            return True
+        subject = [
+            w for w in subject_of(heading) if not any(m.fullmatch(w) for m in _ENDS.values())
+        ]
+        if subject or offer.units_of(heading) not in ("", "±") or not follows_time(heading):
+            return False
+        # A bare 'lower' may as well be the value's, so its size or its place must tell.
+        size, time, measured = map(offer.typical, (heading, leader(heading), value))
+        before_value = order.index(heading) < order.index(value)
+        return abs(size - time) < abs(size - measured) or (
+            before_value and are_distances(offer, [heading])
+        )
 
     bounds = [
         h
-        for h in ends
-        if (offer.about_time(h) or stem(h)[0].startswith("age") or (is_bare(h) and follows_time(h)))
-        and not (is_radiocarbon(offer.described(h)) or "reservoir" in stem(h))
+        for h in filter(is_of_time, ends)
+        if not (is_radiocarbon(offer.described(h)) or "reservoir" in stem(h))
         and not (times and _of_another_time(offer, h, times))
     ]
     bounds = list(filter(follows_time, bounds)) or bounds

@@ -114,7 +114,7 @@ def _time(offer: Offer, free: list[str], value: str, notes: Notes) -> dict[str, 
     dated = [h for h in free if offer.is_time(h)]
     radiocarbon = [h for h in dated if is_radiocarbon(offer.described(h))]
     dated = [h for h in dated if h not in radiocarbon]
-    if not dated and (ends := list(time_bounds(offer, free, []).values())):
+    if not dated and (ends := list(time_bounds(offer, free).values())):
         return {time_role(ends[0]): ends[0], "bottom": ends[1]}
     # Beside a date, a time that is no number is that of the day.
     if (dates := list(filter(is_date_heading, free))) and not any(map(offer.is_numeric, dated)):

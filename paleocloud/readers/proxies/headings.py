@@ -1,5 +1,6 @@
 """What one column is, from its heading, its units and any role that its file states."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -51,7 +52,7 @@ class Offer:
 
     In an `archive` format the first of equal candidates is taken; elsewhere the study must choose.
     `roles` are the file's words for what a column is, such as 'one standard deviation'. `filled` is
-    equal for columns that have numbers in the same rows.
+    equal for columns that have numbers in the same rows, and `typical` gives one of a column's numbers.
     """
 
     where: str
@@ -60,6 +61,7 @@ class Offer:
     archive: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)
     filled: Callable[[str], bytes] = lambda _: b""
+    typical: Callable[[str], float] = lambda _: math.nan
 
     def label(self, heading: str) -> str:
         return f"{heading} ({self.units[heading]})" if self.units.get(heading) else heading

@@ -1,6 +1,7 @@
 """A table's rows as samples: each with its value, error and time."""
 
 import itertools
+import statistics
 from collections.abc import Mapping
 from functools import cache
 
@@ -44,8 +45,12 @@ def offer_of(
         column = table.using({"column": heading})
         return column.parse("column", cells.is_missing).tobytes()
 
+    def typical(heading: str) -> float:
+        first = itertools.islice(filter(cells.is_number, table.others[heading]), _CELLS_TRIED)
+        return statistics.median([cells.number(cell, {"."}) for cell in first] or [np.nan])
+
     stated = {heading: (units or {}).get(heading, "") for heading in table.others}
-    return Offer(table.name, stated, is_numeric, archive, roles or {}, filled)
+    return Offer(table.name, stated, is_numeric, archive, roles or {}, filled, typical)
 
 
 def read_samples(

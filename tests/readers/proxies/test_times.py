@@ -203,3 +203,8 @@ def test_bounds_that_are_no_numbers_cost_only_the_age_error(read):
 def test_the_time_of_day_does_not_hide_the_date(read):
     times = [("Date", "", list(DAYS.strftime("%Y-%m-%d"))), ("Time", "", ["12:00"] * 3)]
     np.testing.assert_allclose(read(csv([*times, WARMTH])).year, MIDDAYS, rtol=0, atol=1e-6)
+
+
+def test_bare_bounds_that_enclose_the_value_are_its_own_even_after_the_age(read):
+    proxies = read(csv([AGE, ("lower", "", SST - 2 * SD), ("upper", "", SST + 2 * SD), WARMTH]))
+    np.testing.assert_allclose([proxies.sd, proxies.age_sd], [SD, SD * np.nan])
