@@ -94,13 +94,13 @@ def joined(
 
 
 def _id_heading(table: Table, named: Ints) -> str | None:
-    """The column of ids, each of which belongs to one of the `named`. A row's number is no id."""
+    """The column of ids. Most ids belong to just one of the `named`, and a row's number is none."""
     one_row_each = len(table) == 1 or not has_years(table)
     for heading in filter(lambda heading: _ID.fullmatch(heading_key(heading)), table.others):
         codes, ids = factorized(table.others[heading])
         pairs = pd.unique(named * len(table) + codes)
         owners = np.bincount(pairs % len(table))[[text != "" for text in ids]]
-        if (owners == 1).all() and (one_row_each or len(ids) < len(table)):
+        if 2 * (owners == 1).sum() > len(owners) and (one_row_each or len(ids) < len(table)):
             return heading
     return None
 

@@ -264,6 +264,12 @@ def test_ids_tell_stations_of_one_name_apart(tmp_path, files, ids):
     assert (found.values.tolist(), found.lat.values.tolist()) == ([[0, 2, 4], [1, 3, 5]], [1, 2, 3])
 
 
+def test_one_id_under_two_names_does_not_discredit_the_other_ids(read):
+    rows = ["1,A,1,2,2000,5", "2,A,3,4,2000,6", "3,B,5,6,2000,7", "3,b,5,6,2001,8"]
+    field = read("\n".join(["id,name,lat,lon,year,t", *rows]), years=(2000, 2000))
+    assert field.value.sel(station=["A (1)", "A (2)"]).values.tolist() == [[5, 6]]
+
+
 def test_a_rows_number_does_not_split_a_station(read):
     field = read("id,name,lat,lon,year,t\n1,A,1,2,2000,5\n2,A,1,2,2001,6")
     assert field.value.values.tolist() == [[5], [6]]

@@ -15,7 +15,8 @@ _WARMEST_SEA_C = 50  # well above the warmest that proxies show for the Cretaceo
 _MOST_MM_A_YEAR = 2000 * 365.25  # the wettest day on record had 1,825 mm
 _LARGEST_VALUE = 1e5  # larger numbers are fills, or regridded parts of them, in any usual units
 _TEMPERATURE = re.compile(
-    r"temperature|\b(t|temp|ts|t2m|2t|tas(min|max)?|tos|sst|sat|mat|trefht|t ?(min|max|mean|avg|[mnxg]))\b"
+    r"temperature|\b(t|temp|ts|t2m|2t|tas(min|max)?|tos|sst|sat|mat|trefht"
+    r"|t ?(min|max|mean|avg|[mnxg]))\b"
 )
 # These are given in degrees too, but have no such limits.
 _NO_TEMPERATURE = re.compile(
