@@ -34,6 +34,8 @@ CASES = {
     "pollen": (real_studies.pollen, []),
     "shakun": (real_studies.shakun, []),
     "holocene": (real_studies.holocene, []),
+    "marcott": (real_studies.marcott, []),
+    "marcott-gaussian": (real_studies.marcott, ["reconstruct.errors=gaussian"]),
     "holocene-annual": (real_studies.holocene, ["proxies.keep.season=annual"]),
 }
 

@@ -216,7 +216,7 @@ def evolution_ranks(rng, steps=4, errors=None):
         gamma, eta = rng.normal(0, 4, 2), 2 / rng.gamma(4, size=2)
         shifts, rho, nu = (
             rng.normal(gamma, np.sqrt(eta), (steps - 1, 2)),
-            3.75 * rng.gamma(25),
+            3.75 * (rng.gamma(2, 12.5) if errors and errors[0] else rng.gamma(25)),
             rng.uniform(0, 90),
         )
         members, weights = (
@@ -302,12 +302,13 @@ def with_unknown_errors(model, truth, calibrate, heavy_tails, rng):
         noise.append(np.linalg.cholesky(covariance) @ rng.standard_normal(steps))
     record, step = (x.ravel() for x in np.indices((6, steps)))
     uncertain, direct = (record == 0) & (step == 1), np.arange(6) < 5
-    actual = step + uncertain * (rng.random() < 0.4)
+    later = uncertain * (0.4 if calibrate else rng.random() < 0.4)
+    signal = (1 - later) * truth[step, cell[record]] + later * truth[step + uncertain, cell[record]]
     others = offsets[:, None] + loading * effects @ curves[shared.curve] + noise
     samples = evolution.Samples(
         cell[record],
         step,
-        truth[actual, cell[record]] * direct[record] + others.ravel(),
+        signal * direct[record] + others.ravel(),
         np.ones(len(step)),
         record,
         np.array([np.inf] * 4 + [0, 0]),

@@ -80,6 +80,15 @@ def holocene(data):
     return of_gallery("holocene", data)
 
 
+def marcott(data):
+    """In steps of 200 years."""
+    study = holocene(data) | {"name": "marcott"}
+    study["proxies"] = {"path": data / "compilations/marcott-2013.xlsx", "sd": 2}
+    study["reconstruct"] |= {"ages": [11200, 0], "step": 200}
+    del study["validate"]
+    return study
+
+
 def beside_kaufman_and_osman(result, data):
     """Global means less that of the step at 1 ka, with the published medians averaged over our steps."""
     ours = result["tas_area_mean"].to_series()

@@ -148,7 +148,7 @@ class Sampled(Section):
     chains: Count = 4
     """Markov chains."""
     draws: Annotated[Whole, Field(ge=10)] | None = None
-    """Draws kept from each; by default 1,000."""
+    """Draws kept from each; by default 1,000, or 2,000 for `space-time` with over 40 steps."""
     warmup: Count | None = None
     """Draws that each first spends on tuning; by default 200 for `time-slice`, 150 for `space-time`."""
     errors: Literal["gaussian", "student-t"] = "gaussian"

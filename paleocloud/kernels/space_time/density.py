@@ -40,7 +40,13 @@ class Density:
         boundaries = [(end.members, end.sd**2 * spectrum) for end in (model.start, model.end)]
         self._double, self._single = (
             Whitening(
-                model.lattice, model.steps, boundaries, model.patterns(), model.samples.cell, real
+                model.lattice,
+                model.steps,
+                boundaries,
+                model.patterns(),
+                model.samples.cell,
+                model.range_shape,
+                real,
             )
             for real in (np.float64, np.float32)
         )
@@ -81,8 +87,16 @@ class Density:
         return (self.d @ path + np.sqrt(total) * rng.standard_normal(path.shape[1])) / total
 
     def set_steps(self, step: Ints) -> None:
+        """Each sample is a weighted sum of some entries of the field, which start at its `first`."""
         self.step, points = step, self._double.points
-        self._entry = (step * points.size + points.of_cell).astype(np.uint32)
+        first, weights = np.arange(len(step) + 1), np.ones(len(step))
+        if self.model.averages_over_ages:
+            ages = self.model.samples.age_weights
+            first, step, weights = ages.indptr, ages.indices, ages.data
+        sample = np.repeat(np.arange(len(self.step)), np.diff(first))
+        entries = step * points.size + points.of_cell[sample]
+        weights = weights * self.errors.direct[sample]
+        self._operator = first.astype(np.uint32), entries.astype(np.uint32), weights
 
     def at_points(self) -> tuple[Floats, Ints]:
         """Give the field at some points, (step, point), and each sample's point."""
@@ -90,7 +104,7 @@ class Density:
 
     def residuals(self, whitening: Whitening | None = None) -> Floats:
         field = (whitening or self._double).at_points().ravel()
-        return _residuals(self.model.samples.value, field, self._entry, self.errors.direct)
+        return _residuals(self.model.samples.value, field, *self._operator)
 
     def likelihood(self, whitening: Whitening | None = None) -> tuple[float, Floats]:
         """Give log L at `path`, with any auxiliary variable's term, and its gradient in the path."""
@@ -98,7 +112,7 @@ class Density:
         path, points, residuals = whitening.path, whitening.points, self.residuals(whitening)
         weighted = self.errors.solve(residuals)
         grad_field = np.zeros(len(path) * points.size, path.dtype)
-        _scatter_add(weighted, grad_field, self._entry, self.errors.direct)
+        _scatter_add(weighted, grad_field, *self._operator)
         value = -float(weighted @ residuals) / 2
         grad_path = points.modes(grad_field).reshape(path.shape)
         if self.auxiliary is not None:
@@ -189,17 +203,23 @@ class Density:
 
 
 @filters.compiled
-def _residuals(values: Floats, field: Floats, entry: np.ndarray, direct: Floats) -> Floats:
-    residuals = np.empty(len(values))
+def _residuals(
+    values: Floats, field: Floats, first: Ints, entries: Ints, weights: Floats
+) -> Floats:
+    residuals = values.copy()
     for i in range(len(values)):
-        residuals[i] = values[i] - direct[i] * field[entry[i]]
+        for j in range(first[i], first[i + 1]):
+            residuals[i] -= weights[j] * field[entries[j]]
     return residuals
 
 
 @filters.compiled
-def _scatter_add(values: Floats, field: Floats, entry: np.ndarray, direct: Floats) -> None:
+def _scatter_add(
+    values: Floats, field: Floats, first: Ints, entries: Ints, weights: Floats
+) -> None:
     for i in range(len(values)):
-        field[entry[i]] += direct[i] * values[i]
+        for j in range(first[i], first[i + 1]):
+            field[entries[j]] += weights[j] * values[i]
 
 
 @filters.compiled

@@ -15,7 +15,7 @@ degrees of freedom. An unknown that is not mentioned is 1, except `share`, which
 - An `ErrorModel` adds z. Each variance component has family_weight ~ W(4), but the first is known.
 - With a `Calibration`, log((factor, share, memory) / medians) ~ N(0, I), cut off below at −5. A record
   that had no offset gets one of variance offset_sd² / (group_weight[g] offset_weight[r]), where
-  group_weight ~ W(4).
+  group_weight ~ W(4). In place of C[step[i]], a sample of uncertain age has C's mean over its steps.
 - With `heavy_tails`, error_weight ~ W(4). With a calibration too, error_weight ~ W(n₁) and
   offset_weight ~ W(n₂), where log((n − 1) / 3) ~ N(0, 1).
 

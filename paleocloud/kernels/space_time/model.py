@@ -26,7 +26,7 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.matern import Lattice
 from paleocloud.kernels.space_time.errors import ErrorModel, StatedErrors
 from paleocloud.kernels.space_time.fitted_errors import FittedErrors
-from paleocloud.kernels.space_time.parameters import Parameters
+from paleocloud.kernels.space_time.parameters import CALIBRATED_RANGE_SHAPE, RANGE_SHAPE, Parameters
 from paleocloud.kernels.space_time.samples import Samples
 
 BOUNDARY_MATERN = 75.0, 27.0  # the boundary conditions' ρ and ν, in degrees, as in §4.2.3
@@ -68,6 +68,24 @@ class Model:
         if self.error_model is None:
             return StatedErrors(self.samples)
         return FittedErrors(self.error_model, self.samples, state)
+
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.error_model and self.error_model.calibration)
+
+    @property
+    def averages_over_ages(self) -> bool:
+        """Whether a sample measures the field's mean over its possible steps, and not one of them.
+
+        If the errors are fitted, samples that choose their steps one by one can match any rough field,
+        which then explains their noise. What averaging leaves of an age error is autocorrelated down
+        a core, and so is part of the fitted AR(1) error.
+        """
+        return self.calibrated and self.samples.choices is not None
+
+    @property
+    def range_shape(self) -> float:
+        return CALIBRATED_RANGE_SHAPE if self.calibrated else RANGE_SHAPE
 
     @property
     def parameters(self) -> Parameters:

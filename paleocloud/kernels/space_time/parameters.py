@@ -5,7 +5,8 @@
     ρ / 3.75° ~ Gamma(25, 1)   χ = ν / 90° ~ Uniform(0, 1)
     λ ~ Dirichlet(½, …, ½)     for each boundary condition
 
-A normal's second argument is its variance, and a Gamma's is its rate. γ and β are conjugate, so they
+A normal's second argument is its variance, and a Gamma's is its rate. The thesis's prior all but fixes ρ,
+so with calibrated errors ρ / 3.75° ~ Gamma(2, 2/25), and the records choose. γ and β are conjugate, so they
 are integrated out and drawn afterwards. The rest make one unconstrained vector θ, in this order:
 
     shifts    μ, (change, edge)
@@ -29,6 +30,7 @@ from paleocloud.kernels.space_time.filters import compiled
 
 # These are the thesis's priors. It states that of ρ in the cells of its own grid.
 RANGE_UNIT_DEG, RANGE_SHAPE = 3.75, 25
+CALIBRATED_RANGE_SHAPE = 2  # with the same mean; 90% of this prior lies between 17° and 220°
 GAMMA_VARIANCE, ETA_SHAPE, ETA_RATE = 16, 4, 2
 BETA_SHAPE, BETA_RATE = 0.5, 0.5
 _RADIUS_SHAPE = 15  # keeps |v| away from zero, where λ is undefined
@@ -106,7 +108,12 @@ class Parameters:
 
 @compiled
 def log_prior(
-    theta: Floats, start_size: int, changes: Floats, partials: Floats, gradient: Floats
+    theta: Floats,
+    start_size: int,
+    range_shape: float,
+    changes: Floats,
+    partials: Floats,
+    gradient: Floats,
 ) -> float:
     """Give the log prior of θ, and fill the `gradient` in θ of that plus another function.
 
@@ -150,8 +157,8 @@ def log_prior(
         gradient[2 * n + t] -= share * gradient[at + LOG_SUM] + mean_logit
 
     rho, chi = math.exp(theta[at + LOG_RANGE]), 1 / (1 + math.exp(-theta[at + LOGIT_ANGLE]))
-    total += RANGE_SHAPE * theta[at + LOG_RANGE] - rho + np.log(chi * (1 - chi))
-    gradient[at + LOG_RANGE] = RANGE_SHAPE - rho + partials[at + LOG_RANGE]
+    total += range_shape * (theta[at + LOG_RANGE] - rho / RANGE_SHAPE) + np.log(chi * (1 - chi))
+    gradient[at + LOG_RANGE] = range_shape * (1 - rho / RANGE_SHAPE) + partials[at + LOG_RANGE]
     gradient[at + LOGIT_ANGLE] = 1 - 2 * chi + partials[at + LOGIT_ANGLE]
 
     at += SCALARS  # the two vectors v follow

@@ -118,8 +118,15 @@ class Chain:
         if density.redraws_common_mode:
             density.redraw_common_mode(self.rng)
         correlated, named = density.errors.update(density.residuals(), self.rng, tune=tune)
-        log_odds = self._exchange(samples.value - correlated)
-        density.set_steps(samples.drawn_steps(log_odds, self.rng))
+        theta, path = self.theta.copy(), density.path.copy()
+        if not self.model.averages_over_ages:
+            log_odds = self._exchange(samples.value - correlated, theta, path)
+        if density.redraws_common_mode:
+            density.set_auxiliary(density.draw_auxiliary(path, self.rng))
+        self.theta, self.white = theta, density.noise_of(theta, path)
+        density.path[:] = path
+        if not self.model.averages_over_ages:
+            density.set_steps(samples.drawn_steps(log_odds, self.rng))
         named = density.parameters.named(self.theta, self.rng) | named
         for key in named.keys() & _POWER_OF_UNIT:
             named[key] = named[key] * self.model.unit ** _POWER_OF_UNIT[key]
@@ -129,12 +136,18 @@ class Chain:
         """Draw `unseen` samples, which count in the model's unit, less their white noise. Give also
         the factor on their stated errors."""
         errors, factor = self.density.errors.predicted(unseen, self.rng)
-        steps = unseen.drawn_steps(unseen.options[1], self.rng)
-        return self.model.unit * errors + self.field()[steps, unseen.cell], factor
+        if self.model.averages_over_ages:
+            ages = unseen.age_weights.tocoo()
+            signal = np.bincount(
+                ages.row, ages.data * self.field()[ages.col, unseen.cell[ages.row]]
+            )
+        else:
+            signal = self.field()[unseen.drawn_steps(unseen.options[1], self.rng), unseen.cell]
+        return self.model.unit * errors + signal, factor
 
-    def _exchange(self, values: Floats) -> Floats:
-        """Let neighbouring changes swap, and give the ages' log odds."""
-        density, theta, path = self.density, self.theta.copy(), self.density.path.copy()
+    def _exchange(self, values: Floats, theta: Floats, path: Floats) -> Floats:
+        """Let neighbouring changes swap in `theta` and `path`, and give the ages' log odds."""
+        density = self.density
         order = self.rng.permutation(self.model.steps - 2) + 1
         swaps, log_odds = swap_changes(
             *density.at_points(),
@@ -148,10 +161,6 @@ class Chain:
             path[t] = path[t - 1] + path[t + 1] - path[t]
             for part in density.parameters.split(theta)[:2]:
                 part[[t - 1, t]] = part[[t, t - 1]]
-        if density.redraws_common_mode:
-            density.set_auxiliary(density.draw_auxiliary(path, self.rng))
-        self.theta, self.white = theta, density.noise_of(theta, path)
-        density.path[:] = path
         return log_odds
 
     def field(self) -> Floats:

@@ -4,8 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.special import softmax
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+
+_NEGLIGIBLE_CHANCE = 0.002  # of a step, in a mean over steps; that is three standard deviations
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,15 @@ class Samples:
         if self.choices is None or self.log_odds is None:
             return self.step[:, None], np.zeros((len(self.step), 1))
         return self.choices, self.log_odds
+
+    @cached_property
+    def age_weights(self) -> sparse.csr_array:
+        """The prior probability of each step, (sample, step), without the negligible ones."""
+        choices, chances = self.options[0], softmax(self.options[1], axis=1)
+        chances = np.where(chances > _NEGLIGIBLE_CHANCE, chances, 0)
+        sample, choice = np.nonzero(chances)
+        chances /= chances.sum(axis=1, keepdims=True)
+        return sparse.csr_array((chances[sample, choice], (sample, choices[sample, choice])))
 
     def offsets(self, residuals: Floats) -> Floats:
         """Give the offsets' means, conditional on the field."""

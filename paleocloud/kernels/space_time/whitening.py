@@ -34,6 +34,7 @@ class Whitening:
         boundaries: Sequence[tuple[Floats, Floats]],
         patterns: Floats,
         cells: Ints,
+        range_shape: float,
         real: type[np.floating],
     ) -> None:
         start, end, shifts = (
@@ -51,6 +52,7 @@ class Whitening:
         eigenvalues = np.meshgrid(lattice.east.eigenvalues, lattice.north.eigenvalues)
         members = np.array([*start, *end], real)
         self._fixed = members, len(start), np.reshape(eigenvalues, (2, -1))
+        self._of_prior = len(start), float(range_shape)
         means, variances = (np.empty((steps + 2, count), real) for _ in range(2))
         self.moments: tuple[Floats, Floats] = means, variances
         self.path, self.grad_white = np.empty((2, steps, count), real)
@@ -72,7 +74,7 @@ class Whitening:
 
     def log_prior(self, theta: Floats) -> float:
         return log_prior(
-            theta, self._fixed[1], self.walk.changes.astype(float), 0 * theta, 0 * theta
+            theta, *self._of_prior, self.walk.changes.astype(float), 0 * theta, 0 * theta
         )
 
     def backward(self, theta: Floats, white: Floats, grad_path: Floats) -> tuple[float, Floats]:
@@ -82,7 +84,7 @@ class Whitening:
         )
         partials, gradient = _partials(theta, *self._fixed, self.walk.modes, *grad_walk), 0 * theta
         changes = self.walk.changes.astype(float)
-        return log_prior(theta, self._fixed[1], changes, partials, gradient), gradient
+        return log_prior(theta, *self._of_prior, changes, partials, gradient), gradient
 
 
 @compiled

@@ -61,7 +61,11 @@ def binned(
         else (None, None)
     )
     if choices is not None:
-        notes.tell("Each sample's step is inferred from its age error.")
+        notes.tell(
+            "Each sample measures the mean of the steps that its age error allows."
+            if settings.calibrate
+            else "Each sample's step is inferred from its age error."
+        )
     offsets = np.where(kept["offset"] & (kept.per_record(precision) > 0), 0, np.inf)
     samples = Samples(
         cell[first],

@@ -43,6 +43,7 @@ from paleocloud.validation.cross_validation import folds_of
 from paleocloud.validation.gross_errors import record_weights
 
 DRAWS, WARM_UP = 1000, 150  # of each chain; a choice, which `_LIMITS` check in every run
+_MANY_STEPS = 40
 _SEGMENT, _THINNINGS = 50, (1, 2, 5, 10, 25, 50)  # draws between checkpoints, and its divisors
 _LIMITS = (1.05, 100)  # of R-hat and ESS; looser than a time slice's, as a draw costs far more
 _KEPT_FIELDS = 100  # from each chain, at least; a choice between storage and the quantiles' noise
@@ -59,8 +60,7 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         experiments = Experiments(setup, truth, checks)
     if checks and checks.fold_count:
         predictions.require_several(folds_of(setup.observations, checks, inputs.seed))
-    count = settings.draws or DRAWS
-    steps = len(setup.steps)
+    count, steps = _draws(setup), len(setup.steps)
     cells = int(np.prod(setup.lattice.shape))
     every = max(n for n in _THINNINGS if n == 1 or count // n >= _KEPT_FIELDS)
     # Fitted to `make bench-memory`: a chain's work arrays and segment, and the quantiles of a tile.
@@ -78,6 +78,11 @@ def job(settings: Settings, checks: Checks | None, inputs: Inputs, notes: Notes)
         seconds=2 + iterations * (0.01 + 2e-6 * steps * cells),
         remedy="Use a coarser grid or longer steps",
     )
+
+
+def _draws(setup: Evolution) -> int:
+    """The slowest of many steps' variances needs longer chains."""
+    return setup.settings.draws or DRAWS * (2 if len(setup.steps) > _MANY_STEPS else 1)
 
 
 class SpaceTimePosterior(Posterior):
@@ -99,7 +104,7 @@ class SpaceTimePosterior(Posterior):
         self._runner = runner
         self._output = output
         settings, grid, (time,) = setup.settings, ResultGrid(setup.field), setup.steps.dims
-        count, self._stored = settings.draws or DRAWS, f"posterior_fields/{setup.field.name}"
+        count, self._stored = _draws(setup), f"posterior_fields/{setup.field.name}"
         self._problem = runner.hold("Build model", _problem, setup, output)
         kept = range(0, count, every)
         sizes = {

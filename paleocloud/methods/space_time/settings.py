@@ -22,7 +22,8 @@ class Settings(Sampled, Stepped):
     end_sd: Positive | None = None
     """The same at the end; by default half of that."""
     age_uncertainty: bool = True
-    """Whether each sample's step is inferred from its age error or ensemble."""
+    """Whether each sample's step is inferred from its age error or ensemble. With `calibrate` it measures
+    the mean of its possible steps instead."""
     calibrate: bool = False
     """Whether to infer the size and autocorrelation of the records' errors, their offsets, their types'
     biases and the seasons' departures from the field. Use it for real records."""
