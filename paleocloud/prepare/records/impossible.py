@@ -7,7 +7,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import Notes, counted, listing
 from paleocloud.prepare.units import ZERO_CELSIUS, temperature_scale
-from paleocloud.readers.proxies.markers import CELSIUS_RANGE
+from paleocloud.readers.proxies.markers import CELSIUS_RANGE, stray_zeros
 from paleocloud.readers.proxies.records import TEMPERATURE, Reading, Record
 
 
@@ -16,12 +16,17 @@ def without_impossible(records: list[Record], units: str | None, notes: Notes) -
 
     `units` are those of records that state none. One in unknown units is only warned of.
     """
-    reading, lost, doubted = Reading([]), {}, []
+    reading, lost, zeroed, doubted = Reading([]), {}, {}, []
     for record in records:
         stated = record.units or units or record.implied.units
-        scale, values = temperature_scale(stated.replace("℃", "°C")), record.samples.value
+        scale = temperature_scale(stated.replace("℃", "°C"))
+        unitless = not stated and record.quantity == TEMPERATURE
+        if (scale or unitless) and (zeros := stray_zeros(record.samples.value)).any():
+            zeroed[record.name] = int(zeros.sum())
+            record = replace(record, samples=record.samples.take(~zeros))
+        values = record.samples.value
         if not scale:
-            if not stated and record.quantity == TEMPERATURE and not _possible(values, "C").all():
+            if unitless and not _possible(values, "C").all():
                 doubted.append(record.name)
             reading.records.append(record)
         elif 2 * (possible := _possible(values, scale)).sum() <= len(values):
@@ -33,6 +38,11 @@ def without_impossible(records: list[Record], units: str | None, notes: Notes) -
         else:
             lost[record.name] = int((~possible).sum())
             reading.records.append(replace(record, samples=record.samples.take(possible)))
+    if zeroed:
+        notes.warn(
+            f"Proxies: {counted(sum(zeroed.values()), 'temperature')} of exactly 0 taken as missing "
+            f"in {listing(zeroed, 5)}, since all the record's other values are far from 0."
+        )
     if lost:
         notes.warn(
             f"Proxies: {counted(sum(lost.values()), 'sample')} with an impossible temperature left "

@@ -97,7 +97,7 @@ def _record(
     options: Options,
     notes: Notes,
 ) -> Record:
-    table, units = shakun.samples_table(rows, f"{name} ({title})")
+    table, units = shakun.samples_table(rows, f"{name} ({title})", notes)
     value = [h for h in table.others if h.lower().startswith("published temp")] or ["temperature"]
     asked = options.columns.get("age", "Marine09 age")
     recalibrated = next(filter(_RECALIBRATED.fullmatch, table.others), shakun.PUBLISHED)

@@ -22,6 +22,9 @@ _NINES = {
 _MARKERS = np.array([*_NINES, -32768, -32767, 32767, -888, -8888, -998, -9998])
 CELSIUS_RANGE = (-95, 70)
 """A little beyond the coldest and the hottest air that has been measured."""
+_REACHING_ZERO = (-30, 10)
+"""Degrees. A cold sea or an anomaly, even an ice sheet's, can step to zero from within this range."""
+_LEAST_COMPARED = 5  # fewer samples do not show how widely a record varies
 
 
 def blank(table: Table, marker: str) -> Table:
@@ -75,6 +78,19 @@ def without_markers(values: Floats, role: str, heading: str, offer: Offer, notes
             f"{listing((f'{x:g}' for x in np.unique(values[bad])), 3)} cannot be data there."
         )
     return np.where(bad, np.nan, values)
+
+
+def stray_zeros(temperatures: Floats) -> Bools:
+    """Exact zeros far outside all of one record's other values, as a spreadsheet's formula gives
+    for an empty cell. A column of several records cannot be judged so: one may be polar."""
+    zero = temperatures == 0
+    others = temperatures[~zero & np.isfinite(temperatures)]
+    low, high = _REACHING_ZERO
+    if len(others) < max(_LEAST_COMPARED, zero.sum()) or not (
+        (others < low).all() or (others > high).all()
+    ):
+        return np.zeros(len(zero), bool)
+    return zero & (abs(others).min() > 2 * np.ptp(others))
 
 
 def _is_marker(values: Floats) -> Bools:

@@ -1,5 +1,6 @@
 """The deglacial temperatures of Shakun et al. (2012): a sheet a record, and one of metadata."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ _SUFFIX = re.compile(r"(.+?)(?:[_ ](UK'37|TEX86|MgCa|MBTCBT)|_(\w+))?")
 _IMPLIED = Implied(sd=1.5, offset=True, shared_error=True)  # Weitzel (2019), §4.3.1
 PUBLISHED = "Published age"
 _ANOMALIES = ("Beringia", "EDML", "Dome", "Vostok")
+_ENDING_GAP = 100  # blank rows; what stands so far below a table is out of its author's sight
 
 
 def _is_record(rows: list[list[str]]) -> bool:
@@ -54,13 +56,13 @@ def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Re
         rows, f"{name} ({METADATA})", _KNOWN, tuple(_KNOWN), point_is_decimal=True
     )
     asked = options.columns.get("age")
-    tables = {title: samples_table(sheets[title], f"{name} ({title})") for title in wanted}
+    remarks = Notes()
+    tables = {title: samples_table(sheets[title], f"{name} ({title})", remarks) for title in wanted}
     if asked and not any(_age(table, asked, "") for table, _ in tables.values()):
         raise InputError(
             f"{name}: columns.age = '{asked}' is in no sheet. Choose '{PUBLISHED}', "
             "'Marine04 age' or 'Marine09 age'."
         )
-    remarks = Notes()
     records = [_record(title, *tables[title], metadata, name, options, remarks) for title in wanted]
     summarise(remarks, notes)
     if anomalies := [title for title in wanted if title.startswith(_ANOMALIES)]:
@@ -68,15 +70,30 @@ def read_shakun(sheets: Sheets, name: str, options: Options, notes: Notes) -> Re
     return Reading(records)
 
 
-def samples_table(rows: list[list[str]], where: str) -> tuple[Table, dict[str, str]]:
+def samples_table(rows: list[list[str]], where: str, notes: Notes) -> tuple[Table, dict[str, str]]:
     """The columns left of the radiocarbon dates, and their units from the second row."""
     ages = rows[0].index(PUBLISHED)
     gaps = [-1, *(i for i, heading in enumerate([*rows[0], ""]) if not heading)]
     block = slice(max(i for i in gaps if i < ages) + 1, min(i for i in gaps if i > ages))
     left = [(number, row[block]) for number, row in enumerate(rows, 1) if number != 2]
-    table = table_under(left, where, point_is_decimal=True)
+    table = table_under(_above_gap(left, where, notes), where, point_is_decimal=True)
     units = (re.sub("[()]", "", cell).strip() for cell in rows[1][block])
     return table, dict(zip(table.others, units, strict=False))
+
+
+def _above_gap(
+    rows: list[tuple[int, list[str]]], where: str, notes: Notes
+) -> list[tuple[int, list[str]]]:
+    """A sheet that began as a copy of a longer one may keep that core's last rows."""
+    filled = [(number, row) for number, row in rows if any(map(str.strip, row))]
+    for count, ((above, _), (below, _)) in enumerate(itertools.pairwise(filled), 1):
+        if below - above > _ENDING_GAP:
+            notes.warn(
+                f"{where}: rows that follow {_ENDING_GAP} or more blank ones were not read, since "
+                "they may be left over from another table. Close the gap if they belong to it."
+            )
+            return filled[:count]
+    return filled
 
 
 def _age(table: Table, wanted: str, otherwise: str) -> str:

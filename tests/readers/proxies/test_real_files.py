@@ -236,6 +236,15 @@ def test_marcotts_sheets_meet_their_metadata_by_number(data):
     assert (one(proxies, "Vostok").offset, one(proxies, "Moose Lake").season) == (True, "summer")
 
 
+def test_marcotts_zeros_and_left_over_rows_are_no_samples(data):
+    notes = Notes()
+    proxies = read_proxies(ProxiesSpec(path=str(data / "compilations/marcott-2013.xlsx")), notes)
+    assert one(proxies, "MD98-2176").value.min() > 25
+    assert one(proxies, "RAPiD-12-1K").value.max() < 15
+    assert any("exactly 0" in line and "MD98-2176" in line for line in notes.warnings)
+    assert any("blank ones" in line and "BJ8 70GGC" in line for line in notes.warnings)
+
+
 def test_tierneys_rows_are_records_with_calibrated_or_raw_values(data):
     rows = pd.read_csv(data / (path := "lgm/Tierney2020_LGMProxyData.csv"))
     sst, raw = compiled(data, path), compiled(data, path, columns={"value": "ProxyValue"})

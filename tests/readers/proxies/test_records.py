@@ -141,3 +141,24 @@ def test_one_unknown_datum_does_not_void_the_others(read):
     proxies = read("name,lat,lon,value,datum\na,1,2,3,abs\nb,2,3,4,anom\nc,3,4,5,unsure\n")
     assert proxies.offset.values.tolist() == [False, True, True]
     assert "'unsure' is neither" in read.notes.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "others", "is_marker"),
+    [
+        ("SST (°C)", [28.4, 29.1, 27.9, 30.2, 28.8], True),
+        ("SST (K)", [301.4, 302.1, 300.9, 303.2, 301.8], True),
+        ("temperature", [-55.1, -56.3, -54.2, -57.0, -55.5], True),
+        ("SST (°C)", [2.1, 2.2, 2.0, 2.3, 2.1], False),
+        ("temperature anomaly (°C)", [-20.1, -21.0, -20.5, -19.8, -20.2], False),
+        ("temperature (°C)", [11, 16, 22, 25, 14], False),
+        ("pollen grains", [28, 29, 27, 30, 28], False),
+    ],
+)
+def test_a_zero_is_missing_only_far_from_a_records_other_temperatures(
+    read, heading, others, is_marker
+):
+    rows = [f"a,1,2,{1900 + i},{value}" for i, value in enumerate([0, *others])]
+    proxies = read("\n".join([f"name,lat,lon,year,{heading}", *rows, "polar,80,2,1900,0"]), sd=1)
+    assert proxies.value.values.tolist() == [0] * (not is_marker) + others + [0]
+    assert any("exactly 0" in line for line in read.notes.warnings) == is_marker
