@@ -1,63 +1,32 @@
-"""The Common Era from PAGES 2k: `skill` on several splits, `whole` for time, memory and the published
-series, and `cfr` against that package. Name some to run only those."""
+"""What the Common Era from PAGES 2k costs: the `whole` study, ten times the `steps`, and against `cfr`.
+Name some to run only those."""
 
 import sys
 import tempfile
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 import paleocloud
-from benchmarks.timing import data_folder, peer, timed, worker_peaks_gb
+from benchmarks.timing import cpu_timed, data_folder, peer, timed, worker_peaks_gb
 from paleocloud.analysis.job import Inputs
+from paleocloud.analysis.output import Output
 from paleocloud.cluster.connect import connect
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels import scores
 from paleocloud.messages import Notes
+from paleocloud.methods.kalman.job import job
 from paleocloud.methods.linear.innovations import observe
 from paleocloud.methods.linear.setup import Scheme, set_up
 from paleocloud.methods.studies import load_study
+from paleocloud.observations.records import Records
 from paleocloud.pipeline.staging import stage
 from paleocloud.pipeline.tables import read_table
 from tests.real_studies import common_era
 
-SPLITS = [
-    ((1925, 2000), (1850, 1924)),
-    ((1850, 1924), (1925, 2000)),
-    ((1880, 2000), (1880, 2000)),
-    ((1950, 2000), (1880, 1949)),
-    ((1880, 1940), (1941, 2000)),
-    ((1900, 1970), (1850, 1899)),
-    ((1900, 1970), (1971, 2000)),
-    ((1850, 1950), (1951, 2000)),
-]
-SCORES = ("area_mean_rmse", "bias", "area_mean_coverage", "area_mean_ce", "field_re", "coverage")
-PERIODS = {
-    "1-1000": (1, 1000),
-    "1001-1300": (1001, 1300),
-    "1451-1850": (1451, 1850),
-    "1901-2000": (1901, 2000),
-}
-
-
-def skill(store: str) -> None:
-    print("calibrated, scored:", *SCORES)
-    with connect(workers=2) as runner:
-        options = {"scheduler": runner.client.scheduler.address, "prefect": False, "report": False}
-        for split in SPLITS:
-            result = paleocloud.run(
-                common_era(data_folder(), *split, (1850, 2000)), store, **options
-            ).open()
-            print(
-                *split,
-                *(f"{float(result[f'instrumental_{key}']):.3f}" for key in SCORES),
-                flush=True,
-            )
-
 
 def whole(store: str) -> None:
-    seconds, done = timed(paleocloud.run, common_era(data_folder()), f"{store}/fresh")
+    seconds, _ = timed(paleocloud.run, common_era(data_folder()), f"{store}/fresh")
     print(f"From zip to report, with Prefect and a new cluster: {seconds:.0f} s")
     with connect(workers=2) as runner:
         address = runner.client.scheduler.address
@@ -65,49 +34,45 @@ def whole(store: str) -> None:
             common_era(data_folder()), store, scheduler=address, prefect=False, report=False
         )
         print(f"{max(worker_peaks_gb(runner)):.2f} GB a worker")
-    beside_published(done.open())
 
 
-def beside_published(result: xr.Dataset) -> None:
-    folder = data_folder() / "published"
-    series = pd.DataFrame(
-        {
-            "paleocloud": result["tas_area_mean"].to_series(),
-            "PAGES 2k": pd.read_csv(folder / "pages2k-2019.csv", index_col="year")["median"],
-            "LMR": pd.read_csv(folder / "lmr-zhu-2019.csv", index_col="year")["value"],
-        }
-    ).loc[1:2000]
-    series -= series.loc[1961:1990].mean()
-    print(pd.DataFrame({name: series.loc[a:b].mean() for name, (a, b) in PERIODS.items()}).round(2))
-    smooth = series.rolling(31, center=True).mean().loc[:1850]
+def inputs_of(study: dict, store: str):
+    loaded = load_study(study)
+    fields = {
+        name: stage(name, spec, store, Runner()).open(name) for name, spec in loaded.fields.items()
+    }
+    return loaded, Inputs(fields, proxies=read_table(loaded).data)
+
+
+def ten_times_the_steps(store: str) -> None:
+    """The records that reach back to 300 CE, and the same repeated for 20,000 years (synthetic)."""
+    study, seconds = common_era(data_folder()), []
+    del study["validate"]
+    _, inputs = inputs_of(study, store)
+    records = Records(inputs.proxies)
+    early = records.per_record(records["year"] <= 300) > 0
+    records = records.with_columns(reason=np.where(early, "", "late")).kept()
+    records = records.of_samples((records["year"] >= 1) & (records["year"] < 2001))
+    for repeats in (1, 10):
+        sample = np.tile(np.arange(len(records["year"])), repeats)
+        years = records["year"][sample] - 2000 * np.repeat(np.arange(repeats), len(records["year"]))
+        order = np.lexsort((years, records["of_record"][sample]))
+        proxies = Records(records.data.isel(sample=sample[order])).with_values(year=years[order])
+        study["reconstruct"] |= {"years": [2001 - 2000 * repeats, 2000], "step": 1}
+        longer = replace(inputs, proxies=proxies.data.drop_vars("reason"))
+        work = job(load_study(study).settings, None, longer, Notes()).work
+        seconds.append(cpu_timed(partial(work, Runner(), Output()))[0])
     print(
-        "Before 1850, over 31 years: sd",
-        smooth.std().round(3).to_dict(),
-        "r",
-        smooth.corr()["paleocloud"].round(2).to_dict(),
+        f"2,000 steps: {seconds[0]:.1f} s; 20,000: {seconds[1]:.1f} s; {seconds[1] / seconds[0]:.1f}×"
     )
-    known = xr.load_dataarray(data_folder() / "fields/hadcrut4-infilled-annual.nc")
-    mean = (
-        known.weighted(np.cos(np.radians(known["lat"])))
-        .mean(["lat", "lon"])
-        .sel(time=slice("1880", "2000"))
-        .values
-    )
-    lmr = series["LMR"].loc[1880:].to_numpy()
-    print(f"LMR's CE on 1880-2000: {scores.efficiency(mean - mean.mean(), lmr - lmr.mean()):.2f}")
 
 
 def against_cfr(store: str) -> None:
     study = common_era(data_folder())
     study["reconstruct"] |= {"realisations": 20, "proxy_fraction": 0.75}
     del study["validate"]
-    loaded, years = load_study(study), np.arange(50, 2000, 100)
-    fields = {
-        name: stage(name, spec, store, Runner()).open(name) for name, spec in loaded.fields.items()
-    }
-    seen = observe(
-        set_up(loaded.settings, Scheme(), Inputs(fields, proxies=read_table(loaded).data), Notes())
-    )
+    (loaded, inputs), years = inputs_of(study, store), np.arange(50, 2000, 100)
+    seen = observe(set_up(loaded.settings, Scheme(), inputs, Notes()))
     prior, records = seen.setup.first_field, seen.records
     np.savez(
         f"{store}/x.npz",
@@ -127,7 +92,7 @@ def against_cfr(store: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"skill": skill, "whole": whole, "cfr": against_cfr}
+    parts = {"whole": whole, "steps": ten_times_the_steps, "cfr": against_cfr}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](scratch)

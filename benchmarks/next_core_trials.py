@@ -109,7 +109,7 @@ def common_era(runs: list[xr.DataArray], number: int) -> np.ndarray:
 
 def period_error(runs: list[xr.DataArray], number: int) -> list[float]:
     """The error in a difference between two periods, from 100 raw records that are calibrated on the
-    later one. Then the sd that a design states for it, with and without lasting errors."""
+    later one. Then the sd that a design states for it."""
     truth, others = runs[number], runs[:number] + runs[number + 1 :]
     result = paleocloud.reconstruct_kalman(
         {"tas": others, "truth": truth},
@@ -118,11 +118,8 @@ def period_error(runs: list[xr.DataArray], number: int) -> list[float]:
         **pseudo_proxies.CASES["raw, calibrate"][1],
     )
     target = GLOBAL_AIR | {"years": pseudo_proxies.SCORED, "less_years": pseudo_proxies.CALIBRATED}
-    designs = (
-        paleocloud.design_ensemble(each, target=target, error=1, count=1)
-        for each in (result, result.drop_vars(["covariance_lasting", "covariance_gain_error"]))
-    )
-    return [float(result["instrumental_bias"]), *(float(d["target_sd_before"]) for d in designs)]
+    design = paleocloud.design_ensemble(result, target=target, error=1, count=1)
+    return [float(result["instrumental_bias"]), float(design["target_sd_before"])]
 
 
 def lgm_inputs() -> tuple[xr.Dataset, pd.DataFrame]:
@@ -209,6 +206,6 @@ if __name__ == "__main__":
     runs = pseudo_proxies.runs()
     print_trial("Yearly global mean", [common_era(runs, i) for i in range(len(runs))])
     squares = np.square([period_error(runs, i) for i in range(len(runs))]).mean(axis=0)
-    print("Two periods: RMSE {:.3f}, stated {:.3f}, if independent {:.3f}".format(*squares**0.5))
+    print("Two periods: RMSE {:.3f}, stated {:.3f}".format(*squares**0.5))
     members, cores = lgm_inputs()
     print_trial("LGM", [lgm(members, cores, i) for i in range(members.sizes["member"])])

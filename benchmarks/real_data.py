@@ -34,6 +34,7 @@ CASES = {
     "pollen": (real_studies.pollen, []),
     "shakun": (real_studies.shakun, []),
     "holocene": (real_studies.holocene, []),
+    "holocene-200": (real_studies.holocene_200, []),
     "marcott": (real_studies.marcott, []),
     "marcott-gaussian": (real_studies.marcott, ["reconstruct.errors=gaussian"]),
     "holocene-annual": (real_studies.holocene, ["proxies.keep.season=annual"]),
@@ -76,7 +77,7 @@ def main(names) -> None:
                 flush=True,
             )
             if name.startswith("holocene"):
-                print(real_studies.beside_kaufman_and_osman(result, data_folder()).round(2))
+                print(real_studies.beside_published_holocenes(result, data_folder()).round(2))
             if name in STACKS:
                 print(
                     f"  correlation with the published stack {STACKS[name](result, data_folder()):.3f}"

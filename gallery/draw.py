@@ -4,20 +4,23 @@ import argparse
 import re
 from pathlib import Path
 
+import xarray as xr
+from matplotlib.axes import Axes
 from PIL import Image
 
 import paleocloud
 from benchmarks.timing import data_folder
 from paleocloud.api import published
-from paleocloud.report.style import as_image
+from paleocloud.report.style import GREEN, ORANGE, VERMILION, as_image
 from paleocloud.report.summary import finding
 from paleocloud.store import results
-from tests.real_studies import of_gallery
+from tests.real_studies import beside_published_holocenes, of_gallery
 
 ROOT = Path(__file__).parents[1]
 FIGURES = {
     "common-era": "tas_series",
     "holocene": "tas_series",
+    "holocene-200": "tas_series",
     "shakun": "tas_series",
     "lgm-sea-and-air": "tos_maps",
     "lig": "sst_maps",
@@ -35,8 +38,18 @@ def result_of(name: str, store: str, as_stored: bool) -> paleocloud.Published:
     return paleocloud.run(study, store, prefect=False, report=False, skip_unchanged=True)
 
 
+def add_published(axes: Axes, result: xr.Dataset) -> None:
+    series = beside_published_holocenes(result, data_folder(), ages=(1000, 0)).drop(columns="ours")
+    for name, colour in zip(series, (ORANGE, GREEN, VERMILION), strict=True):
+        axes.plot(series.index / 1000, series[name], color=colour, linewidth=1, label=name)
+    axes.legend(fontsize=9, loc="lower right")
+
+
 def draw(name: str, done: paleocloud.Published) -> None:
-    image = as_image(done.figures()[FIGURES[name]], dpi=110)
+    figure = done.figures()[FIGURES[name]]
+    if name == "holocene-200":
+        add_published(figure.axes[0], done.open())
+    image = as_image(figure, dpi=110)
     few_colours = image.quantize(255, Image.Quantize.MEDIANCUT, kmeans=1, dither=Image.Dither.NONE)
     few_colours.save(ROOT / f"docs/images/{name}.png", optimize=True)
     page = ROOT / "docs/gallery.md"

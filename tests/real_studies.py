@@ -80,6 +80,10 @@ def holocene(data):
     return of_gallery("holocene", data)
 
 
+def holocene_200(data):
+    return of_gallery("holocene-200", data)
+
+
 def marcott(data):
     """In steps of 200 years."""
     study = holocene(data) | {"name": "marcott"}
@@ -89,15 +93,22 @@ def marcott(data):
     return study
 
 
-def beside_kaufman_and_osman(result, data):
-    """Global means less that of the step at 1 ka, with the published medians averaged over our steps."""
+PUBLISHED_HOLOCENE = {
+    "Kaufman et al. (2020)": "kaufman-2020",
+    "Erb et al. (2022)": "erb2022_gmst",
+    "Osman et al. (2021)": "osman-2021",
+}
+
+
+def beside_published_holocenes(result, data, ages=(1000, 1000)):
+    """Global means less those of some `ages`, with the published medians averaged over our steps."""
     ours = result["tas_area_mean"].to_series()
     step, series = ours.index[0] - ours.index[1], {"ours": ours}
-    for name in ("kaufman-2020", "osman-2021"):
-        table = pd.read_csv(data / f"published/{name}.csv")
-        series[name] = table["median"].groupby(-((step // 2 - table["age"]) // step) * step).mean()
-    table = pd.DataFrame(series).loc[ours.index]
-    return table - table.loc[1000]
+    for name, file in PUBLISHED_HOLOCENE.items():
+        medians = pd.read_csv(data / f"published/{file}.csv", index_col=0)["median"]
+        series[name] = medians.groupby(-((step // 2 - medians.index) // step) * step).mean()
+    table = pd.DataFrame(series).reindex(ours.index)
+    return table - table.loc[ages[0] : ages[1]].mean()
 
 
 def hoffman(data):
