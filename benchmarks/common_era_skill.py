@@ -36,6 +36,7 @@ LARGE_ERUPTION_TG = 6  # of sulphur: about Pinatubo's
 def study(*split, years=None, networks=()):
     """Cross-validation is cut to the least, as nothing here needs it."""
     whole = common_era(data_folder(), *split, years)
+    whole["reconstruct"]["step"] = 1
     whole["validate"] |= {"folds": 2, "block_deg": 360, "networks": list(networks)}
     return whole
 
