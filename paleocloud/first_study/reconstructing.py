@@ -1,5 +1,6 @@
 """A first reconstruction: the method follows from whether the records and the fields have time."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from paleocloud.readers.fields.time_axis import PRESENT
 
 _MOST_CELLS, _MOST_CELLS_THROUGH_TIME = 2_600, 650
 _LEAST_OVERLAP, _STEPS, _SLICE_YEARS, _USUAL_ERROR = 15, 15, 1000, 2
+_CHEMICAL = re.compile(r"(?i)\b(sr|ba|mn|u)\W?_?ca|\b(d|δ|delta)[ _]?(d\b|2h|13c|15n)")
 
 
 def draft_reconstruction(
@@ -188,10 +190,15 @@ def _stated_errors(draft: Draft, evidence: Evidence) -> None:
     """Records that cannot be calibrated need units and errors."""
     proxies = evidence.proxies
     assert proxies is not None
-    raw = "marine_model" in proxies and np.mean(proxies["marine_model"].values != "") > 0.5
-    if evidence.kind == "rain" or raw:
+    raw = np.zeros(proxies.sizes["record"], bool)
+    if "marine_model" in proxies:
+        raw = (proxies["marine_model"].values != "") | (proxies["marine_problem"].values != "")
+    if evidence.kind == "rain" or raw.mean() > 0.5:
         return
-    if not proxies["units"].values.any():
+    quantities = proxies["quantity"].values
+    # `units` would hold for every record, also for a few that are called isotopes or ratios.
+    chemical = (raw & (quantities != "")).any() or any(map(_CHEMICAL.search, quantities))
+    if not (proxies["units"].values.any() or chemical):
         draft.set("proxies", "units", "degC", "They state none, and are taken as temperatures.")
     if proxies["sd"].isnull().any() and draft.sections["reconstruct"]["method"][0] != "kalman":
         draft.set("proxies", "sd", _USUAL_ERROR, "A guess, for samples that state no error.")

@@ -121,14 +121,18 @@ class LinearModels(DirectModels):
         has_units = [not _NO_UNITS.fullmatch(name.lower()) for name in records["units"]]
         borrowed = wanted & ~fitted & ~stated & has_units & (lenders >= FEWEST_LENDERS)
         borrowed &= settings.calibrate
+        unmodelled = wanted & ~fitted & ~stated & ~borrowed
         remedy = (
-            "If they are in the field's units, set proxies.units. Otherwise give their models in "
-            "reconstruct.linear, or a `calibration` field that they overlap."
+            "Give their models in reconstruct.linear, or a `calibration` field that they overlap."
         )
+        remedy += units.units_advice(records, unmodelled & records.used)
+        for number, field in enumerate(fields):
+            if (other := unmodelled & ~direct & records.used & (records["field"] == number)).any():
+                remedy = f"{units.mismatch(records, other, field)} {remedy}"
         too_short = f"under {settings.min_overlap} years of overlap with {label} to calibrate on"
         too_far = f"too far from a valid cell of {label} to calibrate on"
         for bad, reason in ((~long_enough, too_short), (~near, too_far)):
-            records = records.dropping(wanted & bad & ~stated & ~borrowed, reason, notes, remedy)
+            records = records.dropping(unmodelled & bad, reason, notes, remedy)
         if count := int((fitted & records.used).sum()):
             notes.tell(f"{counted(count, 'record')} calibrated on {label}.")
         if count := int((stated & records.used).sum()):

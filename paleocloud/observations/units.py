@@ -78,10 +78,16 @@ def mismatch(records: Records, chosen: Bools, field: Field) -> str:
     return said
 
 
+def units_advice(records: Records, chosen: Bools) -> str:
+    """A sentence on proxies.units, if it could help. It would make °C of a record called Sr/Ca."""
+    if not (unknown := chosen & unlabelled(records)).any():
+        return ""
+    return f" If the values of {records.names(unknown)} are in the field's units, say so with proxies.units."
+
+
 def require_direct(records: Records, direct: Bools, field: Field, remedy: str) -> None:
     if (other := records.used & ~direct).any():
-        if (records["units"][other] == "").any():
-            remedy += " If they are in the field's units, say so with proxies.units."
+        remedy += units_advice(records, other)
         if types := listing(dict.fromkeys(filter(None, records["proxy_type"][other]))):
             remedy += (
                 f" No model is known for the proxy type {types}; [[proxies.models]] gives one."

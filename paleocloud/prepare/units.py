@@ -10,6 +10,7 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import Notes
+from paleocloud.readers.proxies.markers import CELSIUS_RANGE
 
 CELSIUS = "degC"
 ZERO_CELSIUS = 273.15
@@ -34,7 +35,6 @@ _MM = {"kgm-2": 1, "kg/m2": 1, "mm": 1, "millimeters": 1, "millimetres": 1, "cm"
 _METRES = ("m", "meters", "metres")
 _DEGREES = r"(deg(ree)?s?|°|º)?"
 _POSSIBLE_C = 120  # no climate, or change in it, is further from 0 °C
-ON_EARTH_C = (-95, 70)  # a little beyond the coldest and hottest air on record, -89.2 and 56.7 °C
 _MANY = 0.25  # the share of distinct values beyond which impossible ones are no stray markers
 # Typical sizes in °F: anomalies are seldom over the first, and nearly never over the second.
 _USUAL_ANOMALY_F, _LARGE_ANOMALY_F = 5, 15
@@ -245,7 +245,7 @@ def conversion(units: str, variable: str, sample: Floats, description: str = "")
         if np.mean((plausible > 170) & (plausible < 340)) > 0.9 and (plausible % 1).any():
             doubt = f"its values are impossible in '{units}', and were converted as kelvin."
             return replace(from_kelvin, doubt=doubt)
-    limit = 900 if many_beyond(plausible, ON_EARTH_C) else _POSSIBLE_C
+    limit = 900 if many_beyond(plausible, CELSIUS_RANGE) else _POSSIBLE_C
     return Conversion(CELSIUS if scale else units, 1, 0, True, units, limit)
 
 

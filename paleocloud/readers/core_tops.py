@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from paleocloud.messages import Notes, counted
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import PLACE, read_table
 
 _OPTIONAL = {"species": ("foram",), "d18osw": ("seawater",)}
@@ -14,7 +15,7 @@ def read_core_tops(url: str, value: str, temperature: str, notes: Notes) -> pd.D
     named = {f"={heading}": (heading,) for heading in (value, temperature)}
     known = {"lat": PLACE["lat"], "lon": PLACE["lon"], **named, **_OPTIONAL}
     table = read_table(url, known, ("lat", "lon", value, temperature), notes)
-    lat, lon = table.places()
+    lat, lon = with_signs(table, notes).places()
     species = np.array(table.columns["species"], object) if "species" in table else ""
     columns = {"value": value, "temperature": temperature, "seawater": "d18osw"}
     rows = pd.DataFrame(

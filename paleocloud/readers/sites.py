@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from paleocloud.messages import Notes, closest, counted, listing
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import PLACE, Table, heading_key, read_table, table_from_frame
 
 NUMBERS = ("snr", "error", "weight", "cost", "first_year", "last_year", "a1", "a2")
@@ -26,6 +27,7 @@ def sites_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:
 
 
 def _sites(table: Table, notes: Notes) -> xr.Dataset:
+    table = with_signs(table, notes)
     names = table.names()
     lat, lon = table.places()
     table.require(

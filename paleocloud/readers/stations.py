@@ -12,6 +12,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.readers.station_columns import ValueColumns, has_years, value_columns
 from paleocloud.readers.tables.column import factorized
 from paleocloud.readers.tables.dates import read_dates
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import PLACE, Table, heading_key, read_table
 
 _KNOWN = {**PLACE, "date": ("time",), "year": ("yr",), "month": ("mon",), "day": ()}
@@ -38,6 +39,7 @@ def read_stations(
     encoding: str | None = None,
 ) -> Stations:
     table = read_table(url, _KNOWN, tuple(PLACE), notes, sheet=sheet, encoding=encoding)
+    table = with_signs(table, notes)
     names = table.names()
     station = pd.factorize(names, size_hint=256)[0]
     if ids := _id_heading(table, station):

@@ -10,6 +10,7 @@ import numpy as np
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes
 from paleocloud.prepare import units
+from paleocloud.readers.proxies.markers import CELSIUS_RANGE
 
 _WARMEST_SEA_C = 50  # well above the warmest that proxies show for the Cretaceous
 _MOST_MM_A_YEAR = 2000 * 365.25  # the wettest day on record had 1,825 mm
@@ -52,7 +53,7 @@ def check_possible(
     named, in_degrees = _TEMPERATURE.search(words), quantity.units and quantity.temperature
     if _NO_TEMPERATURE.search(words) or not (in_degrees or (named and not quantity.units)):
         return
-    celsius, (low, high) = conversion.scale * sample + conversion.offset, units.ON_EARTH_C
+    celsius, (low, high) = conversion.scale * sample + conversion.offset, CELSIUS_RANGE
     limits = low, _WARMEST_SEA_C if quantity.realm == "sea" else high
     if not units.many_beyond(celsius, limits):
         return

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats
-from paleocloud.prepare.units import ON_EARTH_C, ZERO_CELSIUS, temperature_scale
+from paleocloud.prepare.units import ZERO_CELSIUS, temperature_scale
+from paleocloud.readers.proxies.markers import CELSIUS_RANGE
 
 _MARKER = re.compile(
     r"-?(9{2,}(\.9+)?|9\.9+|8{2,}(\.8+)?|7{3,}(\.7+)?|3276[78]|3276\.[78]|327\.6[78])"
@@ -15,9 +16,9 @@ _TEMPERATURE = re.compile(
 )
 PRECIPITATION = re.compile(r"(?i)(pr|prcp|ppt|rr|precip\w*|rain\w*|snow\w*)(\b|_)")
 _ON_EARTH = {
-    "C": ON_EARTH_C,
-    "F": tuple(32 + 1.8 * limit for limit in ON_EARTH_C),
-    "K": (ON_EARTH_C[0], ON_EARTH_C[1] + ZERO_CELSIUS),  # anomalies too
+    "C": CELSIUS_RANGE,
+    "F": tuple(32 + 1.8 * limit for limit in CELSIUS_RANGE),
+    "K": (CELSIUS_RANGE[0], CELSIUS_RANGE[1] + ZERO_CELSIUS),  # anomalies too
 }
 _FEW = 5
 

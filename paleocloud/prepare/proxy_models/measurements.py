@@ -10,17 +10,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from paleocloud.prepare.proxy_models import foraminifera
+from paleocloud.readers.proxies.materials import D18O, MGCA, SPELLINGS, TEX86, UK37, spaced
 
-UK37, TEX86, D18O, MGCA = "UK'37", "TEX86", "δ18O", "Mg/Ca"
 IN_SHELLS = (D18O, MGCA)
 
-# These are found within a longer name, once it is in lower case and its punctuation is spaces.
-_NAMES = {
-    UK37: r"\bu ?(k ?(prime ?|p)?37|37 ?k)( ?(prime|p)\b)?|alkenones? ?(unsaturation|uk ?37)",
-    TEX86: r"\btex ?86(?! ?[hl]\b)|tetraether index of 86 carbon atoms(?! (high|low))",
-    D18O: r"(delta|del|d|δ|∂) ?(18 ?o|o ?18)(c(?![a-z.]))?|oxygen isotopes?",
-    MGCA: r"mg ?ca(?!rb|lc)|magnesium (to )?calcium",
-}
 # These count only by themselves or with a species: 'alkenone flux' and 'Mg/Sr' are other things.
 _SHORT_NAMES = {UK37: r"uk( ?prime)?|alkenones?", TEX86: "tex", D18O: "delo", MGCA: "mg"}
 _TEMPERATURE = re.compile(r"\b(ssts?|temp|temperatures?)\b")
@@ -52,7 +45,10 @@ _OTHER_CARBONATES = {
     "bulk sediment": r"\b(bulk(?! (plank|foram|glob|[gnt] ))|fine fraction|coccolith\w*|nanno\w*)\b",
 }
 _BINOMIAL = re.compile(r"\b([A-Z]\. ?[a-z]{4}|(?i:glob|neoglob)[a-z]{5})")
-_SEA_FLOOR = r"marine|ocean|\bsea|foram|^sediment"
+_OTHER_ORGANISMS = re.compile(
+    r"(?i)\b(diatoms?|opal|silica|radiolari\w+|ostracod\w*|otoliths?|cellulose|spp?\.)(?!\w)"
+)
+SEA_FLOOR = r"marine|ocean|\bsea|foram|^sediment"
 
 
 @dataclass(frozen=True)
@@ -108,6 +104,21 @@ def species_named(text: str) -> str:
     return measurement("", text).species
 
 
+def remarks_on_material(remarks: str) -> list[str]:
+    """Those of some free comments that name a species or material. 'Interpolated' names none."""
+    return [
+        remark
+        for remark in remarks.split(";")
+        if _material("", [remark], "", "")[0] not in ("unknown", "unstated")
+        or _BINOMIAL.search(remark)
+        or _OTHER_ORGANISMS.search(remark)
+    ]
+
+
+def names_benthic_shells(text: str) -> bool:
+    return foraminifera.is_benthic(_words(text))
+
+
 def _material(proxy: str, said: list[str], archive: str, units: str) -> tuple[str, str, str]:
     """The material, the species, and any reason why no built-in model is for them."""
     statements = list(map(_words, said))
@@ -115,7 +126,7 @@ def _material(proxy: str, said: list[str], archive: str, units: str) -> tuple[st
     stated = "; ".join(" ".join(text.lower().replace("_", " ").split()) for text in telling)
     everything = [*statements, _words(archive)]
     text = "; ".join(map(" ".join, everything))
-    of_water = any(_ISOTOPES_OF_WATER.search(_spaced(statement)) for statement in said)
+    of_water = any(_ISOTOPES_OF_WATER.search(spaced(statement)) for statement in said)
     if _WATER.search(text) or of_water or "smow" in units.lower():
         water = f"sea water or other water ('{stated or units or archive}')"
         return "water", stated, f"its {proxy} is that of {water}, and not of shells"
@@ -151,7 +162,7 @@ def _other_quantity(proxy: str, names: list[str], units: str) -> str:
 def _other_archive(proxy: str, archive: str, material: str) -> str:
     """Planktic shells are marine, whatever their collection is called."""
     of_the_sea = any(
-        re.search(mark, archive.lower()) for mark in (_SEA_FLOOR, *_OTHER_CARBONATES.values())
+        re.search(mark, archive.lower()) for mark in (SEA_FLOOR, *_OTHER_CARBONATES.values())
     )
     if not archive or of_the_sea or material == "planktic":
         return ""
@@ -164,14 +175,14 @@ def _needs_calibrating(proxy: str, origin: str) -> str:
 
 def _proxy_in(name: str) -> str:
     """The built-in proxy that a name is of, or ''. 'Mg/Ca SST' is a temperature."""
-    spaced = _spaced(name)
-    if _TEMPERATURE.search(spaced):
+    plain = spaced(name)
+    if _TEMPERATURE.search(plain):
         return ""
-    for proxy, pattern in _NAMES.items():
-        if re.search(pattern, spaced):
+    for proxy, pattern in SPELLINGS.items():
+        if re.search(pattern, plain):
             return proxy
     for proxy, pattern in _SHORT_NAMES.items():
-        rest, count = re.subn(rf"\b({pattern})\b", " ", spaced)
+        rest, count = re.subn(rf"\b({pattern})\b", " ", plain)
         words = rest.replace(".", " ").split()
         of_foraminifera = proxy in IN_SHELLS and (
             foraminifera.is_benthic(words)
@@ -182,15 +193,9 @@ def _proxy_in(name: str) -> str:
     return ""
 
 
-def _spaced(text: str) -> str:
-    """'MgCa_G.ruber' as 'mg ca g.ruber'. A point is kept only after a genus's possible initial."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
-    return " ".join(re.sub(r"[^\w.∂]|_|(?<![cC])\.", " ", text).lower().split())
-
-
 def _without_proxy(text: str) -> str:
     short = (rf"\b({pattern})\b" for pattern in _SHORT_NAMES.values())
-    return re.sub("|".join([*_NAMES.values(), *short]), " ", _spaced(text))
+    return re.sub("|".join([*SPELLINGS.values(), *short]), " ", spaced(text))
 
 
 def _words(text: str) -> list[str]:

@@ -69,15 +69,19 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
             np.bincount(of_record[rows], common, len(raw))[group] / np.bincount(of_record)[group]
         )
         names[group] = " ".join(each.kind).strip() + f": {model.response.source}"
-        if kind in IN_SHELLS and each.material == "unstated" and (kind, "") not in models:
+        if kind in marine.LIMITS:
+            # If most values are out of range, the few within it are not of this proxy either.
+            in_range = np.bincount(of_record, np.isfinite(samples[0]))
+            outside = group & (2 * in_range < np.bincount(of_record))
+            problems[outside] = "its {} is outside {}..{}".format(kind, *marine.LIMITS[kind])
+            group &= ~outside
+        assumed = kind in IN_SHELLS and each.material == "unstated" and (kind, "") not in models
+        if assumed and group.any():
             notes.warn(
                 f"Proxies: no species is stated for the {kind} of "
                 f"{listing(proxies['record'].values[group], _MOST_NAMED)}. The built-in model takes it "
                 "as that of planktic foraminifera; leave it out with proxies.exclude if it is not."
             )
-        if kind in marine.LIMITS:
-            empty = group & (np.bincount(of_record, np.isfinite(samples[0])) == 0)
-            problems[empty] = "its {} is outside {}..{}".format(kind, *marine.LIMITS[kind])
     # Records share an error by their proxy type and species, which only a heading may have named.
     types, species = proxies["proxy_type"].values, proxies["species"].values
     named_species = np.array([each.kind[1] for each in measured], object)
@@ -108,12 +112,6 @@ def _doubt_temperatures(
 ) -> None:
     """Point out records that pass as surface temperatures, though they look like something else."""
     names, of_record = proxies["record"].values, proxies["of_record"].values
-    if (deep := ~raw & [each.material == "benthic" for each in measured]).any():
-        notes.warn(
-            "Proxies: the temperatures of benthic shells are those of the sea floor: "
-            f"{listing(names[deep], _MOST_NAMED)}. Unless the field's are too, leave them out with "
-            "proxies.exclude."
-        )
     assumed = ~raw & (proxies["quantity"].values != "temperature")
     if not units.temperature_scale(spec.units or ""):
         assumed &= proxies["units"].values == ""

@@ -82,7 +82,7 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
         )
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
-    proxies = as_dataset(with_materials(records))
+    proxies = as_dataset(with_materials(records, notes))
     proxies = with_sea_temperatures(proxies, spec, notes)
     defaults.fill_errors(proxies, spec, notes)
     if spec.reference_years:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from paleocloud.messages import InputError, listing
 from paleocloud.readers.pollen.taxa import NOT_COUNTED, is_amount
 from paleocloud.readers.proxies.headings import is_radiocarbon
-from paleocloud.readers.proxies.pangaea import _events, _sections, is_pangaea
+from paleocloud.readers.proxies.pangaea import event_places, is_pangaea, sections_of
 from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.readers.tables.table import Table
 
@@ -44,7 +44,7 @@ def description_in(lines: Iterable[str], name: str) -> list[str]:
 
 def described(table: Table, description: Sequence[str]) -> Table:
     """The table with its taxa under their full names, and with its events' names and places."""
-    sections = _sections([line.replace('"', "") for line in description])
+    sections = sections_of([line.replace('"', "") for line in description])
     entries = {
         key: [entry.strip(_PADDING) for entry in lines if entry.strip(_PADDING)]
         for key, lines in sections.items()
@@ -53,10 +53,10 @@ def described(table: Table, description: Sequence[str]) -> Table:
         list(table.others), list(_parameters(entries.get("parameter(s)", [])))
     )
     table = replace(table, others=dict(zip(headings, table.others.values(), strict=True)))
-    places = _events(entries.get("event(s)", []), table.name)
+    places = event_places(entries.get("event(s)", []), table.name)
     # A file without events has a place only if its coverage is one point.
     point = [f"* {line}" for line in entries.get("coverage", []) if line.startswith("LATITUDE")]
-    return _placed(table, places or _events(point, table.name))
+    return _placed(table, places or event_places(point, table.name))
 
 
 def _parameters(entries: Sequence[str]) -> Iterator[_Parameter]:

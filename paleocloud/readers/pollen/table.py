@@ -18,6 +18,7 @@ from paleocloud.readers.pollen.turned import NO_SAMPLE
 from paleocloud.readers.tables.cells import is_missing
 from paleocloud.readers.tables.column import as_column
 from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import PLACE, Table
 from paleocloud.readers.tables.text import TABLE_ENDING
 from paleocloud.remote import urls
@@ -54,6 +55,7 @@ class PollenTable:
             urls.file_name(source) if isinstance(source, str) else "modern" if climate else "fossil"
         )
         table = read_layout(source, name, known, tuple(climate or _AXES), notes, sheet, encoding)
+        table = with_signs(table, notes)
         if lacking := [column for column in climate if column not in table]:
             raise InputError(
                 f"{table.name}: no column is headed {listing(lacking)}. The headings are "

@@ -20,7 +20,7 @@ def files_of(path: str) -> list[str]:
     fs, inner = urls.locate(path)
     with urls.reading(path):
         names = [file[len(inner.rstrip("/")) :] for file in sorted(fs.find(inner))]
-    wanted = [name for name in names if name.lower().endswith(".lpd") and "/." not in name]
+    wanted = [name for name in names if name.lower().endswith(".lpd") and not urls.is_litter(name)]
     if not wanted:
         raise InputError(
             f"{urls.file_name(path)}: this folder holds no .lpd file. Name other files with a "

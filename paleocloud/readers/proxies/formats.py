@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from paleocloud.messages import InputError, Notes, suggestion
+from paleocloud.readers.other_formats import NETCDF
 from paleocloud.readers.proxies import hoffman, marcott, noaa, pangaea, shakun
 from paleocloud.readers.proxies.grid import read_proxy_grid
 from paleocloud.readers.proxies.layouts import Unplaced, open_table
@@ -17,7 +18,6 @@ Content = Reading | Table | Unplaced | LipdFile | LipdZip
 """A file's records or, where those depend on other files, what they will be read from."""
 
 _TOLD_WITHIN = 2**18
-NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _WORKBOOKS = {
     "hoffman": hoffman.read_hoffman,
     "marcott": marcott.read_marcott,

@@ -10,11 +10,11 @@ import pandas as pd
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.proxies.columns import labels
 from paleocloud.readers.proxies.headings import TIMES, Offer, is_part_of_date
-from paleocloud.readers.proxies.hemispheres import with_signs
 from paleocloud.readers.proxies.records import Options
 from paleocloud.readers.proxies.samples import offer_of
 from paleocloud.readers.tables.column import Column, as_column, factorized, texts_of
 from paleocloud.readers.tables.header import heading_key
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import Table
 
 

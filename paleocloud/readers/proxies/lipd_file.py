@@ -18,6 +18,7 @@ from paleocloud.readers.tables import cells, text
 from paleocloud.readers.tables.header import distinct, split_rows
 from paleocloud.readers.tables.table import Table
 from paleocloud.readers.tables.workbook import open_archive
+from paleocloud.remote import urls
 
 Json = dict[str, Any]
 _UTF8_FLAG = 0x800
@@ -36,7 +37,7 @@ def members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
         if not path.isascii() and not member.flag_bits & _UTF8_FLAG:
             with contextlib.suppress(UnicodeError):
                 path = path.encode("cp437").decode()
-        if not ("__MACOSX" in path or posixpath.basename(path).startswith("._")):
+        if not urls.is_litter(path):
             by_path[unicodedata.normalize("NFC", path)] = member
     return by_path
 

@@ -21,7 +21,7 @@ _NINES = {
 }
 _MARKERS = np.array([*_NINES, -32768, -32767, 32767, -888, -8888, -998, -9998])
 CELSIUS_RANGE = (-95, 70)
-"""A little beyond the coldest and the hottest air that has been measured."""
+"""A little beyond the coldest and the hottest air on record, -89.2 and 56.7 °C."""
 _REACHING_ZERO = (-30, 10)
 """Degrees. A cold sea or an anomaly, even an ice sheet's, can step to zero from within this range."""
 _LEAST_COMPARED = 5  # fewer samples do not show how widely a record varies

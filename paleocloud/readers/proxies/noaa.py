@@ -76,13 +76,8 @@ def read_noaa(content: str, name: str, options: Options, notes: Notes) -> Readin
         whole,
         season=parts[_SEASON] or whole.season,
         proxy_type=parts[_WHAT] or whole.proxy_type,
-        material=statements(
-            parts[_MATERIAL],
-            parts[_DETAIL],
-            parts[_REMARKS],
-            keys.get("species_name", ""),
-            whole.material,
-        ),
+        material=statements(parts[_MATERIAL], keys.get("species_name", ""), whole.material),
+        remarks=statements(parts[_DETAIL], parts[_REMARKS]),
         archive=keys.get("archive") or keys.get("data_type", ""),
     )
     if not all(axis in table for axis in AXES):

@@ -11,7 +11,7 @@ from paleocloud.readers.proxies.archive_text import PADDING, split_table
 from paleocloud.readers.proxies.columns import LABELS
 from paleocloud.readers.proxies.error_words import unnumbered
 from paleocloud.readers.proxies.grouping import AXES, at_one_site, group_rows
-from paleocloud.readers.proxies.materials import material_in, raw_proxy_in, statements
+from paleocloud.readers.proxies.materials import material_in, raw_proxy_in
 from paleocloud.readers.proxies.records import Options, Reading, Record, checked_place
 from paleocloud.readers.proxies.samples import offer_of, read_samples, whole_record
 from paleocloud.readers.tables import cells
@@ -35,7 +35,7 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
     end = next((i for i, line in enumerate(lines) if line.strip(PADDING) == "*/"), None)
     if end is None:
         raise InputError(f"{name}: no line '*/' ends PANGAEA's description. Fetch the file again.")
-    sections = _sections(lines[:end])
+    sections = sections_of(lines[:end])
     below = list(enumerate(lines[end + 1 :], end + 2))
     table = table_under(split_table(below, name, notes, spaces=r"\s{2,}|(?<=\d) (?=[-\d])"), name)
     parameters = _parameters(sections.get("parameter(s)", []), list(table.others))
@@ -62,9 +62,10 @@ def read_pangaea(content: str, name: str, options: Options, notes: Notes) -> Rea
         whole,
         season=season or whole.season,
         proxy_type=raw_proxy_in(title) or raw_proxy_in(about) or whole.proxy_type,
-        material=statements(material_in(title) or whole.material, _part(about, "COMMENT")),
+        material=material_in(title) or whole.material,
+        remarks=_part(about, "COMMENT"),
     )
-    return Reading(_placed(table, whole, _events(sections.get("event(s)", []), name), notes))
+    return Reading(_placed(table, whole, event_places(sections.get("event(s)", []), name), notes))
 
 
 def _parameters(lines: list[str], headings: list[str]) -> dict[str, str]:
@@ -108,7 +109,7 @@ def _stated_roles(long_names: dict[str, str]) -> dict[str, str]:
     return {heading: text for heading, text in qualifiers.items() if re.search(telling, text)}
 
 
-def _sections(lines: list[str]) -> dict[str, list[str]]:
+def sections_of(lines: list[str]) -> dict[str, list[str]]:
     """The lines under each key; an indented line continues the last."""
     sections: dict[str, list[str]] = {}
     current: list[str] = []
@@ -122,7 +123,7 @@ def _sections(lines: list[str]) -> dict[str, list[str]]:
     return sections
 
 
-def _events(lines: list[str], name: str) -> dict[str, tuple[float, float]]:
+def event_places(lines: list[str], name: str) -> dict[str, tuple[float, float]]:
     """Each core's place; one that has a start and an end is put at its start."""
     events = {}
     for line in lines:

@@ -76,7 +76,8 @@ class Record:
 
     `quantity` is TEMPERATURE or the file's name for what was measured. `direction` is the sign of
     the stated response to climate. `cleaning` is 1 for reductive cleaning of Mg/Ca, 0 for oxidative.
-    `material` is all else that the file says of what the values were measured in.
+    `material` is all else that the file says of what the values were measured in, and `remarks`
+    are its free comments on them, which may or may not name a material.
     """
 
     name: str
@@ -95,6 +96,7 @@ class Record:
     cleaning: float = np.nan
     water_depth: float = np.nan
     material: str = ""
+    remarks: str = ""
 
     @property
     def resolution(self) -> float:

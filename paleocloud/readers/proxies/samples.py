@@ -11,13 +11,13 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.proxies.columns import choose
 from paleocloud.readers.proxies.headings import Offer, quoted, stem
-from paleocloud.readers.proxies.hemispheres import with_signs
 from paleocloud.readers.proxies.markers import numbers, without_markers
 from paleocloud.readers.proxies.materials import headed
 from paleocloud.readers.proxies.records import Implied, Options, Record, Samples
 from paleocloud.readers.proxies.times import read_times
 from paleocloud.readers.proxies.uncertainty import spread
 from paleocloud.readers.tables import cells
+from paleocloud.readers.tables.hemispheres import with_signs
 from paleocloud.readers.tables.table import Table
 
 _CELLS_TRIED = 5

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import paleocloud
+from paleocloud.first_study.writing import drafted
 from paleocloud.messages import Notes
 from paleocloud.prepare.proxy_models import marine
 from paleocloud.prepare.proxy_models.measurements import D18O, MGCA, TEX86, UK37, measurement
@@ -172,3 +173,77 @@ def test_a_studys_model_serves_other_materials_only_if_it_names_them(tmp_path):
 def test_what_is_only_assumed_of_a_record_is_pointed_out(tmp_path, columns, keys, warning):
     warnings = staged(tmp_path, columns, **keys)[1]
     assert [warning in text for text in warnings] == ([True] if warning else [])
+
+
+def test_temperatures_without_units_are_not_converted_where_a_few_could_be_raw(tmp_path):
+    rows = {"name": "a", "proxy": "Mg/Ca", "age": [1000, 2000, 3000], "value": [9.0, 15.0, 18.0]}
+    found, warnings = staged(tmp_path, rows)
+    assert (found["marine_problem"].item(), warnings) == ("its Mg/Ca is outside 0.2..10", [])
+
+
+@pytest.mark.parametrize("column", ["material", "species", "proxy"])
+def test_benthic_temperatures_are_pointed_out_wherever_that_is_said(tmp_path, column):
+    (warning,) = staged(tmp_path, {column: ["benthic foraminifera"], "temperature": 3.0})[1]
+    assert "sea floor" in warning
+
+
+NOAA = """# Archive: Paleoceanography
+# Northernmost_Latitude: 5
+# Southernmost_Latitude: 5
+# Easternmost_Longitude: 100
+# Westernmost_Longitude: 100
+## age\tage,,,calendar year before present,,,,,N
+## d18O\tdelta 18O,,,per mil VPDB,,paleoceanography,REMARK,,N
+age\td18O
+1000\t-2.5
+"""
+PANGAEA = """/* DATA DESCRIPTION:
+Event(s):\tA-1 * LATITUDE: 5.0 * LONGITUDE: 100.0
+Parameter(s):\tAGE [ka BP] (Age)
+\tForaminifera δ18O [‰ PDB] (Foram δ18O) * COMMENT: REMARK
+*/
+Age [ka BP]\tForam δ18O [‰ PDB]
+1.0\t-2.5
+"""
+
+
+@pytest.mark.parametrize("text", [NOAA, PANGAEA], ids=["noaa", "pangaea"])
+@pytest.mark.parametrize(
+    ("remark", "outcome"),
+    [
+        ("interpolated", "δ18O:"),
+        ("smoothed; measured in Bremen", "δ18O:"),
+        ("interpolated; G. ruber", "δ18O ruber:"),
+        ("Uvigerina", "'uvigerina' is benthic"),
+        ("G. ungulata", "no δ18O model"),
+        ("diatoms", "no δ18O model"),
+    ],
+)
+def test_a_free_remark_counts_only_if_it_names_a_material(tmp_path, text, remark, outcome):
+    (tmp_path / "a.txt").write_text(text.replace("REMARK", remark), encoding="utf-8")
+    found = read_proxies(ProxiesSpec(path=str(tmp_path / "a.txt")), Notes())
+    assert (found["marine_problem"].item() or found["marine_model"].item()).startswith(outcome)
+
+
+@pytest.mark.parametrize(("heading", "advised"), [("Sr/Ca", False), ("δD", False), ("value", True)])
+def test_units_are_advised_only_for_values_without_a_name(heading, advised):
+    rows = pd.DataFrame(PLACE | {heading: 9.0, "archive": "tree"})
+    with pytest.raises(paleocloud.InputError) as refusal:
+        paleocloud.reconstruct_kalman(synthetic.yearly_field(), rows)
+    assert ("proxies.units" in str(refusal.value)) == advised
+
+
+@pytest.mark.parametrize(
+    ("columns", "in_degrees"),
+    [
+        ({"d18O": 3.0, "species": "Uvigerina"}, False),
+        ({"proxy": "d18O", "value": -4.0, "archive": "Coral"}, False),
+        ({"Sr/Ca": 9.0}, False),
+        ({"value": 21.0}, True),
+    ],
+)
+def test_a_first_study_does_not_call_raw_values_degrees(tmp_path, columns, in_degrees):
+    synthetic.yearly_field().to_netcdf(tmp_path / "model.nc")
+    pd.DataFrame(PLACE | columns).to_csv(tmp_path / "cores.csv", index=False)
+    draft, _ = drafted([str(tmp_path / "*")])
+    assert ("units" in draft.sections["proxies"]) == in_degrees

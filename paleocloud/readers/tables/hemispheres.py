@@ -4,11 +4,9 @@ import re
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from paleocloud.messages import Notes
 from paleocloud.readers.tables import cells
-from paleocloud.readers.tables.column import Column, texts_of
+from paleocloud.readers.tables.column import as_column, factorized, texts_of
 from paleocloud.readers.tables.header import heading_key
 from paleocloud.readers.tables.table import Table
 
@@ -18,7 +16,10 @@ _POINT = re.compile(r"(?i)(north|south|east|west|[nsew])(ern)?(?: ?h(?:emisphere
 
 
 def with_signs(table: Table, notes: Notes) -> Table:
-    """The table with its latitudes south and longitudes west made negative."""
+    """The table with its latitudes south and longitudes west made negative.
+
+    The columns that said so are no longer among its `others`.
+    """
     axes = [axis for axis in _LETTERS if axis in table and f"{axis}_hemisphere" not in table]
     lettered = {
         axis: [h for h in table.others if _holds(table, h, _LETTERS[axis])] for axis in axes
@@ -28,6 +29,7 @@ def with_signs(table: Table, notes: Notes) -> Table:
     for axis, found in lettered.items():
         for heading in [h for h in found if paired or _HEADING.fullmatch(heading_key(h))][:1]:
             table = _signed(table.using({f"{axis}_hemisphere": heading}), axis)
+            table = replace(table, others={h: x for h, x in table.others.items() if h != heading})
             notes.tell(f"{table.name}: '{heading}' gives '{table.headings[axis]}' its sign.")
     return table
 
@@ -59,6 +61,8 @@ def _signed(table: Table, axis: str) -> Table:
     )
     # A longitude past 180 already counts eastward into the western hemisphere.
     turned = (letters == negative) & (degrees > 0) & (degrees <= 180)
-    values, codes = np.unique(np.where(turned, -degrees, degrees), return_inverse=True)
-    signed = Column(codes + 1, np.array(["", *map(repr, values.tolist())], object))
+    # The cells stay text, since their decimal marks tell how to read the other columns.
+    codes, texts = factorized(table.columns[axis])
+    both = as_column([*texts, *(f"-{text.removeprefix('+')}" for text in texts)])
+    signed = both[codes.astype(int) + len(texts) * turned]
     return replace(table, columns=table.columns | {axis: signed})
