@@ -21,8 +21,8 @@ from paleocloud.readers.proxies.uncertainty import (
 
 AGE_ERRORS = ("age_sd", "age_lower", "age_upper")
 _ENDS = {
-    "lower": re.compile(r"(age)?(min|minimum|young(er|est)?)|earliest"),
-    "upper": re.compile(r"(age)?(max|maximum|old(er|est)?)|latest"),
+    "lower": re.compile(r"(age)?(min(95)?|minimum|young(er|est)?)|earliest"),
+    "upper": re.compile(r"(age)?(max(95)?|maximum|old(er|est)?)|latest"),
 }
 # Fewer intervals than this may well meet end to end by chance.
 _TELLING_INTERVALS = 10

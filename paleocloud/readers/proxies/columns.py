@@ -34,7 +34,11 @@ LABELS = {
         "event",
     ),
     "=core": (
-        *(f"{part}{ending}" for part in _PARTS_OF_A_SITE for ending in ("_name", "_id", "")),
+        *(
+            f"{part}{ending}"
+            for part in _PARTS_OF_A_SITE
+            for ending in ("_name", "_id", "_label", "_code", "")
+        ),
         "tsid",
     ),
     "=season": ("season", "seasonality_general", "seasonality"),
@@ -44,13 +48,15 @@ LABELS = {
     "archive": ("archive_type",),
     "direction": ("interp_direction",),
     "species": ("species_name", "taxon", "taxon_name", "foram_species", "sensor_species"),
-    "material": ("measurement_material", "material_analysed", "material_analyzed"),
+    "genus": ("sensor_genus",),
+    "material": ("measurement_material", "material_analysed", "material_analyzed", "foram_type"),
     "datum": (),
     "cleaning": (),
     "water_depth": (),
     "reference": (),
     "age_units": ("age_unit", "time_units", "time_unit"),
     "year_units": ("year_unit",),
+    "era": (),
     "age_type": ("type_of_age", "age_scale", "time_scale", "time_type"),
 }
 

@@ -12,7 +12,7 @@ import pandas as pd
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import Notes
 from paleocloud.readers.proxies.headings import Offer, quoted
-from paleocloud.readers.proxies.materials import headed, raw_proxy_in, statements
+from paleocloud.readers.proxies.materials import binomial, headed, raw_proxy_in, statements
 from paleocloud.readers.proxies.records import TEMPERATURE, Record, direction_of, place_name
 from paleocloud.readers.proxies.samples import offer_of
 from paleocloud.readers.tables import cells
@@ -21,7 +21,7 @@ from paleocloud.readers.tables.header import distinct, heading_key
 from paleocloud.readers.tables.table import Table
 
 AXES = ("lat", "lon")
-_APART = ("variable", "proxy_type", "species", "material", "season")
+_APART = ("variable", "proxy_type", "genus", "species", "material", "season")
 _BASELINES = {"abs": "absolute", "ano": "anomaly", "rel": "anomaly"}
 _LENGTH = re.compile(r"\d+[A-Z]?")
 _LEAST_SERIES = 3  # samples; a label with fewer is of a sample and not of a series
@@ -46,7 +46,7 @@ def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
     codes, marks = sites, [core]
     for key in filter(table.__contains__, _APART):
         numbers, words = _words(table, key)
-        if key in ("species", "material"):
+        if key in ("genus", "species", "material"):
             # These change down many cores, and part only raw values, whose model depends on them.
             numbers = numbers * (_has_repeats(codes, whole.samples.year) | _is_raw(table, whole))
         codes, mark = _split(codes, numbers, words)
@@ -222,6 +222,7 @@ def _described(record: Record, said: dict[str, Any]) -> Record:
         offset, baseline = bool(said.pop("offset")), str(said.pop("baseline"))
         record = replace(record, implied=replace(record.implied, offset=offset, baseline=baseline))
     variable = said.pop("variable", "")
+    said["species"] = binomial(said.pop("genus", ""), said.get("species", ""))
     said["material"] = statements(said.get("material", ""), record.material)
     record = replace(record, **{key: x for key, x in said.items() if x != ""})
     if not variable and not said.get("units"):

@@ -16,7 +16,9 @@ from paleocloud.readers.proxies.error_words import (
     side_of,
     sigmas,
     stem,
+    unnumbered,
 )
+from paleocloud.readers.proxies.materials import raw_proxy_in
 from paleocloud.readers.proxies.records import TEMPERATURE
 from paleocloud.readers.tables.header import heading_key
 
@@ -38,6 +40,8 @@ _TEMPERATURE = re.compile(
 )
 _CELSIUS = re.compile(r"(°|º|deg(rees?)?[ _.]?) ?c(elsius)?\b|^c$|celsius|℃", re.IGNORECASE)
 _OTHER_DEGREES = re.compile(r"(?i)(°|deg(rees?)?[ _]?)?(k|kelvin|f|fahrenheit)")
+_BRACKET = r"\([^()]*\)|\[[^\[\]]*\]"
+_GENUS_N = re.compile(r"(?i)(?<![a-z])n[. _]+(pachy|incompta|dutertrei|umbonif)")
 _NO_UNITS = ("", "±", "unitless", "dimensionless", "none", "na", "n/a", "nan", "unknown")
 _SEASON = re.compile(r"summer|winter|spring|autumn|annual|jja|djf|mam|jas|jfm|jjas|djfm")
 _MONTH = re.compile(
@@ -158,6 +162,10 @@ class Offer:
         """What was measured: TEMPERATURE, the heading without its units, or '' if that is mute."""
         if self.is_temperature(heading):
             return TEMPERATURE
+        # The first bracket of 'G. ruber (w) δ18O' is a part of the name.
+        unbracketed = re.sub(_BRACKET, " ", heading)
+        if raw_proxy_in(unbracketed) and not raw_proxy_in(before_bracket(heading)):
+            return re.sub(rf"(\s*({_BRACKET}))+$", "", unnumbered(heading))
         return "" if all(map(_UNSAID.fullmatch, stem(heading))) else before_bracket(heading).strip()
 
     def season_of(self, heading: str) -> str:
@@ -202,11 +210,16 @@ class Offer:
         return any(not any(map(ERROR.fullmatch, words(h))) for h in namesakes)
 
     def _excused(self, heading: str) -> set[str]:
-        """An ensemble's centre is a value, and so is a ring-width index."""
+        """An ensemble's centre is a value, and so is an index of ring widths or of alkenones.
+
+        The N of N. pachyderma is no count.
+        """
         said = set(stem(heading))
         central = {"ens", "ensemble"} if said & {"mean", "median"} else set()
         central |= {"resolution"} if self.is_temperature(heading) else set()
-        return central | ({"index"} if said & {"ring", "width", "trw", "tree"} else set())
+        central |= {"n"} if _GENUS_N.search(heading) else set()
+        is_proxy = said & {"ring", "width", "trw", "tree"} or raw_proxy_in(heading)
+        return central | ({"index"} if is_proxy else set())
 
 
 def is_time_heading(heading: str) -> bool:

@@ -22,7 +22,7 @@ from paleocloud.readers.proxies.lipd_columns import (
     with_units,
 )
 from paleocloud.readers.proxies.lipd_file import Json, LipdFile, as_laid_out, several
-from paleocloud.readers.proxies.materials import material_in, statements
+from paleocloud.readers.proxies.materials import binomial, material_in, statements
 from paleocloud.readers.proxies.records import (
     TEMPERATURE,
     UNREADABLE,
@@ -132,7 +132,7 @@ def _record(column: LipdColumn, name: str, options: Options, notes: Notes) -> Re
         proxy_type=column.proxy or ("" if record.quantity == TEMPERATURE else record.quantity),
         archive=entry(about, "archiveType"),
         direction=direction,
-        species=species if species.startswith(genus) else f"{genus} {species}".strip(),
+        species=binomial(genus, species),
         material=statements(_material(about), record.material),
         implied=replace(
             record.implied, offset=bool(anomaly), baseline=baseline, may_repeat=True, season=general

@@ -47,6 +47,11 @@ def material_in(name: str) -> str:
     return name if proxies and not all(map(_NO_MATERIAL.fullmatch, words(rest))) else ""
 
 
+def binomial(genus: str, species: str) -> str:
+    """A species with its genus, which it may already include."""
+    return species if species.startswith(genus) else f"{genus} {species}".strip()
+
+
 def statements(*texts: str) -> str:
     """The texts that say something, each once, between semicolons."""
     stated = (text.strip() for text in texts if not cells.is_missing(text.strip()))

@@ -160,6 +160,7 @@ def _scales_by_row(
 def _scale_columns(table: Table, role: str) -> list[str]:
     """Beside both a year and an age, each such column is about the one that it is named after."""
     of_year, of_age = ["year_units"], ["age_units", "age_type"]
-    own, other = (of_year, of_age) if role == "year" else (of_age, of_year)
+    # Beside an age, an era only names a period.
+    own, other = ([*of_year, "era"], of_age) if role == "year" else (of_age, of_year)
     alone = sum(time in table for time in TIMES) == 1
     return [key for key in own if key in table] or [key for key in other if key in table and alone]

@@ -247,3 +247,20 @@ def test_a_first_study_does_not_call_raw_values_degrees(tmp_path, columns, in_de
     pd.DataFrame(PLACE | columns).to_csv(tmp_path / "cores.csv", index=False)
     draft, _ = drafted([str(tmp_path / "*")])
     assert ("units" in draft.sections["proxies"]) == in_degrees
+
+
+@pytest.mark.parametrize(
+    ("columns", "outcome"),
+    [
+        ({"N. pachyderma s δ18O [‰ PDB]": 3.0}, "δ18O pachyderma:"),
+        ({"N. pachyderma (d) δ18O [‰]": 2.0}, "δ18O incompta:"),
+        ({"G. ruber (w) Mg/Ca (mmol/mol)": 4.0}, "Mg/Ca ruber:"),
+        ({"Uk'37 index": 0.7}, "UK'37:"),
+        ({"d18O": 3.0, "genus": "Cibicidoides", "species": "pachyderma"}, "is benthic"),
+        ({"d18O": 3.0, "genus": "Neogloboquadrina", "species": "pachyderma"}, "δ18O pachyderma:"),
+        ({"d18O": 3.0, "foram_type": "benthic"}, "is benthic"),
+    ],
+)
+def test_a_species_is_read_whole_from_a_tables_headings_or_columns(columns, outcome):
+    found = proxies_from_frame(pd.DataFrame(PLACE | columns), Notes())
+    assert outcome in (found["marine_problem"].item() or found["marine_model"].item())

@@ -208,3 +208,13 @@ def test_the_time_of_day_does_not_hide_the_date(read):
 def test_bare_bounds_that_enclose_the_value_are_its_own_even_after_the_age(read):
     proxies = read(csv([AGE, ("lower", "", SST - 2 * SD), ("upper", "", SST + 2 * SD), WARMTH]))
     np.testing.assert_allclose([proxies.sd, proxies.age_sd], [SD, SD * np.nan])
+
+
+def test_an_era_dates_a_year_but_not_an_age(read):
+    rows = "name,lat,lon,{},era,value\na,1,2,500,BCE,7\na,1,2,400,CE,8"
+    assert read(rows.format("year")).year.values.tolist() == [-499, 400]
+    assert read(rows.format("age")).year.values.tolist() == [1450, 1550]
+
+
+def test_the_bounds_that_clam_writes_give_the_age_error(read):
+    assert read("name,lat,lon,age,min95,max95,SST\na,1,2,1000,800,1200,20").age_sd.item() == 100

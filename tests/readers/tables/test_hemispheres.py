@@ -41,7 +41,8 @@ def test_stations_and_core_tops_take_their_signs(saved):
 
 def test_pollen_takes_its_signs_and_they_are_no_taxa(saved):
     rows = ROWS.assign(Quercus=3, Picea=4)
-    for source in (rows, saved(rows)):
+    long = rows.melt(list(ROWS), var_name="taxon", value_name="count").assign(depth=5)
+    for source in (rows, long, saved(rows)):
         pollen = PollenTable.read(source, Notes())
         assert [axis.tolist() for axis in pollen.sites({})[1:]] == SIGNED
         assert list(pollen.taxa) == ["quercus", "picea"]
