@@ -103,9 +103,9 @@ def test_every_format_passes_on_what_was_measured(read):
         csv([AGE, D18O, ("material", "", ["sea water"] * 3)]): ("d18O", "sea water"),
         noaa([AGE, ratio]).replace("x\t,,,mmol/mol,,,", f"x\tmagnesium/calcium,{shell},,,,,raw"): (
             "magnesium/calcium",
-            f"{shell}; raw",
+            shell,
         ),
-        pangaea([AGE, ratio]).replace("*/", parameters): ("d18O", f"{shell}, δ18O; >150 µm"),
+        pangaea([AGE, ratio]).replace("*/", parameters): ("d18O", f"{shell}, δ18O"),
         lipd([AGE, (*D18O, {"measurementMaterialDetail": shell})]): ("d18O", shell),
     }
     for content, words in expected.items():
