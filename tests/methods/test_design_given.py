@@ -245,3 +245,12 @@ def test_a_result_of_format_1_says_what_to_run_again(tmp_path):
     )
     with pytest.raises(paleocloud.InputError, match=r"kalman does not hold .* Run its study again"):
         paleocloud.run({"name": "next", "design": {"given": "kalman", "error": 1}}, tmp_path)
+
+
+def test_a_calibrated_result_of_format_3_gives_the_design_that_it_gave_then(tmp_path):
+    archive = Path(__file__).parents[1] / "fixtures/calibrated-v3.tar.xz"
+    shutil.unpack_archive(archive, tmp_path, filter="data")
+    result = paleocloud.open_result(tmp_path, "calibrated")
+    design = design_ensemble(result, target=MEAN | {"years": [1001, 1030]}, error=0.5, count=1)
+    found = [design["target_sd_before"].item(), design["target_sd"].item()]
+    assert found == pytest.approx([0.17208657, 0.14227925])

@@ -138,9 +138,8 @@ class Chain:
         errors, factor = self.density.errors.predicted(unseen, self.rng)
         if self.model.averages_over_ages:
             ages = unseen.age_weights.tocoo()
-            signal = np.bincount(
-                ages.row, ages.data * self.field()[ages.col, unseen.cell[ages.row]]
-            )
+            weighted = ages.data * self.field()[ages.col, unseen.cell[ages.row]]
+            signal = np.bincount(ages.row, weighted).astype(float)
         else:
             signal = self.field()[unseen.drawn_steps(unseen.options[1], self.rng), unseen.cell]
         return self.model.unit * errors + signal, factor

@@ -2,7 +2,8 @@
 
 Bands that are independent from step to step give a part for each group of like steps. The bands that have
 memory give one part together: the target's weights on the steps sum the climate and each record alike,
-which leaves a problem in space alone. That makes less than full use of the records, by a little.
+which leaves a problem in space alone. That makes less than full use of the records, so the
+standard deviation errs on the high side.
 """
 
 from collections.abc import Iterator

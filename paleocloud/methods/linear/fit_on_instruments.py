@@ -56,7 +56,7 @@ def fit_on_instruments(innovations: Innovations) -> ErrorModel:
     targets = targets_of(innovations, calibration.years)
     (slow, *fast), window = prior_bands(innovations, setup.steps.step)
     area_mean = anomalies(setup.first_field.area_mean()[None])
-    steps = setup.steps.nearest(calibration.years.astype(float))
+    steps = innovations.calibration_steps
     solved = range(min(steps.min(), 0), max(steps.max() + 1, len(setup.steps)))
     oldest = max(innovations.step[0].min(), solved.stop - _FITTED_WINDOWS * window)
     fitted = range(min(solved.start, oldest), solved.stop)

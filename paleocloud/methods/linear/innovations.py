@@ -8,12 +8,12 @@ import numpy as np
 from paleocloud.kernels import sphere
 from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
-from paleocloud.kernels.bootstrap import Bootstrap, generator
 from paleocloud.kernels.eofs import Modes
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear import ages, frequency_bands
 from paleocloud.kernels.linear.posteriors import Realisation
 from paleocloud.messages import InputError
+from paleocloud.methods.linear import realisations
 from paleocloud.methods.linear.borrowing import with_borrowed_slopes
 from paleocloud.methods.linear.calibration import (
     COARSE_YEARS,
@@ -27,7 +27,6 @@ from paleocloud.observations.records import Records
 from paleocloud.posterior.covariance import median_of
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
 
-_AGE_STREAM, _RECORD_STREAM, _BIAS_STREAM = 3, 4, 7
 _SLOPES = ("slope", "moisture_slope")
 
 
@@ -71,8 +70,13 @@ class Innovations:
         if years := self.setup.settings.reference_years:
             first, last = self.setup.steps.nearest(np.array(years, float))
             return np.arange(first, last + 1)
-        calibration_years = self.calibration.years if self.calibration else np.empty(0)
-        return self.setup.steps.nearest(calibration_years.astype(float))
+        return self.calibration_steps
+
+    @property
+    def calibration_steps(self) -> Ints:
+        """One for each calibration year, which may lie beyond the period."""
+        years = self.calibration.years if self.calibration else np.empty(0)
+        return self.setup.steps.nearest(years.astype(float))
 
     @cached_property
     def sample_lengths(self) -> Floats:
@@ -168,7 +172,7 @@ def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
         calibration = calibration_of(setup, records)
         records = _with_fits(setup, records, calibration)
     signal = _signal(setup, records, calibration)
-    step, uses, sampled = _draws(setup, records)
+    step, uses, sampled = realisations.steps_records_and_members(setup, records)
     return Innovations(
         setup,
         records,
@@ -180,7 +184,7 @@ def observe(setup: Setup, modes: Modes | None = None) -> Innovations:
         _spans(setup, records),
         uses & records.used,
         sampled,
-        _biases(setup, records),
+        realisations.biases(setup, records),
     )
 
 
@@ -273,52 +277,3 @@ def _spans(setup: Setup, records: Records) -> Ints:
     # A step midway between two samples goes to the later one.
     before, after = np.floor(reach[0] / steps.step), np.ceil(reach[1] / steps.step) - 1
     return np.array([before, np.maximum(after, 0)], np.int32)
-
-
-def standard_draws(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Normal draws along the first axis, whose mean is exactly 0 and whose variance is exactly 1."""
-    drawn = rng.standard_normal(shape)
-    return (drawn - drawn.mean(axis=0)) / drawn.std(axis=0)
-
-
-def _biases(setup: Setup, records: Records) -> Floats:
-    """Each realisation's draw of the errors that kinds of record share, after a row of none."""
-    kinds, count = records.in_kinds(), setup.realisations
-    draws = np.zeros((count + 1, kinds.shape[1]))
-    if count > 1 and not setup.settings.calibrate:  # with it, they are part of the error model
-        draws[1:] = standard_draws(generator(setup.seed, _BIAS_STREAM), draws[1:].shape)
-    return draws @ kinds.T * records["shared_sd"] * ~records["offset"]
-
-
-def _draws(setup: Setup, records: Records) -> tuple[Ints, Bools, Bools | None]:
-    """Each realisation's steps and records, after those as given; and its prior members."""
-    count, settings, total = setup.realisations, setup.settings, len(records.used)
-    step = np.tile(setup.steps.nearest(records["year"]), (count + 1, 1))
-    uses = np.ones((count + 1, total), bool)
-    if (
-        count
-        and setup.steps.axis != "none"
-        and not (settings.calibrate and settings.realisations is None)
-    ):
-        ensemble = records["year_ensemble"] if "year_ensemble" in records.data else None
-        streams = [generator(setup.seed, _AGE_STREAM, i) for i in range(count)]
-        years = ages.draw_years(
-            records["year"], records["age_sd"], records["of_record"], ensemble, streams
-        )
-        # A sample dated 1850 is from the middle of 1850, so a small error should not move it to 1849.
-        whole = records.per_record(records["year"] % 1) == 0
-        step[1:] = setup.steps.nearest(
-            years + 0.5 * (setup.steps.axis == "year") * whole[records["of_record"]]
-        )
-    for i in range(count):
-        order = generator(setup.seed, _RECORD_STREAM, i).permutation(total)
-        uses[i + 1, order[max(round(settings.proxy_fraction * total), 1) :]] = False
-    if not (count and setup.scheme.sample_size):
-        return step, uses, None
-    return (
-        step,
-        uses,
-        Bootstrap(count, setup.scheme.sample_size, setup.seed).samples(
-            range(count), len(setup.first_field.steps)
-        ),
-    )

@@ -19,7 +19,7 @@ def of_slow_bands(smoothed: Smoothed, terms: list[Floats], mean: Floats, block: 
     """`terms` are the rows', as `Patterns.terms` gives them, and `mean` is their slow mean."""
     patterns, windows = smoothed.patterns, smoothed.model.windows
     in_time = windows.interpolation(block).toarray() - patterns.reference
-    loadings, roots, members = np.hstack(terms[0::3]), patterns.unresolved_roots(terms), []
+    loadings, roots, members = np.hstack(terms[0::3]), terms[1::3], []
     for number, coefficients in enumerate(smoothed.errors):
         rng = generator(patterns.innovations.setup.seed, _SLOW_STREAM, number)
         error = in_time @ coefficients @ loadings.T

@@ -14,7 +14,8 @@ import numpy as np
 from paleocloud.kernels import sphere
 from paleocloud.kernels.bootstrap import blocks, generator
 from paleocloud.kernels.linear import frequency_bands
-from paleocloud.methods.linear.innovations import Innovations, standard_draws
+from paleocloud.methods.linear.innovations import Innovations
+from paleocloud.methods.linear.realisations import standard_draws
 from paleocloud.methods.linear.updates import priors_of
 
 _OFFSET_STREAM = 9

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
+from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, ratio
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear.smoother import RecordErrors, Smoother
@@ -40,12 +41,8 @@ class SlowRows:
     @classmethod
     def of(cls, terms: Sequence[Floats]) -> "SlowRows":
         """From `Patterns.terms`, or from sums of them over cells."""
-        loadings, roots, truncated = terms[0::3], terms[1::3], terms[2::3]
-        whole, resolved, beyond = (
-            np.array([row_variance(term) for term in group])
-            for group in (roots, loadings, truncated)
-        )
-        return cls(np.hstack(loadings), np.maximum(whole - resolved, 0), beyond)
+        unresolved, truncated = (np.array([*map(row_variance, terms[i::3])]) for i in (1, 2))
+        return cls(np.hstack(terms[0::3]), unresolved, truncated)
 
 
 class Patterns:
@@ -63,11 +60,12 @@ class Patterns:
             if band.name == "constant":
                 information = 1 / (errors.offsets + 1 / (information + 1e-300))
             root = band.observed(innovations, kept)
-            covariance = root @ root.T * self._taper(band, innovations.places)
+            covariance = self._covariance(band, root, innovations.places, root)
             self._observed.append(root)
             self._weights.append(_leading(covariance, information, _MOST_PATTERNS[band.name]))
+            loadings = covariance @ self._weights[-1]
             truncated = band.slope_scaling[:, None] * _prior_root(band, beyond)
-            terms += [covariance @ self._weights[-1], root, truncated]
+            terms += [loadings, root - loadings @ (self._weights[-1].T @ root), truncated]
         self.records = SlowRows.of(terms)
 
     @cached_property
@@ -83,28 +81,19 @@ class Patterns:
         return self.model.windows.interpolation(steps).sum(axis=0) / max(len(steps), 1)
 
     def terms(self, anomalies: Floats, places: Floats | None, field: int) -> list[Floats]:
-        """For each band, the rows' loadings, their root, and their root beyond any EOFs."""
+        """For each band, the rows' loadings, and the roots of what is unresolved and of what is truncated."""
         kept, beyond = self._within_modes(anomalies)
         terms = []
         for band, observed, weights in zip(
             self.model.slow, self._observed, self._weights, strict=True
         ):
-            root, taper = band.root(kept, places, field), self._taper(band, places)
-            loadings = (
-                root @ (observed.T @ weights)
-                if np.ndim(taper) == 0
-                else (root @ observed.T * taper) @ weights
-            )
-            terms += [loadings, root, _prior_root(band, beyond)]
+            root, of_patterns = band.root(kept, places, field), weights.T @ observed
+            if self.innovations.setup.scheme.localisation_km:
+                loadings = self._covariance(band, root, places, observed) @ weights
+            else:
+                loadings = root @ of_patterns.T
+            terms += [loadings, root - loadings @ of_patterns, _prior_root(band, beyond)]
         return terms
-
-    def unresolved_roots(self, terms: Sequence[Floats]) -> list[Floats]:
-        """For each band, the root of what the patterns leave of some rows, from their `terms`."""
-        by_band = zip(terms[0::3], terms[1::3], self._observed, self._weights, strict=True)
-        return [
-            root - loadings @ (weights.T @ observed)
-            for loadings, root, observed, weights in by_band
-        ]
 
     def errors(self, means: WindowMeans, uses: Bools) -> RecordErrors:
         """What the patterns leave of the short band is white noise, of the long one red, and of any
@@ -124,13 +113,17 @@ class Patterns:
             self.records.loadings, self.autocorrelations, means, self.errors(means, uses)
         )
 
-    def _taper(self, band: FrequencyBand, places: Floats | None) -> Floats | float:
-        """Localisation is for the prior's own covariances, and not for the area mean's pattern."""
-        if places is None or band.filter.shape[1] == 1:
-            return 1.0
-        return band.taper(
-            places, self.innovations.places, self.innovations.setup.scheme.localisation_km
-        )
+    def _covariance(
+        self, band: FrequencyBand, root: Floats, places: Floats | None, observed: Floats
+    ) -> Floats:
+        """Of some rows with the records. Localisation is for the prior's own covariances, and not for
+        the added terms or the area mean's pattern."""
+        half_width_km, columns = self.innovations.setup.scheme.localisation_km, band.filter.shape[1]
+        covariance = root @ observed.T
+        if half_width_km and places is not None and columns > 1:
+            taper = sphere.taper(places, self.innovations.places, half_width_km)
+            covariance -= root[:, :columns] @ observed[:, :columns].T * (1 - taper)
+        return covariance
 
     def _within_modes(self, anomalies: Floats) -> tuple[Floats, Floats]:
         if not (modes := self.innovations.modes):

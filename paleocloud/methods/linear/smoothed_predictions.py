@@ -35,6 +35,10 @@ def withheld(hidden: Bools, smoothed: Smoothed) -> Predictions:
 
     model, smoother = patterns.model, patterns.smoother(means, innovations.uses[0] & ~hidden)
     states = smoother.mean[..., None] + smoother.draws(rng, _DRAWS)
+    if innovations.calibration:  # a record's intercept was fitted there
+        states -= np.tensordot(
+            model.windows.interpolation(innovations.calibration_steps).mean(0), states, 1
+        )
     at_steps = model.windows.interpolation(steps) @ states.reshape(len(states), -1)
     draws = np.empty((len(record), _DRAWS))
     for i, state in enumerate(at_steps.reshape(len(steps), -1, _DRAWS)):
@@ -61,9 +65,13 @@ def _slow_errors(
     factors = own[:, rng.choice(others, (len(hidden), _DRAWS))] / own[..., None]
     short, long, *constant = (patterns.records.unresolved + patterns.records.truncated)[..., None]
     offsets = np.where(np.isinf(errors.offsets), 0, errors.offsets)[:, None] + sum(constant)
-    windows, window = np.unique(model.windows.of_steps(step), return_inverse=True)
-    shape, row = (len(windows), hidden.sum(), _DRAWS), np.cumsum(hidden)[record] - 1
+    window, row = model.windows.of_steps(step), np.cumsum(hidden)[record] - 1
+    calibrated = model.windows.of_steps(patterns.innovations.calibration_steps)
+    windows = np.union1d(window, calibrated)
+    window, shape = windows.searchsorted(window), (len(windows), hidden.sum(), _DRAWS)
     red = ar1_series(rng.standard_normal(shape), errors.autocorrelation ** np.diff(windows))
+    if calibrated.size:
+        red -= red[windows.searchsorted(calibrated)].mean(axis=0)
     total = np.sqrt(errors.red[:, None] * factors[1] + long)[record] * red[window, row]
     total += np.sqrt(short[record]) * rng.standard_normal(shape)[window, row]
     total += np.sqrt(offsets[record]) * rng.standard_normal(shape[1:])[row]
@@ -82,7 +90,8 @@ def _fast_band(patterns: Patterns, splines: Floats, hidden: Bools, steps: Ints) 
     places, half_width_km = innovations.places, innovations.setup.scheme.localisation_km
     covariance = root @ root.T * fast.band.taper(places, places, half_width_km)
     mean, variance = withheld_predictions(covariance, fast.inflated(data), np.where(hidden, 0, -1))
-    unseen = covariance.diagonal() / innovations.sample_lengths
+    resolution = np.nan_to_num(innovations.records["resolution"]) / innovations.setup.steps.step
+    unseen = covariance.diagonal() / np.clip(resolution, 1, innovations.sample_lengths)
     return np.array(
         [np.nan_to_num(mean), np.where(np.isnan(variance), unseen, variance), data.noise]
     )
