@@ -11,10 +11,12 @@ from paleocloud.study import (
     design,
     inputs,
     marine,
+    masks,
     model,
     pollen,
     proxies,
     proxy_models,
+    regions,
 )
 
 HEAD = f"""# Study reference
@@ -23,7 +25,8 @@ A study is a TOML file. Paths are local paths, fsspec URLs, globs or lists, rela
 unknown key is an error; a key that the method does not use is a warning. `--set design.snr=1` changes
 one key for one run. [Terms](terms.md) explains the words. This page is made by `docs/make_reference.py`.
 
-The named regions are {", ".join(f"`{name}`" for name in inputs.NAMED_REGIONS)}."""
+The named regions are {", ".join(f"`{name}`" for name in regions.NAMED_REGIONS)}.
+[Field files](fields.md#regions) defines them."""
 
 
 def of_methods(title: str) -> dict[str, type[BaseModel]]:
@@ -45,14 +48,15 @@ SECTIONS: dict[str, dict[str, type[BaseModel]]] = {
     "`[design.sweep]`": {"": design.Sweep},
     "`[proxies]`": {"": proxies.ProxiesSpec},
     "`[proxies.keep]`": {"": proxies.Keep},
+    "`[proxies.drop]`": {"": proxies.Drop},
     "`[[proxies.models]]`": {"": marine.MarineModel},
     "`[pollen]`": {"": pollen.PollenSpec},
     "`[reconstruct]`": of_methods("reconstruct"),
     "`[reconstruct.linear.NAME]`": {"": proxy_models.LinearModel},
     "`reconstruct.shrinkage`": {"": Shrinkage},
     "`[validate]`": of_methods("validate"),
-    "A region": {"": inputs.Region},
-    "A mask": {"": inputs.Mask},
+    "A region": {"": regions.Region},
+    "A mask": {"": masks.Mask},
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from paleocloud.kernels.arrays import Floats, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 
 EARTH_RADIUS_KM = 6371.0
 _TIED = 1e-9  # Earth radii, or 6 mm: distances that differ by less are equal but for rounding
@@ -34,6 +34,15 @@ def nearest(points: Floats, cells: Floats) -> tuple[Ints, Floats]:
     preference = cells[index, 2] + _EAST_WEIGHT * np.einsum("pkx,px->pk", cells[index], east)
     best = np.where(chord <= chord[:, :1] + _TIED, preference, -np.inf).argmax(axis=1)
     return index[np.arange(len(points)), best], arc_km(chord[:, 0])
+
+
+def within_outline(outline: Floats, x: Floats, y: Floats) -> Bools:
+    """Which points lie in a polygon, (corner, 2), by the edges that a line eastward from each crosses."""
+    odd = np.zeros(len(x), bool)
+    for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, -1, axis=0), strict=True):
+        if y0 != y1:
+            odd ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+    return odd
 
 
 def gaspari_cohn(distance: Floats, half_width: float) -> Floats:

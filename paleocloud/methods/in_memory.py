@@ -36,7 +36,7 @@ TableLike: TypeAlias = pd.DataFrame | xr.Dataset | str | os.PathLike[str]
 
 
 Keys: TypeAlias = Mapping[str, Any]
-RegionLike: TypeAlias = str | Keys
+RegionLike: TypeAlias = str | os.PathLike[str] | Keys | xr.DataArray
 
 
 def design(

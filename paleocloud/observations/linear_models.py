@@ -47,7 +47,8 @@ class LinearModels(DirectModels):
         direct_only: bool,
     ) -> None:
         super().__init__(
-            "Leave them out with proxies.exclude, or set reconstruct.calibrate = true."
+            "Leave them out with proxies.drop (by archive or proxy) or proxies.exclude (by name), "
+            "or set reconstruct.calibrate = true."
         )
         self._settings, self._instruments, self._years = settings, instruments, years
         self._function, self._direct_only = function, direct_only

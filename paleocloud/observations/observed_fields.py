@@ -128,7 +128,8 @@ def warn_of_other_realm(records: Records, fields: Sequence[Field], notes: Notes)
             notes.warn(
                 f"{field.name} is a field of the {realm_of_field(field)}, but is taken to be what "
                 f"{counted(astray.sum(), _RECORDS_OF[other])} measure: {records.names(astray)}. "
-                f"Reconstruct a field of the {other} too, or leave them out with proxies.exclude."
+                f"Reconstruct a field of the {other} too, or leave them out with proxies.drop "
+                "(by archive or proxy) or proxies.exclude (by name)."
             )
 
 

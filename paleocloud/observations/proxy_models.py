@@ -18,7 +18,9 @@ class DirectModels:
     """Whether the models read each record's season from the field, and so need no `season_shift`."""
 
     def __init__(
-        self, remedy: str = "Convert them, or leave them out with proxies.exclude."
+        self,
+        remedy: str = "Convert them, or leave them out with proxies.drop (by archive or proxy) or "
+        "proxies.exclude (by name).",
     ) -> None:
         self._remedy = remedy
 

@@ -43,7 +43,8 @@ def stage(
     hashes = {url: (known or {}).get(url) or fingerprint(url) for url in urls.expand(spec.inputs())}
     settings = spec.model_dump(
         mode="json",
-        exclude=dict.fromkeys(_WHERE, True) | dict.fromkeys(("mask", "area"), _WHERE),
+        exclude=dict.fromkeys(_WHERE, True)
+        | {"mask": _WHERE, "area": _WHERE, "region": {"mask": _WHERE}},
         exclude_defaults=True,
     )
     named = [(urls.file_name(url), value) for url, value in hashes.items()]

@@ -1,7 +1,7 @@
 """What every section of a study file shares."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -51,6 +51,21 @@ class Section(BaseModel):
         return [key for key, field in fields.items() if getattr(self, key) != field.get_default()]
 
 
+def sections_in(value: Any) -> Iterator[Section]:
+    """The sections within a section, a table or a list, at any depth."""
+    if isinstance(value, Section | dict):
+        value = list(dict(value).values())
+    for item in value if isinstance(value, list) else ():
+        if isinstance(item, Section):
+            yield item
+        yield from sections_in(item)
+
+
+def files_in(section: Section) -> list[str]:
+    """The files that the tables within a section name, such as the masks of its regions."""
+    return [inner.path for inner in sections_in(section) if hasattr(inner, "path")]
+
+
 class MethodSection(Section):
     """A section that each method extends. Keys that only other methods have are set aside."""
 
@@ -86,7 +101,7 @@ class MethodSection(Section):
 
     def inputs(self) -> list[str]:
         """The files that the section names."""
-        return [value.path for _, value in self if hasattr(value, "path")]
+        return files_in(self)
 
 
 Choices = Mapping[tuple[str, str], tuple[type[MethodSection], type[MethodSection]]]

@@ -1,7 +1,7 @@
 """The sections of a study that name its inputs."""
 
 import calendar
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -15,56 +15,16 @@ from paleocloud.study.base import (
     Number,
     Paths,
     Positive,
-    Section,
     Years,
+    files_in,
 )
+from paleocloud.study.masks import AnyMask as AnyMask
+from paleocloud.study.regions import AnyRegion as AnyRegion
+from paleocloud.study.regions import Region as Region
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 GROUPINGS = ("files", "folders", "paths")
 AVERAGES = ("annual", "monthly", "warmest-month", "coldest-month")
-NAMED_REGIONS = {
-    "global": ((-90, 90), (0, 360)),
-    "tropics": ((-35, 35), (0, 360)),
-    "nino12": ((-10, 0), (270, 280)),
-    "nino3": ((-5, 5), (210, 270)),
-    "nino34": ((-5, 5), (190, 240)),
-    "nino4": ((-5, 5), (160, 210)),
-    "eastern-tropical-pacific": ((-25, 25), (210, 280)),
-    "north-atlantic": ((25, 80), (300, 345)),
-}
-
-
-class Region(Section):
-    """A box of cell centres, edges included."""
-
-    lat: tuple[Number, Number] = (-90, 90)
-    """Southern and northern edge."""
-    lon: tuple[Number, Number] = (0, 360)
-    """Eastward from the first longitude to the second, in either convention."""
-
-    @model_validator(mode="after")
-    def _on_earth(self) -> "Region":
-        if max(map(abs, self.lat)) > 90:
-            raise KeyProblem(
-                "lat", f"{list(self.lat)} is outside -90..90. Are lat and lon swapped?"
-            )
-        if self.lat[0] > self.lat[1]:
-            raise KeyProblem("lat", f"{list(self.lat)} holds no cell. Give the southern edge first")
-        if max(map(abs, self.lon)) > 720:
-            raise KeyProblem("lon", f"{list(self.lon)} are no longitudes. Give degrees east")
-        return self
-
-    def __str__(self) -> str:
-        return f"lat {self.lat[0]:g} to {self.lat[1]:g}, lon {self.lon[0]:g} to {self.lon[1]:g}"
-
-
-def _named_region(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    key = value.lower().replace("ñ", "n").replace(".", "").replace("+", "").replace(" ", "")
-    if key not in NAMED_REGIONS:
-        raise ValueError(f"no region is called '{value}'. {suggestion(value, NAMED_REGIONS)}")
-    return dict(zip(("lat", "lon"), NAMED_REGIONS[key], strict=True))
 
 
 def _month(word: str) -> str | None:
@@ -111,20 +71,6 @@ def _calendar(text: str) -> str:
     raise ValueError(f"'{text}' is no calendar. {suggestion(text, CALENDARS)}")
 
 
-AnyRegion = Annotated[Region, BeforeValidator(_named_region)]
-
-
-class Mask(Input):
-    """A map, on any grid, that is non-zero where cells count."""
-
-    path: str
-    """A netCDF file or Zarr store, or `builtin://sea`, which is today's sea."""
-    variable: str | None = None
-    """Optional where the file holds just one map."""
-    invert: bool = False
-    """Whether the cells that count are the zeros."""
-
-
 class Areas(Input):
     """The areas of a field's cells, in any units."""
 
@@ -135,7 +81,6 @@ class Areas(Input):
 
 
 _PathAlone = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
-AnyMask = Annotated[Mask, _PathAlone]
 
 
 class FieldSpec(Input):
@@ -156,7 +101,7 @@ class FieldSpec(Input):
     years: Years | None = None
     """First and last year CE to keep."""
     region: AnyRegion | None = None
-    """`{ lat = [south, north], lon = [west, east] }`, or a named region."""
+    """A [region](#a-region): a name, a mask, or `{ lat = [south, north], lon = [west, east] }`."""
     mask: AnyMask | None = None
     """A file, or `{ path, variable, invert }`, that is zero where cells should be left out."""
     area: Annotated[Areas, _PathAlone] | None = None
@@ -215,7 +160,7 @@ class FieldSpec(Input):
 
     def inputs(self) -> list[str]:
         """The paths and patterns of every file that staging reads."""
-        return [*self.path, *(file.path for file in (self.mask, self.area) if file)]
+        return [*self.path, *files_in(self)]
 
     @property
     def means(self) -> bool:

@@ -15,10 +15,12 @@ from paleocloud.remote import storage_options, urls
 from paleocloud.study.base import Choices, KeyProblem, as_list
 from paleocloud.study.design import NOISE_KEYS
 from paleocloud.study.model import Study
+from paleocloud.study.regions import names_mask
 
 Model = TypeVar("Model", bound=BaseModel)
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 _PATH_KEYS = ("path", "control", "climatology", "mask", "area", "fossil", "modern", "core_tops")
+_REGION_KEYS = ("region", "mean_over")
 
 
 def read_study(study: StudyLike, overrides: Sequence[str], choices: Choices) -> Study:
@@ -120,18 +122,25 @@ def _with_absolute_paths(
     """`options` are the storage options in force, by the scheme of the URLs that they are for."""
     if isinstance(value, Mapping):
         options = _options_of(value, base) or options
-        return {
-            key: item
-            if key in ("columns", "observes", "select", "storage_options")
-            else _with_absolute_paths(item, base, key in _PATH_KEYS, options)
-            for key, item in value.items()
-        }
+        return {key: _absolute_under(key, item, base, options) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_with_absolute_paths(item, base, is_path, options) for item in value]
     if is_path and isinstance(value, str | os.PathLike) and value != "":
         url = urls.absolute(os.fspath(value), base)
         return storage_options.attached(url, options.get(url.partition("://")[0], {}))
     return value
+
+
+def _absolute_under(key: str, value: Any, base: str, options: Mapping[str, Any]) -> Any:
+    """The value of one key, with absolute paths. An index may have any name, even `area`."""
+    if key in ("columns", "observes", "select", "storage_options"):
+        return value
+    if key == "indices" and isinstance(value, Mapping):
+        return {name: _absolute_under("region", v, base, options) for name, v in value.items()}
+    if key == "indices" and isinstance(value, list | tuple):
+        return [_absolute_under("region", region, base, options) for region in value]
+    is_path = key in _PATH_KEYS or (key in _REGION_KEYS and names_mask(value))
+    return _with_absolute_paths(value, base, is_path, options)
 
 
 def _options_of(section: Mapping[str, Any], base: str) -> dict[str, Any]:

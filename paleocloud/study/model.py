@@ -13,9 +13,10 @@ from pydantic import (
 
 from paleocloud.messages import redact_all, suggestion
 from paleocloud.remote import urls
-from paleocloud.study.base import Choices, KeyProblem, Name, Section, Whole
+from paleocloud.study.base import Choices, KeyProblem, Name, Section, Whole, sections_in
 from paleocloud.study.design import Design
 from paleocloud.study.inputs import FieldSpec, SitesSpec
+from paleocloud.study.masks import ArrayMask
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
 from paleocloud.study.reconstruct import Reconstruct
@@ -94,6 +95,12 @@ class Study(Section):
                 raise KeyProblem(key, f"only a study with [{needs}] uses it. Remove it")
         if self.design and self.sites is None and not self.design.on_cells(None):
             raise KeyProblem("sites", "missing. Add a [sites] section with the table's path")
+        if any(isinstance(section, ArrayMask) for section in sections_in(self)):
+            raise KeyProblem(
+                "mask",
+                "a study is kept with its result, so its masks must be files. Save the array with "
+                "to_netcdf, and give its path",
+            )
         return self
 
     @property

@@ -18,6 +18,7 @@ from paleocloud.study.base import (
     Section,
     Years,
     as_list,
+    files_in,
 )
 from paleocloud.study.inputs import MONTHS, AnyRegion, month_range
 from paleocloud.study.marine import MarineModel
@@ -93,7 +94,16 @@ class Keep(Section):
     length: Positive | None = None
     """The fewest years that a record must cover."""
     region: AnyRegion | None = None
-    """A box, or a named region, as for a field."""
+    """A [region](#a-region), as for a field."""
+
+
+class Drop(Section):
+    """`[proxies.drop]`: the records that meet any of these are left out, whatever `keep` says."""
+
+    archive: Names = []
+    """Archives, matched as in `keep`."""
+    proxy: Names = []
+    """Kinds of proxy or measured quantities, matched as in `keep`."""
 
 
 class ProxiesSpec(Input):
@@ -138,6 +148,8 @@ class ProxiesSpec(Input):
     """Records to leave out, by name."""
     keep: Keep = Keep()
     """Conditions that records must meet."""
+    drop: Drop = Drop()
+    """Archives and kinds of proxy to leave out."""
     sheet: str | None = None
     """The sheet of a workbook, where several could be the table."""
     encoding: str | None = None
@@ -153,4 +165,5 @@ class ProxiesSpec(Input):
         files = [
             url for path in self.path for url in (files_of(path) if is_folder(path) else [path])
         ]
-        return files + [model.core_tops for model in self.models if model.core_tops]
+        core_tops = [model.core_tops for model in self.models if model.core_tops]
+        return files + core_tops + files_in(self)

@@ -72,7 +72,7 @@ def describe_target(target: Target) -> str:
     text = target.field
     if target.mean_over:
         text = f"mean {text}" + (
-            "" if target.mean_over == Region() else f" over {target.mean_over}"
+            "" if target.mean_over == Region() else f" over {target.mean_over.label}"
         )
     for word, years, ages in (
         (" in", target.years, target.ages),

@@ -28,6 +28,7 @@ from paleocloud.kernels.kalman import Update, row_variance
 from paleocloud.messages import Notes, counted
 from paleocloud.methods.reduced_space_design import baselines
 from paleocloud.methods.reduced_space_design.settings import Checks, Settings
+from paleocloud.readers.tables.header import distinct
 from paleocloud.study.inputs import Region
 
 
@@ -117,9 +118,8 @@ def _errors(
             "mode", kept.variances / kept.total, "share of the field's variance", "1"
         ),
     }
-    names = np.array(
-        ["whole field" if region == Region() else str(region) for region in regions], object
-    )
+    labels = ("whole field" if region == Region() else region.label for region in regions)
+    names = np.array(distinct(labels), object)
     return xr.Dataset(
         variables,
         {

@@ -6,18 +6,44 @@ import numpy as np
 
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.messages import InputError, Notes, counted
-from paleocloud.prepare.fields.masks import unmasked
+from paleocloud.prepare.fields import geography
+from paleocloud.prepare.fields.masks import covers, unmasked
 from paleocloud.readers.fields.grid import ROUNDING_DEG, Grid
 from paleocloud.study.inputs import FieldSpec, Region
 
+_SLACK_DEG = 1e-4  # coordinates may have been stored in single precision
+
 
 def inside(region: Region, lat: Floats, lon: Floats) -> Bools:
-    """Which points lie in the region, allowing for coordinates stored in single precision."""
-    slack = 1e-4
+    """Which points lie in the region. One without coordinates lies in none."""
+    within = np.array(_in_box(region, lat, lon))
+    if region.omits_equator:
+        within &= lat < -_SLACK_DEG
+    if region.is_box or not within.any():
+        return within
+    lat, lon = lat[within], lon[within]
+    kept = covers(region.mask, lat, lon) if region.mask else np.ones(len(lat), bool)
+    if region.continent:
+        kept &= geography.on_continent(region.continent, lat, lon)
+    elif region.surface:
+        kept &= geography.at_sea(lat, lon) == (region.surface == "sea")
+    within[within.copy()] = kept
+    return within
+
+
+def _in_box(region: Region, lat: Floats, lon: Floats) -> Bools:
     west, east = region.lon
     width = 360 if abs(east - west) >= 360 else (east - west) % 360
-    between = (region.lat[0] - slack <= lat) & (lat <= region.lat[1] + slack)
-    return between & ((lon - west + slack) % 360 <= width + 2 * slack)
+    between = (region.lat[0] - _SLACK_DEG <= lat) & (lat <= region.lat[1] + _SLACK_DEG)
+    return between & ((lon - west + _SLACK_DEG) % 360 <= width + 2 * _SLACK_DEG)
+
+
+def _box_round(lat: Floats, lon: Floats) -> Region:
+    """The smallest box that holds the points: it leaves out their widest gap in longitude."""
+    lons = np.unique(lon % 360)
+    before_gap = np.diff(lons, append=lons[0] + 360).argmax()
+    south, north = np.clip([lat.min(), lat.max()], -90, 90)
+    return Region(lat=(south, north), lon=(lons[(before_gap + 1) % len(lons)], lons[before_gap]))
 
 
 @dataclass(frozen=True)
@@ -38,15 +64,19 @@ def cut(grid: Grid, spec: FieldSpec | None, label: str, notes: Notes) -> Cut:
             f"{label}: the region ({region}) is empty: no cell centre lies in it. The cells span "
             f"{extent(grid.lat, grid.lon)}. Widen the region; lon runs eastward from its first value."
         )
+    frame = wanted
+    if not region.is_box and grid.kind != "points":  # keep the rows and columns between its parts
+        box = _box_round(grid.lat[wanted], grid.lon[wanted])
+        frame = _in_box(box, grid.lat, grid.lon) & _in_box(region, grid.lat, grid.lon)
     if grid.kind == "rectilinear":
-        wanted &= ~_repeated(grid.lon[0], label, notes)
+        frame = frame & ~_repeated(grid.lon[0], label, notes)
     elif grid.kind == "curvilinear":
-        wanted &= ~(halo := _halo(grid, label, notes))
-    axes = range(wanted.ndim)
-    index = tuple(np.flatnonzero(wanted.any(axis=tuple(set(axes) - {axis}))) for axis in axes)
+        frame = frame & ~(halo := _halo(grid, label, notes))
+    axes = range(frame.ndim)
+    index = tuple(np.flatnonzero(frame.any(axis=tuple(set(axes) - {axis}))) for axis in axes)
     if grid.kind == "curvilinear":
         index = (np.arange(index[0][0], index[0][-1] + 1), index[1])
-    part, counts = grid.part(index), wanted[np.ix_(*index)]
+    part, counts = grid.part(index), (wanted & frame)[np.ix_(*index)]
     if grid.kind == "curvilinear" and halo.any():
         part = replace(part, area=np.where(halo[np.ix_(*index)], 0, part.area))
     if spec and spec.mask:
@@ -57,6 +87,7 @@ def cut(grid: Grid, spec: FieldSpec | None, label: str, notes: Notes) -> Cut:
 
 
 def widened(region: Region, degrees: float) -> Region:
+    """A box that holds the region with a margin, whatever its surface or mask."""
     (south, north), (west, east) = region.lat, region.lon
     whole = abs(east - west) >= 360 or (east - west) % 360 + 2 * degrees >= 360
     return Region(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Bools, Floats
+from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.sphere import within_outline
 
 SLOPES = {
     "Red Sea": 0.31,
@@ -33,14 +34,5 @@ def basin(lat: Floats, lon: Floats) -> np.ndarray:
     """The name of each point's basin."""
     names = np.where(lat < -5, "South Pacific", "tropical Pacific").astype(object)
     for name, outline in reversed(_OUTLINES.items()):
-        names[_within(np.array(outline), (lon + 180) % 360 - 180, lat)] = name
+        names[within_outline(np.array(outline), (lon + 180) % 360 - 180, lat)] = name
     return names
-
-
-def _within(outline: Floats, x: Floats, y: Floats) -> Bools:
-    """By the number of edges that a line eastward from each point crosses."""
-    odd = np.zeros(len(x), bool)
-    for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, -1, axis=0), strict=True):
-        if y0 != y1:
-            odd ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
-    return odd

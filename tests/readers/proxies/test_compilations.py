@@ -156,6 +156,8 @@ lake,-40,290,LakeSediment,pollen,DJF,1200,6
         ({"length": 11}, ["coral", "lake"]),
         ({"region": {"lon": [180, -60]}}, ["coral", "lake"]),
         ({"region": "nino34", "length": 2}, ["coral"]),
+        ({"region": "South America"}, ["lake"]),
+        ({"region": "sea"}, ["coral"]),
     ],
 )
 def test_a_study_keeps_the_records_that_meet_its_conditions(read, keep, kept):
@@ -164,9 +166,21 @@ def test_a_study_keeps_the_records_that_meet_its_conditions(read, keep, kept):
     assert len(json.loads(proxies.left_out)) == 3 - len(kept)
 
 
-def test_a_misspelt_archive_is_refused(read):
-    with pytest.raises(InputError, match=r"keep\.archive.*Did you mean 'Coral'"):
-        read(MIXED, keep={"archive": "corel"})
+@pytest.mark.parametrize("section", ["keep", "drop"])
+def test_a_misspelt_archive_is_refused(read, section):
+    with pytest.raises(InputError, match=rf"{section}\.archive.*Did you mean 'Coral'"):
+        read(MIXED, **{section: {"archive": "corel"}})
+
+
+def test_a_study_drops_an_archive_or_a_proxy_and_keeps_the_rest(read):
+    proxies = read(MIXED, drop={"archive": "trees", "proxy": ["SrCa"]})
+    assert names(proxies) == ["lake"]
+    assert "its archive is in `drop`" in proxies.left_out
+    assert "its proxy is in `drop`" in proxies.left_out
+
+
+def test_a_record_that_is_both_kept_and_dropped_is_left_out(read):
+    assert names(read(MIXED, keep={"season": "summer"}, drop={"proxy": "pollen"})) == ["tree"]
 
 
 def test_an_older_file_writes_the_version_in_the_compilations_name(read):
