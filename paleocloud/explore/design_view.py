@@ -103,8 +103,7 @@ class _Network:
         at = self.skill.iloc[size := min(size, len(self.skill) - 1)]
         start, target = f"With {counted(size, 'more record')}", self.result.attrs["target"]
         if "target_sd" in at:
-            sd = at["target_sd"] if size else float(self.result["target_sd_before"])
-            return f"{start}, the standard deviation of {target} would be {sd:.3g}."
+            return f"{start}, the standard deviation of {target} would be {at['target_sd']:.3g}."
         known = at.dropna()
         shares = [
             f"{known[key]:.1%} {label}" for key, (label, _) in _CURVES.items() if key in known

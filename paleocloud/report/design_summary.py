@@ -16,7 +16,7 @@ def finding(result: xr.Dataset) -> list[str]:
     if "target_sd" in result:
         return _of_posterior(result)
     explained = result["variance_explained"].values
-    existing = int((result["candidate_existing"] & result["candidate_used"]).sum())
+    existing = _existing_sites(result)
     before = float(result["variance_explained_existing"])
     start = (
         f"from {before:.0%} with the {counted(existing, 'existing record')} " if existing else ""
@@ -29,6 +29,10 @@ def finding(result: xr.Dataset) -> list[str]:
     ]
 
 
+def _existing_sites(result: xr.Dataset) -> int:
+    return int((result["candidate_existing"] & result["candidate_used"]).sum())
+
+
 def _advice(result: xr.Dataset) -> str:
     sites = result["site"].values
     records, places = counted(len(sites), "record"), counted(len(set(sites)), "site")
@@ -37,11 +41,18 @@ def _advice(result: xr.Dataset) -> str:
 
 def _of_posterior(result: xr.Dataset) -> list[str]:
     units = result["target_sd"].attrs.get("units", "").replace("degC", "°C")
-    before, after = float(result["target_sd_before"]), float(result["target_sd"][-1])
+    before, after = float(result["target_sd_existing"]), float(result["target_sd"][-1])
+    without_sites = float(result["target_sd_before"])
+    existing = _existing_sites(result)
+    starting_point = (
+        f"The starting value includes the table's {counted(existing, 'existing site')}; the "
+        f"reconstruction alone has {f'{without_sites:.3g} {units}'.strip()}."
+    )
     return [
         f"{_advice(result)} would narrow the standard deviation of {result.attrs['target']} from "
         f"{before:.3g} to {f'{after:.3g} {units}'.strip()}, by {1 - after / before:.0%}.",
         f"That holds as far as the errors of {result.attrs['given']} do, and those of the new records.",
+        *([starting_point] if existing else []),
     ]
 
 

@@ -1,6 +1,7 @@
 """Putting a design's inputs together, and checking them."""
 
 from paleocloud.analysis.design import candidates
+from paleocloud.analysis.design.habitat import Habitat, within_habitat
 from paleocloud.analysis.design.layout import Layout, Model, Search
 from paleocloud.analysis.job import Fields, Inputs, field_named
 from paleocloud.messages import InputError, Notes, counted, listing
@@ -40,6 +41,7 @@ def lay_out(
     proxy: ProxyModel,
     inputs: Inputs,
     notes: Notes,
+    habitat: Habitat | None = None,
 ) -> Layout:
     sites, limit_km = inputs.sites, inputs.site_limit_km
     spans = sites is not None and sites[["first_year", "last_year"]].to_dataarray().notnull().any()
@@ -65,6 +67,8 @@ def lay_out(
         for member, group in zip(members, placed, strict=True)
     ]
     table = candidates.with_defaults(table, design, search.default_snr, notes)
+    if habitat:
+        table = within_habitat(table, habitat, placed[0][0], notes)
     layout = Layout(design, search, targets, proxy, models, table, inputs.seed)
     _check_choice(layout, notes)
     return layout

@@ -7,11 +7,11 @@ from paleocloud.analysis.design.layout import Layout, Search
 from paleocloud.analysis.design.setup import lay_out
 from paleocloud.analysis.job import Inputs, field_named
 from paleocloud.grids import on_own_grid
-from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.bootstrap import spread_over
-from paleocloud.messages import InputError, Notes, counted, listing, suggestion
+from paleocloud.messages import InputError, Notes, counted, listing
+from paleocloud.methods.ensemble_design.record_type import habitat_of, records_like
 from paleocloud.methods.ensemble_design.settings import Settings
-from paleocloud.observations.preparing import any_spelling, kinds_of
 from paleocloud.posterior.covariance import STORED, Question
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
@@ -46,7 +46,7 @@ def ask(
     (observed, *_) = settings.proxy_fields or names
     for key, name in (("target", target.field), ("proxy_fields", observed)):
         field_named(dict.fromkeys(names, ()), name, f"design.{key}")
-    weights, like = _weights(target, years), _like(settings, result, notes)
+    weights, like = _weights(target, years), records_like(settings, result, notes)
     knows_what_lasts = "converged" in result.attrs or STORED + "lasting" in result
     if not knows_what_lasts and weights is not None and np.count_nonzero(weights) > 1:
         notes.warn(
@@ -68,7 +68,8 @@ def ask(
     search = Search(lambda *_: [], budget=settings.budget, record_lengths=True)
     proxy = ProxyModel((observed,), lambda at_sites: at_sites[observed])
     sd_inputs = Inputs(fields, inputs.seed, sites=inputs.sites, site_limit_km=inputs.site_limit_km)
-    layout = lay_out(settings, search, [target], proxy, sd_inputs, notes)
+    habitat = habitat_of(result, like, notes)
+    layout = lay_out(settings, search, [target], proxy, sd_inputs, notes, habitat)
     if existing := len(layout.rules.existing):
         notes.warn(
             f"The table's {counted(existing, 'existing site')} are added to the reconstruction before any "
@@ -106,35 +107,6 @@ def _weights(target: Target, years: Floats) -> Floats | None:
     if not weights.any():
         raise InputError("design.target: the two periods hold the same steps. Change one.")
     return weights
-
-
-def _like(settings: Settings, result: xr.Dataset, notes: Notes) -> Bools:
-    """The records in use that are of the new ones' type. If it has several species, the commonest."""
-    used, wanted = result["record_used"].values, settings.proxy_type
-    if not wanted:
-        return np.zeros(len(used), bool)
-    if settings.noise:
-        raise InputError("design.proxy_type: the records' error is set too. Keep one.")
-    types = result["record_proxy_type"].values.astype(object)
-    species = (
-        result["record_species"].values.astype(object)
-        if "record_species" in result
-        else np.full(len(used), "", object)
-    )
-    kinds = kinds_of(types, species)
-    of_type = any_spelling(types) == any_spelling(np.array([wanted]))
-    like = used & (of_type | [wanted.casefold() == kind.casefold() for kind in kinds])
-    if not like.any():
-        known = sorted(set(kinds[used]) - {""})
-        remedy = suggestion(wanted, known) if known else "Its records state none; set design.error."
-        raise InputError(
-            f"design.proxy_type: the reconstruction has no record of '{wanted}'. {remedy}"
-        )
-    names, counts = np.unique(kinds[like], return_counts=True)
-    notes.tell(
-        f"New records are like the reconstruction's {counts.max():,} of {names[counts.argmax()]}."
-    )
-    return like & (kinds == names[counts.argmax()])
 
 
 def _spread(result: xr.Dataset, name: str, weights: Floats | None) -> Field:

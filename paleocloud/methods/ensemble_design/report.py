@@ -54,7 +54,8 @@ def _worth_map(result: xr.Dataset) -> Picture:
     design.mark_picks(axes, view, result, labels=False)
     return Picture(
         figure,
-        "What one more record in each cell would do, before any pick. Dots are the existing records.",
+        "What one more record in each cell would add to the reconstruction alone, even where none can "
+        "be picked. Dots are the reconstruction's records.",
         "sensitivity",
     )
 

@@ -13,7 +13,8 @@ class Settings(Resampled, ProxyDesign):
     given: Name | None = None
     """A published reconstruction to design on, in place of `[fields]`."""
     proxy_type: str | None = None
-    """With `given`: new records are like its records of this type, which may end in a species."""
+    """With `given`: new records are like its records of this type (`d18O`), archive (`coral`) or both
+    (`coral d18O`), and are picked only where that archive is found. A type may end in a species."""
     localisation_km: Positive | None = None
     """Half-width of the Gaspari-Cohn taper; by default there is none."""
 
