@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from paleocloud.api import Published, open_result, run
+    from paleocloud.asking import ask, draws
     from paleocloud.messages import InputError
     from paleocloud.methods.ensemble_design.function import design_ensemble
     from paleocloud.methods.kalman.function import reconstruct_kalman
@@ -22,9 +23,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "paleocloud.messages",
     "Published": "paleocloud.api",
+    "ask": "paleocloud.asking",
     "design_ensemble": "paleocloud.methods.ensemble_design.function",
     "design_reduced_space": "paleocloud.methods.reduced_space_design.function",
     "design_stations": "paleocloud.methods.station_design.function",
+    "draws": "paleocloud.asking",
     "open_result": "paleocloud.api",
     "reconstruct_kalman": "paleocloud.methods.kalman.function",
     "reconstruct_reduced_space": "paleocloud.methods.reduced_space.function",
@@ -35,9 +38,11 @@ _HOMES = {
 __all__ = [
     "InputError",
     "Published",
+    "ask",
     "design_ensemble",
     "design_reduced_space",
     "design_stations",
+    "draws",
     "open_result",
     "reconstruct_kalman",
     "reconstruct_reduced_space",

@@ -47,7 +47,7 @@ class Inputs:
     pollen: Pollen | None = None
     estimates: xr.Dataset = field(default_factory=xr.Dataset)
     proxy_function: ProxyFunction | None = None
-    given: xr.Dataset | None = None
+    given: xr.Dataset | xr.DataTree | None = None
 
 
 def field_named(fields: Fields, name: str, key: str) -> Sequence[Field]:

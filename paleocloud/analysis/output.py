@@ -48,7 +48,12 @@ class Output:
         return self._arrays[name].values[index]
 
     def add_group(self, group: str, dataset: xr.Dataset) -> None:
-        self._groups[group] = dataset
+        """Its variables join any that the group has, and replace those of the same name."""
+        self._groups[group] = (
+            self._groups.get(group, xr.Dataset())
+            .assign(dataset.data_vars)
+            .assign_coords(dataset.coords)
+        )
 
     def remember(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         """What `compute` gives, which an earlier attempt at the same study may have left."""

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import paleocloud
-from paleocloud.cli import explore, results, starting, studies
+from paleocloud.cli import asking, explore, results, starting, studies
 from paleocloud.messages import InputError, log, redact
 
 app = typer.Typer(
@@ -41,7 +41,8 @@ def _options(
 
 for _command in (
     starting.init, studies.demo, studies.check, studies.run, studies.serve,
-    results.clean, results.ls, results.show, results.report, results.export, explore.explore,
+    results.clean, results.ls, results.show, asking.ask, results.report, results.export,
+    explore.explore,
 ):  # fmt: skip
     app.command()(_command)
 

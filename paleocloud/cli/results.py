@@ -74,7 +74,7 @@ def show(name: Name, store: Store = None, run_id: RunId = None) -> None:
     from paleocloud.report.summary import summary
     from paleocloud.store import files
 
-    run = _find(store, name, run_id)
+    run = find_run(store, name, run_id)
     result = opened(run.open)
     warnings = [f"Warning: {warning}" for warning in alike(json.loads(result.attrs["warnings"]))]
     parts = (
@@ -90,7 +90,7 @@ def report(name: Name, store: Store = None, run_id: RunId = None) -> None:
     from paleocloud.pipeline.steps import write_report
     from paleocloud.store.publishing import require_writable
 
-    run = _find(store, name, run_id)
+    run = find_run(store, name, run_id)
     require_writable(run.store)
     write_report(run)
     print(redact(run.report))
@@ -101,19 +101,25 @@ def export(
     file: Annotated[str, typer.Argument(help="FILE.nc, FILE.csv or FILE.geojson.")],
     store: Store = None,
     run_id: RunId = None,
+    draws: Annotated[
+        bool,
+        typer.Option(
+            "--draws", help="Only the stored draws of a reconstruction's area means and indices."
+        ),
+    ] = False,
 ) -> None:
     """Write a result as netCDF, CSV or GeoJSON."""
     from paleocloud.remote import urls
-    from paleocloud.store.export import export
+    from paleocloud.store.export import export, export_stored_draws
 
-    run = _find(store, name, run_id)
+    run = find_run(store, name, run_id)
     result = run.open()
     groups = {group: run.open(group) for group in run.groups()}
-    export(result, urls.absolute(file), groups)
+    (export_stored_draws if draws else export)(result, urls.absolute(file), groups)
     print(redact(urls.absolute(file)))
 
 
-def _find(store: str | None, name: str, run_id: str | None) -> Any:
+def find_run(store: str | None, name: str, run_id: str | None) -> Any:
     from paleocloud.store import results
 
     return results.find(results.store_url(store), name, run_id)

@@ -5,7 +5,7 @@ with covariance F·Fᵀ. An ensemble's anomalies over √(n − 1) are one; EOFs
 """
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, cholesky, lapack
 
 from paleocloud.kernels.arrays import Floats
 
@@ -90,13 +90,6 @@ class TaperedUpdate:
             return self._root
         lower = np.tril(lapack.dpotri(self._root, lower=True)[0])
         return lower + np.tril(lower, -1).T
-
-    def perturbations(self, observed: Floats) -> Floats:
-        """`cross` times this is what the anomalies lose. Andrews (1968); Whitaker and Hamill (2002)."""
-        if not len(self._noise):
-            return observed
-        inner = solve_triangular(self._root + np.diag(np.sqrt(self._noise)), observed, lower=True)
-        return solve_triangular(self._root, inner, lower=True, trans="T")
 
 
 def error_variance(gain: Floats, root: Floats, observed: Floats, noise: Floats) -> Floats:

@@ -61,9 +61,8 @@ def design(
     ):
         fields, posterior = None, fields
     if posterior is not None:
-        posterior = posterior.to_dataset() if isinstance(posterior, xr.DataTree) else posterior
         keys["given"] = "given"
-        if not isinstance(posterior, xr.Dataset):
+        if not isinstance(posterior, xr.Dataset | xr.DataTree):
             raise InputError(
                 "given: expected a reconstruction. Open one with paleocloud.open_result."
             )

@@ -13,7 +13,7 @@ from paleocloud.cluster.runner import Runner
 from paleocloud.messages import Notes
 from paleocloud.observations.table import Observations
 from paleocloud.posterior.interface import Posterior
-from paleocloud.posterior.result import common_variables
+from paleocloud.posterior.result import area_mean_draws, common_variables
 from paleocloud.study.reconstruct import Reconstruct
 from paleocloud.study.validate import RecordChecks
 from paleocloud.validation import instruments, nested_networks
@@ -41,6 +41,10 @@ def reconstruction_job(
     def work(runner: Runner, output: Output) -> xr.Dataset:
         posterior = solve(runner, output)
         parts = [*posterior.details(), *common_variables(posterior)]
+        for name, group in posterior.groups().items():
+            output.add_group(name, group)
+        for draws in area_mean_draws(posterior):
+            output.add_group("posterior", draws)
         if checks and checks.fold_count != 0:
             parts.append(cross_validated(posterior, checks, inputs.seed, notes))
         if plan:

@@ -28,6 +28,9 @@ class Baseline:
     reference: str = ""
     stated: bool = True
 
+    def __str__(self) -> str:
+        return "absolute" if self.absolute else f"anomaly from {self.reference}"
+
     @property
     def has_climatology(self) -> bool:
         return self.absolute and bool(self.reference)

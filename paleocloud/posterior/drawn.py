@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import xarray as xr
 
+from paleocloud.analysis.labels import mapped
+from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.observations.table import Observations, of_own_field
@@ -21,14 +24,25 @@ class DrawnPosterior(Posterior):
         self.observations, self._sampler, self._rng = observations, sampler, generator(seed)
         self._draws = sampler(observations, self._rng)
 
-    def maps(
-        self,
-        field: int,
-    ) -> Maps:
+    def maps(self, field: int) -> Maps:
         return moments_of(self._draws[field]).at
 
     def area_means(self, field: int) -> Moments:
-        return moments_of(self._draws[field] @ self.area_weights(field).T)
+        return moments_of(self.area_mean_draws(field)[0])
+
+    def area_mean_draws(self, field: int) -> Floats:
+        return (self._draws[field] @ self.area_weights(field).T)[None]
+
+    def groups(self) -> dict[str, xr.Dataset]:
+        time, variables = self.observations.steps.dims, {}
+        for grid, draws in zip(
+            ResultGrid.of_fields(self.observations.fields), self._draws, strict=True
+        ):
+            field, values = grid.field, (draws if time else draws[:, 0])[None]
+            variables[field.name] = grid.renamed(
+                mapped(field, values, "draws", field.units, "chain", "draw", *time)
+            )
+        return {"posterior_fields" if time else "posterior": xr.Dataset(variables)}
 
     def predictions(self, folds: Folds) -> Withheld:
         observations, records = self.observations, self.observations.in_use()

@@ -35,15 +35,16 @@ Maps = Callable[[Ints], Moments]
 @dataclass(frozen=True)
 class Reference:
     """What a field's change counts from: the map `values` at its valid cells, which `label` names.
+    `baseline` says what the field's own values are: absolute, or an anomaly from what.
 
-    A reference that is uncertain comes with the area mean's `change_sd` in each step, or with a
-    `caveat` on the intervals. It is the mean of the youngest `steps`, if of any.
+    A reference that is uncertain comes with the area mean's `change_sd` in each step. It is the mean
+    of the youngest `steps`, if of any.
     """
 
     label: str
     values: Floats | None
+    baseline: str
     change_sd: Floats | None = None
-    caveat: str = ""
     steps: int = 0
 
 
@@ -72,6 +73,10 @@ class Posterior(ABC):
         """(step, region), for the observations' regions."""
 
     @abstractmethod
+    def area_mean_draws(self, field: int) -> Floats | None:
+        """Joint draws of those, (chain, draw, step, region); None if they are not to be stored."""
+
+    @abstractmethod
     def predictions(self, folds: Folds) -> Withheld:
         """The records of each fold, as they are predicted without that fold."""
 
@@ -84,9 +89,10 @@ class Posterior(ABC):
     def reference(self, field: int) -> Reference:
         """The climate that the field's anomalies count from, or else the prior's mean."""
         prior = self.observations.priors[field]
-        if prior.baseline.reference:
-            return Reference(prior.baseline.reference, prior.added[prior.field.valid])
-        return Reference(ENSEMBLE_MEAN, prior.mean[prior.field.valid])
+        valid, baseline = prior.field.valid, prior.baseline
+        if baseline.reference:
+            return Reference(baseline.reference, prior.added[valid], str(baseline))
+        return Reference(ENSEMBLE_MEAN, prior.mean[valid], str(baseline))
 
     def record_fits(self) -> RecordFits | None:
         """None if the records have no values."""
@@ -97,6 +103,10 @@ class Posterior(ABC):
         """The first field's `area_means` in the steps that are verified, from each network of the
         records in use. Only a method that takes `validate.field` needs this."""
         raise NotImplementedError
+
+    def groups(self) -> Mapping[str, xr.Dataset]:
+        """Further groups of the result, by name, unless the solver has written them itself."""
+        return {}
 
     def details(self) -> Iterable[xr.Dataset]:
         """The solver's further variables. They replace any of the same name."""

@@ -12,7 +12,10 @@ import xarray as xr
 from paleocloud.grids import on_own_grid
 from paleocloud.posterior.change import time_dim, when
 from paleocloud.posterior.interface import ENSEMBLE_MEAN
+from paleocloud.posterior.result import quantity_in_words
+from paleocloud.prepare.units import may_be_celsius
 
+_WARM = 5  # °C. A mean that is further from zero is taken for absolute
 OpenGroup = Callable[[str | None], xr.Dataset]
 _BASELINES = {
     "time-slice": "the ensemble alone, given the spread and error that suit it best",
@@ -23,15 +26,19 @@ _BASELINES = {
 def opened(open_group: OpenGroup) -> xr.Dataset:
     """The root of a result, given what opens its groups."""
     result = open_group(None)
-    if result.attrs["kind"] != "reconstruction" or result.attrs["format_version"] >= 4:
+    if result.attrs["kind"] != "reconstruction" or result.attrs.get("format_version", 4) >= 4:
         return result
     result, names = result.copy(), result.attrs["variables"].split()
+    if f"{names[0]}_area_weight" in result:  # it is up to date already
+        return result
     if "record_field" not in result:
         result["record_field"] = "record", np.full(result.sizes["record"], names[0], object)
     if "record_fit_slope" in result:
         result.attrs["window_steps"] = result["record_fit_slope"].attrs.get("window_steps", 1)
     for name in names:
+        _add_area_weights(result, name)
         _add_reference(result, name, open_group)
+        _describe_field(result, name)
     _describe_scores(result)
     if "instrumental_bias" in result:
         result["instrumental_area_mean_bias"] = result["instrumental_bias"]
@@ -40,6 +47,39 @@ def opened(open_group: OpenGroup) -> xr.Dataset:
         # Format 1 has the instruments about their own mean.
         result["instrumental_area_mean"] = instruments + mean.where(instruments.notnull()).mean()
     return result
+
+
+def _add_area_weights(result: xr.Dataset, name: str) -> None:
+    """By the cosine of latitude. Only space-time's masks change from step to step."""
+    mean, time = result[f"{name}_mean"], time_dim(result)
+    if time:
+        steps = slice(None if result.attrs["method"] == "space-time" else 1)
+        known = mean.isel({time: steps}).notnull().compute()
+        ever, always = known.any(time), known.all(time)
+    else:
+        ever = always = mean.notnull().compute()
+    lat = next(values for key, values in mean.coords.items() if str(key).startswith("lat"))
+    area = (always * np.cos(np.radians(lat))).where(ever)
+    result[f"{name}_area_weight"] = area / area.sum()
+
+
+def _describe_field(result: xr.Dataset, name: str) -> None:
+    """Where the study does not give the baseline, the size of the values does, as it did then."""
+    area_mean, label = (
+        result[f"{name}_area_mean"],
+        result[f"{name}_area_change_sd"].attrs["reference"],
+    )
+    study = json.loads(result.attrs.get("study", "{}"))
+    field = study.get("fields", {}).get(study.get("reconstruct", {}).get("start") or name, {})
+    units, baseline = area_mean.attrs.get("units", ""), "absolute"
+    if "reference_years" in result.attrs:
+        baseline = f"anomaly from {label}"
+    elif field.get("control") and not field.get("climatology"):
+        baseline = "anomaly from the control climate"
+    elif not field.get("climatology") and may_be_celsius(units) and abs(area_mean.mean()) < _WARM:
+        baseline = "anomaly from the zero of its anomalies"
+    words = quantity_in_words(name, units, "")
+    result[f"{name}_area_mean"] = area_mean.assign_attrs(baseline=baseline, quantity=words)
 
 
 def _add_reference(result: xr.Dataset, name: str, open_group: OpenGroup) -> None:

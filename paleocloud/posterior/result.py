@@ -9,8 +9,10 @@ import xarray as xr
 from paleocloud.analysis.labels import EAST, NORTH, labelled, mapped
 from paleocloud.analysis.result_grid import ResultGrid
 from paleocloud.kernels.scores import mean_present
+from paleocloud.observations.observed_fields import realm_of_field
 from paleocloud.observations.table import Observations
 from paleocloud.posterior.interface import Moments, Posterior, RecordFits
+from paleocloud.prepare.units import Quantity
 
 MOST_VALUES = 20_000_000  # steps × records, or 160 MB; a report says so if a result has none
 _RECORD_COLUMNS = {
@@ -41,7 +43,14 @@ def common_variables(posterior: Posterior) -> Iterator[xr.Dataset]:
         yield grid.coords()
         if not posterior.wrote_maps:
             yield _maps(posterior, number, grid)
-        yield area_means(observations, number, posterior.area_means(number))
+        means = area_means(observations, number, posterior.area_means(number))
+        field = grid.field
+        means[f"{field.name}_area_mean"].attrs.update(
+            baseline=posterior.reference(number).baseline,
+            quantity=quantity_in_words(field.name, field.units, realm_of_field(field)),
+        )
+        yield means
+        yield _area_weights(posterior, number, grid)
         yield _reference(posterior, number, grid)
     fits = posterior.record_fits()
     if fits and len(observations.steps) * len(observations.records.used) <= MOST_VALUES:
@@ -81,6 +90,48 @@ def area_means(
     return xr.Dataset(variables, {"index": np.array(indices, object)} if indices else {})
 
 
+def area_mean_draws(posterior: Posterior) -> Iterator[xr.Dataset]:
+    """Each field's, for the group `posterior`."""
+    steps, indices = posterior.observations.steps, list(posterior.observations.regions)[1:]
+    for number, field in enumerate(posterior.observations.fields):
+        if (draws := posterior.area_mean_draws(number)) is None:
+            continue
+        draws, dims = draws if steps.dims else draws[:, :, 0], ("chain", "draw", *steps.dims)
+        what = f"joint draws of the area mean of {field.name}"
+        coords = {
+            "chain": np.arange(len(draws)),
+            "draw": np.arange(draws.shape[1]),
+        } | steps.coords()
+        variables = {f"{field.name}_area_mean": labelled(dims, draws[..., 0], what, field.units)}
+        if indices:
+            coords["index"] = np.array(indices, object)
+            variables[f"{field.name}_index"] = labelled(
+                (*dims, "index"), draws[..., 1:], f"{what} in a region", field.units
+            )
+        yield xr.Dataset(variables, coords)
+
+
+def quantity_in_words(name: str, units: str, realm: str) -> str:
+    """Such as 'air temperature'; the field's name, if nothing better is known."""
+    quantity = Quantity.of(name, {}, units)
+    if quantity.temperature:
+        return {"air": "air ", "sea": "sea-surface "}.get(
+            realm or quantity.realm, ""
+        ) + "temperature"
+    return "precipitation" if quantity.precipitation else "salinity" if quantity.salinity else name
+
+
+def _area_weights(posterior: Posterior, number: int, grid: ResultGrid) -> xr.Dataset:
+    weights, field = posterior.area_weights(number), grid.field
+    what = "the cell's weight in the area mean"
+    variables = {f"{field.name}_area_weight": mapped(field, weights[0], what, "1")}
+    if len(weights) > 1:
+        variables[f"{field.name}_index_weight"] = mapped(
+            field, weights[1:], f"{what} of a region", "1", "index"
+        )
+    return xr.Dataset({key: grid.renamed(values) for key, values in variables.items()})
+
+
 def _reference(posterior: Posterior, number: int, grid: ResultGrid) -> xr.Dataset:
     """What `Change` reads."""
     reference, field = posterior.reference(number), grid.field
@@ -94,9 +145,7 @@ def _reference(posterior: Posterior, number: int, grid: ResultGrid) -> xr.Datase
         "standard deviation of the area mean less its reference",
         field.units,
     )
-    change_sd.attrs.update(
-        reference=reference.label, reference_steps=reference.steps, caveat=reference.caveat
-    )
+    change_sd.attrs.update(reference=reference.label, reference_steps=reference.steps, caveat="")
     result = xr.Dataset({f"{field.name}_area_change_sd": change_sd})
     if reference.values is not None:
         mean = posterior.area_weights(number)[0] @ np.nan_to_num(reference.values)

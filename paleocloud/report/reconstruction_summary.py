@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from paleocloud.kernels.scores import NINETY
 from paleocloud.messages import counted
 from paleocloud.posterior.change import Change, time_dim, when
 from paleocloud.posterior.interface import ENSEMBLE_MEAN
+from paleocloud.report import headline
 
-_MANY_STEPS = 300
 _LEAST_COVERAGE = (
     0.7  # of 90% intervals. A few decades share most of their error, so chance may give so little
 )
@@ -24,7 +23,7 @@ def finding(result: xr.Dataset) -> Iterator[str]:
         )
     changes = [Change.of(result, name) for name in result.attrs["variables"].split()]
     for change in changes:
-        yield from answer(change)
+        yield from headline.answer(change)
     if any(change.label == ENSEMBLE_MEAN for change in changes):
         yield (
             "The ensemble is of the same period, so that is not a change from today. For one, give "
@@ -40,52 +39,6 @@ def finding(result: xr.Dataset) -> Iterator[str]:
         )
     converged = result.attrs.get("converged") == "yes"
     yield f"{basis} The chains converged: {result.attrs['convergence']}" if converged else basis
-
-
-def answer(change: Change) -> Iterator[str]:
-    result, time, (change_of, sd_of) = change.result, time_dim(change.result), change.area_mean()
-    mean, sd = np.atleast_1d(change_of.values), np.atleast_1d(sd_of.values)
-    units = change_of.attrs.get("units", "").replace("degC", "°C")
-    digits = 2 if np.median(sd) < 2 else 0
-
-    def amount(value: float, sd: float, sign: str = "+", bound: str = "") -> str:
-        low, middle, high = (f"{value + n * NINETY * sd:{sign}.{digits}f}" for n in (-1, 0, 1))
-        return f"{f'{middle} {units}'.strip()} (90% interval {bound}{low} to {high})"
-
-    subject = f"area mean of {change.name} was"
-    if len(mean) == 1 and (not change.label or change.label == ENSEMBLE_MEAN):
-        moved = f", which is {f'{mean[0]:+.{digits}f} {units}'.strip()} from {change.label}"
-        absolute = mean[0] + change.area_reference
-        yield f"The {subject} {amount(absolute, sd[0], '-')}{moved * bool(change.label)}."
-        return
-    if len(mean) == 1:
-        yield f"Against {change.label}, the {subject} {amount(mean[0], sd[0])}."
-        return
-    labels, known = result[time].values, result["record_count"].values > 0
-    steps = np.flatnonzero(known | ~known.any())
-    extremes = {steps[mean[steps].argmin()]: "lowest", steps[mean[steps].argmax()]: "highest"}
-    if change.steps == 1 and len(extremes) > 1:  # the reference itself is no news
-        extremes.pop(len(mean) - 1, None)
-    said = [
-        f"{amount(mean[i], sd[i])} at its {word}, {'at' if time == 'age' else 'in'} "
-        + when(result, labels[i])
-        for i, word in sorted(extremes.items())
-    ]
-    yield f"Against {change.label}, the {subject} {', and '.join(said)}."
-    if len(mean) > _MANY_STEPS:  # the sd of a mean is at most the mean of the sds
-        run = 100 if len(mean) >= 1000 else 30
-        means, sds = (np.convolve(series, np.ones(run) / run, "valid") for series in (mean, sd))
-        i = int(abs(means).argmax())
-        years = run * abs(int(labels[1] - labels[0]))
-        span = "century" if years == 100 else f"{years:,} years"
-        words = ("coldest", "warmest") if units == "°C" else ("lowest", "highest")
-        yield (
-            f"The {words[int(means[i] > 0)]} {span} {'was' if years == 100 else 'were'} "
-            f"{when(result, labels[i], labels[i + run - 1])}, "
-            f"at {amount(means[i], sds[i], bound='no wider than ')}."
-        )
-    if change.caveat:
-        yield f"These intervals {change.caveat}."
 
 
 def _tests(result: xr.Dataset) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A result as netCDF, CSV or GeoJSON."""
+"""A result, an answer or draws as netCDF, CSV or GeoJSON."""
 
 import json
 import tempfile
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +15,7 @@ from paleocloud.messages import InputError, listing, log, redact
 from paleocloud.remote import urls
 from paleocloud.store import files
 
-MOST_ROWS = 5_000_000
+MOST_ROWS, _MOST_DRAWN = 5_000_000, 30_000_000  # either makes about 0.5 GB of text
 _PLACES = {"degrees_north": "latitude", "degrees_east": "longitude"}
 
 
@@ -32,6 +33,82 @@ def export(
         )
     else:
         raise InputError(f"{redact(destination)}: end the file's name in .nc, .csv or .geojson.")
+
+
+def export_stored_draws(
+    result: xr.Dataset, destination: str, groups: Mapping[str, xr.Dataset]
+) -> None:
+    """Those of the area means and indices."""
+    posterior, fields = (
+        groups.get("posterior", xr.Dataset()),
+        result.attrs.get("variables", "").split(),
+    )
+    names = [f"{field}_{key}" for field in fields for key in ("area_mean", "index")]
+    if not (names := [name for name in names if name in posterior]):
+        raise InputError(
+            f"{result.attrs['title']} holds no draws of area means. Only a reconstruction has them; if it "
+            "is one, run its study again."
+        )
+    export_draws(posterior[names].assign_attrs(created=result.attrs["created"]), destination)
+
+
+def export_draws(draws: xr.Dataset, destination: str) -> None:
+    """Variables on (chain, draw, ...). The netCDF has them in the group `posterior`, as ArviZ expects.
+    The CSV has a column for each draw and a row for each step, as Pyleoclim's ensembles expect."""
+    if _table_or_netcdf(destination) == ".nc":
+        _write_netcdf({"": xr.Dataset(attrs=draws.attrs), "posterior": draws}, destination)
+        return
+    if (count := sum(variable.size for variable in draws.data_vars.values())) > _MOST_DRAWN:
+        raise InputError(
+            f"The table would have {count:,} values, and the limit is {_MOST_DRAWN:,}. Export to .nc."
+        )
+    tables = []
+    for name, variable in draws.data_vars.items():
+        places = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        values = variable.transpose(*places, "chain", "draw").values
+        values = values.reshape(-1, variable.sizes["chain"] * variable.sizes["draw"])
+        one_draw = variable.isel(chain=0, draw=0, drop=True)
+        labels = _as_rows(one_draw.to_dataset()).drop(columns=name)
+        table = labels.join(pd.DataFrame(values).add_prefix("draw_"))
+        tables.append(table.assign(variable=name)[~np.isnan(values[:, 0])])
+    table = pd.concat(tables)
+    labels_first = [key for key in table if not key.startswith("draw_")]
+    if len(tables) == 1:
+        labels_first.remove("variable")
+    write_csv(
+        table[[*labels_first, *(key for key in table if key.startswith("draw_"))]], destination
+    )
+
+
+def export_answer(answer: xr.Dataset, destination: str) -> None:
+    """What `ask` gives. The CSV says in every row what its units and baseline are."""
+    if _table_or_netcdf(destination) == ".nc":
+        _write_netcdf({"": answer}, destination)
+        return
+    _require_few_rows(answer["mean"].size)
+    table = _as_rows(answer).dropna(subset="mean")
+    write_csv(
+        table.assign(**{key: answer.attrs[key] for key in ("units", "baseline")}), destination
+    )
+
+
+def _table_or_netcdf(destination: str) -> str:
+    if (suffix := Path(urls.file_name(destination)).suffix.lower()) not in (".csv", ".nc"):
+        raise InputError(f"{redact(destination)}: end the file's name in .nc or .csv.")
+    return suffix
+
+
+def _as_rows(values: xr.Dataset) -> pd.DataFrame:
+    if not values.dims:
+        return pd.DataFrame({key: [variable.item()] for key, variable in values.items()})
+    return values.to_dataframe(next(iter(values.data_vars.values())).dims).reset_index()
+
+
+def _require_few_rows(count: int) -> None:
+    if count > MOST_ROWS:
+        raise InputError(
+            f"The table would have {count:,} rows, and the limit is {MOST_ROWS:,}. Export to .nc."
+        )
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -61,10 +138,7 @@ def as_table(result: xr.Dataset) -> pd.DataFrame:
 def _cells(result: xr.Dataset) -> pd.DataFrame:
     like = result[f"{result.attrs['variables'].split()[0]}_mean"]
     names = [name for name, variable in result.data_vars.items() if variable.dims == like.dims]
-    if like.size > MOST_ROWS:
-        raise InputError(
-            f"The table would have {like.size:,} rows, and the limit is {MOST_ROWS:,}. Export to .nc."
-        )
+    _require_few_rows(like.size)
     if others := [
         name for name in result.attrs["variables"].split() if f"{name}_mean" not in names
     ]:
@@ -111,7 +185,7 @@ def _as_cf(dataset: xr.Dataset, *, root: bool) -> xr.Dataset:
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "TO":
             plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-        elif variable.nbytes > 2**26:
+        elif variable.nbytes > 2**26 and "chunks" in variable.encoding:
             chunks = {variable.dims[0]: variable.encoding["chunks"][0]}
             plain[name] = variable.drop_encoding().chunk(chunks)
     for name, variable in plain.variables.items():

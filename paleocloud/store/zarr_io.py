@@ -141,8 +141,8 @@ def group_names(url: str) -> list[str]:
 
 
 def open_dataset(url: str, group: str | None = None) -> xr.Dataset:
-    """The store's variables, read when they are asked for."""
-    return xr.open_dataset(
+    """The store's variables, read when they are asked for. Its `source` leads to the other groups."""
+    dataset = xr.open_dataset(
         zarr_store(url, read_only=True),
         engine="zarr",
         group=group,
@@ -151,3 +151,5 @@ def open_dataset(url: str, group: str | None = None) -> xr.Dataset:
         cache=False,
         decode_timedelta=False,
     )
+    dataset.encoding["source"] = url
+    return dataset

@@ -58,36 +58,16 @@ class Realisation:
             else self.sampled * np.sqrt(columns - 1) / self.sampled.sum()
         )
 
-    def member(self, number: int, columns: int) -> Floats:
-        """The weights on the narrowed root that give one member's anomaly."""
-        sampled = np.arange(columns) if self.sampled is None else np.flatnonzero(self.sampled)
-        # Steps of the golden ratio spread any number of members over the whole record.
-        order = np.argsort(np.arange(len(sampled)) * 0.6180339887 % 1)
-        return np.sqrt(len(sampled) - 1) * (
-            np.arange(columns) == sampled[order[number % len(sampled)]]
-        )
-
 
 @dataclass(frozen=True)
 class Moments:
     """Anomalies from the prior mean, (step, row); the whole variance, and the part of it that lies
-    between realisations; and posterior members, (member, step, row). For a reduced prior, `in_modes`
-    is the variance within the modes alone."""
+    between realisations. For a reduced prior, `in_modes` is the variance within the modes alone."""
 
     mean: Floats
     variance: Floats
     between: Floats
-    members: Floats
     in_modes: Floats | None = None
-
-
-def mixture(parts: Sequence[Moments]) -> Moments:
-    """Of equally likely realisations, which supply the members in turn."""
-    means = np.array([part.mean for part in parts])
-    between, within = means.var(axis=0), np.mean([part.variance for part in parts], axis=0)
-    members = [parts[j % len(parts)].members[j] for j in range(len(parts[0].members))]
-    stacked = np.reshape(members, parts[0].members.shape)
-    return Moments(means.mean(axis=0), within + between, between, stacked)
 
 
 class Unlocalised:
@@ -96,12 +76,9 @@ class Unlocalised:
     Rows have the first `columns` of those that `observed`, (record, column), has.
     """
 
-    def __init__(
-        self, observed: Floats, realisations: Sequence[Realisation], columns: int, members: int = 0
-    ) -> None:
+    def __init__(self, observed: Floats, realisations: Sequence[Realisation], columns: int) -> None:
         count, steps, width = len(realisations), len(realisations[0].noise), observed.shape[1]
         weights = np.zeros((count, steps, columns))
-        self._members = np.zeros((members, steps, columns))
         self._reduction_roots: list[tuple[Ints, Floats]] = []
         within = np.zeros((steps, columns, columns) if count > 1 else 0)
         self._coupling = np.zeros((steps, columns, width - columns))
@@ -121,9 +98,6 @@ class Unlocalised:
                     within[at] += (prior - reduction_root @ reduction_root.T) / count
                 else:
                     self._reduction_roots.append((at, reduction_root))
-                for j in range(r, members, count):
-                    anomaly = realisation.narrowed(update.transform(realisation.member(j, width)))
-                    self._members[j, at] = weights[r, at] + anomaly
         self._narrowed = realisations[0].narrowed
         self._mean, self._within = weights.mean(axis=0), within
         # xᵀWx needs only one triangle of W, with the diagonal halved and the sum doubled.
@@ -146,7 +120,7 @@ class Unlocalised:
                 between[step, some] = row_variance(row_root @ spread.T)
                 half = np.vecdot(blas.dtrmm(1, within.T, row_root.T).T, row_root)
                 variance[step, some] = 2 * half + between[step, some]
-        return Moments(mean, np.maximum(variance, 0), between, self._members @ root.T)
+        return Moments(mean, np.maximum(variance, 0), between)
 
     def truncation(self, root: Floats, rest: Floats) -> Floats:
         """What the rows' other columns, which are not estimated, add to their error variance.
@@ -166,12 +140,10 @@ class Localised:
         observed: Floats,
         realisations: Sequence[Realisation],
         taper: Floats | float,
-        members: int = 0,
     ) -> None:
         self._observed = observed
         self._realisations = realisations
         self._taper = taper
-        self._members = members
 
     def crosses(self, root: Floats, taper: Floats | float) -> Iterator[Floats]:
         """Each realisation's tapered covariance of the rows with the records."""
@@ -189,8 +161,8 @@ class Localised:
         """The taper between all pairs of cells is out of reach for rows that are area means, so
         their variance is that of the tapered estimate's error under the untapered prior."""
         count, shape = len(self._realisations), (len(self._realisations[0].noise), len(root))
-        sums, members = np.zeros((3, *shape)), np.zeros((self._members, *shape))
-        for r, (realisation, cross) in enumerate(zip(self._realisations, crosses, strict=True)):
+        sums = np.zeros((3, *shape))
+        for realisation, cross in zip(self._realisations, crosses, strict=True):
             row_root, observed = realisation.narrowed(root), realisation.narrowed(self._observed)
             shift = realisation.shift(root.shape[1])
             covariance = observed @ observed.T * self._taper
@@ -208,16 +180,9 @@ class Localised:
                 sums[0, at] += mean
                 sums[1, at] += mean**2
                 sums[2, at] += variance
-                for j in range(r, self._members, count):
-                    chosen = realisation.member(j, root.shape[1])
-                    members[j, at] = (
-                        mean
-                        + row_root @ chosen
-                        - part @ update.perturbations(observed[has] @ chosen)
-                    )
         mean, square, within = sums / count
         between = np.maximum(square - mean**2, 0)
-        return Moments(mean, np.maximum(within, 0) + between, between, members)
+        return Moments(mean, np.maximum(within, 0) + between, between)
 
 
 def withheld_predictions(

@@ -109,10 +109,14 @@ class Smoother:
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         """Errors of the mean: (knot, coefficient, draw)."""
-        if not count:
-            return np.zeros((*self.mean.shape, 0))
-        alone = self._series.draws(rng.standard_normal((self._knots, self._varying, count)))
-        return self._state(alone, rng.standard_normal((self._constants_root.shape[1], count)))
+        of_series = rng.standard_normal((self._knots, self._varying, count))
+        return self.errors(of_series, rng.standard_normal((self._constants_root.shape[1], count)))
+
+    def errors(self, of_series: Floats, of_constants: Floats) -> Floats:
+        """The same from standard normal numbers: (knot, coefficient of `c`, draw), and (constant, draw)
+        with at least a row for each record and each coefficient of `k`."""
+        alone = self._series.draws(of_series)
+        return self._state(alone, of_constants[: self._constants_root.shape[1]])
 
     def covariances(self) -> Floats:
         """Of each knot's state with itself and with the next: (2, knot, coefficient, coefficient)."""

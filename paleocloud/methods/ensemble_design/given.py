@@ -19,21 +19,30 @@ from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import generator
 from paleocloud.kernels.design.greedy import NetworkScore, first_best
 from paleocloud.kernels.design.on_posterior import Forecast, NewRecords
-from paleocloud.messages import Notes
+from paleocloud.messages import InputError, Notes
 from paleocloud.methods import method_of_result
-from paleocloud.methods.ensemble_design.question import ask
+from paleocloud.methods.ensemble_design.question import question_for
 from paleocloud.methods.ensemble_design.settings import Checks, Settings
-from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question, median_of
-from paleocloud.study.inputs import Region
+from paleocloud.methods.ensemble_design.target_variance import target_variance
+from paleocloud.posterior.covariance import Gaussian, Part, Question, median_of
+from paleocloud.questions.reconstruction import Reconstruction
 
 _TARGET_VALUES, _LEAST_ROWS = 2**25, 16
 _SKETCH_STREAM = 8
 
 
 def posterior_job(
-    settings: Settings, checks: Checks | None, inputs: Inputs, result: xr.Dataset, notes: Notes
+    settings: Settings,
+    checks: Checks | None,
+    inputs: Inputs,
+    given: xr.Dataset | xr.DataTree,
+    notes: Notes,
 ) -> Job:
-    layout, question = ask(settings, inputs, result, notes)
+    if given.attrs.get("kind") != "reconstruction":
+        raise InputError(f"design.given: '{settings.given}' is no reconstruction. Name one.")
+    reconstruction = Reconstruction.of(given, None, "design.given")
+    result = reconstruction.result
+    layout, question = question_for(settings, inputs, reconstruction, notes)
     if checks:
         notes.warn("A design with `given` has no years to hold out, so [validate] is not used.")
     parts: list[Part] = (
@@ -52,12 +61,16 @@ def posterior_job(
         with runner.resident("Score sites", _Outcome, range(len(parts)), shared) as visit:
             first = visit(_Outcome.after, ())
             total = sum(variance for variance, _ in first)
-            irreducible = _unestimated(layout, question, result, total)
+            stated = runner.call(
+                "Ask the reconstruction", target_variance, layout, question, reconstruction, total
+            )
+            # What the parts lack, no record removes. What they overstate, their gains overstate alike.
+            whole = max(total, stated)
 
             def score_of(picks: tuple[int, ...]) -> NetworkScore:
                 variances, gains = zip(*visit(_Outcome.after, rules.existing + picks), strict=True)
-                site_gains = np.sum(gains, axis=0)[:sites] / (total + irreducible)
-                removed = np.array([total - sum(variances)]) / (total + irreducible)
+                site_gains = np.sum(gains, axis=0)[:sites] / whole
+                removed = np.array([total - sum(variances)]) / whole
                 return NetworkScore(
                     site_gains, removed, first_best(rules.scores(site_gains, picks))[None]
                 )
@@ -66,7 +79,9 @@ def posterior_job(
             worth = np.sum(visit(_Outcome.worth), axis=0)
         network = network_dataset(layout, picked)
         gains = np.sum([gain for _, gain in first], axis=0)[sites:]
-        return _labelled(layout, network, result, total + irreducible, gains, worth)
+        return _labelled(
+            layout, network, result, stated, stated / whole * gains, stated / whole * worth
+        )
 
     cells = int(layout.lead.valid.sum())
     return Job(
@@ -163,30 +178,6 @@ def _new_records(layout: Layout, part: Gaussian) -> NewRecords:
     return replace(
         new, shared=lambda site: shared.rows(np.array([site]))[0], shared_variance=shared.sd**2
     )
-
-
-def _unestimated(layout: Layout, question: Question, result: xr.Dataset, variance: float) -> float:
-    """What the stored errors have beyond the posterior, such as truncation, which no record removes.
-
-    It is known where the target is one that the result holds: its cells or their mean, step by step.
-    Of a period's area mean, the error that all slopes share is known.
-    """
-    (target,), field, name = layout.targets, layout.lead, question.target
-    if "converged" in result.attrs:
-        return 0
-    if question.weights is not None and np.count_nonzero(question.weights) > 1:
-        if target.mean_over != Region() or STORED + "gain_error" not in result:
-            return 0
-        errors = result[STORED + "gain_error"].values[result.attrs["variables"].split().index(name)]
-        return float(question.weights @ errors) ** 2
-    steps = slice(None) if question.weights is None else question.weights > 0
-    if target.mean_over is None:
-        stored = float(field.weights()[field.valid] @ field.flat("mean")[field.valid] ** 2)
-    elif target.mean_over == Region():
-        stored = float(np.mean(np.atleast_1d(result[f"{name}_area_mean_sd"].values)[steps] ** 2))
-    else:
-        return 0
-    return max(stored - variance, 0)
 
 
 def _labelled(

@@ -16,7 +16,8 @@ from paleocloud.posterior.covariance import STORED, Question
 from paleocloud.prepare.fields.arrays import field_from_array
 from paleocloud.prepare.fields.field import Field
 from paleocloud.prepare.proxy_models.at_sites import ProxyModel
-from paleocloud.readers.ages import PRESENT
+from paleocloud.questions.question import Period
+from paleocloud.questions.reconstruction import Reconstruction
 from paleocloud.study.design import Target
 
 _UNUSED = {
@@ -33,22 +34,21 @@ _UNUSED = {
 _MOST_MAPS = 25
 
 
-def ask(
-    settings: Settings, inputs: Inputs, result: xr.Dataset, notes: Notes
+def question_for(
+    settings: Settings, inputs: Inputs, given: Reconstruction, notes: Notes
 ) -> tuple[Layout, Question]:
-    if result.attrs.get("kind") != "reconstruction":
-        raise InputError(f"design.given: '{settings.given}' is no reconstruction. Name one.")
+    result = given.result
     settings, unused = settings.without(_UNUSED)
     if unused := unused + ["[fields]"] * bool(inputs.fields):
         notes.warn(f"A design with `given` does not use {listing(unused)}.")
-    names, years = result.attrs["variables"].split(), _years(result)
+    names, years = result.attrs["variables"].split(), given.years
     (target,) = settings.target or [Target(field=names[0])]
     (observed, *_) = settings.proxy_fields or names
     for key, name in (("target", target.field), ("proxy_fields", observed)):
         field_named(dict.fromkeys(names, ()), name, f"design.{key}")
-    weights, like = _weights(target, years), records_like(settings, result, notes)
-    knows_what_lasts = "converged" in result.attrs or STORED + "lasting" in result
-    if not knows_what_lasts and weights is not None and np.count_nonzero(weights) > 1:
+    weights, like = _weights(target, given), records_like(settings, result, notes)
+    has_memory = "converged" in result.attrs or STORED + "lasting" in result
+    if not has_memory and weights is not None and np.count_nonzero(weights) > 1:
         notes.warn(
             "The reconstruction takes its steps' errors as independent, so the target's standard "
             "deviation is a lower bound. Run it again with this version and calibrate = true."
@@ -80,30 +80,15 @@ def ask(
     return layout, Question(target.field, observed, weights, covered, like)
 
 
-def _years(result: xr.Dataset) -> Floats:
-    """Of each step, CE; NaN for the one step of a result without time."""
-    if "age" in result.dims:
-        return PRESENT - result["age"].values
-    return result["year"].values if "year" in result.dims else np.full(1, np.nan)
-
-
-def _weights(target: Target, years: Floats) -> Floats | None:
-    def mean_over(period: tuple[int, int] | None, ages: tuple[int, int] | None) -> Floats:
-        if not (ends := period or (ages and [PRESENT - age for age in ages])):
-            return np.zeros(len(years))
-        within = (ends[0] <= years) & (years <= ends[1])
-        if not within.any():
-            has = "no time" if np.isnan(years[0]) else f"steps from {years[0]} to {years[-1]} CE"
-            raise InputError(
-                f"design.target: no step lies in {ends[0]} to {ends[1]} CE; "
-                f"the reconstruction has {has}. "
-                "Change or remove the period."
-            )
-        return within / within.sum()
-
-    if not (target.years or target.ages):
+def _weights(target: Target, given: Reconstruction) -> Floats | None:
+    period, less = (
+        Period.of(*ends)
+        for ends in ((target.years, target.ages), (target.less_years, target.less_ages))
+    )
+    if not period:
         return None
-    weights = mean_over(target.years, target.ages) - mean_over(target.less_years, target.less_ages)
+    weights = period.weights(given, "design.target", whole=False)
+    weights = weights - (less.weights(given, "design.target", whole=False) if less else 0)
     if not weights.any():
         raise InputError("design.target: the two periods hold the same steps. Change one.")
     return weights

@@ -19,7 +19,7 @@ class Settings(SeveralFields, Linear):
     sample_size: Annotated[Whole, Field(ge=3)] | None = None
     """Prior members in each realisation; by default all."""
     members: Annotated[Whole, Field(ge=0)] = 0
-    """How many posterior members to store."""
+    """How many joint draws of the whole field to store. `paleocloud.draws` makes them on demand instead."""
     prior_window: Annotated[Whole, Field(ge=3)] | None = None
     """For a transient run: each step's prior is the field within so many years, centred on it.
     With `calibrate` that gives its mean, and the departures from those means give one covariance."""

@@ -9,15 +9,13 @@ from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.linear import frequency_bands
+from paleocloud.kernels.linear.localisation import taper_between
 from paleocloud.kernels.linear.prior_inflation import MaternRoot, Network, PriorInflation
 from paleocloud.kernels.linear.transient import RunningMean
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.prepare.fields.field import Field
 
 WINDOW_YEARS = 11  # it parts decadal changes from ENSO and weather
-# The half-width of the taper. It keeps covariances within an ocean basin, and ends them at 10,000 km,
-# where a sample's are mostly noise. The instruments decide how much of it is applied.
-TAPER_KM = 5000
 _FEWEST_WINDOWS = 3  # in each run of the prior, for it to have a slow band
 _NODES = (
     400  # of a Matérn field, for the area and as many for the records: 1,100 km apart on the globe
@@ -121,13 +119,6 @@ def _relative_variance(
     return ratio((anomalies**2).mean(axis=1), np.asarray((slopes * typical) ** 2))
 
 
-def taper_between(
-    points: Floats, others: Floats, share: float, localisation_km: float | None
-) -> Floats | float:
-    taper = sphere.taper(points, others, localisation_km) if localisation_km else 1.0
-    return taper * (1 - share * (1 - sphere.taper(points, others, TAPER_KM))) if share else taper
-
-
 def single_band(records: int, steps: int) -> FrequencyBand:
     """The prior as it is, with every step independent."""
     (band_filter,) = frequency_bands.filters([range(steps)], 1, 1)
@@ -158,10 +149,14 @@ def prior_bands(innovations: Innovations, step_years: int) -> tuple[list[Frequen
         step = round(WINDOW_YEARS / spacing)
     if not 0 < step * window <= longest:
         step, window, runs = 1, 1, [range(len(prior.steps))]
-    filters, ones = (
-        frequency_bands.filters(runs, step, step * window),
-        np.ones(len(innovations.signal)),
-    )
+    count, ones = len(prior.steps), np.ones(len(innovations.signal))
+    if len(runs[0]) > 1 and prior.times[1] < prior.times[0]:  # windows start at a run's oldest step
+        oldest_first = [range(count - run.stop, count - run.start) for run in reversed(runs)]
+        filters = [
+            part[::-1] for part in frequency_bands.filters(oldest_first, step, step * window)
+        ]
+    else:
+        filters = frequency_bands.filters(runs, step, step * window)
     return [
         FrequencyBand(name, band_filter, ones, ones, running_mean=running_mean)
         for name, band_filter in zip(("slow", "fast"), filters, strict=False)

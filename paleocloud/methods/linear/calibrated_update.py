@@ -4,15 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from paleocloud.kernels.arrays import Floats, ratio
+from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear.merging import Merger
-from paleocloud.kernels.linear.posteriors import Localised, Moments
-from paleocloud.methods.linear import members
+from paleocloud.kernels.linear.posteriors import Localised, Moments, Realisation
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.patterns import SlowRows
 from paleocloud.methods.linear.rows import Rows
 from paleocloud.methods.linear.smoothing import Smoothed
+
+
+class FastRecords:
+    """The records as the fast band's update takes them, with those that see the same thing merged."""
+
+    def __init__(self, innovations: Innovations, smoothed: Smoothed) -> None:
+        assert smoothed.model.fast
+        self._innovations, self._smoothed, self._fast = innovations, smoothed, smoothed.model.fast
+        self._merger = Merger.of(self._fast.band.observed(innovations), innovations.records["cell"])
+        self.observed, self.places = self._merger.observed, innovations.places[self._merger.first]
+
+    def binned(self, block: range, realisation: int) -> Realisation:
+        innovations, splines = self._innovations, self._smoothed.splines[realisation]
+        stated = self._smoothed.model.split.fast(
+            innovations, splines, block, innovations.rows[realisation]
+        )
+        return self._merger.merged(self._fast.inflated(self._fast.with_errors(innovations, stated)))
 
 
 class CalibratedUpdate:
@@ -25,18 +41,17 @@ class CalibratedUpdate:
         self._half_width_km = innovations.setup.scheme.localisation_km
         if not (fast := self._fast):
             return
-        merger = Merger.of(fast.band.observed(innovations), innovations.records["cell"])
-        self._places = innovations.places[merger.first]
+        records = FastRecords(innovations, smoothed)
+        self._places = records.places
         taper = fast.band.taper(self._places, self._places, self._half_width_km)
-        for row, splines in zip(innovations.rows, smoothed.splines, strict=True):
-            stated = smoothed.model.split.fast(innovations, splines, block, row)
-            data = merger.merged(fast.inflated(fast.with_errors(innovations, stated)))
-            self._solvers.append(Localised(merger.observed, [data], taper))
-        self._records = merger.observed, data.noise, taper
+        for realisation in range(len(innovations.rows)):
+            data = records.binned(block, realisation)
+            self._solvers.append(Localised(records.observed, [data], taper))
 
     def prepared(self, cells: Rows) -> Rows:
         if cells.slow is None:
-            cells = replace(cells, slow=SlowRows.of(self._slow_terms(cells)))
+            slow = self._smoothed.patterns.terms(cells.anomalies, cells.places, cells.field or 0)
+            cells = replace(cells, slow=SlowRows.of(slow))
         if not self._fast:
             return cells
         band, places, versions = self._fast.band, cells.places, [cells.anomalies]
@@ -61,26 +76,7 @@ class CalibratedUpdate:
         between = means.var(axis=0)
         variance = in_modes + truncated + (scaling_error * slow_mean) ** 2 + fast[0] + between
         mean = means.mean(axis=0) + self._innovations.prior_mean(rows.anomalies, self._block)
-        drawn = np.zeros((0, *mean.shape))
-        if len(self._smoothed.errors) and rows.places is not None:
-            spread = (means - means.mean(axis=0))[
-                np.arange(len(self._smoothed.errors)) % len(means)
-            ]
-            drawn = mean + spread + self._errors(rows, slow_mean, ratio(*fast))
-        return Moments(mean, variance, between, drawn, in_modes + fast[1] + between)
-
-    def _slow_terms(self, cells: Rows) -> list[Floats]:
-        return self._smoothed.patterns.terms(cells.anomalies, cells.places, cells.field or 0)
-
-    def _errors(self, cells: Rows, slow_mean: Floats, fast_correction: Floats) -> Floats:
-        errors = members.of_slow_bands(
-            self._smoothed, self._slow_terms(cells), slow_mean, self._block
-        )
-        if not self._fast:
-            return errors
-        (root, cross, *_), seed = cells.terms, self._innovations.setup.seed
-        fast = members.of_fast_band(self._records, root, cross, self._block, len(errors), seed)
-        return errors + np.sqrt(fast_correction) * fast
+        return Moments(mean, variance, between, in_modes + fast[1] + between)
 
     def _of_fast_band(self, rows: Rows, solver: Localised) -> tuple[Floats, Floats, Floats]:
         """The mean, the whole variance, and the uncorrected variance within any modes."""

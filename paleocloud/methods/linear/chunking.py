@@ -76,7 +76,7 @@ def chunking_of(setup: Setup) -> Chunking:
 def _steps_at_once(setup: Setup) -> int:
     scheme = setup.scheme
     columns = scheme.modes or len(setup.first_field.steps)
-    a_map = 8 * min(max(f.valid.size for f in setup.fields), 2**16) * (scheme.members + 1)
+    a_map = 8 * min(max(f.valid.size for f in setup.fields), 2**16)
     among_columns = setup.realisations > 1 and not setup.settings.calibrate
     moving = a_map * len(setup.records.used) * bool(scheme.prior_window and not setup.running_mean)
     a_step = max(16 * columns**2 * among_columns, a_map, moving)

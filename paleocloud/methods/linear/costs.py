@@ -24,7 +24,7 @@ def memory(setup: Setup, chunking: Chunking) -> float:
     # A cell's covariances with the records, and the temporaries of their taper.
     tapered = setup.settings.calibrate or scheme.localisation_km
     crosses = 8 if tapered else 3 if draws == 1 and not scheme.modes else 0
-    a_cell = 4 * years + crosses * records + chunking.solve_steps * (6 + 3 * scheme.members)
+    a_cell = 4 * years + crosses * records + 6 * chunking.solve_steps
     series = part * chunking.task_steps * bool(chunking.series_grids)
     priors = min(len(chunking.parts), 2)  # Dask may free one only after the next is read
     writing = 8 * (priors * part * years + chunk * a_cell + solving + series)

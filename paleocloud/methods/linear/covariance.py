@@ -17,9 +17,9 @@ from paleocloud.grids import on_own_grid
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.kalman import row_variance
+from paleocloud.kernels.linear.localisation import taper_between
 from paleocloud.kernels.linear.root_prior import RootPrior
 from paleocloud.kernels.posterior import Posterior, selecting
-from paleocloud.methods.linear.bands import taper_between
 from paleocloud.posterior import covariance
 from paleocloud.posterior.covariance import STORED, Gaussian, Part, Question
 

@@ -24,11 +24,11 @@ from paleocloud.kernels.arrays import Bools, Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.linear import error_inflation
 from paleocloud.kernels.linear.contrasts import ar1_variance
+from paleocloud.kernels.linear.localisation import TAPER_KM
 from paleocloud.kernels.linear.memory import Priors
 from paleocloud.kernels.linear.windows import Windows
 from paleocloud.kernels.scores import mean_present
 from paleocloud.methods.linear.bands import (
-    TAPER_KM,
     WINDOW_YEARS,
     FrequencyBand,
     prior_bands,

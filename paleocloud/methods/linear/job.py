@@ -20,13 +20,21 @@ import xarray as xr
 
 from paleocloud.analysis import eofs
 from paleocloud.analysis.job import Inputs, Job
-from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.output import Arrays, Output, StoredOutput
 from paleocloud.cluster.runner import Runner
-from paleocloud.kernels.arrays import Bools, Ints
+from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.eofs import Modes
+from paleocloud.kernels.joint.errors import JointErrors
 from paleocloud.messages import InputError, Notes
-from paleocloud.methods.linear import costs, diagnostics, nested, reference, stored_covariance
+from paleocloud.methods.linear import (
+    costs,
+    diagnostics,
+    members,
+    nested,
+    reference,
+    stored_covariance,
+)
 from paleocloud.methods.linear.chunking import Chunking, chunking_of
 from paleocloud.methods.linear.fit_on_instruments import fit_on_instruments
 from paleocloud.methods.linear.fit_on_records import fit_on_records
@@ -38,6 +46,7 @@ from paleocloud.methods.linear.setup import Scheme, Setup, set_up
 from paleocloud.methods.linear.smoothing import Smoothed, smoothed
 from paleocloud.methods.linear.solving import reconstruct
 from paleocloud.methods.reconstruction import reconstruction_job
+from paleocloud.posterior import joint_variables
 from paleocloud.posterior.interface import (
     Folds,
     Maps,
@@ -121,6 +130,8 @@ class LinearPosterior(Posterior):
         self._done = reconstruct(
             setup, chunking, reference_steps, self._verified, self._fitted, runner, output
         )
+        if setup.scheme.members:
+            members.write(setup, chunking, self._done.errors, runner, output)
 
     def maps(self, field: int) -> Maps:
         return partial(
@@ -129,10 +140,38 @@ class LinearPosterior(Posterior):
 
     def area_means(self, field: int, variance: str = "variance") -> Moments:
         name, series = self._setup.fields[field].name, self._done.series
-        return Moments(series[f"{name} mean"], np.sqrt(series[f"{name} {variance}"]))
+        regions = slice(
+            field * len(self.observations.regions), (field + 1) * len(self.observations.regions)
+        )
+        if self._setup.settings.reference_years:
+            whole = self._of_changes[variance][:, regions]
+        else:
+            whole = series[f"{name} {variance}"] + self._remainders[regions] * (
+                variance == "variance"
+            )
+        return Moments(series[f"{name} mean"], np.sqrt(whole))
+
+    @cached_property
+    def _of_changes(self) -> Arrays:
+        return self._runner.call("Reference period", _variances_of_changes, self._done.errors)
+
+    @cached_property
+    def _remainders(self) -> Floats:
+        return self._runner.call("Sum the area means", _remainders, self._done.errors)
+
+    def area_mean_draws(self, field: int) -> Floats | None:
+        """The functions that work in memory give only the root of a result, so they need none."""
+        if not isinstance(self._output, StoredOutput):
+            return None
+        errors = np.split(self._errors_drawn, len(self._setup.fields), axis=2)[field]
+        return (self.area_means(field).mean + errors)[None]
+
+    @cached_property
+    def _errors_drawn(self) -> Floats:
+        return members.of_area_means(self._setup, self._done.errors, self._runner)
 
     def nested_area_means(self, networks: Sequence[Bools]) -> Iterable[Moments]:
-        return self._runner.map(
+        by_network = self._runner.map(
             "Verify nested networks",
             nested.area_means,
             networks,
@@ -140,6 +179,8 @@ class LinearPosterior(Posterior):
             self._done.area_sums,
             *self._fitted,
         )
+        remainders = self._remainders[: len(self.observations.regions)]
+        return (Moments(mean, np.sqrt(sd**2 + remainders)) for mean, sd in by_network)
 
     def reference(self, field: int) -> Reference:
         return reference.reference(self._setup, field, self._done.references)
@@ -172,6 +213,7 @@ class LinearPosterior(Posterior):
             described.attrs["reference_years"] = "{} to {}".format(*years)
         yield described
         yield runner.call("Store the covariance", stored_covariance.store, *self._fitted, series)
+        yield runner.call("Store the joint errors", joint_variables.as_variables, self._done.errors)
         if setup.scheme.modes:
             within = area_means(
                 self.observations, 0, self.area_means(0, "in modes"), " within the kept EOFs"
@@ -189,6 +231,24 @@ def _stored_maps(field: Field, time_dims: int, output: Output, steps: Ints) -> M
         return values.reshape(-1, field.valid.size)[steps - steps[0]][:, field.valid]
 
     return Moments(read("mean"), read("sd"))
+
+
+def _remainders(errors: JointErrors) -> Floats:
+    """What the area means' variances have beyond the updates' own."""
+    assert errors.stored is not None
+    return errors.remainder(errors.stored)
+
+
+def _variances_of_changes(errors: JointErrors) -> Arrays:
+    """Of the area means less their mean over the reference years: (step, mean)."""
+    assert errors.stored is not None
+    steps, variances = range(len(errors.reference)), {}
+    for key, means in (
+        ("variance", errors.stored),
+        ("in modes", errors.within_modes(errors.stored)),
+    ):
+        variances[key] = errors.in_steps(means, steps, errors.baseline(means)).whole
+    return variances
 
 
 def _innovations(setup: Setup, modes: Modes | None) -> Innovations:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from paleocloud.analysis.output import Arrays, Output, precision
 from paleocloud.kernels.arrays import Floats
+from paleocloud.kernels.joint.errors import JointErrors
 from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.prior_chunks import PriorChunk, added, area_rows
@@ -20,7 +21,7 @@ _COPIED = ("mean", "sd")
 
 
 def create(setup: Setup, chunking: Chunking, output: Output) -> None:
-    steps, members = len(setup.steps), setup.scheme.members
+    steps = len(setup.steps)
     for number, grid in enumerate(chunking.grids):
         name, time = grid.field.name, dict.fromkeys(setup.steps.dims, (steps, chunking.chunk_steps))
         about = {"mean": f"reconstructed {name}", "sd": f"standard deviation of {name}"}
@@ -30,9 +31,6 @@ def create(setup: Setup, chunking: Chunking, output: Output) -> None:
             about["sd_realisations"] = f"the part of {name}_sd that lies between realisations"
         for key, long_name in about.items():
             grid.create(output, f"{name}_{key}", time, long_name)
-        if members:
-            leading = {"member": (members, 1)} | time
-            grid.create(output, f"{name}_member", leading, f"posterior members of {name}")
         for key in _COPIED if chunking.series_grids else ():
             by_task = dict.fromkeys(time, (steps, chunking.task_steps))
             chunking.series_grids[number].create(
@@ -73,12 +71,13 @@ def write_task(
     chunks: list[PriorChunk],
     innovations: Innovations,
     smoothed: Smoothed | None,
+    errors: JointErrors,
     chunking: Chunking,
     output: Output,
 ) -> Arrays:
     """Write the task's maps. The last part's task gives its steps' area means and the amplitudes of any
     modes; any other's gives what the next is to carry."""
-    writer = _TaskWriter(task, chunks, innovations, smoothed, chunking, output)
+    writer = _TaskWriter(task, chunks, innovations, smoothed, errors, chunking, output)
     return output.remember(f"steps-{task.steps.start}-part-{task.part}", writer.write)
 
 
@@ -88,6 +87,7 @@ class _TaskWriter:
     chunks: list[PriorChunk]
     innovations: Innovations
     smoothed: Smoothed | None
+    errors: JointErrors
     chunking: Chunking
     output: Output
 
@@ -138,11 +138,12 @@ class _TaskWriter:
             maps["sd_modes"] = np.sqrt(moments.in_modes)
         if setup.realisations:
             maps["sd_realisations"] = np.sqrt(moments.between)
+        if chunk.reference_errors:
+            fitted = self.innovations, self.smoothed, self.errors
+            of_changes = chunk.reference_errors.sds(block, chunk.prior, *fitted)
+            maps |= {key: sd for key, sd in of_changes.items() if key in maps}
         for key, values in maps.items():
             grid.write(self.output, f"{name}_{key}", start, values if start else values[0], *where)
-        if setup.scheme.members:
-            members = chunk.baseline + (moments.members if start else moments.members[:, 0])
-            grid.write(self.output, f"{name}_member", [0, *start], members, *where)
         return maps
 
     def _series(self, update: Update, sums: Arrays) -> Arrays:

@@ -1,51 +1,87 @@
-"""Posterior members under `calibrate = true`, as errors of the mean: (member, step, row).
+"""A linear reconstruction's stored draws: those of its area means, and any members of its fields."""
 
-They are joint draws. The patterns' coefficients come from the smoother, and what those leave of the slow
-bands from its prior. The fast band is drawn anew in each step, by Matheron's rule.
-"""
+import itertools
 
 import numpy as np
 
+from paleocloud.analysis.output import Output
+from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
-from paleocloud.kernels.bootstrap import generator
-from paleocloud.kernels.linear.posteriors import Localised, Realisation
-from paleocloud.kernels.linear.smoother import ar1_series
-from paleocloud.methods.linear.smoothing import Smoothed
+from paleocloud.kernels.bootstrap import blocks
+from paleocloud.kernels.joint.errors import Draws, JointErrors
+from paleocloud.kernels.joint.normals import DRAWS_A_BLOCK
+from paleocloud.kernels.joint.rows import Means
+from paleocloud.methods.linear.chunking import Chunking
+from paleocloud.methods.linear.roots import StoredRows
+from paleocloud.methods.linear.setup import Setup
 
-_SLOW_STREAM, _FAST_STREAM = 10, 11
-
-
-def of_slow_bands(smoothed: Smoothed, terms: list[Floats], mean: Floats, block: range) -> Floats:
-    """`terms` are the rows', as `Patterns.terms` gives them, and `mean` is their slow mean."""
-    patterns, windows = smoothed.patterns, smoothed.model.windows
-    in_time = windows.interpolation(block).toarray() - patterns.reference
-    loadings, roots, members = np.hstack(terms[0::3]), terms[1::3], []
-    for number, coefficients in enumerate(smoothed.errors):
-        rng = generator(patterns.innovations.setup.seed, _SLOW_STREAM, number)
-        error = in_time @ coefficients @ loadings.T
-        for band, root in zip(smoothed.model.slow, roots, strict=True):
-            normal = rng.standard_normal((windows.knots, root.shape[1]))
-            series = ar1_series(normal, np.full(windows.knots - 1, band.autocorrelation))
-            error += in_time @ series @ root.T
-        members.append(error + smoothed.model.slow[0].scaling_error * rng.normal() * mean)
-    return np.array(members)
+_STORED_DRAWS = 500  # they give an interval's ends to a tenth of the sd
+_LEAST_DRAWS, _MOST_VALUES = 100, 10**7  # a very long result has fewer
+_STEPS_A_TASK = 250
+_VALUES_AT_ONCE = 2**23  # bounds the memory
 
 
-def of_fast_band(
-    records: tuple[Floats, Floats, Floats | float],
-    root: Floats,
-    cross: Floats,
-    block: range,
-    count: int,
-    seed: int,
-) -> Floats:
-    """`records` are their root, error variances and taper, and `cross` the rows' covariance with them."""
-    observed, noise, taper = records
-    size = (count, sum(observed.shape))
-    normal = np.stack(
-        [generator(seed, _FAST_STREAM, step).standard_normal(size) for step in block], 1
+def of_area_means(setup: Setup, errors: JointErrors, runner: Runner) -> Floats:
+    """Their errors, (draw, step, mean), with each field's area mean and indices in turn."""
+    means = len(setup.fields) * len(setup.observations.regions)
+    count = np.clip(_MOST_VALUES // (means * len(setup.steps)), _LEAST_DRAWS, _STORED_DRAWS)
+    drawn = runner.hold("Draw", _of_stored, errors, int(count), setup.seed)
+    steps = blocks(len(setup.steps), _STEPS_A_TASK)
+    return np.concatenate(list(runner.map("Draw", _in_steps, steps, drawn)), axis=1)
+
+
+def _of_stored(errors: JointErrors, count: int, seed: int) -> tuple[Draws, Means, Floats | float]:
+    assert errors.stored is not None
+    draws = errors.draws(range(count), seed, whole=False)
+    return draws, errors.stored, draws.baseline(errors.stored)
+
+
+def _in_steps(steps: range, drawn: tuple[Draws, Means, Floats | float]) -> Floats:
+    draws, means, baseline = drawn
+    return draws.of(means, steps, baseline)
+
+
+def write(
+    setup: Setup, chunking: Chunking, errors: JointErrors, runner: Runner, output: Output
+) -> None:
+    """They are the draws that `paleocloud.draws` gives with the study's seed."""
+    count = setup.scheme.members
+    time = dict.fromkeys(setup.steps.dims, (len(setup.steps), chunking.chunk_steps))
+    for grid in chunking.grids:
+        name = grid.field.name
+        grid.create(
+            output, f"{name}_member", {"member": (count, 1)} | time, f"posterior draws of {name}"
+        )
+    tasks = list(itertools.product(blocks(count, DRAWS_A_BLOCK), StoredRows.of(chunking)))
+    list(
+        runner.map("Draw members", _write_some, tasks, setup, chunking.chunk_steps, errors, output)
     )
-    of_errors, of_prior = np.split(normal, [len(observed)], axis=-1)
-    simulated = (of_prior @ observed.T + of_errors * np.sqrt(noise)).reshape(-1, len(observed))
-    solver = Localised(observed, [Realisation(simulated, np.tile(noise, (count, 1)))], taper)
-    return of_prior @ root.T - solver.moments(root, [cross]).mean.reshape(count, len(block), -1)
+
+
+def _write_some(
+    task: tuple[range, StoredRows],
+    setup: Setup,
+    chunk_steps: int,
+    errors: JointErrors,
+    output: Output,
+) -> None:
+    (members, part), has_time = task, bool(setup.steps.dims)
+    grid, name = part.grid, part.grid.field.name
+    cells, draws = (
+        errors.cells(part.grid_cells(output, setup, errors)),
+        errors.draws(members, setup.seed),
+    )
+    baseline = draws.baseline(cells)
+    a_chunk = len(members) * len(part.rows) * grid.width * chunk_steps
+    for steps in blocks(len(setup.steps), chunk_steps * max(_VALUES_AT_ONCE // a_chunk, 1)):
+        mean = part.read(output, f"{name}_mean", *[slice(steps.start, steps.stop)] * has_time)
+        values = mean + draws.of(cells, steps, baseline)
+        start = [members.start, *[steps.start] * has_time]
+        grid.write(
+            output,
+            f"{name}_member",
+            start,
+            values if has_time else values[:, 0],
+            part.rows,
+            part.cells,
+        )

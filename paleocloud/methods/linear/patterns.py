@@ -46,7 +46,7 @@ class SlowRows:
 
 
 class Patterns:
-    """The patterns of each slow band, as weights on the records' signals."""
+    """The patterns of each slow band, as `weights` on the records' signals, whose root is `observed`."""
 
     def __init__(self, innovations: Innovations, model: ErrorModel) -> None:
         self.innovations, self.model = innovations, model
@@ -54,24 +54,24 @@ class Patterns:
         noise = model.split.slow_noise(innovations, means) * errors.white + errors.red
         by_window = np.nan_to_num(1 / (noise * _variance_inflation(model, noise)))
         kept, beyond = self._within_modes(innovations.signal)
-        self._observed, self._weights, terms = [], [], []
+        self.observed, self.weights, terms = [], [], []
         for band in model.slow:
             information = by_window.sum(axis=0)
             if band.name == "constant":
                 information = 1 / (errors.offsets + 1 / (information + 1e-300))
             root = band.observed(innovations, kept)
             covariance = self._covariance(band, root, innovations.places, root)
-            self._observed.append(root)
-            self._weights.append(_leading(covariance, information, _MOST_PATTERNS[band.name]))
-            loadings = covariance @ self._weights[-1]
+            self.observed.append(root)
+            self.weights.append(_leading(covariance, information, _MOST_PATTERNS[band.name]))
+            loadings = covariance @ self.weights[-1]
             truncated = band.slope_scaling[:, None] * _prior_root(band, beyond)
-            terms += [loadings, root - loadings @ (self._weights[-1].T @ root), truncated]
+            terms += [loadings, root - loadings @ (self.weights[-1].T @ root), truncated]
         self.records = SlowRows.of(terms)
 
     @cached_property
     def autocorrelations(self) -> Floats:
         """Of the patterns that vary."""
-        sizes = [weights.shape[1] for weights in self._weights[:2]]
+        sizes = [weights.shape[1] for weights in self.weights[:2]]
         return np.repeat([band.autocorrelation for band in self.model.slow[:2]], sizes)
 
     @cached_property
@@ -85,7 +85,7 @@ class Patterns:
         kept, beyond = self._within_modes(anomalies)
         terms = []
         for band, observed, weights in zip(
-            self.model.slow, self._observed, self._weights, strict=True
+            self.model.slow, self.observed, self.weights, strict=True
         ):
             root, of_patterns = band.root(kept, places, field), weights.T @ observed
             if self.innovations.setup.scheme.localisation_km:

@@ -10,6 +10,7 @@ from paleocloud.kernels.anomalies import anomalies
 from paleocloud.kernels.arrays import Bools, Floats, Ints
 from paleocloud.methods.linear.chunking import Chunking, RowRange
 from paleocloud.methods.linear.patterns import SlowRows
+from paleocloud.methods.linear.referenced import ReferenceErrors
 from paleocloud.methods.linear.rows import Rows
 from paleocloud.methods.linear.setup import Setup
 from paleocloud.methods.linear.smoothing import Smoothed
@@ -22,6 +23,7 @@ class PriorChunk:
 
     `baseline` is what each cell's anomalies count from, and `weights`, (area mean, cell), its share in
     the field's mean and in each index. `slow_sums` are those means' share of the slow bands' terms.
+    `reference_errors` are there if the steps' errors must be counted from reference years.
     """
 
     field: int
@@ -31,6 +33,7 @@ class PriorChunk:
     baseline: Floats
     weights: Floats
     slow_sums: list[Floats]
+    reference_errors: ReferenceErrors | None = None
 
     def area_sums(self, prepared: Rows) -> Arrays:
         """The cells' share of the area means' rows, which `area_rows` puts together."""

@@ -61,10 +61,11 @@ def reference(setup: Setup, field: int, parts: list[Part]) -> Reference:
     """With `reference_years` the maps are anomalies from those already."""
     if years := setup.settings.reference_years:
         label = "the mean of {}–{} CE".format(*years)
-        caveat = "" if setup.settings.calibrate else "leave out the error of that mean itself"
-        return Reference(label, None, caveat=caveat)
+        return Reference(label, None, f"anomaly from {label}")
     first, last = setup.fields[field].years.min(), setup.fields[field].years.max()
     label = "the prior's mean" + f" of {first}–{last} CE" * bool(0 < first < last)
+    baseline = str(setup.observations.priors[field].baseline)
     if setup.settings.calibrate and setup.instrumental:
         label = f"the mean of {setup.calibration_years.min()}–{setup.calibration_years.max()} CE"
-    return Reference(label, np.concatenate([part.baselines[field] for part in parts]))
+        baseline += f", with {label} taken from the prior"
+    return Reference(label, np.concatenate([part.baselines[field] for part in parts]), baseline)

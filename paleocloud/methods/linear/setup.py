@@ -173,11 +173,10 @@ def _check_prior(scheme: Scheme, field: Field, steps: TimeSteps) -> None:
         raise InputError(
             f"{field.label}: {counted(count, 'time step')} cannot give covariances. Use a longer record."
         )
-    for key in ("sample_size", "members"):
-        if (getattr(scheme, key) or 0) > count:
-            raise InputError(
-                f"reconstruct.{key}: it is more than the {count} time steps of {field.label}. Lower it."
-            )
+    if (scheme.sample_size or 0) > count:
+        raise InputError(
+            f"reconstruct.sample_size: it is more than the {count} time steps of {field.label}. Lower it."
+        )
 
 
 def _realisations(

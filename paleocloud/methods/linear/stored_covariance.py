@@ -1,51 +1,21 @@
-"""What a linear reconstruction stores for designs: its prior's root and its records' errors."""
+"""What a linear reconstruction stores for designs: its records' root and errors."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from paleocloud.analysis.output import Arrays, Output
+from paleocloud.analysis.output import Arrays
 from paleocloud.kernels.arrays import Floats, Ints, ratio
 from paleocloud.kernels.bootstrap import spread_over
 from paleocloud.kernels.linear.frequency_bands import running_mean
-from paleocloud.methods.linear.bands import FrequencyBand, single_band
-from paleocloud.methods.linear.chunking import Chunking
 from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.innovations import Innovations
-from paleocloud.methods.linear.prior_chunks import PriorChunk
+from paleocloud.methods.linear.joint_model import bands_of
 from paleocloud.methods.linear.smoothing import Smoothed
 from paleocloud.posterior import covariance
-from paleocloud.posterior.covariance import STORED
 
 _STORED_STEPS = 200  # this bounds a result's size
-
-
-def _bands(innovations: Innovations, smoothed: Smoothed | None) -> list[FrequencyBand]:
-    """None for a prior whose covariance moves, which has no one root."""
-    if smoothed:
-        return smoothed.model.bands
-    return [] if innovations.setup.scheme.prior_window else [single_band(*innovations.signal.shape)]
-
-
-def store_roots(
-    chunks: list[PriorChunk],
-    innovations: Innovations,
-    smoothed: Smoothed | None,
-    chunking: Chunking,
-    output: Output,
-) -> None:
-    bands = _bands(innovations, smoothed)
-    for chunk in chunks if bands else ():
-        grid, anomalies = chunking.grids[chunk.field], chunk.prior.anomalies
-        root = np.hstack(
-            [band.root(anomalies, chunk.prior.places, chunk.field) for band in bands]
-        ).T
-        name = f"{STORED}root_{grid.field.name}"
-        columns = {f"{STORED}column": (len(root), len(root))}
-        if chunk.rows.start == 0:
-            grid.create(output, name, columns, "for designs: a root of the prior")
-        grid.write(output, name, [0], root, chunk.rows, chunk.cells)
 
 
 class _BandErrors(NamedTuple):
@@ -94,9 +64,9 @@ def _errors_by_band(
 
 
 def store(innovations: Innovations, smoothed: Smoothed | None, series: Arrays) -> xr.Dataset:
-    """All but the fields' roots."""
-    setup, records, bands = innovations.setup, innovations.records, _bands(innovations, smoothed)
-    if not bands:
+    """The fields' roots are stored with the joint errors."""
+    setup, records, bands = innovations.setup, innovations.records, bands_of(innovations, smoothed)
+    if setup.scheme.prior_window and not smoothed:  # its covariance moves from step to step
         return xr.Dataset()
     observed = [band.observed(innovations) for band in bands]
     steps, model = (

@@ -29,7 +29,7 @@ def update_for(innovations: Innovations, smoothed: Smoothed | None, block: range
         return _Moving(innovations, data, block)
     # Among the records the work is less, unless there are more of them than columns or it is repeated.
     few = len(data) == 1 and len(innovations.signal) < 2 * innovations.signal.shape[1]
-    if scheme.localisation_km or (few and not (scheme.modes or scheme.members)):
+    if scheme.localisation_km or (few and not scheme.modes):
         return _AmongRecords(innovations, innovations.root, data)
     return _AmongColumns(innovations, data)
 
@@ -67,7 +67,7 @@ class _AmongColumns:
     def __init__(self, innovations: Innovations, data: list[Realisation]) -> None:
         self._modes, root = innovations.modes, innovations.root
         columns = len(self._modes.variances) if self._modes else root.shape[1]
-        self._solver = Unlocalised(root, data, columns, innovations.setup.scheme.members)
+        self._solver = Unlocalised(root, data, columns)
 
     def prepared(self, cells: Rows) -> Rows:
         return cells
@@ -86,7 +86,7 @@ class _AmongRecords:
     def __init__(self, innovations: Innovations, observed: Floats, data: list[Realisation]) -> None:
         self._places, scheme = innovations.places, innovations.setup.scheme
         self._half_width_km = scheme.localisation_km
-        self._solver = Localised(observed, data, self._taper(self._places), scheme.members)
+        self._solver = Localised(observed, data, self._taper(self._places))
         self._count, self._alike = len(data), data[0].sampled is None
 
     def _taper(self, places: Floats | None) -> Floats | float:
@@ -137,5 +137,4 @@ class _Moving:
             np.concatenate([one.mean + mean for one, mean in by_step]),
             np.concatenate([one.variance for one, _ in by_step]),
             np.concatenate([one.between for one, _ in by_step]),
-            np.concatenate([one.members + mean for one, mean in by_step], axis=1),
         )

@@ -139,6 +139,9 @@ class SpaceTimePosterior(Posterior):
     def area_means(self, field: int) -> Moments:
         return moments_of(self._area_means)
 
+    def area_mean_draws(self, field: int) -> Floats:
+        return self._draws["means"]
+
     def area_weights(self, field: int) -> Floats:
         return self._setup.area_weights()
 
@@ -147,7 +150,8 @@ class SpaceTimePosterior(Posterior):
         steps, means = self._setup.steps, self._area_means[..., 0]
         label = f"the step at {era(steps.axis, steps.labels[-1])}"
         youngest = np.where(self._setup.exposed[-1], self._mean[-1], np.nan)
-        return Reference(label, youngest, moments_of(means - means[:, -1:]).sd, steps=1)
+        baseline = str(self.observations.priors[field].baseline)
+        return Reference(label, youngest, baseline, moments_of(means - means[:, -1:]).sd, steps=1)
 
     def record_fits(self) -> RecordFits:
         """The fits have the records' offsets, which hold their types' biases, but no error that

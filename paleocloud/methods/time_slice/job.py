@@ -120,7 +120,10 @@ class SlicePosterior(Posterior):
         return Moments(mean, sd).at
 
     def area_means(self, field: int) -> Moments:
-        return moments_of(np.concatenate(self._draws["means"])[:, None, :, field])
+        return moments_of(np.concatenate(self.area_mean_draws(field)))
+
+    def area_mean_draws(self, field: int) -> Floats:
+        return self._draws["means"][:, :, None, :, field]
 
     def area_weights(self, field: int) -> Floats:
         """NaN in a region that only the other fields have."""

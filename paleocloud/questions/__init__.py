@@ -1,0 +1,1 @@
+"""Questions to a reconstruction, and its joint draws; `answers.py` leads in."""
