@@ -1,6 +1,7 @@
 """What the Common Era's reconstruction gets right: `splits` of the instruments, `nested` networks, and
 `independent` evidence. Name some to run only those."""
 
+import json
 import sys
 import tempfile
 from functools import partial
@@ -66,13 +67,18 @@ def splits(run) -> None:
 
 
 def little_ice_age(result) -> str:
-    target = {"field": "tas", "mean_over": "global", "years": LITTLE_ICE_AGE}
-    sd = paleocloud.design_ensemble(result, target=target, error=1, count=1)["target_sd_before"]
-    change = (
-        result["tas_area_mean"].sel(year=slice(*LITTLE_ICE_AGE)).mean()
-        - result["tas_area_mean_reference"]
+    calibrated = json.loads(result.attrs["study"])["reconstruct"]["calibration_years"]
+    change = paleocloud.ask(result, mean_over="global", years=LITTLE_ICE_AGE, less_years=calibrated)
+    return (
+        f"Little Ice Age {float(change['mean']):.2f} ± {NINETY * float(change['sd']):.2f} K (90%)"
     )
-    return f"Little Ice Age {float(change):.2f} ± {NINETY * float(sd):.2f} K (90%)"
+
+
+def eruption_years() -> np.ndarray:
+    """The large ones since 1000 CE."""
+    listed = xr.load_dataset(data_folder() / "forcing/eVolv2k_v3_ds_1.nc", decode_times=False)
+    years = listed["yearCE"].values[listed["vssi"].values >= LARGE_ERUPTION_TG].astype(int)
+    return np.unique(years[years >= 1000])
 
 
 def nested(run) -> None:
@@ -116,9 +122,7 @@ def independent(run) -> None:
     smooth = series.rolling(31, center=True).mean().loc[:1850]
     print("Before 1850, over 31 years: sd", smooth.std().round(2).to_dict())
     print("and r", smooth.corr()["paleocloud"].round(2).to_dict())
-    volcanoes = xr.load_dataset(folder / "forcing/eVolv2k_v3_ds_1.nc", decode_times=False)
-    years = volcanoes["yearCE"].values[volcanoes["vssi"].values >= LARGE_ERUPTION_TG].astype(int)
-    years = np.unique(years[years >= 1000])
+    years = eruption_years()
     after = sum(series.loc[y + 1 : y + 2].mean() - series.loc[y - 5 : y - 1].mean() for y in years)
     print(f"The two years after {len(years)} eruptions:", (after / len(years)).round(3).to_dict())
 

@@ -16,7 +16,7 @@ from tests.explore.browser import CHROMIUM, DRIVER, Browser, explorer
 STEPS, RECORDS, MOVES = 2000, 200, 30
 
 
-def publish(folder: Path) -> Path:
+def publish(folder: Path, calibrate: bool = False) -> Path:
     lat, lon = np.arange(-89.5, 90), np.arange(0.5, 360)
     field, rng = (
         synthetic.yearly_field(0, 30, lat, lon, "tas", land=False),
@@ -31,7 +31,7 @@ def publish(folder: Path) -> Path:
         "name": "synthetic",
         "fields": {"tas": {"path": folder / "tas.nc"}},
         "proxies": {"path": folder / "proxies.csv"},
-        "reconstruct": {"method": "kalman"},
+        "reconstruct": {"method": "kalman", "calibrate": calibrate},
     }
     paleocloud.run(study, folder / "store", workers=1, prefect=False, report=False)
     return folder / "store"

@@ -1,3 +1,4 @@
+import doctest
 import re
 import shlex
 import subprocess
@@ -5,6 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
+
+import paleocloud
+from tests import real_studies
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,6 +28,19 @@ def test_the_first_steps_run_as_written(cli, tmp_path, monkeypatch, scheduler):
     assert len((tmp_path / "picks.csv").read_text().splitlines()) == 5
     assert names["past"].sst_mean.sel(year=1700, lat=5, lon=200) > 0.5
     assert names["design"].sizes["pick"] == 3
+
+
+def test_the_four_questions_have_the_answers_that_are_printed(data, cli, tmp_path, scheduler):
+    """They were printed from a run in one process, and this one is on two workers."""
+    study, page = real_studies.common_era(data), ROOT / "docs/questions.md"
+    del study["validate"]  # it takes half of the time, and does not change the posterior
+    paleocloud.run(study, scheduler=scheduler, prefect=False, report=False)
+    failed, tried = doctest.testfile(str(page), False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    assert (failed, tried > 10) == (0, True)
+    for line in re.findall(r"^paleocloud (ask .*)", page.read_text(), re.MULTILINE):
+        code, _, errors = cli(*shlex.split(line.replace("500", "25")))
+        assert code == 0, errors
+    assert len((tmp_path / "europe.csv").read_text().splitlines()) == 2001
 
 
 def test_the_study_reference_is_that_of_the_models():

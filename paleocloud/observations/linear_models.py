@@ -58,7 +58,12 @@ class LinearModels(DirectModels):
             return np.full(len(records.used), self._function)
         labels = [records["record"], records["proxy_type"]]
         has_coefficients = np.isin(labels, list(self._settings.linear)).any(axis=0)
-        return has_coefficients | bool(self._settings.proxy_model) | self._overlapping(records)
+        overlapping = self._overlapping(records)
+        raw = has_coefficients | bool(self._settings.proxy_model) | overlapping
+        if self._settings.calibrate and "marine_problem" in records.data:
+            # No marine model fits a fossil coral, but it may borrow the slope of living ones.
+            raw |= (records["marine_problem"] != "") & _has_lenders(records, overlapping)
+        return raw
 
     def assigned(
         self, records: Records, direct: Bools, fields: Sequence[Field], notes: Notes
@@ -117,10 +122,8 @@ class LinearModels(DirectModels):
             ).near
         fitted = wanted & long_enough & near
         stated = wanted & ~fitted & direct & settings.calibrate & (settings.proxy_model is None)
-        groups = slope_groups(records)
-        lenders = np.bincount(groups, fitted & records.used)[groups]
         has_units = [not _NO_UNITS.fullmatch(name.lower()) for name in records["units"]]
-        borrowed = wanted & ~fitted & ~stated & has_units & (lenders >= FEWEST_LENDERS)
+        borrowed = wanted & ~fitted & ~stated & has_units & _has_lenders(records, fitted)
         borrowed &= settings.calibrate
         unmodelled = wanted & ~fitted & ~stated & ~borrowed
         remedy = (
@@ -152,6 +155,11 @@ def slope_groups(records: Records) -> Ints:
     """Records that may share a slope: of one field, archive, kind, units and stated direction."""
     keys = [records[key] for key in ("field", "kind", "units", "direction")]
     return pd.factorize(pd.MultiIndex.from_arrays([any_spelling(records["archive"]), *keys]))[0]
+
+
+def _has_lenders(records: Records, calibrated: Bools) -> Bools:
+    groups = slope_groups(records)
+    return np.bincount(groups, calibrated & records.used)[groups] >= FEWEST_LENDERS
 
 
 def sample_years(records: Records) -> Floats:

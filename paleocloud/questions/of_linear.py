@@ -21,8 +21,8 @@ from paleocloud.questions.uncertainty import of_normal
 
 # Of a stored mean and of any other. More share their solves, and take more memory.
 _DRAWS_AT_ONCE = {True: 40 * DRAWS_A_BLOCK, False: 8 * DRAWS_A_BLOCK}
-_latest: dict[str, JointErrors] = {}
-"""The errors of the published result that was last asked, by its run: building them takes a second."""
+_latest: list[tuple[object, JointErrors]] = []
+"""The errors of the result that was last asked, after what identifies it: building them takes a second."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +102,15 @@ class OfLinear:
 
     @cached_property
     def _errors(self) -> JointErrors:
-        if not (run := self.reconstruction.result.attrs.get("run_id")):
-            return from_variables(self._variables)
-        if (errors := _latest.get(run)) is None:
-            _latest.clear()
-            errors = _latest[run] = from_variables(self._variables)
+        """A published result is known by its run, and one in memory by an array of its own."""
+        result = self.reconstruction.result
+        run = result.attrs.get("run_id")
+        identity = run or result.variables[MARKER].values
+        for known, errors in _latest:
+            if known is identity or (isinstance(known, str) and known == run):
+                return errors
+        errors = from_variables(self._variables)
+        _latest[:] = [(identity, errors)]
         return errors
 
     @cached_property

@@ -84,7 +84,7 @@ def test_reduced_space_equals_the_textbook_on_merged_records():
 
 @pytest.mark.parametrize("localised", [False, True])
 def test_kalman_equals_the_textbook_for_two_fields(localised):
-    other, rows = synthetic.yearly_field(1, steps=40) + FIELD, records()
+    other, rows = (synthetic.yearly_field(1, steps=40) + FIELD) / 2, records()
     settings = {
         "field": ["sst", "z"],
         "localisation_km": 4000 if localised else None,
@@ -99,20 +99,15 @@ def test_kalman_equals_the_textbook_for_two_fields(localised):
     np.testing.assert_allclose(result.sst_index[:, 0], box.mean(["lat", "lon"]))
 
 
-def test_posterior_members_have_the_posterior_mean_and_spread():
-    result = paleocloud.reconstruct_kalman(FIELD, records(), members=40)
-    xr.testing.assert_allclose(result.sst_member.mean("member"), result.sst_mean)
+def test_members_outnumber_the_prior_and_are_drawn_afresh_in_each_step():
+    result = paleocloud.reconstruct_kalman(FIELD, records(), members=1000)
+    errors = on_cells((result.sst_member - result.sst_mean) / result.sst_sd)
+    assert abs(errors.mean(axis=0)).max() < 4.5 / np.sqrt(1000)
+    np.testing.assert_allclose(errors.std(axis=0), 1, atol=0.1)
+    assert abs((errors[:, 0] * errors[:, 1]).mean()) < 0.05
     np.testing.assert_allclose(
-        on_cells(result.sst_member).std(axis=0, ddof=1), on_cells(result.sst_sd)
+        (on_cells(result.sst_member) @ AREA).std(axis=0), result.sst_area_mean_sd, rtol=0.1
     )
-    np.testing.assert_allclose(
-        (on_cells(result.sst_member) @ AREA).std(axis=0, ddof=1), result.sst_area_mean_sd
-    )
-    barely = paleocloud.reconstruct_kalman(FIELD, records(), members=40, localisation_km=1e9)
-    np.testing.assert_allclose(
-        on_cells(barely.sst_member).std(axis=0, ddof=1), on_cells(result.sst_sd), rtol=1e-6
-    )
-    np.testing.assert_allclose(barely.sst_area_mean_sd, result.sst_area_mean_sd, rtol=1e-6)
 
 
 @pytest.mark.parametrize("localised", [False, True])

@@ -237,7 +237,7 @@ def test_centred_runs_lose_the_differences_between_their_means():
 def test_fields_records_and_results_can_be_anomalies(run, tmp_path):
     rows, period = table([3, 17], X[[3, 17]], sd=0.5, units="degC"), [1961, 1990]
     TRUTH.to_netcdf(tmp_path / "sst.nc")
-    rows.assign(value=rows["value"] + 100 * rows["lat"]).to_csv(tmp_path / "p.csv", index=False)
+    rows.assign(value=rows["value"] + rows["lat"] / 2).to_csv(tmp_path / "p.csv", index=False)
     stored = run(
         {
             "name": "anomalies",

@@ -114,7 +114,8 @@ def test_a_designs_slider_sets_the_networks_size(store):
     page["size"].value = 2
     assert page["ranking 0"].data["site"] == a["site"].values[:2].tolist()
     assert (
-        f"{a['held_out_variance_explained'].values[1]:.1%} held out" in page["design readout"].text
+        f"{a['held_out_variance_explained'].values[1]:.1%} on verification years"
+        in page["design readout"].text
     )
     assert page.saved("sites")["site"].tolist() == [f"'{name}" for name in a["site"].values[:2]]
     page["compare with"].value = "reduced-design"

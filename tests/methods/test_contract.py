@@ -52,7 +52,11 @@ def records_of(truth, sd=0.3, **columns):
     return rows.assign(**labels | columns)[cell % 2 == 0]
 
 
-def solved(method, priors, rows, validate=None, climatology=None, **keys):
+def solved(*arguments, **keys):
+    return groups_of(*arguments, **keys)[""]
+
+
+def groups_of(method, priors, rows, validate=None, climatology=None, **keys):
     priors = priors if isinstance(priors, dict) else {"t": priors}
     keys = KEYS.get(method, {}) | {"field": list(priors)} | keys
     if method in SAMPLED:
@@ -65,7 +69,7 @@ def solved(method, priors, rows, validate=None, climatology=None, **keys):
     if method == "space-time":
         keys |= dict.fromkeys(("start", "end"), keys["field"][0])
     inputs = {"fields": priors, "proxies": rows, "climatology": climatology, "validate": validate}
-    return in_memory.reconstruct(method, seed=0, others={}, **inputs, **keys)[""]
+    return in_memory.reconstruct(method, seed=0, others={}, **inputs, **keys)
 
 
 def warnings(result):
@@ -294,7 +298,10 @@ def test_cells_and_blocks_are_cross_validated_and_reported(method):
         "space-time": {"folds": 3, "draws": 40},
     }.get(method, {})
     result = solved(method, climate(1), rows, validate=checks)
-    assert 0.75 < result["withheld_coverage_all"] <= (1 if method == "time-slice" else 0.99)
+    assert result["withheld_coverage_all"] > 0.75
+    # The samplers' priors are wider than this truth. Far too wide an interval would spoil the CRPS.
+    assert method in SAMPLED or result["withheld_coverage_all"] <= 0.99
+    assert result["withheld_crps"].mean() < result["withheld_crps_ensemble"].mean()
     # A prediction that had seen its record would score as the fit does.
     fits = xr.concat([RecordFit(result, "t").of_record(i) for i in range(18)], "record")
     in_sample = scores.normal_crps(fits["value"], fits["fit"], np.hypot(fits["fit_sd"], 0.3)).mean()
@@ -308,3 +315,15 @@ def test_cells_and_blocks_are_cross_validated_and_reported(method):
         result.assign_attrs(study="{}", inputs="{}", title="trial", run_id="1", created=""), report
     )
     assert "In cross-validation in blocks of 30°" in html
+
+
+@each_method
+def test_a_regions_mean_can_be_asked_for_and_drawn(method):
+    truth, west = truth_for(method), {"lon": [150, 170]}
+    result = xr.DataTree.from_dict(groups_of(method, climate(1), records_of(truth)))
+    answer = paleocloud.ask(result, mean_over=west)
+    cells = result["t_mean"].sel(lon=slice(150, 170))
+    expected = cells.weighted(np.cos(np.radians(cells["lat"]))).mean(["lat", "lon"])
+    np.testing.assert_allclose(answer["mean"], expected, rtol=1e-5)
+    drawn = paleocloud.draws(result, mean_over=west, count=1000)
+    np.testing.assert_allclose(drawn.std("draw"), answer["sd"], rtol=0.15)

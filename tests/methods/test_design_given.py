@@ -56,6 +56,13 @@ def textbook(steps, target, noise, count):
     return picks, np.sqrt([variance(picks[:k]) for k in range(count + 1)])
 
 
+def from_stated(sd, stated):
+    """A textbook's curve, starting from the sd that the reconstruction states. No record removes what
+    the curve lacks, and it overstates its gains as it does its start."""
+    stated = float(stated)
+    return np.sqrt(sd**2 + stated**2 - sd[0] ** 2) if stated > sd[0] else sd * stated / sd[0]
+
+
 def assert_is(design, picks, sd, rtol=1e-8):
     np.testing.assert_allclose([design["site_lat"], design["site_lon"]], [LAT[picks], LON[picks]])
     np.testing.assert_allclose(
@@ -80,14 +87,17 @@ def test_a_kalman_design_is_the_textbooks(target, rows, weights, localisation_km
     result = reconstruct_kalman(FIELD, records, localisation_km=localisation_km)
     design = design_ensemble(given=result, target=target, error=0.3, count=3)
     steps = [(updated(prior, cells, 0.25), w) for cells, w in zip(seen, weights, strict=True)]
-    assert_is(design, *textbook(steps, rows, 0.09, 3))
+    picks, sd = textbook(steps, rows, 0.09, 3)
+    stated = sd[0]
+    if localisation_km and target != "sst":  # the taper is not the prior of an area mean
+        stated = paleocloud.ask(result, **target)["sd"]
+    assert_is(design, picks, from_stated(sd, stated))
     without = [
         (updated(prior, cells[cells != 30], 0.25), w)
         for cells, w in zip(seen, weights, strict=True)
     ]
-    assert design["record_worth"].sel(record="S2") == pytest.approx(
-        textbook(without, rows, 1, 0)[1][0] - design["target_sd_before"]
-    )
+    with_and_without = from_stated(np.append(sd[0], textbook(without, rows, 1, 0)[1]), stated)
+    assert design["record_worth"].sel(record="S2") == pytest.approx(np.ptp(with_and_without))
     assert design["sd_reduction"].max() == pytest.approx(
         float(design["target_sd_before"] - design["target_sd"][0])
     )
@@ -99,11 +109,7 @@ def test_a_reduced_space_design_narrows_the_kept_modes_and_keeps_its_promise():
     design = design_ensemble(result, target=MEAN, error=0.3, count=3)
     kept = AREA @ space.e @ (AREA[:, None] * space.e).T
     picks, sd = textbook([(updated(np.cov(X), CELLS, 0.25), 1)], kept[None], 0.09, 3)
-    assert_is(
-        design,
-        picks,
-        np.sqrt(sd**2 + max(float(result["sst_area_mean_sd"][0]) ** 2 - sd[0] ** 2, 0)),
-    )
+    assert_is(design, picks, from_stated(sd, result["sst_area_mean_sd"][0]))
     again = paleocloud.reconstruct_reduced_space(
         FIELD, pd.concat([records, picked(design, years=[1001], sd=0.3)]), modes=8
     )
@@ -119,7 +125,7 @@ def test_a_time_slice_design_with_fixed_parameters_is_the_textbooks():
         "shrinkage": {"alpha": 0.4, "range_deg": 40},
     }
     result = paleocloud.reconstruct_time_slice(
-        RUNS, table(years=[1001]), chains=1, draws=20, **fixed
+        RUNS, table(years=[1001]), chains=1, draws=400, **fixed
     )
     members, lattice = X[:, :6].T[..., None], Lattice.around(LAT, LON, 10, 15, False)
     parameters = covariances.ShrinkageSet(0.4, [40], [45])
@@ -127,7 +133,9 @@ def test_a_time_slice_design_with_fixed_parameters_is_the_textbooks():
         covariances.ensemble_root(members), covariances.spread(members), lattice, parameters
     ).block(np.arange(64))
     design = design_ensemble(result, target=MEAN, error=0.3, count=4)
-    assert_is(design, *textbook([(updated(prior, CELLS, 0.25), 1)], AREA[None], 0.09, 4))
+    picks, sd = textbook([(updated(prior, CELLS, 0.25), 1)], AREA[None], 0.09, 4)
+    assert float(result["sst_area_mean_sd"]) == pytest.approx(sd[0], rel=0.1)
+    assert_is(design, picks, from_stated(sd, result["sst_area_mean_sd"]))
 
 
 def test_records_of_a_known_type_share_its_bias():

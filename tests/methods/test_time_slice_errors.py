@@ -55,7 +55,7 @@ def test_a_known_shared_error_does_not_average_away(monkeypatch):
     monkeypatch.setattr(job, "set_up", with_shared_error)
     rows = ROWS.assign(lat=40, lon=0, proxy_type="UK37", value=0)
     result = paleocloud.reconstruct_time_slice(
-        100 * ENSEMBLE, rows, chains=1, draws=600, warmup=1, check_footing=False, **FIXED
+        12 * ENSEMBLE, rows, chains=1, draws=600, warmup=1, check_footing=False, **FIXED
     )
     assert float(result["sst_sd"][0, 0]) == pytest.approx(0.5, rel=0.1)
 

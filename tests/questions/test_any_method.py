@@ -74,7 +74,7 @@ def test_an_answer_is_what_its_draws_give(method, store):
     assert float((regional > 0).mean()) == pytest.approx(float(found["probability_above"]), abs=0.1)
     held = float(((regional > found["lower"]) & (regional < found["upper"])).mean())
     assert 0.8 < held < 0.95
-    assert len(np.unique(regional)) == 1500
+    assert len(np.unique(regional)) > 1400  # a chain repeats a few of its own
 
 
 @each_method

@@ -9,11 +9,12 @@ from paleocloud.grids import of_the_sea
 from paleocloud.posterior.change import Change
 from paleocloud.posterior.older_formats import opened
 from paleocloud.posterior.record_fit import RecordFit
-from paleocloud.report.reconstruction_summary import answer
+from paleocloud.report.headline import answer
 from tests import synthetic
 
 FIELD = synthetic.yearly_field()
 RUNS = FIELD[:4].rename(time="member").drop_vars("member")
+LATER = ["sst_reference", "sst_area_change_sd", "sst_area_weight"]  # than format 2
 
 
 def records(sd, key="year", times=range(1701, 1721)):
@@ -36,7 +37,7 @@ def test_a_linear_change_counts_from_the_priors_mean():
 
 def test_without_a_stored_reference_the_sd_is_a_bound_and_says_so():
     result = paleocloud.reconstruct_kalman(FIELD, records(0.5))
-    older = result.drop_vars(["sst_reference", "sst_area_mean_reference", "sst_area_change_sd"])
+    older = result.drop_vars([*LATER, "sst_area_mean_reference"])
     change = Change.of(opened(lambda group: older.assign_attrs(format_version=2)), "sst")
     (mean, sd), own = change.area_mean(), result.sst_area_mean_sd.values
     assert change.label == "the mean of 1719–1720 CE"
@@ -69,15 +70,15 @@ def test_a_space_time_change_has_the_sd_of_its_draws():
     assert (change.label, change.caveat) == ("the step at 1,000 BP", "")
     np.testing.assert_allclose(change.area_mean()[1], drawn.std(["chain", "draw"], ddof=1))
     groups = {
-        None: result.drop_vars(["sst_area_change_sd", "sst_reference"]).assign_attrs(
-            format_version=2
-        ),
+        None: result.drop_vars(LATER).assign_attrs(format_version=2),
         "posterior": draws.to_dataset(),
     }
     np.testing.assert_allclose(opened(groups.get).sst_area_change_sd, result.sst_area_change_sd)
     for sign in (1, -1):  # the reference is then the highest step, or the lowest
         steady = result.sst_area_mean_reference + sign * (result.age - 999.999)
-        (said,) = answer(Change.of(result.assign(sst_area_mean=steady), "sst"))
+        (said,) = answer(
+            Change.of(result.assign(sst_area_mean=result.sst_area_mean.copy(data=steady)), "sst")
+        )
         assert said.endswith("at 4,000 BP.")
     own = RecordFit(result, "sst").of_record(2)
     assert abs((own.value - own.fit).mean()) < 1

@@ -1,0 +1,36 @@
+"""The gallery's studies from files to report, beside those of an earlier release. Name some to run
+only those."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.release import Code, Finished, both
+from benchmarks.timing import data_folder
+from tests.real_studies import of_gallery
+
+EARLIER = "8f6ea3a"
+STUDIES = ["lig", "europe-6ka", "common-era", "lgm-sea-and-air", "pollen-6ka", "shakun", "holocene"]
+RUN = """
+import json, sys, paleocloud
+if __name__ == "__main__":
+    paleocloud.run(json.loads(sys.argv[1]), sys.argv[2], workers=2, prefect=False)
+"""
+
+
+def run(code: Code, name: str, folder: Path) -> Finished:
+    (script := folder / "run.py").write_text(RUN)
+    return code.python(script, json.dumps(of_gallery(name, data_folder())), folder / code.name)
+
+
+if __name__ == "__main__":
+    with both(EARLIER) as versions:
+        for name in sys.argv[1:] or STUDIES:
+            with tempfile.TemporaryDirectory() as scratch:
+                then, now = (run(code, name, Path(scratch)) for code in versions)
+            print(
+                f"{name}: {then.seconds:.0f} s at {EARLIER} and {now.seconds:.0f} s today, "
+                f"{now.seconds / then.seconds:.2f}×",
+                flush=True,
+            )
