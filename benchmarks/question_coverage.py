@@ -34,7 +34,7 @@ REGIONS = [
 ]
 MILLENNIUM = np.arange(851, 1851)
 FORCED_RUNS = ["CCSM4", "IPSL_CM5A_LR", "MPI_ESM_P", "CSIRO", "HadCM3", "CESM_member_1"]
-BLOCK_YEARS, DRAWS, COMPOSITES = 50, 400, 10
+BLOCK_YEARS, DRAWS, COMPOSITES = 50, 200, 10
 SHORT_CHAIN = {"chains": 1, "draws": 400}
 
 Trial = tuple[xr.Dataset | xr.DataTree, xr.DataArray]
@@ -61,7 +61,7 @@ def last_millennium(function, raw: bool) -> Iterator[Trial]:
             fields["instruments"] = truth.sel(time=slice(1751, 1850))
             keys = {"calibration": "instruments", "calibration_years": [1751, 1850]}
             truth = truth - fields["instruments"].mean("time")
-        yield function(fields, records, field="tas", calibrate=True, **keys), truth
+        yield function(fields, records, calibrate=True, **keys), truth
 
 
 def trace(function, **keys) -> Iterator[Trial]:
@@ -106,21 +106,24 @@ def time_slice() -> Iterator[Trial]:
         yield paleocloud.reconstruct_time_slice(others, records, **SHORT_CHAIN), truth
 
 
-def space_time() -> Iterator[Trial]:
-    """A run's glacial pattern fades as TraCE's global cooling does. To that are added PCM's patterns
-    of variability, as AR(1) series."""
+def space_time(patterned: bool, variable: bool) -> Iterator[Trial]:
+    """A run's glacial cooling fades as TraCE's global mean does, with its own pattern or alike
+    everywhere. A `variable` truth adds PCM's patterns of variability, as AR(1) series."""
     runs, ages = glacial_runs(3), np.arange(21000, 5999, -500)
+    if not patterned:
+        mean = runs.weighted(np.cos(np.radians(runs["lat"]))).mean(["lat", "lon"])
+        runs = runs.copy(data=mean.broadcast_like(runs))
     history = pd.read_csv(data_folder() / "published/trace21ka.csv", index_col="age")["full"]
     history = history.rolling(50, center=True).mean().loc[ages].to_numpy()
     glacial = xr.DataArray((history - history[-1]) / (history[0] - history[-1]), {"age": ages})
-    patterns = pseudo_proxies.runs()[0].interp_like(runs, kwargs={"fill_value": "extrapolate"})
+    patterns = pseudo_proxies.runs()[0]
+    patterns = patterns.assign_coords(lon=patterns["lon"] % 360).sortby("lon").interp_like(runs)
     for number in range(0, len(runs), 2):
         rng = np.random.default_rng(number)
-        weights = ar1_series(
-            rng.normal(size=(len(ages), len(patterns))), np.full(len(ages) - 1, 0.7)
-        )
+        shocks = rng.normal(size=(len(ages), len(patterns)))
+        weights = ar1_series(shocks, np.full(len(ages) - 1, 0.7))
         variability = np.tensordot(weights, patterns.values, 1) / np.sqrt(len(patterns))
-        truth = glacial * runs[number].drop_vars("model") + variability
+        truth = glacial * runs[number].drop_vars("model") + variable * variability
         others = runs.drop_isel(model=number)
         end = (0.1 * (others - others.mean("model"))).assign_attrs(runs.attrs)
         records = red_records(truth, 80, rng)
@@ -135,38 +138,46 @@ def scores(result, truth: xr.DataArray, seed: int) -> Iterator[tuple[str, bool, 
     if "lat" in truth.dims:
         truth = truth.sel(lat=field.grid["lat"], lon=field.grid["lon"], method="nearest")
 
-    def score(answer, true) -> tuple[bool, float]:
-        held = answer["lower"] <= true <= answer["upper"]
-        return bool(held), float((answer["mean"] - true) / answer["sd"])
+    cells = truth.values.reshape(len(years), -1)
+    true = {region: cells @ area_of(field, region).weights for region in REGIONS}
 
-    for region in REGIONS:
-        series = truth.values.reshape(len(years), -1) @ area_of(field, region).weights
-        ask = partial(paleocloud.ask, result, mean_over=region)
-        if not field.time:
-            yield "regional means", *score(ask(), series[0])
-            continue
-        tenths = np.array_split(np.arange(len(years)), 10)[:-1]  # the last may be the reference
-        for steps in tenths:
-            yield "regional means", *score(ask(years=years[steps[[0, -1]]]), series[steps].mean())
-        for steps, less in rng.permutation(list(itertools.combinations(range(9), 2)))[:9]:
-            steps, less = tenths[steps], tenths[less]
-            answer = ask(years=years[steps[[0, -1]]], less_years=years[less[[0, -1]]])
-            yield "differences", *score(answer, series[steps].mean() - series[less].mean())
+    def asked(kind: str, steps, less=()) -> Iterator[tuple[str, bool, float]]:
+        periods = {"years": steps, "less_years": less} if field.time else {}
+        periods = {key: years[[at[0], at[-1]]] for key, at in periods.items() if len(at)}
+        for region, series in true.items():
+            answer = paleocloud.ask(result, mean_over=region, **periods)
+            value = series[steps].mean() - (series[less].mean() if len(less) else 0)
+            held = answer["lower"] <= value <= answer["upper"]
+            yield kind, bool(held), float((answer["mean"] - value) / answer["sd"])
+
+    if not field.time:
+        yield from asked("regional means", [0])
+        return
+    tenths = np.array_split(np.arange(len(years)), 10)[:-1]  # the last may be the reference
+    for steps in tenths:
+        yield from asked("regional means", steps)
+    for later, earlier in rng.permutation(list(itertools.combinations(range(9), 2)))[:9]:
+        yield from asked("differences", tenths[later], tenths[earlier])
+    for region, series in true.items():
         drawn = paleocloud.draws(result, mean_over=region, count=DRAWS, seed=seed).values
-        events = [
-            ("composites", rng.choice(np.arange(5, len(years) - 2), max(len(years) // 50, 4)))
-            for _ in range(COMPOSITES)
-        ]
-        if len(years) == len(MILLENNIUM):
-            events.append(("eruptions", np.flatnonzero(np.isin(years[:-2], eruption_years()))))
-        for kind, steps in events:
-            errors = sum(
-                (drawn - series)[:, step + 1 : step + 3].mean(axis=1)
-                - (drawn - series)[:, step - 5 : step].mean(axis=1)
-                for step in steps
-            )
-            lower, upper = np.quantile(errors, [0.05, 0.95])
-            yield kind, lower <= 0 <= upper, errors.mean() / errors.std()
+        yield from composites(drawn - series, years, rng)
+
+
+def composites(errors: np.ndarray, years: np.ndarray, rng) -> Iterator[tuple[str, bool, float]]:
+    """The two steps after each event less the five before, from the `errors` of some draws."""
+    events = [
+        ("composites", rng.choice(np.arange(5, len(years) - 2), max(len(years) // 50, 4)))
+        for _ in range(COMPOSITES)
+    ]
+    if len(years) == len(MILLENNIUM):
+        events.append(("eruptions", np.flatnonzero(np.isin(years[:-2], eruption_years()))))
+    for kind, steps in events:
+        composite = sum(
+            errors[:, step + 1 : step + 3].mean(axis=1) - errors[:, step - 5 : step].mean(axis=1)
+            for step in steps
+        )
+        lower, upper = np.quantile(composite, [0.05, 0.95])
+        yield kind, lower <= 0 <= upper, composite.mean() / composite.std()
 
 
 KALMAN, REDUCED = paleocloud.reconstruct_kalman, paleocloud.reconstruct_reduced_space
@@ -178,7 +189,9 @@ CASES = {
     "reduced-space-millennium-raw": partial(last_millennium, REDUCED, raw=True),
     "reduced-space-trace": partial(trace, REDUCED),
     "time-slice": time_slice,
-    "space-time": space_time,
+    "space-time-uniform": partial(space_time, patterned=False, variable=False),
+    "space-time-variable": partial(space_time, patterned=False, variable=True),
+    "space-time-patterned": partial(space_time, patterned=True, variable=True),
 }
 
 if __name__ == "__main__":
