@@ -32,8 +32,16 @@ REGIONS = [
     "europe",
     "north-atlantic",
 ]
+INDICES = {name: name for name in REGIONS[1:]}  # a result's own are far quicker to draw
 MILLENNIUM = np.arange(851, 1851)
-FORCED_RUNS = ["CCSM4", "IPSL_CM5A_LR", "MPI_ESM_P", "CSIRO", "HadCM3", "CESM_member_1"]
+FORCED_RUNS = [
+    "bcc_csm1_1",
+    "FGOALS_s2",
+    "GISS-E2-R_r1i1p121",
+    "GISS-E2-R_r1i1p127",
+    "CESM_member_2",
+    "CESM_member_3",
+]
 BLOCK_YEARS, DRAWS, COMPOSITES = 50, 200, 10
 SHORT_CHAIN = {"chains": 1, "draws": 400}
 
@@ -61,7 +69,7 @@ def last_millennium(function, raw: bool) -> Iterator[Trial]:
             fields["instruments"] = truth.sel(time=slice(1751, 1850))
             keys = {"calibration": "instruments", "calibration_years": [1751, 1850]}
             truth = truth - fields["instruments"].mean("time")
-        yield function(fields, records, calibrate=True, **keys), truth
+        yield function(fields, records, calibrate=True, indices=INDICES, **keys), truth
 
 
 def trace(function, **keys) -> Iterator[Trial]:

@@ -34,7 +34,7 @@ Priors = dict[str, tuple[float, float]]
 _MOST_RECORDS, _VALUES_A_SCALE, _MOST_A_SCALE = 160, 1600, 100
 # A record that was smoothed or interpolated looks far more precise than it is, and as if the climate had
 # stood still. So white noise is at least a third of the stated error, and m and n are at least 1/e.
-_LOWEST = {"white": 1 / 9, "inflation": 1}
+_LEAST_WHITE = 1 / 9
 _LOG_FACTORS = np.arange(-1, 5, 0.5)
 _FACTOR_SPREADS = (0.25, 0.5, 1, 1.5, 2)  # of their logarithms: from like records to unlike ones
 
@@ -90,12 +90,13 @@ class Memory:
 @dataclass(frozen=True)
 class MemoryModel:
     """The records' `networks` under the short and the long process. `knot_weights` give a window's
-    mean from its three knots."""
+    mean from its three knots. Both processes may be inflated, by at least `least_inflation`."""
 
     networks: list[Network]
     contrasts: Contrasts
     usual_noise: Floats
     knot_weights: Floats
+    least_inflation: float = 1
 
     def fitted(self, stated: Priors, seen: Bools, like: Memory | None = None) -> Memory:
         """To the records that are `seen`, from any fit `like` it. `stated` replaces some priors."""
@@ -129,7 +130,9 @@ class MemoryModel:
         most = int(np.clip(_VALUES_A_SCALE // max(len(records), 1), 1, _MOST_A_SCALE))
         networks = [network.of(records) for network in self.networks]
         contrasts = self.contrasts.sample(records, most)
-        return MemoryModel(networks, contrasts, self.usual_noise[records], self.knot_weights)
+        return replace(
+            self, networks=networks, contrasts=contrasts, usual_noise=self.usual_noise[records]
+        )
 
     def _priors(self) -> Priors:
         """What the records vary by beyond their stated errors gives the long terms their scale.
@@ -188,7 +191,8 @@ class MemoryModel:
             return total
 
         median, sd = np.transpose(list(priors.values()))
-        lowest = np.array([_LOWEST.get(key, 0) for key in priors])
+        least = {"white": _LEAST_WHITE, "inflation": self.least_inflation}
+        lowest = np.array([least.get(key, 0) for key in priors])
         # A time scale beyond the longest contrast is a constant's, which is fitted apart.
         highest = [
             2 * self.contrasts.scales[-1] if "time scale" in key else np.inf for key in priors

@@ -9,7 +9,8 @@ match, as in composite-plus-scale methods:
     long    that pattern and a uniform field, in equal parts, and a Matérn field
 
 The area mean changes from decade to decade as much as in the prior and the instruments, and those
-changes add up for two centuries. Where the calibration years fix the scalings, the records may inflate this.
+changes add up for two centuries. The records may inflate this. They may deflate it only as far as the
+calibration years fix the scalings, since smoothed records look as if the climate had stood still.
 """
 
 from dataclasses import replace
@@ -64,16 +65,17 @@ def fit_on_instruments(innovations: Innovations) -> ErrorModel:
         Split.of(innovations, [slow, *fast], window, span) for span in (solved, fitted)
     )
     archive = _archives(innovations)
-    fit = SlowFit(innovations, longer, _about_the_area_mean(slow, area_mean), archive)
     scalings = _scalings(innovations, archive)
+    best_known = min(sd for _, sd in scalings.values())
+    # The share of the amplitude that rests on matching variances, and not on the calibration years.
+    matched = best_known / np.hypot(_MATCHING_ERROR, best_known)
+    fit = SlowFit(innovations, longer, _about_the_area_mean(slow, area_mean), archive, matched**2)
     priors = _climate(fit, _long_variance(innovations, area_mean[0], targets)) | scalings
     model = fit.model(priors, np.ones(count, bool))
-    best_known = min(sd for _, sd in scalings.values())
-    scaling_error = _MATCHING_ERROR * best_known / np.hypot(_MATCHING_ERROR, best_known)
     return replace(
         model,
         split=split,
-        slow=[replace(band, scaling_error=scaling_error) for band in model.slow],
+        slow=[replace(band, scaling_error=_MATCHING_ERROR * matched) for band in model.slow],
         fast=_fast_model(innovations, fast[0], targets) if fast else None,
     )
 

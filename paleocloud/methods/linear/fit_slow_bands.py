@@ -26,6 +26,7 @@ class SlowFit:
     split: Split
     bands: list[FrequencyBand]
     archive: Ints
+    least_inflation: float = 1
 
     @cached_property
     def means(self) -> WindowMeans:
@@ -51,9 +52,9 @@ class SlowFit:
         networks, knot_weights = [*map(self.network, self.bands)], windows.knot_weights.mean(axis=1)
         if like:
             priors = priors | {"range_km": (like.memory.parameters["range_km"], 0)}
-        memory = MemoryModel(networks, contrasts, usual_noise, knot_weights).fitted(
-            priors, seen, like.memory if like else None
-        )
+        memory = MemoryModel(
+            networks, contrasts, usual_noise, knot_weights, self.least_inflation
+        ).fitted(priors, seen, like.memory if like else None)
         matern = (
             like.slow[0].matern if like else MaternRoot(self.nodes, memory.parameters["range_km"])
         )
