@@ -47,7 +47,7 @@ bench-%: $(READY)
 
 # Runs a study only if the store lacks its result. For options: make gallery ARGS=--help
 gallery: $(READY)
-	$(BIN)/python -m gallery.draw $(ARGS)
+	$(BIN)/python -m docs.draw_gallery $(ARGS)
 
 # Other packages that benchmarks compare with live in an environment of their own.
 bench-skill bench-reconstruction bench-common_era bench-compilation: $(PEERS)/.installed

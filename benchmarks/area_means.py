@@ -21,6 +21,7 @@ from tests import real_studies
 CASES = {
     "lgm-sea-and-air": real_studies.lgm_sea_and_air,
     "lgm": real_studies.lgm,
+    "lgm-as-air": real_studies.lgm_as_air,
     "europe": real_studies.europe,
     "siberia": real_studies.siberia,
 }

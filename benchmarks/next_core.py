@@ -43,7 +43,7 @@ def common_era(store: str) -> None:
 
 
 def cost(store: str) -> None:
-    study = real_studies.lgm(data_folder(), grid=2) | {"validate": None}
+    study = real_studies.lgm_as_air(data_folder(), grid=2) | {"validate": None}
     both(store, study, {"target": GLOBAL_AIR, "error": CORE_ERROR, "count": 20})
 
 

@@ -1,9 +1,13 @@
 """What the benchmarks share: a stopwatch, peak memory, staged jobs, peers and data."""
 
+import atexit
+import functools
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +25,7 @@ from paleocloud.pipeline.inputs import field_specs, job_for
 from paleocloud.pipeline.staging import stage
 from paleocloud.pipeline.tables import read_table
 from tests.conftest import DATA
+from tests.mirror import write_mirror
 
 
 def timed(function: Callable[..., Any], *args: Any) -> tuple[float, Any]:
@@ -78,10 +83,15 @@ def peer(script: str, *args: object) -> Any:
     return json.loads(done.stdout.splitlines()[-1])
 
 
+@functools.cache
 def data_folder() -> Path:
-    """The real data sets, which are not part of the repository."""
+    """The real data sets, which are not part of the repository. They also serve as the mirror."""
     if not DATA.is_dir():
         sys.exit("Set PALEOCLOUD_DATA to the folder of real data sets; see docs/benchmarks.md.")
+    if "PALEOCLOUD_MIRROR" not in os.environ:
+        os.environ["PALEOCLOUD_MIRROR"] = mirror = tempfile.mkdtemp()
+        atexit.register(shutil.rmtree, mirror)
+        write_mirror(DATA, mirror)
     return DATA
 
 

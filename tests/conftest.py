@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests import synthetic
+from tests.mirror import write_mirror
 
 DATA = Path(os.environ.get("PALEOCLOUD_DATA") or Path(__file__).parents[2] / "shared" / "data")
 STUDY = """\
@@ -36,6 +37,8 @@ def _private_environment(tmp_path_factory):
         del os.environ[name]
     os.environ.update(
         PREFECT_HOME=str(tmp_path_factory.mktemp("prefect")),
+        PALEOCLOUD_CACHE=str(tmp_path_factory.mktemp("cache")),
+        PALEOCLOUD_MIRROR=str(tmp_path_factory.mktemp("mirror")),
         AWS_EC2_METADATA_DISABLED="true",
         NO_GCE_CHECK="true",
         DO_NOT_TRACK="1",
@@ -43,9 +46,11 @@ def _private_environment(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def data():
+def data(_private_environment):
+    """The folder of real data. The named data sets are then in the mirror too."""
     if not DATA.is_dir():
         pytest.skip("the real data sets are not on this machine")
+    write_mirror(DATA, os.environ["PALEOCLOUD_MIRROR"])
     return DATA
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 GALLERY = Path(__file__).parents[1] / "gallery"
 
 
-def of_gallery(name, data):
-    """A study of the gallery, with its inputs in the folder `data`."""
-    text = (GALLERY / f"{name}.toml").read_text(encoding="utf-8")
+def of_gallery(name, data, gallery=GALLERY):
+    """A study of the gallery, with any inputs that have no name in the folder `data`."""
+    text = (gallery / f"{name}.toml").read_text(encoding="utf-8")
     return tomllib.loads(text.replace('"data/', f'"{Path(data).absolute().as_posix()}/'))
 
 
@@ -18,7 +18,12 @@ def europe(data):
     return of_gallery("europe-6ka", data)
 
 
-def lgm(data, grid=4):
+def lgm(data):
+    return of_gallery("lgm", data)
+
+
+def lgm_as_air(data, grid=4):
+    """The cores taken for the air's temperature, on PMIP3."""
     path = f"{data}/ensembles/tas_annClim_PMIP3"
     field = {"path": f"{path}_lgm.nc", "control": f"{path}_piControl_for_lgm.nc"}
     return {
@@ -73,7 +78,7 @@ def modern_as_fossils(data, folder, count=800):
 
 
 def shakun(data):
-    return of_gallery("shakun", data)
+    return of_gallery("last-deglaciation", data)
 
 
 def holocene(data):
@@ -113,7 +118,7 @@ def beside_published_holocenes(result, data, ages=(1000, 1000)):
 
 def hoffman(data):
     """As Chen (2025) has it: over all the field's cells, and with the errors as they are stated."""
-    study = of_gallery("lig", data)
+    study = of_gallery("interglacial", data)
     del study["fields"]["sst"]["mask"], study["reconstruct"]["calibrate"]
     return study
 

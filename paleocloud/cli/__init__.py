@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import paleocloud
-from paleocloud.cli import asking, explore, results, starting, studies
+from paleocloud.cli import asking, datasets, explore, results, starting, studies
 from paleocloud.messages import InputError, log, redact
 
 app = typer.Typer(
@@ -42,7 +42,7 @@ def _options(
 for _command in (
     starting.init, studies.demo, studies.check, studies.run, studies.serve,
     results.clean, results.ls, results.show, asking.ask, results.report, results.export,
-    explore.explore,
+    explore.explore, datasets.datasets, datasets.fetch,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -21,14 +22,18 @@ from paleocloud.cli.options import (
     Workers,
 )
 from paleocloud.cli.results import places
-from paleocloud.messages import InputError, counted, redact, size_text, suggestion
-from paleocloud.methods import METHODS
-
-DEMOS = {name: study for method in METHODS for name, study in method.demos.items()}
+from paleocloud.messages import InputError, counted, redact, size_text
+from paleocloud.methods import REAL_DEMOS, SMALL_DEMOS
 
 
 def demo(
-    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(DEMOS)}.")] = "ensemble",
+    name: Annotated[
+        str,
+        typer.Argument(
+            help=f"Small and offline: {', '.join(SMALL_DEMOS)}. On real data, which they download: "
+            f"{', '.join(REAL_DEMOS)}."
+        ),
+    ] = "ensemble",
     store: Store = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -36,26 +41,36 @@ def demo(
     no_prefect: NoPrefect = False,
     no_report: NoReport = False,
     as_json: AsJson = False,
+    write: Annotated[
+        bool, typer.Option("--write", help="Write its study here, to be edited, and run nothing.")
+    ] = False,
 ) -> None:
     """Run a bundled example."""
-    if name not in (*DEMOS, *DEMOS.values()):
-        raise InputError(f"There is no demo called '{name}'. {suggestion(name, DEMOS)}")
-    from paleocloud_flows.demos import demo_study
+    from paleocloud_flows import demos
 
+    studies = demos.studies_of(name)
+    if write:
+        if overrides:
+            raise InputError("--set: with --write, edit the file that is written instead.")
+        paths = demos.write_out(studies, Path.cwd())
+        steps = ", then ".join(f"paleocloud run {path.name}" for path in paths)
+        print(json.dumps({"studies": list(map(str, paths))}) if as_json else f"Next: {steps}.")
+        return
     from paleocloud.store.publishing import require_writable
     from paleocloud.store.results import store_url
 
     require_writable(store_url(store))
-    run(
-        [demo_study(DEMOS.get(name, name), store_url(store))],
-        store,
-        scheduler,
-        workers,
-        overrides,
-        no_prefect,
-        no_report,
-        as_json,
-    )
+    settings: dict[str, Any] = {"scheduler": scheduler, "workers": workers}
+    settings |= {"prefect": not no_prefect, "report": not no_report}
+    answers: list[dict[str, Any]] = []
+    for study in studies:  # a later one is a design on the first
+        changes = [f'design.given="{answers[0]["name"]}"'] if answers else overrides or ()
+        with contextlib.redirect_stdout(sys.stderr):
+            ready = demos.ready_to_run(study, store_url(store))
+            done = paleocloud.run(ready, store, overrides=changes, **settings)
+        answers.append(_print_result(done, as_json))
+    if as_json:
+        print(json.dumps(answers[0] | ({"design": answers[1]} if answers[1:] else {})))
 
 
 def check(

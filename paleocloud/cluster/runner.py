@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from paleocloud.cluster.progress import progress
+from paleocloud.progress import progress
 
 Result = TypeVar("Result")
 Visit = Callable[..., list[Any]]

@@ -70,6 +70,18 @@ METHODS = [
     ),
     Method("reconstruct", "space-time", f"{__name__}.space_time", {"space-time": "deglaciation"}),
 ]
+SMALL_DEMOS = {name: study for method in METHODS for name, study in method.demos.items()}
+REAL_DEMOS = {
+    "common-era": ["common-era"],
+    "lgm": ["lgm"],
+    "holocene": ["holocene"],
+    "holocene-200": ["holocene-200"],
+    "europe-6ka": ["europe-6ka"],
+    "deglaciation": ["last-deglaciation"],
+    "interglacial": ["interglacial"],
+    "enso": ["enso", "enso-next-corals"],
+}
+"""The gallery's studies that each runs, in order."""
 
 
 def method_named(section: str, name: str) -> Method:

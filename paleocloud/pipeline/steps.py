@@ -12,6 +12,7 @@ import xarray as xr
 from paleocloud.analysis.output import StoredOutput
 from paleocloud.analysis.provenance import provenance
 from paleocloud.cluster.runner import Runner, one_blas_thread
+from paleocloud.datasets.catalogue import used_in
 from paleocloud.messages import Notes, counted, log, redact
 from paleocloud.methods import method_of_result
 from paleocloud.methods.studies import completed
@@ -63,6 +64,8 @@ def execute(
             return _accepted(latest, options)
         output = StoredOutput(run.store, f"{run.store}/checkpoints/{key}")
         attrs = {"inputs": json.dumps(shown(hashes), ensure_ascii=False), "study_key": key}
+        if named := used_in(hashes):
+            attrs["datasets"] = json.dumps([one.credit() for one in named], ensure_ascii=False)
         attrs |= {"requires": "convergence"} if options.require_converged else {}
         with leases.using(output.folder, run.id):
             with _runner(options, specs, mark, on_dashboard) as runner:

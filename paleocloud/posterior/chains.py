@@ -9,7 +9,6 @@ import xarray as xr
 
 from paleocloud.analysis.labels import labelled
 from paleocloud.analysis.output import Arrays, Output
-from paleocloud.cluster.progress import progress
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.arrays import Floats
 from paleocloud.kernels.bootstrap import blocks, generator
@@ -17,6 +16,7 @@ from paleocloud.kernels.convergence import rhat_and_ess
 from paleocloud.kernels.matern import Lattice
 from paleocloud.messages import InputError, Notes
 from paleocloud.prepare.fields.field import Field
+from paleocloud.progress import progress
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _STATE, _SUM = "state ", "sum "

@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from paleocloud.datasets import catalogue
 from paleocloud.messages import InputError, closest, redact, suggestion
 from paleocloud.remote import faults, storage_options
 
@@ -63,7 +64,7 @@ def file_name(url: str) -> str:
 def absolute(path: str, base: str = ".") -> str:
     """`path`, read relative to the folder or URL `base`."""
     if is_url(path):
-        return path
+        return catalogue.in_full(path) if path.startswith(catalogue.SCHEME) else path
     path = os.path.expanduser(path)
     if os.sep == "/" and "\\" in path and not os.path.exists(os.path.join(base, path)):
         path = path.replace("\\", "/")  # typed on Windows
@@ -109,8 +110,12 @@ def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
 
 
 def _installed(url: str) -> str:
-    """The local file behind builtin://NAME or package://DISTRIBUTION/PATH."""
+    """The local file behind dataset://NAME, builtin://NAME or package://DISTRIBUTION/PATH."""
     scheme, _, rest = url.partition("://")
+    if scheme == "dataset":
+        from paleocloud.datasets import cache  # pooch is slow to import
+
+        return cache.local_path(url)
     if scheme == "builtin":
         if rest not in _BUILT_IN:
             raise InputError(f"{url}: no such catalogue or mask. {suggestion(rest, _BUILT_IN)}")
@@ -175,6 +180,9 @@ def expand(patterns: list[str]) -> list[str]:
     """The files that paths, URLs and globs name, each once. No wildcard matches litter."""
     files: list[str] = []
     for pattern in patterns:
+        if pattern.startswith(catalogue.SCHEME):
+            files += catalogue.matching(pattern)
+            continue
         fs, path = locate(pattern)
         signed = pattern.startswith("http") and urlsplit(pattern).query
         with reading(pattern):

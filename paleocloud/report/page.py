@@ -26,6 +26,7 @@ def render(result: xr.Dataset, method: ModuleType) -> str:
                 result
             ),
             method=[method.DESCRIPTION, *method.CITATIONS, *pollen.cited(result)],
+            datasets=json.loads(attrs.get("datasets", "[]")),
             study=json.dumps(json.loads(attrs["study"]), indent=2, ensure_ascii=False),
             warnings=alike(json.loads(attrs["warnings"])),
             **{key: json.loads(attrs[key]) for key in ("notes", "inputs", "versions")},

@@ -149,7 +149,8 @@ def _options_of(section: Mapping[str, Any], base: str) -> dict[str, Any]:
         return {}
     paths = (path for key in _PATH_KEYS for path in as_list(section.get(key)))
     whole = (urls.absolute(path, base) for path in paths if isinstance(path, str))
-    return next(({url.partition("://")[0]: options} for url in whole if urls.is_url(url)), {})
+    remote = (url for url in whole if urls.is_url(url) and not url.startswith("dataset://"))
+    return next(({url.partition("://")[0]: options} for url in remote), {})
 
 
 def _explain(problem: Any) -> tuple[list[str], str]:

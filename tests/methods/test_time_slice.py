@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from paleocloud_flows.demos import demo_study
+from paleocloud_flows.demos import ready_to_run, studies_of
 
 import paleocloud
 from paleocloud.methods.time_slice import models
@@ -184,7 +184,7 @@ def test_only_fossil_samples_within_the_period_count(monkeypatch):
 @pytest.mark.slow
 def test_taxa_are_calibrated_once_and_unknown_ones_reported(run, tmp_path, monkeypatch):
     monkeypatch.setattr(models, "RESPONSE_DRAWS", 40)
-    study = demo_study("slice-pollen", str(tmp_path))
+    study = ready_to_run(*studies_of("pollen"), str(tmp_path))
     fossil = tmp_path / "demos/slice-pollen/synthetic-fossil.csv"
     pd.read_csv(fossil).assign(Wollemia=1).to_csv(fossil, index=False)
     quick = (

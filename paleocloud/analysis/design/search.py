@@ -9,10 +9,10 @@ from paleocloud.analysis.design import scoring
 from paleocloud.analysis.design.look_ahead import LookAhead
 from paleocloud.analysis.design.scoring import Trial, order_matters, remembered
 from paleocloud.analysis.output import Output
-from paleocloud.cluster.progress import progress
 from paleocloud.cluster.runner import Runner
 from paleocloud.kernels.design import greedy
 from paleocloud.kernels.design.greedy import NetworkScore, Picks, Rules, Scorer
+from paleocloud.progress import progress
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from paleocloud.remote.zarr_urls import is_zarr
 
 
 def is_folder(path: str) -> bool:
-    if path.startswith("http"):
+    if path.startswith(("http", "dataset://")):
         return False
     fs, inner = urls.locate(path)
     with urls.reading(path):

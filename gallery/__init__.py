@@ -1,0 +1,1 @@
+"""The studies on real data. They are installed, so that `paleocloud demo` can run them."""
