@@ -11,7 +11,7 @@ from tests import real_studies
 
 GLOBAL_AIR = {"field": "tas", "mean_over": "global"}
 CORE_ERROR, COUNT = 1.5, 10
-CORES = {"target": GLOBAL_AIR, "proxy_fields": ["tos"], "replicates": False, "count": COUNT}
+CORES = {"target": GLOBAL_AIR, "proxy_fields": ["sst"], "replicates": False, "count": COUNT}
 
 
 def both(store: str, study: dict, *designs: dict) -> None:
@@ -33,7 +33,7 @@ def both(store: str, study: dict, *designs: dict) -> None:
 
 
 def lgm(store: str) -> None:
-    study = real_studies.lgm_sea_and_air(data_folder())
+    study = real_studies.lgm(data_folder())
     both(store, study, CORES | {"error": CORE_ERROR}, CORES | {"proxy_type": "uk"})
 
 

@@ -1,7 +1,7 @@
 """Do designs on a reconstruction beat other networks? A withheld model run is the truth."""
 
 import logging
-import tempfile
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,11 @@ import xarray as xr
 import paleocloud
 from benchmarks import pseudo_proxies
 from benchmarks.next_core import CORE_ERROR, CORES, COUNT, GLOBAL_AIR
-from benchmarks.timing import data_folder
-from paleocloud.cluster.runner import Runner
-from paleocloud.methods.studies import load_study
-from paleocloud.methods.time_slice.covariance import parts
-from paleocloud.pipeline.staging import stage
+from paleocloud.methods.time_slice import covariance
 from paleocloud.posterior.covariance import Question, loaded
-from tests import real_studies
 
-SHORT_CHAIN = {"field": ["tos", "tas"], "chains": 1, "draws": 100, "warmup": 100}
+RANDOM = 100
+SHORT_CHAIN = {"field": ["sst", "tas"], "chains": 1, "draws": 100, "warmup": 100}
 
 
 def cells_of(field: xr.DataArray) -> xr.DataArray:
@@ -30,15 +26,17 @@ def area_of(cells: xr.DataArray) -> np.ndarray:
     return area / area.sum()
 
 
-def networks(design: xr.Dataset, sd: xr.DataArray, rng: np.random.Generator) -> np.ndarray:
-    """The design's cells, those of largest sd, and 100 networks drawn evenly over the area."""
-    places = zip(design["site_lat"].values, design["site_lon"].values, strict=True)
+def networks(designs: list[xr.Dataset], sd: xr.DataArray, rng: np.random.Generator) -> np.ndarray:
+    """Each design's cells, those of largest sd, and 100 networks drawn evenly over the area."""
     picks = [
-        np.argmin(abs(sd["lat"].values - lat) + abs((sd["lon"].values - lon + 180) % 360 - 180))
-        for lat, lon in places
+        [
+            np.argmin(abs(sd["lat"].values - lat) + abs((sd["lon"].values - lon + 180) % 360 - 180))
+            for lat, lon in zip(design["site_lat"].values, design["site_lon"].values, strict=True)
+        ]
+        for design in designs
     ]
-    drawn = [rng.choice(len(sd), COUNT, replace=False, p=area_of(sd)) for _ in range(100)]
-    return np.array([picks, np.argsort(-sd.values)[:COUNT], *drawn])
+    drawn = [rng.choice(len(sd), COUNT, replace=False, p=area_of(sd)) for _ in range(RANDOM)]
+    return np.array([*picks, np.argsort(-sd.values)[:COUNT], *drawn])
 
 
 def squared_errors(
@@ -61,20 +59,19 @@ def squared_errors(
     return np.transpose(found)
 
 
-def print_trial(name: str, squared: list[np.ndarray]) -> None:
+def print_trial(name: str, squared: list[np.ndarray], designs=("design",)) -> None:
     """A difference's standard error is that of the mean over truths of the paired squared errors."""
     true, promised = np.swapaxes(squared, 0, 1)
     rmse = np.sqrt(true.mean(axis=0))
-    median = 3 + np.argsort(rmse[3:])[len(rmse[3:]) // 2]
-    print(
-        f"{name}, {len(true)} truths; the design beats {np.sum(rmse[1] < rmse[3:])} random networks"
-    )
-    for label, i in (("before", 0), ("design", 1), ("largest sd", 2), ("median random", median)):
+    labels = ["before", *designs, "largest sd", "median random"]
+    median = len(labels) - 1 + np.argsort(rmse[-RANDOM:])[RANDOM // 2]
+    print(f"{name}, {len(true)} truths")
+    for label, i in zip(labels, [*range(len(labels) - 1), median], strict=True):
         paired = (true[:, i] - true[:, 1]) / (rmse[i] + rmse[1])
         print(
             f"  {label}: RMSE {rmse[i]:.4f}, promised {np.sqrt(promised[:, i].mean()):.4f}; less the "
             f"design's {paired.mean():+.4f} ± {paired.std(ddof=1) / np.sqrt(len(paired)):.4f}, "
-            f"larger for {np.sum(paired > 0)} truths",
+            f"larger for {np.sum(paired > 0)} truths; beats {np.sum(rmse[i] < rmse[-RANDOM:])} random",
             flush=True,
         )
 
@@ -100,7 +97,7 @@ def common_era(runs: list[xr.DataArray], number: int) -> np.ndarray:
     with_mean = np.vstack([np.eye(len(sd)), area_of(sd)])
     errors, noise = errors @ with_mean.T, prior.diagonal() / pseudo_proxies.SNR**2
     return squared_errors(
-        networks(design, sd, np.random.default_rng(0)),
+        networks([design], sd, np.random.default_rng(0)),
         with_mean @ posterior @ with_mean.T,
         errors.T @ errors / len(errors),
         (noise, noise),
@@ -122,24 +119,13 @@ def period_error(runs: list[xr.DataArray], number: int) -> list[float]:
     return [float(result["instrumental_bias"]), float(design["target_sd_before"])]
 
 
-def lgm_inputs() -> tuple[xr.Dataset, pd.DataFrame]:
-    """The members of both fields, where all have values. And the real cores: their cells and stated
-    errors, with the `extra` error and the sd of their type's `bias` that their reconstruction finds."""
-    study = real_studies.lgm_sea_and_air(data_folder())
-    each = {}
-    with tempfile.TemporaryDirectory() as store:
-        for name, spec in load_study(study).fields.items():
-            fields = stage(name, spec, store, Runner()).open(name)
-            maps = [f.data["value"][0].reset_coords(drop=True).load() for f in fields]
-            each[name] = xr.concat(maps, "member").assign_attrs(units="degC")
-    members = xr.Dataset(each)
-    members = members.where(members.notnull().all("member"))
-    real = paleocloud.reconstruct_time_slice(
-        dict(members), study["proxies"]["path"], **SHORT_CHAIN
-    ).to_dataset()
+def with_fitted_errors(members: xr.Dataset, cores: pd.DataFrame) -> pd.DataFrame:
+    """The cores' cells and stated errors, with the `extra` error and the sd of their type's `bias` that
+    their reconstruction finds."""
+    real = paleocloud.reconstruct_time_slice(dict(members), cores, **SHORT_CHAIN).to_dataset()
     stored = loaded(real)
     used, extra = real.isel(record=stored["record_index"]), stored["error"][:, :1] ** 2
-    cores = {
+    columns = {
         "lat": used["record_cell_lat"],
         "lon": used["record_cell_lon"],
         "proxy_type": used["record_type"],
@@ -147,7 +133,7 @@ def lgm_inputs() -> tuple[xr.Dataset, pd.DataFrame]:
         "extra": np.sqrt(extra.mean()),
         "bias": np.sqrt(np.mean(stored["bias"] ** 2, axis=0))[stored["record_kind"]],
     }
-    return members, pd.DataFrame(cores).rename_axis("name").reset_index()
+    return pd.DataFrame(columns).rename_axis("name").reset_index()
 
 
 def linearised(result: xr.Dataset, cells: np.ndarray, area: np.ndarray) -> list[np.ndarray]:
@@ -155,7 +141,9 @@ def linearised(result: xr.Dataset, cells: np.ndarray, area: np.ndarray) -> list[
     covariance P, and how their estimates move with each record, P Hᵀ R⁻¹. Last, the extra variance."""
     stored, records = loaded(result), np.zeros(result.sizes["record"], bool)
     totals = [0.0] * 3
-    for make in parts(result, Question("tas", "tos", None, np.ones((1, 1), bool), records)):
+    for make in covariance.parts(
+        result, Question("tas", "sst", None, np.ones((1, 1), bool), records)
+    ):
         part, noise = make(), stored["noise"][make.args[0]]
         sea, air, times = part.observed[0, cells], part.target[0], part.posterior.times
         rows = np.vstack([times(np.eye(len(sea)), sea), times(area[None], air)])
@@ -169,14 +157,15 @@ def linearised(result: xr.Dataset, cells: np.ndarray, area: np.ndarray) -> list[
     return totals
 
 
-def lgm(members: xr.Dataset, cores: pd.DataFrame, number: int) -> np.ndarray:
-    """From the truth's SST at the real cores, for its global air temperature.
+def lgm(members: xr.Dataset, cores: pd.DataFrame, number: int, priors) -> np.ndarray:
+    """From the truth's SST at the real cores, for its global air temperature. There is a design for
+    each of `priors`, which are functions that give the covariances that it is scored on.
 
     One draw of the cores' errors and biases sets the hyperparameters. Its effect on the estimate is
     then taken out, and replaced by its expectation.
     """
     truth, others = members.isel(member=number), members.drop_isel(member=number)
-    at = truth["tos"].sel(
+    at = truth["sst"].sel(
         lat=cores["lat"].to_xarray(), lon=cores["lon"].to_xarray(), method="nearest"
     )
     types = pd.get_dummies(cores["proxy_type"]).mul(cores["bias"], axis=0)
@@ -184,10 +173,13 @@ def lgm(members: xr.Dataset, cores: pd.DataFrame, number: int) -> np.ndarray:
     drawn = root @ np.random.default_rng(number).standard_normal(root.shape[1])
     rows = cores.drop(columns=["extra", "bias"]).assign(value=at.values + drawn, units="degC")
     result = paleocloud.reconstruct_time_slice(dict(others), rows, **SHORT_CHAIN).to_dataset()
-    design = paleocloud.design_ensemble(result, error=CORE_ERROR, **CORES)
-    each = networks(design, cells_of(result["tos_sd"]), np.random.default_rng(0))
+    designs = []
+    for prior in priors:
+        with mock.patch.object(covariance, "parts", prior):
+            designs.append(paleocloud.design_ensemble(result, error=CORE_ERROR, **CORES))
+    each = networks(designs, cells_of(result["sst_sd"]), np.random.default_rng(0))
     cells, place = np.unique(each, return_inverse=True)
-    sea, air = (cells_of(truth[name] - result[f"{name}_mean"]) for name in ("tos", "tas"))
+    sea, air = (cells_of(truth[name] - result[f"{name}_mean"]) for name in ("sst", "tas"))
     claimed, pull, extra = linearised(result, cells, area_of(air))
     order = result["record"].values[loaded(result)["record_index"]].astype(int)
     errors = np.append(sea.values[cells], area_of(air) @ air.values) + pull @ drawn[order]
@@ -207,5 +199,3 @@ if __name__ == "__main__":
     print_trial("Yearly global mean", [common_era(runs, i) for i in range(len(runs))])
     squares = np.square([period_error(runs, i) for i in range(len(runs))]).mean(axis=0)
     print("Two periods: RMSE {:.3f}, stated {:.3f}".format(*squares**0.5))
-    members, cores = lgm_inputs()
-    print_trial("LGM", [lgm(members, cores, i) for i in range(members.sizes["member"])])

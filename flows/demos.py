@@ -34,7 +34,7 @@ def ready_to_run(study: Traversable, store: str) -> str:
 
 def write_out(studies: list[Traversable], folder: Path) -> list[Path]:
     """Copy the studies and any synthetic inputs. No file is replaced by another."""
-    contents = {}
+    contents: dict[str, bytes] = {}
     for study in studies:
         contents |= _synthetic_inputs(study) | {study.name: study.read_bytes()}
     for name, data in contents.items():

@@ -8,6 +8,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 from distributed import Client, Future
@@ -91,8 +92,12 @@ class DaskRunner(Runner):
     def hold(self, label: str, function: Callable[..., Any], *args: Any) -> Future:
         return self.submit(label, function, args)
 
-    def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
-        future = self.submit(label, function, args)
+    def start(
+        self, label: str, function: Callable[..., Result], *args: Any
+    ) -> Callable[[], Result]:
+        return cache(partial(self._result, self.submit(label, function, args)))
+
+    def _result(self, future: Future) -> Any:
         while not self._ends_soon(future):
             pass
         with explaining_deaths():

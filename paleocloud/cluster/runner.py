@@ -54,8 +54,14 @@ class Runner:
         """A handle on `function(*args)`, which stays where it was made. Pass it on as an argument."""
         return function(*args)
 
+    def start(
+        self, label: str, function: Callable[..., Result], *args: Any
+    ) -> Callable[[], Result]:
+        """What gives `function(*args)` when it is called. A cluster works on it in the meantime."""
+        return cache(lambda: function(*args))
+
     def call(self, label: str, function: Callable[..., Result], *args: Any) -> Result:
-        return function(*args)
+        return self.start(label, function, *args)()
 
     def map(
         self, label: str, function: Callable[..., Result], items: Sequence[Any], *shared: Any

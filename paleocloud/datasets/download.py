@@ -133,6 +133,7 @@ def _explained(source: Source, address: str, mirrored: bool) -> Iterator[None]:
             f"The next one goes on from there. {elsewhere}"
         ) from None
     except requests.HTTPError as error:
+        assert error.response is not None
         status = f"{error.response.status_code} ({error.response.reason})"
         raise InputError(f"{place}: the server answered {status}. {elsewhere}") from None
     except requests.RequestException:
@@ -148,6 +149,6 @@ def _explained(source: Source, address: str, mirrored: bool) -> Iterator[None]:
         raise InputError(f"{place}: {cause}. {elsewhere}") from None
     except OSError as error:
         if mirrored and error.errno != errno.ENOSPC and error.filename in (None, address):
-            cause = "there is no such file" if isinstance(error, FileNotFoundError) else error
+            cause = "there is no such file" if isinstance(error, FileNotFoundError) else str(error)
             raise InputError(redact(f"{place}: {cause}. {elsewhere}")) from None
         raise

@@ -40,19 +40,23 @@ def reconstruction_job(
 
     def work(runner: Runner, output: Output) -> xr.Dataset:
         posterior = solve(runner, output)
-        parts = [*posterior.details(), *common_variables(posterior)]
+        # The longest work is handed out first, and the rest fills the time that it leaves.
+        networks = list(plan.networks.values()) if plan else []
+        nested = posterior.nested_area_means(networks) if networks else ()
+        scores, of_scores = [], Notes()
+        if checks and checks.fold_count != 0:
+            scores.append(cross_validated(posterior, checks, inputs.seed, of_scores))
+        parts = [*posterior.details(), *common_variables(posterior), *scores]
+        notes.extend(of_scores)
         for name, group in posterior.groups().items():
             output.add_group(name, group)
         for draws in area_mean_draws(posterior):
             output.add_group("posterior", draws)
-        if checks and checks.fold_count != 0:
-            parts.append(cross_validated(posterior, checks, inputs.seed, notes))
         if plan:
             maps, means = posterior.maps(0), posterior.area_means(0)
             parts.append(runner.call("Verify", verified, plan, maps, means.sd))
-        if plan and plan.networks:
-            nested = list(posterior.nested_area_means(list(plan.networks.values())))
-            parts.append(runner.call("Verify", nested_networks.verified, plan, nested))
+        if plan and networks:
+            parts.append(runner.call("Verify", nested_networks.verified, plan, list(nested)))
         result = xr.merge(parts, join="exact", compat="override", combine_attrs=_first_of_each)
         _warn_of_low_coverage(result, settings, notes)
         return result

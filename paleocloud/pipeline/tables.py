@@ -55,7 +55,9 @@ def find_table(study: Study, store: str, known: Mapping[str, str] | None = None)
         (urls.file_name(url), (known or {}).get(url) or fingerprint(url))
         for url in urls.expand(spec.inputs())
     ]
-    settings = spec.model_dump(mode="json", exclude={"path", "fossil", "modern"})
+    settings = spec.model_dump(mode="json", exclude={"path", "control", "fossil", "modern"})
+    if study.proxies and study.proxies.control:
+        settings["control"] = list(map(urls.file_name, study.proxies.control))
     if study.pollen:
         settings["as_taxa"] = study.pollen.as_taxa(study.reconstruct)
     url = staged.place(store, "table", hashes, settings, code_version())

@@ -38,7 +38,8 @@ def answer(change: Change) -> Iterator[str]:
         return words.amount(_asked(change, field, steps), field.units, signed=True)
 
     if len(mean) == 1:
-        yield f"Against {change.label}, the {subject} was {amount(range(1))}."
+        models = _of_members(change, field, _asked(change, field, range(1)))
+        yield f"Against {change.label}, the {subject} was {amount(range(1))}.{models}"
         return
     labels, known = result[time].values, result["record_count"].values > 0
     steps = np.flatnonzero(known | ~known.any())
@@ -67,6 +68,18 @@ def answer(change: Change) -> Iterator[str]:
             yield "That interval is an upper bound, as the result does not say how steps covary."
     if change.caveat:
         yield f"These intervals {change.caveat}."
+
+
+def _of_members(change: Change, field: Reconstruction, answer: xr.Dataset) -> str:
+    """What a time slice's ensemble says by itself, which shows what the records have added."""
+    if (members := change.result.get(f"{change.name}_area_mean_member")) is None:
+        return ""
+    changes = members.values - change.area_reference
+    lowest, highest = (
+        words.value(end, answer, "", signed=True) for end in (min(changes), max(changes))
+    )
+    mean = words.value(changes.mean(), answer, field.units, signed=True)
+    return f" The {len(changes)} models alone give {mean} on average, and range from {lowest} to {highest}."
 
 
 def _asked(change: Change, field: Reconstruction, steps: range) -> xr.Dataset:

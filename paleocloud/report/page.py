@@ -12,6 +12,8 @@ from paleocloud.report import design, pollen, reconstruction, records, style
 from paleocloud.report.summary import finding
 from paleocloud.report.templates import filled
 
+_MOST_READ = 2**23  # values; a larger map has a copy that is chunked for one cell's series
+
 
 def render(result: xr.Dataset, method: ModuleType) -> str:
     """`method` is the `report` part of the method that made the result."""
@@ -55,7 +57,8 @@ def _with_small_parts_read(result: xr.Dataset) -> xr.Dataset:
         {
             name: variable.compute()
             for name, variable in result.data_vars.variables.items()
-            if (variable.size < 10**6 or name == "record_value")
-            and not str(name).startswith("covariance_")
+            if (variable.size <= _MOST_READ or name == "record_value")
+            and not str(name).startswith(("covariance_", "joint_"))
+            and not str(name).endswith("_member")
         }
     )

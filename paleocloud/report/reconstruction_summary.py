@@ -13,6 +13,7 @@ from paleocloud.report import headline
 _LEAST_COVERAGE = (
     0.7  # of 90% intervals. A few decades share most of their error, so chance may give so little
 )
+_MOST_INDICES = 3  # the report has a table of all
 
 
 def finding(result: xr.Dataset) -> Iterator[str]:
@@ -27,7 +28,7 @@ def finding(result: xr.Dataset) -> Iterator[str]:
     if any(change.label == ENSEMBLE_MEAN for change in changes):
         yield (
             "The ensemble is of the same period, so that is not a change from today. For one, give "
-            "the field a `control` and the records as anomalies."
+            "the field a `control`, and the records as anomalies or with a `control` of their own."
         )
     yield from _tests(result)
     basis = f"It rests on {counted(int(result['record_used'].sum()), 'record')}."
@@ -95,12 +96,26 @@ def _instruments(result: xr.Dataset) -> Iterator[str]:
             f"The cells' intervals hold {of_cells:.0%}, and their squared error is "
             f"{_compared(reduction)} that of a constant climate (RE)."
         )
+        yield from _of_indices(result)
         if "network" in result.dims:
             yield trust(result)
     elif "instrumental_area_mean_correlation" in result:
         yield (
             "The area mean correlates at "
             f"{float(result['instrumental_area_mean_correlation']):.2f} with the instrumental one."
+        )
+
+
+def _of_indices(result: xr.Dataset) -> Iterator[str]:
+    if "instrumental_index_re" not in result:
+        return
+    keys = [f"instrumental_index_{key}" for key in ("correlation", "re", "coverage")]
+    for name, r, reduction, covered in (
+        result[keys].to_dataframe().dropna()[:_MOST_INDICES].itertuples()
+    ):
+        yield (
+            f"The index {name} correlates with them at {r:.2f} and has an RE of {reduction:.2f}, and "
+            f"its intervals hold {covered:.0%}."
         )
 
 

@@ -133,6 +133,9 @@ class ProxiesSpec(Input):
     season: Season | None = None
     """The season of records that state none: `annual` (the default), local `summer` or `winter`,
     or a month range such as `jun-aug`."""
+    control: Paths | None = None
+    """Records of the same cores in another period, such as the Late Holocene. Each record is taken
+    less that of its core and proxy there, and is left out if it has none."""
     reference_years: Years | None = None
     """Take each record as anomalies from its own mean over these years CE."""
     models: Annotated[list[MarineModel], Each] = []
@@ -159,11 +162,12 @@ class ProxiesSpec(Input):
     def _something_is_kept(self) -> "ProxiesSpec":
         if self.records == []:
             raise KeyProblem("records", "the list is empty. Name some, or remove it to keep all")
+        if self.control and self.reference_years:
+            raise KeyProblem("reference_years", "control is set too. Keep one")
         return self
 
     def inputs(self) -> list[str]:
-        files = [
-            url for path in self.path for url in (files_of(path) if is_folder(path) else [path])
-        ]
+        paths = [*self.path, *(self.control or ())]
+        files = [url for path in paths for url in (files_of(path) if is_folder(path) else [path])]
         core_tops = [model.core_tops for model in self.models if model.core_tops]
         return files + core_tops + files_in(self)

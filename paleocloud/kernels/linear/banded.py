@@ -52,16 +52,14 @@ class BandedGaussian:
 
     def solve(self, values: Floats) -> Floats:
         """The covariance times `values`, (vector, entry, column)."""
-        flat = self._padded(values)
-        for k, (root, regression) in enumerate(zip(self._roots, self._regressions, strict=True)):
-            here, after = self._slices(k)
-            flat[after] -= regression.T @ flat[here]
-            flat[here] = root.T @ flat[here]
-        return self._backwards(flat).reshape(values.shape)
+        return self._backwards(self._forwards(values)).reshape(values.shape)
 
-    def draws(self, normal: Floats) -> Floats:
-        """Draws with a mean of zero, from standard `normal` ones: (vector, entry, draw)."""
-        return self._backwards(self._padded(normal)).reshape(normal.shape)
+    def draws(self, normal: Floats, linear: Floats) -> Floats:
+        """Draws whose means are the covariance times `linear`, from standard `normal` ones. Both are
+        (vector, entry, draw)."""
+        flat = self._forwards(linear)
+        flat[: normal.shape[0] * normal.shape[1]] += normal.reshape(-1, normal.shape[-1])
+        return self._backwards(flat).reshape(normal.shape)
 
     def covariances(self) -> Floats:
         """Of each vector with itself and with the next: (2, vector, entry, entry)."""
@@ -74,6 +72,14 @@ class BandedGaussian:
             result[:, k] = own, with_later[:, :size]
             later = np.block([[own, with_later], [with_later.T, later]])[:width, :width]
         return result
+
+    def _forwards(self, values: Floats) -> Floats:
+        flat = self._padded(values)
+        for k, (root, regression) in enumerate(zip(self._roots, self._regressions, strict=True)):
+            here, after = self._slices(k)
+            flat[after] -= regression.T @ flat[here]
+            flat[here] = root.T @ flat[here]
+        return flat
 
     def _backwards(self, flat: Floats) -> Floats:
         for k in reversed(range(len(self._roots))):

@@ -1,7 +1,7 @@
 """The variance in each step of what is linear between knots, and counts from a weighted mean of them."""
 
 import numpy as np
-from scipy.linalg import matmul_toeplitz
+from scipy.linalg import matmul_toeplitz, orth
 
 from paleocloud.kernels.arrays import Floats, Ints
 from paleocloud.kernels.linear.smoother import Smoother
@@ -21,6 +21,23 @@ def covariances_less(smoother: Smoother, reference: Floats) -> Floats:
         covariances += np.tensordot(reference, with_reference, 1) - with_reference
         covariances[0] -= with_reference.mT
         covariances[1, :-1] -= with_reference[1:].mT
+    return covariances
+
+
+def covariances_for(
+    smoother: Smoother, reference: Floats, loadings: Floats, knots: range
+) -> Floats:
+    """As `covariances_less`, but right only at some `knots`, and for rows with these `loadings`.
+    For a few area means that costs far less."""
+    basis, count = orth(loadings.T), len(reference)
+    on_knots = np.eye(count)[knots] - reference
+    weights = np.einsum("jk,sb->ksjb", on_knots, basis).reshape(count, len(basis), -1)
+    among = np.tensordot(weights, smoother.times(weights), ([0, 1], [0, 1]))
+    among = among.reshape(len(knots), basis.shape[1], len(knots), basis.shape[1])
+    covariances = np.zeros((2, count, len(basis), len(basis)))
+    for lag in (0, 1):
+        pairs = np.moveaxis(among.diagonal(lag, 0, 2), -1, 0)
+        covariances[lag, knots.start : knots.stop - lag] = basis @ pairs @ basis.T
     return covariances
 
 

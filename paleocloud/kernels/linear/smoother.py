@@ -115,8 +115,9 @@ class Smoother:
     def errors(self, of_series: Floats, of_constants: Floats) -> Floats:
         """The same from standard normal numbers: (knot, coefficient of `c`, draw), and (constant, draw)
         with at least a row for each record and each coefficient of `k`."""
-        alone = self._series.draws(of_series)
-        return self._state(alone, of_constants[: self._constants_root.shape[1]])
+        weights = of_constants[: self._constants_root.shape[1]]
+        varying = self._series.draws(of_series, -self._from_constants(weights))
+        return self._with_constant_band(varying, weights)
 
     def covariances(self) -> Floats:
         """Of each knot's state with itself and with the next: (2, knot, coefficient, coefficient)."""
@@ -131,17 +132,21 @@ class Smoother:
 
     def _state(self, alone: Floats | float, weights: Floats) -> Floats:
         """From `c` as it would be without constants, and `weights` on the root of those."""
-        varying = alone - self._response(self._constants_root @ weights)
+        varying = alone - self._series.solve(self._from_constants(weights))
+        return self._with_constant_band(varying, weights)
+
+    def _with_constant_band(self, varying: Floats, weights: Floats) -> Floats:
         constant = self._k_root @ weights
         return np.concatenate([varying, np.tile(constant, (self._knots, 1, 1))], axis=1)
 
-    def _response(self, constants: Floats) -> Floats:
-        """What `c` would make of records that are constant, (record, column)."""
+    def _from_constants(self, weights: Floats) -> Floats:
+        """The linear term in `c` of records that are constant, with these `weights` on the root."""
+        constants = self._constants_root @ weights
         linear = np.empty((self._knots, self._varying, constants.shape[1]))
         for knot, coupling in enumerate(self._coupling):
             has = coupling != 0
             linear[knot] = self._loadings[has].T * coupling[has] @ constants[has]
-        return self._series.solve(linear)
+        return linear
 
     def _through_series(self) -> Floats:
         """What the constants' precision loses to `c`. Records are taken in the order in which they

@@ -132,6 +132,21 @@ class LinearPosterior(Posterior):
         )
         if setup.scheme.members:
             members.write(setup, chunking, self._done.errors, runner, output)
+        # These do not depend on each other, so a cluster does them beside the validation.
+        fitted, errors = self._fitted, self._done.errors
+        self._fits = runner.start(
+            "Fit the records", reference.record_fits, *fitted, self._done.references
+        )
+        self._remainders = runner.start("Sum the area means", _remainders, errors)
+        self._described = runner.start("Describe", diagnostics.describe, *fitted)
+        self._covariances = [
+            runner.start(
+                "Store the covariance", stored_covariance.store, *fitted, self._done.series
+            ),
+            runner.start("Store the joint errors", joint_variables.as_variables, errors),
+        ]
+        stored = isinstance(output, StoredOutput)
+        self._errors_drawn = members.of_area_means(setup, errors, runner) if stored else None
 
     def maps(self, field: int) -> Maps:
         return partial(
@@ -146,7 +161,7 @@ class LinearPosterior(Posterior):
         if self._setup.settings.reference_years:
             whole = self._of_changes[variance][:, regions]
         else:
-            whole = series[f"{name} {variance}"] + self._remainders[regions] * (
+            whole = series[f"{name} {variance}"] + self._remainders()[regions] * (
                 variance == "variance"
             )
         return Moments(series[f"{name} mean"], np.sqrt(whole))
@@ -155,44 +170,28 @@ class LinearPosterior(Posterior):
     def _of_changes(self) -> Arrays:
         return self._runner.call("Reference period", _variances_of_changes, self._done.errors)
 
-    @cached_property
-    def _remainders(self) -> Floats:
-        return self._runner.call("Sum the area means", _remainders, self._done.errors)
-
     def area_mean_draws(self, field: int) -> Floats | None:
         """The functions that work in memory give only the root of a result, so they need none."""
-        if not isinstance(self._output, StoredOutput):
+        if self._errors_drawn is None:
             return None
-        errors = np.split(self._errors_drawn, len(self._setup.fields), axis=2)[field]
+        errors = np.split(self._errors_drawn(), len(self._setup.fields), axis=2)[field]
         return (self.area_means(field).mean + errors)[None]
 
-    @cached_property
-    def _errors_drawn(self) -> Floats:
-        return members.of_area_means(self._setup, self._done.errors, self._runner)
-
     def nested_area_means(self, networks: Sequence[Bools]) -> Iterable[Moments]:
-        by_network = self._runner.map(
-            "Verify nested networks",
-            nested.area_means,
-            networks,
-            self._verified,
-            self._done.area_sums,
-            *self._fitted,
-        )
-        remainders = self._remainders[: len(self.observations.regions)]
+        shared = self._verified, self._done.area_sums, *self._fitted
+        started = [
+            self._runner.start("Verify nested networks", nested.area_means, network, *shared)
+            for network in networks
+        ]
+        remainders = self._remainders()[: len(self.observations.regions)]
+        by_network = (moments() for moments in started)
         return (Moments(mean, np.sqrt(sd**2 + remainders)) for mean, sd in by_network)
 
     def reference(self, field: int) -> Reference:
         return reference.reference(self._setup, field, self._done.references)
 
     def record_fits(self) -> RecordFits:
-        return self._record_fits
-
-    @cached_property
-    def _record_fits(self) -> RecordFits:
-        sd, intercept, slope = self._runner.call(
-            "Fit the records", reference.record_fits, *self._fitted, self._done.references
-        )
+        sd, intercept, slope = self._fits()
         return RecordFits(self._setup.records.kept().with_values(sd=sd), intercept, slope)
 
     def predictions(self, folds: Folds) -> Withheld:
@@ -203,7 +202,7 @@ class LinearPosterior(Posterior):
 
     def details(self) -> Iterator[xr.Dataset]:
         setup, runner, series = self._setup, self._runner, self._done.series
-        described = runner.call("Describe", diagnostics.describe, *self._fitted)
+        described = self._described()
         diagnostics.note(setup, described, self._notes)
         diagnostics.note_misfit(setup, described, self._notes)
         described.attrs["realisations"] = setup.realisations
@@ -212,8 +211,7 @@ class LinearPosterior(Posterior):
         if years := setup.settings.reference_years:
             described.attrs["reference_years"] = "{} to {}".format(*years)
         yield described
-        yield runner.call("Store the covariance", stored_covariance.store, *self._fitted, series)
-        yield runner.call("Store the joint errors", joint_variables.as_variables, self._done.errors)
+        yield from (variables() for variables in self._covariances)
         if setup.scheme.modes:
             within = area_means(
                 self.observations, 0, self.area_means(0, "in modes"), " within the kept EOFs"

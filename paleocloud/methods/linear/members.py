@@ -1,6 +1,8 @@
 """A linear reconstruction's stored draws: those of its area means, and any members of its fields."""
 
 import itertools
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -21,13 +23,14 @@ _STEPS_A_TASK = 250
 _VALUES_AT_ONCE = 2**23  # bounds the memory
 
 
-def of_area_means(setup: Setup, errors: JointErrors, runner: Runner) -> Floats:
-    """Their errors, (draw, step, mean), with each field's area mean and indices in turn."""
+def of_area_means(setup: Setup, errors: JointErrors, runner: Runner) -> Callable[[], Floats]:
+    """What gives their errors, (draw, step, mean), with each field's area mean and indices in turn."""
     means = len(setup.fields) * len(setup.observations.regions)
     count = np.clip(_MOST_VALUES // (means * len(setup.steps)), _LEAST_DRAWS, _STORED_DRAWS)
     drawn = runner.hold("Draw", _of_stored, errors, int(count), setup.seed)
     steps = blocks(len(setup.steps), _STEPS_A_TASK)
-    return np.concatenate(list(runner.map("Draw", _in_steps, steps, drawn)), axis=1)
+    started = [runner.start("Draw", _in_steps, block, drawn) for block in steps]
+    return cache(lambda: np.concatenate([part() for part in started], axis=1))
 
 
 def _of_stored(errors: JointErrors, count: int, seed: int) -> tuple[Draws, Means, Floats | float]:

@@ -10,7 +10,7 @@ from paleocloud.kernels.arrays import Bools
 from paleocloud.methods.linear import smoothing
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.prior_chunks import PriorChunk, added, area_rows
-from paleocloud.methods.linear.smoothing import Smoothed
+from paleocloud.methods.linear.smoothing import Network, Smoothed
 from paleocloud.methods.linear.updates import update_for
 from paleocloud.posterior.interface import Moments
 
@@ -33,7 +33,10 @@ def area_means(
 ) -> Moments:
     """In the steps of the `blocks`, with the parameters that all the records have given."""
     innovations = replace(innovations, uses=innovations.uses & network)
-    smoothed, parts = smoothing.smoothed(smoothed.patterns, network) if smoothed else None, []
+    if smoothed and (slow := area_rows(sums[0], 0)[1].slow):
+        steps = range(blocks[0].start, blocks[-1].stop)
+        smoothed = smoothing.smoothed(smoothed.patterns, Network(network, slow.loadings, steps))
+    parts = []
     for block, of_block in zip(blocks, sums, strict=True):
         baseline, rows = area_rows(of_block, 0)
         moments = update_for(innovations, smoothed, block).moments(rows)

@@ -1,6 +1,7 @@
 """A linear reconstruction's predictions of withheld records, at their given ages."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.linear.posteriors import withheld_predictions
 from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.setup import Setup
-from paleocloud.methods.linear.smoothed_predictions import withheld
+from paleocloud.methods.linear.smoothed_predictions import in_fast_band, withheld
 from paleocloud.methods.linear.smoothing import Smoothed
 from paleocloud.methods.linear.updates import priors_of
 from paleocloud.posterior.predictions import Predictions, Targets
@@ -24,9 +25,11 @@ def predictions(
 ) -> Iterator[Predictions]:
     """For each row of `folds`, (way, record). The values are innovations, so their prior mean is 0."""
     if setup.settings.calibrate:
-        for fold_of in folds:
-            hidden = [fold_of == fold for fold in np.unique(fold_of)]
-            yield Predictions.joined(runner.map("Cross-validate", withheld, hidden, smoothed))
+        by_way = [[fold_of == fold for fold in np.unique(fold_of)] for fold_of in folds]
+        every = [(way, hidden) for way, each in enumerate(by_way) for hidden in each]
+        fast = runner.hold("Cross-validate", in_fast_band, folds, smoothed)
+        predicted = iter(list(runner.map("Cross-validate", withheld, every, smoothed, fast)))
+        yield from (Predictions.joined(islice(predicted, len(way))) for way in by_way)
         return
     steps = blocks(len(setup.steps), _STEPS_A_TASK)
     by_block = runner.map("Cross-validate", _predict, steps, innovations, folds)

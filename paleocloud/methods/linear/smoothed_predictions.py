@@ -14,6 +14,7 @@ from paleocloud.kernels.kalman import row_variance
 from paleocloud.kernels.linear.posteriors import withheld_predictions
 from paleocloud.kernels.linear.smoother import ar1_series
 from paleocloud.methods.linear.fit_on_records import fit_on_records
+from paleocloud.methods.linear.innovations import Innovations
 from paleocloud.methods.linear.patterns import Patterns
 from paleocloud.methods.linear.smoothing import Smoothed
 from paleocloud.posterior.predictions import Predictions, Targets
@@ -23,12 +24,22 @@ _MOST_VALUES, _FEWEST_STEPS = 70_000, 20  # steps × records that are scored, wh
 _STREAM = 8
 
 
-def withheld(hidden: Bools, smoothed: Smoothed) -> Predictions:
-    patterns, innovations = smoothed.patterns, smoothed.patterns.innovations
+def in_fast_band(folds: Ints, smoothed: Smoothed) -> list[Floats | None]:
+    """`_fast_band` for each row of `folds`, if all folds share their parameters."""
+    innovations = smoothed.patterns.innovations
+    if not innovations.calibration:
+        return [None] * len(folds)
+    splines = smoothed.model.split.means(innovations).splines()
+    return [_fast_band(smoothed.patterns, splines, fold_of) for fold_of in folds]
+
+
+def withheld(fold: tuple[int, Bools], smoothed: Smoothed, fast: list[Floats | None]) -> Predictions:
+    """A `fold` is the number of a way to withhold records, and the records that are hidden."""
+    (way, hidden), patterns, innovations = fold, smoothed.patterns, smoothed.patterns.innovations
     if not innovations.calibration:
         patterns = Patterns(innovations, fit_on_records(innovations, ~hidden, smoothed.model))
     count, rng = len(innovations.setup.steps), generator(innovations.setup.seed, _STREAM)
-    steps = spread_over(count, max(_MOST_VALUES // len(hidden), _FEWEST_STEPS))
+    steps = _scored_steps(innovations)
     samples = replace(innovations, span=0 * innovations.span).binned(range(count)).at(steps)
     at, record = np.nonzero(~np.isnan(samples.noise) & hidden)
     stated, means = samples.noise[at, record], patterns.model.split.means(innovations)
@@ -45,7 +56,9 @@ def withheld(hidden: Bools, smoothed: Smoothed) -> Predictions:
         draws[at == i] = patterns.records.loadings[record[at == i]] @ state
     slow_errors, white = _slow_errors(patterns, hidden, steps[at], record, rng)
     prior_variance = np.sum([row_variance(b.observed(innovations)) for b in model.bands], 0)[record]
-    mean, variance, noise = _fast_band(patterns, means.splines(), hidden, steps)[:, at, record]
+    if (of_fast_band := fast[way]) is None:
+        of_fast_band = _fast_band(patterns, means.splines(), np.where(hidden, 0, -1))
+    mean, variance, noise = of_fast_band[:, at, record]
     # A record with a fast part has its window's white noise besides, and any other has its own.
     window_noise = means.noise[model.windows.of_steps(steps[at]), record]
     variance = variance + np.nan_to_num(noise)
@@ -53,6 +66,11 @@ def withheld(hidden: Bools, smoothed: Smoothed) -> Predictions:
     draws += slow_errors + rng.normal(mean[:, None], np.sqrt(variance))
     targets = Targets(record, samples.values[at, record], stated, 0 * stated, prior_variance)
     return Predictions.of_draws(targets, draws.T)
+
+
+def _scored_steps(innovations: Innovations) -> Ints:
+    most = max(_MOST_VALUES // len(innovations.signal), _FEWEST_STEPS)
+    return spread_over(len(innovations.setup.steps), most)
 
 
 def _slow_errors(
@@ -78,18 +96,19 @@ def _slow_errors(
     return total, (errors.white[:, None] * factors[0])[record]
 
 
-def _fast_band(patterns: Patterns, splines: Floats, hidden: Bools, steps: Ints) -> Floats:
+def _fast_band(patterns: Patterns, splines: Floats, fold_of: Ints) -> Floats:
     """The mean and variance of its signal, and its noise, which is NaN where a record has no fast
     part: (3, step, record)."""
     innovations, model = patterns.innovations, patterns.model
-    result = np.zeros((3, len(steps), len(hidden))) + np.array([0, 0, np.nan])[:, None, None]
+    steps = _scored_steps(innovations)
+    result = np.zeros((3, len(steps), len(fold_of))) + np.array([0, 0, np.nan])[:, None, None]
     if not (fast := model.fast):
         return result
     stated = model.split.fast(innovations, splines, range(len(innovations.setup.steps))).at(steps)
     data, root = fast.with_errors(innovations, stated), fast.band.observed(innovations)
     places, half_width_km = innovations.places, innovations.setup.scheme.localisation_km
     covariance = root @ root.T * fast.band.taper(places, places, half_width_km)
-    mean, variance = withheld_predictions(covariance, fast.inflated(data), np.where(hidden, 0, -1))
+    mean, variance = withheld_predictions(covariance, fast.inflated(data), fold_of)
     resolution = np.nan_to_num(innovations.records["resolution"]) / innovations.setup.steps.step
     unseen = covariance.diagonal() / np.clip(resolution, 1, innovations.sample_lengths)
     return np.array(

@@ -1,6 +1,7 @@
 """The posterior of the slow bands, for any cells or area means. This runs on a worker."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.kernels.linear import knots
 from paleocloud.methods.linear.error_model import ErrorModel
 from paleocloud.methods.linear.patterns import Patterns, SlowRows
+
+
+class Network(NamedTuple):
+    """Some `records`, which are to tell only of rows with these `loadings` in some `steps`."""
+
+    records: Bools
+    loadings: Floats
+    steps: range
 
 
 @dataclass(frozen=True)
@@ -28,15 +37,19 @@ class Smoothed:
         return self.patterns.model
 
     @classmethod
-    def of(cls, patterns: Patterns, row: int, network: Bools | bool) -> "Smoothed":
-        """For one realisation, and only the records of a `network`."""
+    def of(cls, patterns: Patterns, row: int, network: Network | None) -> "Smoothed":
+        """For one realisation, and all the records unless there is a `network`."""
         innovations, model = patterns.innovations, patterns.model
         means, reference = model.split.means(innovations, row), patterns.reference
-        smoother = patterns.smoother(means, innovations.uses[row] & network)
-        covariances, at_reference = (
-            knots.covariances_less(smoother, reference),
-            reference @ smoother.mean,
-        )
+        if network:
+            smoother = patterns.smoother(means, innovations.uses[row] & network.records)
+            before = model.windows.between_knots(network.steps)[0]
+            around = range(before[0], before[-1] + 2)
+            covariances = knots.covariances_for(smoother, reference, network.loadings, around)
+        else:
+            smoother = patterns.smoother(means, innovations.uses[row])
+            covariances = knots.covariances_less(smoother, reference)
+        at_reference = reference @ smoother.mean
         loadings, varying = patterns.records.loadings, len(patterns.autocorrelations)
         of_constant_band = loadings[:, varying:] @ smoother.mean[0, varying:]
         constants = np.array([smoother.offsets, loadings @ at_reference, of_constant_band])
@@ -60,7 +73,7 @@ class Smoothed:
         return means, variance + in_time @ rows.unresolved, in_time @ rows.truncated
 
 
-def smoothed(patterns: Patterns, network: Bools | bool = True) -> Smoothed:
+def smoothed(patterns: Patterns, network: Network | None = None) -> Smoothed:
     """Over all the realisations."""
     first, *others = patterns.innovations.rows
     total = Smoothed.of(patterns, first, network)

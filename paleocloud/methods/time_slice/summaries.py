@@ -117,6 +117,12 @@ def scalars_and_weights(
     of_members = roughness(setup, setup.members)
     for v, field in enumerate(setup.fields):
         name = field.name
+        variables[f"{name}_area_mean_member"] = labelled(
+            "member",
+            setup.members[..., v] @ setup.weights()[:, v],
+            "each member's area mean",
+            field.units,
+        )
         variables[f"{name}_roughness"] = labelled(
             "quantile",
             np.quantile(draws["roughness"][..., v], QUANTILES),

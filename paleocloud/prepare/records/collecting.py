@@ -13,6 +13,7 @@ from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.prepare.proxy_models.sea_temperatures import with_sea_temperatures
 from paleocloud.prepare.records import defaults
 from paleocloud.prepare.records.choosing import chosen
+from paleocloud.prepare.records.controls import less_controls
 from paleocloud.prepare.records.impossible import without_impossible
 from paleocloud.prepare.records.materials import with_materials
 from paleocloud.prepare.records.repeats import without_repeats
@@ -47,13 +48,29 @@ def read_proxies(spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     The attribute `dropped` has the name and cause of each record that could not be used, and
     `left_out` a `Dropped` for each of those and of the ones that the study does not want.
     """
+    proxies = _staged(_read(spec, notes), spec, notes)
+    if not spec.control:
+        return proxies
+    of_control = spec.model_copy(update={"path": spec.control, "records": None, "exclude": []})
+    reading = _read(of_control, notes)
+    names = {record.name for record in reading.records}
+    dated = any(record.samples.counts != "none" for record in reading.records)
+    own = {
+        "summer": spec.summer and [name for name in spec.summer if name in names],
+        "ice_volume": None if dated else 0.0,  # a control without ages is taken as recent
+    }
+    of_control = of_control.model_copy(update=own)
+    return less_controls(proxies, _staged(reading, of_control, notes), notes)
+
+
+def _read(spec: ProxiesSpec, notes: Notes) -> Reading:
     options = Options(spec.columns, spec.time_units, spec.sheet, spec.encoding, spec.compilation)
     file_notes, whole = Notes(), Reading([])
     for form, reading in read_files(spec.path, spec.format, options, file_notes):
         whole.records.extend(defaults.with_seasons(reading.records, form, spec, file_notes))
         whole.dropped.extend(reading.dropped)
     summarise(file_notes, notes)
-    return _staged(whole, spec, notes)
+    return whole
 
 
 def proxies_from_frame(frame: pd.DataFrame, notes: Notes) -> xr.Dataset:
@@ -83,6 +100,8 @@ def _staged(reading: Reading, spec: ProxiesSpec, notes: Notes) -> xr.Dataset:
     time_axis = _time_axis(records)
     records = defaults.with_units(defaults.with_implied_errors(records, spec, notes), spec, notes)
     proxies = as_dataset(with_materials(records, notes))
+    if spec.control:
+        proxies["core"] = "record", np.array([r.core or r.name for r in records], object)
     proxies = with_sea_temperatures(proxies, spec, notes)
     defaults.fill_errors(proxies, spec, notes)
     if spec.reference_years:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +43,7 @@ def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
     else:
         sites = np.arange(len(table))
     sites, core = _by_core(table, sites, whole.samples.year)
-    codes, marks = sites, [core]
+    codes, marks = sites, []
     for key in filter(table.__contains__, _APART):
         numbers, words = _words(table, key)
         if key in ("genus", "species", "material"):
@@ -59,21 +59,19 @@ def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
     if timed:
         _note_merged(table, codes, whole.samples.year, notes)
     if "name" in table:
-        names = [
-            " ".join(filter(None, parts))
-            for parts in zip(table.names()[firsts], *(mark(firsts) for mark in marks), strict=True)
-        ]
+        sites_named = table.names()[firsts]
     else:
-        places = map(place_name, lat[firsts], lon[firsts])
-        names = [
-            f"{place} {mark}".strip() for place, mark in zip(places, core(firsts), strict=True)
-        ]
+        sites_named = np.array(list(map(place_name, lat[firsts], lon[firsts])), object)
+    cores = names = _joined(sites_named, core(firsts))
+    if "name" in table:
+        names = _joined(cores, *(mark(firsts) for mark in marks))
     said = _said(table, codes, firsts, notes)
     records = [
         _described(
             replace(
                 whole,
                 name=name,
+                core=cores[code],
                 lat=lat[rows[0]],
                 lon=lon[rows[0]],
                 samples=whole.samples.take(rows),
@@ -83,6 +81,10 @@ def group_rows(table: Table, whole: Record, notes: Notes) -> list[Record]:
         for code, (name, rows) in enumerate(zip(distinct(names), groups, strict=True))
     ]
     return _with_bystanders(records, sites[firsts]) if "variable" in table else records
+
+
+def _joined(*words: Iterable[str]) -> list[str]:
+    return [" ".join(filter(None, parts)) for parts in zip(*words, strict=True)]
 
 
 def at_one_site(table: Table, name: str, lat: float, lon: float) -> Table:

@@ -77,7 +77,8 @@ class Record:
     `quantity` is TEMPERATURE or the file's name for what was measured. `direction` is the sign of
     the stated response to climate. `cleaning` is 1 for reductive cleaning of Mg/Ca, 0 for oxidative.
     `material` is all else that the file says of what the values were measured in, and `remarks`
-    are its free comments on them, which may or may not name a material.
+    are its free comments on them, which may or may not name a material. `core` is the part of
+    its `name` that it shares with the other series of its core, if a table says so.
     """
 
     name: str
@@ -97,6 +98,7 @@ class Record:
     water_depth: float = np.nan
     material: str = ""
     remarks: str = ""
+    core: str = ""
 
     @property
     def resolution(self) -> float:
