@@ -13,13 +13,13 @@ from benchmarks.timing import peak_gb, timed
 from tests import synthetic
 from tests.explore.browser import CHROMIUM, DRIVER, Browser, explorer
 
-STEPS, RECORDS, MOVES = 2000, 200, 30
+STEPS, RECORDS, MOVES, PRIOR_YEARS = 2000, 200, 30, 44
 
 
 def publish(folder: Path, calibrate: bool = False) -> Path:
     lat, lon = np.arange(-89.5, 90), np.arange(0.5, 360)
     field, rng = (
-        synthetic.yearly_field(0, 30, lat, lon, "tas", land=False),
+        synthetic.yearly_field(0, PRIOR_YEARS, lat, lon, "tas", land=False),
         np.random.default_rng(0),
     )
     field.astype(np.float32).to_netcdf(folder / "tas.nc")

@@ -3,16 +3,19 @@
 Each is the first question of a fresh process, and is timed from the opening of the result.
 """
 
+import http.server
 import json
+import logging
 import subprocess
 import sys
 import tempfile
+import threading
+from functools import partial
 from pathlib import Path
 
 import paleocloud
 from benchmarks.explorer import publish
 from benchmarks.timing import peak_gb, timed
-from infra.processes import free_port
 from paleocloud.posterior.joint_variables import JOINT
 
 PERIODS = {"years": [1451, 1850], "less_years": [951, 1250]}
@@ -32,8 +35,9 @@ QUESTIONS = {
 
 
 def first_question(address: str, question: str) -> None:
-    import paleocloud.asking
+    import paleocloud.asking  # imports are not timed
 
+    logging.getLogger("paleocloud").setLevel(logging.ERROR)
     seconds, _ = timed(
         lambda: QUESTIONS[question](paleocloud.open_result(address, "synthetic")).compute()
     )
@@ -55,18 +59,24 @@ def stored_share(store: Path) -> float:
     return added / (sum(sizes.values()) - added)
 
 
+class _Server(http.server.ThreadingHTTPServer):
+    request_queue_size = 128  # as real servers have; Python's 5 drops connections for a second
+
+
+class _Quiet(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *_: object) -> None:
+        pass
+
+
 def measure(store: Path) -> None:
-    port = free_port()
-    serving = [sys.executable, "-m", "http.server", "--bind", "127.0.0.1", str(port)]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(serving, cwd=store, **quiet) as server:
-        try:
-            for question in QUESTIONS:
-                line = [sys.executable, "-m", __spec__.name, f"http://127.0.0.1:{port}", question]
-                seconds, memory = json.loads(subprocess.check_output(line))
-                print(f"  {question}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
-        finally:
-            server.terminate()
+    with _Server(("127.0.0.1", 0), partial(_Quiet, directory=store)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        for question in QUESTIONS:
+            address = f"http://127.0.0.1:{server.server_port}"
+            line = [sys.executable, "-m", "benchmarks.question_speed", address, question]
+            seconds, memory = json.loads(subprocess.check_output(line))
+            print(f"  {question}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
+        server.shutdown()
     print(f"  Stored for questions: {stored_share(store):.1%} more")
 
 

@@ -133,8 +133,7 @@ def _explained(source: Source, address: str, mirrored: bool) -> Iterator[None]:
             f"The next one goes on from there. {elsewhere}"
         ) from None
     except requests.HTTPError as error:
-        assert error.response is not None
-        status = f"{error.response.status_code} ({error.response.reason})"
+        status = getattr(error.response, "status_code", "with an error")
         raise InputError(f"{place}: the server answered {status}. {elsewhere}") from None
     except requests.RequestException:
         raise InputError(

@@ -16,6 +16,7 @@ import numpy as np
 
 from paleocloud.kernels import sphere
 from paleocloud.kernels.arrays import Bools, Floats, Ints
+from paleocloud.kernels.bootstrap import blocks
 from paleocloud.kernels.joint.independent_steps import Term
 from paleocloud.kernels.joint.normals import Normals, combinations, given
 from paleocloud.kernels.joint.rows import GridCells, Rows
@@ -25,6 +26,7 @@ from paleocloud.kernels.linear.smoother import RecordErrors, Smoother, ar1_serie
 from paleocloud.kernels.linear.windows import WindowMeans, Windows
 
 _SERIES_STREAM, _CONSTANT_STREAM, _LEADING_STREAM, _OTHER_STREAM, _SCALING_STREAM = range(23, 28)
+_DRAWS_AT_ONCE = 200  # bounds the memory
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,15 @@ class SlowBands:
     def summed(self, rows: Rows, weights: Floats) -> Term:
         """(row,), for a sum over the steps with these `weights`."""
         on_knots = self.on_knots(weights)
-        if (key := ("sum", on_knots.tobytes())) not in self._known:
-            by_smoother = [knots.with_weighted_sum(one, on_knots) for one in self._smoothers]
-            self._remember(key, np.tensordot(on_knots, np.mean(by_smoother, axis=0), 1))
-        variance = np.vecdot(rows.loadings @ self._known[key], rows.loadings)
+        if len(rows) < len(self.weights.T) / 2:  # a few means need no more than their own solves
+            weighted = np.multiply.outer(on_knots, rows.loadings.T)
+            solved = np.mean([one.times(weighted) for one in self._smoothers], axis=0)
+            variance = (weighted * solved).sum(axis=(0, 1))
+        else:
+            if (key := ("sum", on_knots.tobytes())) not in self._known:
+                by_smoother = [knots.with_weighted_sum(one, on_knots) for one in self._smoothers]
+                self._remember(key, np.tensordot(on_knots, np.mean(by_smoother, axis=0), 1))
+            variance = np.vecdot(rows.loadings @ self._known[key], rows.loadings)
         for autocorrelation, root in self._unresolved(rows):
             in_time = on_knots @ knots.ar1_with_weighted_sum(autocorrelation, on_knots)
             variance += in_time * row_variance(root)
@@ -120,14 +127,20 @@ class SlowBands:
         count, varying = self.windows.knots, self.patterns[:2].sum()
         of_series = normals.at((_SERIES_STREAM,), count, varying).transpose(1, 2, 0)
         of_constants = normals.at((_CONSTANT_STREAM,), sum(self.loadings.shape)).T
-        mean = self.means.mean(axis=0)
-        coefficients = self.means[realisations] - mean
+
+        def needed(coefficients: Floats) -> Floats:
+            return coefficients if whole else coefficients @ stored.loadings.T
+
+        means = needed(self.means)
+        mean = means.mean(axis=0)
+        coefficients = means[realisations] - mean
         coefficients += self.scaling_error * normals.at((_SCALING_STREAM,), 1, 1) * mean
         for number, smoother in enumerate(self._smoothers):
-            if (taking := realisations % len(self._smoothers) == number).any():
-                errors = smoother.errors(of_series[..., taking], of_constants[:, taking])
-                coefficients[taking] += errors.transpose(2, 0, 1)
-        series, of_stored = [coefficients], [stored.loadings]
+            taking = np.flatnonzero(realisations % len(self._smoothers) == number)
+            for some in (taking[block] for block in blocks(len(taking), _DRAWS_AT_ONCE)):
+                errors = smoother.errors(of_series[..., some], of_constants[:, some])
+                coefficients[some] += needed(errors.transpose(0, 2, 1)).swapaxes(0, 1)
+        series, of_stored = [coefficients], [np.eye(len(stored))]
         for band, (autocorrelation, root) in enumerate(self._unresolved(stored)):
             basis = combinations(root)
             numbers = normals.at((_LEADING_STREAM, band), count, basis.shape[1])
