@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from paleocloud.methods import METHODS, Method, method_named
+from paleocloud.prepare.fields.locating import located
 from paleocloud.study.base import Choices
 from paleocloud.study.load import StudyLike, read_study
 from paleocloud.study.model import Study
@@ -22,6 +23,8 @@ def method_of(study: Study) -> Method:
 
 
 def completed(study: Study, store: str) -> Study:
-    """The study with whatever its method takes from published results."""
+    """The study with its catalogues searched, and whatever its method takes from published results."""
+    fields = {name: located(name, spec) for name, spec in study.fields.items()}
+    study = study.model_copy(update={"fields": fields})
     part = method_of(study).part("job")
     return part.completed(study, store) if hasattr(part, "completed") else study

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import zarr
+from fsspec.implementations.zip import ZipFileSystem
 
 from paleocloud.messages import redact
 from paleocloud.readers.fields import gridded
-from paleocloud.remote import urls
+from paleocloud.readers.fields.references import is_references, read_references, referenced_files
+from paleocloud.remote import engines, urls
 from paleocloud.remote.zarr_urls import info_of, is_zarr, locate_store, zarr_store
 from paleocloud.store.staged import digest
 
@@ -24,8 +26,22 @@ _VERSION_KEYS = (
 
 def fingerprint(url: str) -> str:
     """'sha256:…' of an input's bytes or, past 256 MB, 'stat:…' of its address, sizes and version tags."""
+    if engines.is_opendap(url):
+        return _of_opendap(url)
+    if is_references(url) and (references := read_references(url)):
+        files = [_of_referenced(file) for file in referenced_files(references, url)]
+        return f"stat:{digest([references, files])}"
+    return _of_files(url)
+
+
+def _of_files(url: str) -> str:
     fs, path = urls.locate(url)
     with urls.reading(url):
+        if isinstance(fs, ZipFileSystem) and fs.isdir(
+            path
+        ):  # an archive lists its files' checksums
+            parts = sorted(fs.find(path, detail=True).items())
+            return f"stat:{digest([(name, info['size'], info['CRC']) for name, info in parts])}"
         if not is_zarr(url):
             files = {path: fs.info(path)}
         elif url.startswith("http"):
@@ -86,6 +102,30 @@ def _of_parts(url: str) -> str | None:
     return f"stat:{digest([urls.address(url), described, tags])}"
 
 
+def _of_referenced(url: str) -> Any:
+    """A file that kerchunk references point into is not downloaded if it has an ETag."""
+    fs, path = urls.locate(url)
+    with urls.reading(url):
+        info = fs.info(path)
+    return [info["size"], _version(info)] if {"ETag", "etag"} & set(info) else _of_files(url)
+
+
+def _of_opendap(url: str) -> str:
+    """A server gives no version tags, so a large data set is known by its attributes and axes."""
+    with gridded.open_source(url) as dataset, urls.reading(url):
+        large, hasher = dataset.nbytes > READ_UP_TO, hashlib.sha256()
+        hasher.update(digest([urls.address(url), dataset.attrs] if large else "").encode())
+        for name, variable in sorted(dataset.variables.items()):
+            hasher.update(digest([name, variable.shape, variable.attrs]).encode())
+            if not large or variable.ndim < 2:
+                hasher.update(_bytes_of(variable.values))
+    return f"{'stat' if large else 'sha256'}:{hasher.hexdigest()}"
+
+
+def _bytes_of(values: np.ndarray) -> bytes:
+    return values.tobytes() if values.dtype.kind in "fiub" else digest(values.tolist()).encode()
+
+
 def _of_values(url: str) -> str:
     hasher = hashlib.sha256()
     with gridded.open_source(url) as dataset:
@@ -98,10 +138,5 @@ def _of_values(url: str) -> str:
                 else [variable]
             )
             for part in parts:
-                values = part.values
-                hasher.update(
-                    values.tobytes()
-                    if values.dtype.kind in "fiub"
-                    else digest(values.tolist()).encode()
-                )
+                hasher.update(_bytes_of(part.values))
     return f"sha256:{hasher.hexdigest()}"

@@ -15,7 +15,7 @@ from paleocloud.prepare.fields.rainfall import in_rate_of_records
 from paleocloud.prepare.fields.regions import widened
 from paleocloud.prepare.fields.sources import sources
 from paleocloud.prepare.proxy_models.pollen import Pollen
-from paleocloud.study.inputs import GROUPINGS, ControlSpec, FieldSpec
+from paleocloud.study.inputs import GROUPINGS, ControlSpec, FieldSpec, Found
 from paleocloud.study.model import Study
 
 _NOT_STAGED = {"control", "reference_years", "relative", "climatology"}
@@ -52,12 +52,15 @@ def control_spec(spec: FieldSpec, path: list[str]) -> FieldSpec:
     if region and not isinstance(spec.grid, float):
         region = widened(region, _MARGIN_DEG)
     keys: dict[str, Any] = dict(spec) | {"path": path, "years": None, "region": region}
-    return ControlSpec.model_construct(**keys)
+    control = ControlSpec.model_construct(**keys)
+    return control.at(Found(spec.found.controls)) if spec.found else control
 
 
 def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
     """Check the study's table against its fields. No field's values are read."""
     fields = {name: members for name, members in staged.items() if not name.endswith(CONTROL)}
+    for spec in study.fields.values():
+        notes.extend(spec.found.notes if spec.found else Notes())
     for name, members in staged.items():
         if name.endswith(NATIVE):
             continue
@@ -75,7 +78,11 @@ def job_for(study: Study, staged: Fields, table: Table, notes: Notes) -> Job:
             fields[name] = [
                 member.with_attrs(baseline="anomaly", reference=reference)
                 for member in less_controls(
-                    staged[name], staged[name + CONTROL], spec.relative, notes
+                    staged[name],
+                    staged[name + CONTROL],
+                    spec.relative,
+                    notes,
+                    in_order=not spec.search,
                 )
             ]
             notes.tell(

@@ -20,7 +20,7 @@ from paleocloud.remote import urls
 from paleocloud.store import staged, zarr_io
 from paleocloud.study.inputs import GROUPINGS, FieldSpec
 
-_WHERE = {"path", "storage_options"}  # the fingerprints stand for these
+_WHERE = {"path", "storage_options", "search", "control_search"}  # the fingerprints stand for these
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,10 @@ def stage(
         exclude_defaults=True,
     )
     named = [(urls.file_name(url), value) for url, value in hashes.items()]
-    if spec.members in GROUPINGS:  # the same files make other members if they lie otherwise
+    if spec.found and spec.found.members:
+        settings["groups"] = [(member, len(files)) for member, files in spec.found.members.items()]
+        settings["variable"] = spec.variable
+    elif spec.members in GROUPINGS:  # the same files make other members if they lie otherwise
         groups = [urls.expand([pattern]) for pattern in spec.path]
         folders = [folder(url) for group in groups for url in group]
         settings["groups"] = [list(map(len, groups)), list(map(folders.index, folders))]

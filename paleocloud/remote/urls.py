@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import zipfile
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from importlib import metadata, resources
@@ -15,7 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from paleocloud.datasets import catalogue
 from paleocloud.messages import InputError, closest, redact, suggestion
-from paleocloud.remote import faults, storage_options
+from paleocloud.remote import engines, faults, storage_options
 
 _BUILT_IN = {"comboul-2015": "csv", "evans-1998": "csv", "sea": "nc"}
 _EXTRAS = {
@@ -63,6 +64,9 @@ def file_name(url: str) -> str:
 
 def absolute(path: str, base: str = ".") -> str:
     """`path`, read relative to the folder or URL `base`."""
+    if path.startswith("zip://") and "::" in path:
+        inner, _, archive = path.partition("::")
+        return f"{inner}::{absolute(archive, base)}"
     if is_url(path):
         return catalogue.in_full(path) if path.startswith(catalogue.SCHEME) else path
     path = os.path.expanduser(path)
@@ -75,7 +79,10 @@ def absolute(path: str, base: str = ".") -> str:
 
 def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system that holds `url`, and the path within it. `more` are further options."""
+    if engines.is_opendap(url):
+        url = engines.description_of(url)
     url, url_options = storage_options.detached(_installed(url))
+    url_options.pop(engines.KEY, None)
     if not is_url(url):
         return LocalFileSystem(auto_mkdir=True), os.path.abspath(url)
     scheme = url.partition("://")[0]
@@ -99,7 +106,9 @@ def locate(url: str, **more: Any) -> tuple[fsspec.AbstractFileSystem, str]:
 
             return WebFileSystem(**options), url
         return fsspec.core.url_to_fs(url, **options)
-    except (ValueError, ImportError, TypeError) as error:
+    except FileNotFoundError:  # an archive is opened at once
+        raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
+    except (ValueError, ImportError, TypeError, zipfile.BadZipFile) as error:
         missing = isinstance(error, ImportError) and scheme in _EXTRAS
         cause = (
             f"it needs paleocloud's `{_EXTRAS[scheme]}` extra. Install that."
@@ -154,7 +163,7 @@ def reading(url: str) -> Iterator[None]:
             raise faults.UnreachableError(f"{redact(url)}: {cause}. Check the address.") from None
         if isinstance(error, FileNotFoundError) or faults.status_of(error) == 404:
             raise InputError(f"{redact(url)}: no such file. {_nearby(url)}") from None
-        if isinstance(error, TypeError) and storage_options.detached(url)[1]:
+        if isinstance(error, TypeError) and set(storage_options.detached(url)[1]) - {engines.KEY}:
             cause = redact(str(error))
             raise InputError(f"{redact(url)}: {cause}. Check its storage_options.") from None
         if isinstance(error, IsADirectoryError):
@@ -186,7 +195,12 @@ def expand(patterns: list[str]) -> list[str]:
         fs, path = locate(pattern)
         signed = pattern.startswith("http") and urlsplit(pattern).query
         with reading(pattern):
-            if signed or not re.search(r"[*?\[]", path) or fs.exists(path):
+            if (
+                signed
+                or engines.is_opendap(pattern)
+                or not re.search(r"[*?\[]", path)
+                or fs.exists(path)
+            ):
                 files.append(pattern)
                 continue
             found = sorted(fs.glob(_escape_folders(fs, path)))
@@ -200,7 +214,7 @@ def expand(patterns: list[str]) -> list[str]:
         plain, options = storage_options.detached(pattern)
         keys = _KEYS.match(plain)
         remote = (keys[0] + match if keys else fs.unstrip_protocol(match) for match in matches)
-        files += matches if local else [storage_options.attached(url, options) for url in remote]
+        files += [engines.with_options(url, options) for url in (matches if local else remote)]
     return list(dict.fromkeys(files))
 
 
@@ -225,3 +239,16 @@ def read_bytes(url: str, start: int | None = None, end: int | None = None) -> by
     fs, path = locate(url)
     with reading(url):
         return fs.cat_file(path, start, end)
+
+
+def readable_in_parts(url: str) -> bool:
+    """Plain web servers send whole files only."""
+    if not url.startswith("http"):
+        return True
+    fs, path = locate(url)
+    with fs.open(path, "rb", cache_type="none") as file:
+        try:
+            file.seek(1)
+            return len(file.read(1)) == 1
+        except ValueError:
+            return False

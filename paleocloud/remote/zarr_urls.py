@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from paleocloud.remote import faults, urls
+from paleocloud.remote import engines, faults, urls
 
 
 def locate_store(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -28,6 +28,8 @@ def info_of(fs: fsspec.AbstractFileSystem, path: str) -> dict[str, Any]:
 
 
 def is_zarr(url: str) -> bool:
+    if engines.engine_of(url) not in (None, "zarr"):
+        return False
     fs, path = locate_store(url)
     if urls.file_name(url).endswith((".nc", ".nc4", ".gz")):
         return False

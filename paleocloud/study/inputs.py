@@ -1,11 +1,20 @@
 """The sections of a study that name its inputs."""
 
 import calendar
-from typing import Annotated, ClassVar, Literal
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FieldSerializationInfo,
+    PrivateAttr,
+    field_serializer,
+    model_validator,
+)
 
-from paleocloud.messages import suggestion
+from paleocloud.messages import Notes, suggestion
 from paleocloud.readers.fields.dates import CALENDARS, calendar_named
 from paleocloud.study.base import (
     Count,
@@ -16,6 +25,7 @@ from paleocloud.study.base import (
     Paths,
     Positive,
     Years,
+    as_list,
     files_in,
 )
 from paleocloud.study.masks import AnyMask as AnyMask
@@ -83,13 +93,44 @@ class Areas(Input):
 _PathAlone = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
 
 
+def _as_texts(value: Any) -> list[Any]:
+    """A facet's values. A version may be written as a number."""
+    return [str(item) if type(item) is int else item for item in as_list(value)]
+
+
+_Values = Annotated[list[str], BeforeValidator(_as_texts), Field(min_length=1)]
+Facets = Annotated[dict[str, _Values], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a catalogue gave: the files of each member and of its control, by the member's name, and
+    how they were chosen. `stated` holds the study's own values of the keys that were replaced."""
+
+    members: dict[str, list[str]] = field(default_factory=dict)
+    controls: dict[str, list[str]] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+    stated: dict[str, Any] = field(default_factory=dict)
+
+
 class FieldSpec(Input):
     """`[fields.NAME]`: a climate field."""
 
     IS_CONTROL: ClassVar[bool] = False
+    _found: Found | None = PrivateAttr(None)
 
     path: Paths
-    """netCDF files, Zarr stores or station tables: a path, URL, glob or list, joined along time."""
+    """netCDF files, Zarr stores or station tables: a path, URL, glob or list, joined along time.
+    With `search`, the JSON file of an intake-esm catalogue."""
+    search: Facets | None = None
+    """The runs to take from a catalogue, as a member for each model:
+    `{ experiment_id = "lgm", table_id = "Amon", variable_id = "tas" }`."""
+    control_search: Facets | None = None
+    """The facets in which each model's control differs from `search`, such as
+    `{ experiment_id = "piControl" }`. `control` may name another catalogue to search."""
+    engine: Annotated[str, Field(min_length=1)] | None = None
+    """The xarray engine that opens `path` and `control`, where they do not say what they are:
+    `pydap` or `netcdf4` for OPeNDAP, `kerchunk`, `zarr`, or any other that is installed."""
     variable: str | None = None
     """Optional where the file holds just one field."""
     average: Annotated[str, AfterValidator(_average)] = "annual"
@@ -108,7 +149,8 @@ class FieldSpec(Input):
     """A file, or `{ path, variable }`, of the cells' areas, such as CMIP's `areacello`."""
     members: str | None = None
     """For an ensemble: the dimension that lists its members; `files` for one run a file, or a
-    series of dated files; `folders` for one a folder; or `paths` for one an entry of `path`."""
+    series of dated files; `folders` for one a folder; or `paths` for one an entry of `path`.
+    With `search`, the facet that tells members apart, by default the model."""
     grid: Annotated[Number, Field(ge=0.05, le=90)] | Literal["coarsest"] | None = None
     """Regrid to cells of this many degrees, or to the size of the `coarsest` member's. A
     reconstruction does the latter by itself if its members' grids differ."""
@@ -154,9 +196,36 @@ class FieldSpec(Input):
     def _has_control(self) -> "FieldSpec":
         if self.control and self.reference_years:
             raise KeyProblem("reference_years", "control is set too. Keep one")
-        if self.relative and not (self.control or self.reference_years):
+        if self.control_search and self.reference_years:
+            raise KeyProblem("reference_years", "control_search is set too. Keep one")
+        if self.relative and not (self.control or self.control_search or self.reference_years):
             raise KeyProblem("relative", "there is no control to be relative to. Add `control`")
         return self
+
+    @model_validator(mode="after")
+    def _has_one_catalogue(self) -> "FieldSpec":
+        if self.control_search and not self.search:
+            raise KeyProblem("control_search", "it says what differs from `search`. Add that")
+        if self.search and len(self.path) > 1:
+            raise KeyProblem("path", "`search` is for one catalogue. Name its JSON file alone")
+        if self.control_search and len(self.control or ()) > 1:
+            raise KeyProblem("control", "`control_search` is for one catalogue. Name just that")
+        return self
+
+    @field_serializer("path", "control", "members", "variable")
+    def _as_stated(self, value: Any, info: FieldSerializationInfo) -> Any:
+        """A result keeps the study as it was written, so that it can be run again."""
+        return self._found.stated.get(info.field_name, value) if self._found else value
+
+    @property
+    def found(self) -> Found | None:
+        return self._found
+
+    def at(self, found: Found, **keys: Any) -> Self:
+        """The field with `keys` replaced to name the files that were found."""
+        spec = self.model_copy(update=keys)
+        spec._found = replace(found, stated={key: getattr(self, key) for key in keys})
+        return spec
 
     def inputs(self) -> list[str]:
         """The paths and patterns of every file that staging reads."""

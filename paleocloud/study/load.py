@@ -133,7 +133,7 @@ def _with_absolute_paths(
 
 def _absolute_under(key: str, value: Any, base: str, options: Mapping[str, Any]) -> Any:
     """The value of one key, with absolute paths. An index may have any name, even `area`."""
-    if key in ("columns", "observes", "select", "storage_options"):
+    if key in ("columns", "observes", "select", "storage_options", "search", "control_search"):
         return value
     if key == "indices" and isinstance(value, Mapping):
         return {name: _absolute_under("region", v, base, options) for name, v in value.items()}

@@ -48,9 +48,17 @@ class _Pool:
 
 
 def less_controls(
-    members: Sequence[Field], controls: Sequence[Field], relative: bool, notes: Notes
+    members: Sequence[Field],
+    controls: Sequence[Field],
+    relative: bool,
+    notes: Notes,
+    *,
+    in_order: bool = True,
 ) -> list[Field]:
-    """Each member less the time mean of its own control, or as a percentage of that."""
+    """Each member less the time mean of its own control, or as a percentage of that.
+
+    Controls are paired with members by name or, failing that and if allowed, `in_order`.
+    """
     if len(controls) not in (1, len(members)):
         raise InputError(
             f"fields.{members[0].name}: it has {counted(len(members), 'member')} and "
@@ -59,6 +67,12 @@ def less_controls(
     by_name = {control.member: control for control in controls}
     if all(member.member in by_name for member in members):
         controls = [by_name[member.member] for member in members]
+    elif len(controls) > 1 and not in_order:
+        lacking = listing(member.member for member in members if member.member not in by_name)
+        raise InputError(
+            f"fields.{members[0].name}: no control is named {lacking}. Name each control's file "
+            "after its model, or find the controls with `control_search`."
+        )
     elif len(controls) > 1:
         pairs = listing(
             (f"{m.member} − {c.member}" for m, c in zip(members, controls, strict=True)), 40

@@ -43,6 +43,8 @@ class _File:
 
 def member_files(spec: FieldSpec, name: str, notes: Notes) -> list[tuple[str, list[str]]]:
     """Each member's name and files."""
+    if spec.found and spec.found.members:
+        return list(spec.found.members.items())
     files = urls.expand(spec.path)
     if spec.members == "paths":
         groups = [urls.expand([pattern]) for pattern in spec.path]

@@ -102,7 +102,7 @@ def plan_field(
     notes.extend(earlier or Notes())
     files = urls.expand(spec.path)
     names = [urls.file_name(url) for url in files]
-    label = field_label(name, files, member.name if member.dim else "")
+    label = field_label(name, files, member.name if member.dim or spec.search else "")
     sources, stamps, dtypes, quantities, grid = [], [], [], [], None
     for url, file in zip(files, names, strict=True):
         with gridded.open_field(url) as dataset:

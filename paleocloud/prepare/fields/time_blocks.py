@@ -17,7 +17,7 @@ from paleocloud.prepare.fields import averaging
 from paleocloud.prepare.fields.regrid import Regridder
 from paleocloud.prepare.fields.screening import Screen
 from paleocloud.readers.fields import gridded
-from paleocloud.remote import urls
+from paleocloud.remote import faults, urls
 
 SLAB_BYTES = 2**25
 
@@ -71,6 +71,8 @@ def load(variable: xr.Variable, url: str) -> xr.Variable:
     try:
         return variable.load()
     except RuntimeError as error:
+        if faults.passes(error):  # as when the server behind kerchunk references is busy
+            raise
         raise InputError(
             f"{urls.file_name(url)}: its data are damaged ({error}). Fetch it again."
         ) from None

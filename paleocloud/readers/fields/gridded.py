@@ -1,4 +1,4 @@
-"""netCDF files and Zarr stores, local or remote, opened lazily with their time axis undecoded."""
+"""netCDF, Zarr and what xarray's other engines read, opened lazily with the time axis undecoded."""
 
 import contextlib
 import gzip
@@ -9,6 +9,7 @@ import shutil
 import tempfile
 import threading
 import warnings
+import zipfile
 import zlib
 from collections.abc import Iterator
 from functools import cache
@@ -16,12 +17,16 @@ from typing import Any, NoReturn
 
 import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
+from fsspec.implementations.zip import ZipFileSystem
 
 from paleocloud.messages import InputError, listing, redact, suggestion
+from paleocloud.readers.extras import optional_library
 from paleocloud.readers.fields import areas, coordinates, time_axis
 from paleocloud.readers.fields.ragged import on_shared_times
+from paleocloud.readers.fields.references import is_references, open_references
+from paleocloud.readers.fields.zipped import store_within
 from paleocloud.readers.other_formats import TOLD_WITHIN, refuse_other_format
-from paleocloud.remote import faults, urls
+from paleocloud.remote import engines, faults, storage_options, urls
 from paleocloud.remote.zarr_urls import is_zarr, zarr_store
 
 _HDF5, _CLASSIC, _GZIP, _ZIP = b"\x89HDF", b"CDF", b"\x1f\x8b", b"PK\x03\x04"
@@ -38,10 +43,14 @@ def open_source(url: str) -> Iterator[xr.Dataset]:
         warnings.filterwarnings("ignore", "variable .* has multiple fill values")
         try:
             with urls.reading(url):
-                dataset = _open_zarr(url) if is_zarr(url) else _open_netcdf(url, stack)
-        except InputError:
+                dataset = _open(url, stack)
+        except InputError as error:
+            # An OPeNDAP server has no file at a data set's address, and answers with an error.
+            absent = re.search("no such file|answered 500", str(error))
+            if absent and url.startswith("http") and not engines.engine_of(url):
+                error.args = (f'{error} For an OPeNDAP server, set engine = "netcdf4".',)
             raise
-        except (OSError, ValueError, EOFError, zlib.error) as error:
+        except (OSError, ValueError, EOFError, zlib.error, zipfile.BadZipFile) as error:
             if faults.passes(error):
                 raise
             cause = redact(str(getattr(error, "strerror", None) or error))
@@ -59,11 +68,55 @@ def open_field(url: str) -> Iterator[xr.Dataset]:
         yield on_shared_times(dataset, urls.file_name(url))
 
 
-def _open_zarr(url: str) -> xr.Dataset:
+def _open(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
+    engine, name = engines.engine_of(url), urls.file_name(url)
+    if is_references(url):
+        return open_references(url, _RAW)
+    if engine not in (None, "zarr", "netcdf4") or engines.is_opendap(url):
+        return _open_by_engine(url, str(engine), stack)
+    fs, path = urls.locate(url)
+    if isinstance(fs, ZipFileSystem) and (store := store_within(fs, path, name)):
+        return _open_zarr(store, url)
+    if is_zarr(url):
+        return _open_zarr(zarr_store(url, read_only=True), url)
+    return _open_file(url, stack)
+
+
+def _open_by_engine(url: str, engine: str, stack: contextlib.ExitStack) -> xr.Dataset:
+    name = urls.file_name(url)
+    if engine == "pydap":
+        optional_library("pydap", "opendap", name)
+    if engine not in (installed := xr.backends.list_engines()):
+        raise InputError(
+            f"{name}: xarray has no engine '{engine}'. Install the package that provides it, or "
+            f"correct `engine`. {suggestion(engine, sorted(set(installed) - {'store'}))}"
+        )
+    fs, path = urls.locate(url)
+    if engines.is_opendap(url):
+        if not url.startswith("dap"):
+            fs.cat_file(path)  # the netCDF library does not tell a busy server from a wrong address
+        path = storage_options.detached(url)[0]
+        warnings.filterwarnings("ignore", "PyDAP was unable to determine the DAP protocol")
+    elif not isinstance(fs, LocalFileSystem):
+        path = _local_copy(url, str(fs.info(path)))
+    if engine == "netcdf4":
+        stack.enter_context(_NETCDF_LOCK)
+    try:
+        return xr.open_dataset(path, engine=engine, **_RAW)
+    except Exception as error:  # each engine has errors of its own
+        if faults.passes(error) or faults.is_refusal(error) or isinstance(error, FileNotFoundError):
+            raise
+        cause = redact(str(error)).strip().partition("\n")[0]
+        raise InputError(
+            f"{name}: the engine '{engine}' cannot open it ({cause}). Check the path and `engine`."
+        ) from None
+
+
+def _open_zarr(store: Any, url: str) -> xr.Dataset:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         warnings.filterwarnings("ignore", r"Object at \.\S+ is not recognized")  # such as .DS_Store
-        dataset = xr.open_dataset(zarr_store(url, read_only=True), engine="zarr", **_RAW)
+        dataset = xr.open_dataset(store, engine="zarr", **_RAW)
     if not dataset.variables:
         raise InputError(
             f"{urls.file_name(url)}: no variables can be seen. Over HTTP a Zarr store needs "
@@ -72,16 +125,21 @@ def _open_zarr(url: str) -> xr.Dataset:
     return dataset
 
 
-def _open_netcdf(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
+def _open_file(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
+    """A netCDF file, or a zipped Zarr store."""
     fs, path = urls.locate(url)
-    magic = urls.read_bytes(url, 0, 4) if _readable_in_parts(url) else b""
+    magic = urls.read_bytes(url, 0, 4) if urls.readable_in_parts(url) else b""
     if magic.startswith(_GZIP) or not isinstance(fs, LocalFileSystem):
         if magic == _HDF5:
             remote = stack.enter_context(fs.open(path, "rb", cache_type="blockcache"))
             return xr.open_dataset(remote, engine="h5netcdf", **_RAW)
+        if magic == _ZIP and (zipped := _open_zipped(fs, path, url, stack)) is not None:
+            return zipped
         path = _local_copy(url, str(fs.info(path)))
         with open(path, "rb") as file:
             magic = file.read(4)
+    if magic == _ZIP and (zipped := _open_zipped(LocalFileSystem(), path, url, stack)) is not None:
+        return zipped
     if not magic.startswith((_HDF5, _CLASSIC)):
         _refuse(path, urls.file_name(url))
     stack.enter_context(_NETCDF_LOCK)
@@ -93,6 +151,12 @@ def _open_netcdf(url: str, stack: contextlib.ExitStack) -> xr.Dataset:
     return dataset
 
 
+def _open_zipped(fs: Any, path: str, url: str, stack: contextlib.ExitStack) -> xr.Dataset | None:
+    file = stack.enter_context(fs.open(path, "rb", block_size=2**16, cache_type="readahead"))
+    store = store_within(ZipFileSystem(file), "", urls.file_name(url))
+    return _open_zarr(store, url) if store else None
+
+
 def _refuse(path: str, name: str) -> NoReturn:
     """Say what a local file is that is not netCDF."""
     with open(path, "rb") as file:
@@ -102,21 +166,8 @@ def _refuse(path: str, name: str) -> NoReturn:
         raise InputError(f"{name}: this is a zip archive. Unpack it, and name the files in it.")
     raise InputError(
         f"{name}: this is neither netCDF nor Zarr. Check the path; the name of a station table "
-        "must have an ending such as .csv or .xlsx."
+        "must have an ending such as .csv or .xlsx. For another format that xarray reads, set `engine`."
     )
-
-
-def _readable_in_parts(url: str) -> bool:
-    """Plain web servers send whole files only."""
-    if not url.startswith("http"):
-        return True
-    fs, path = urls.locate(url)
-    with fs.open(path, "rb", cache_type="none") as file:
-        try:
-            file.seek(1)
-            return len(file.read(1)) == 1
-        except ValueError:
-            return False
 
 
 def _stored_bytes(dataset: xr.Dataset) -> int:
