@@ -3,9 +3,11 @@
 import json
 import re
 import textwrap
+import tomllib
 from dataclasses import dataclass, field
 from typing import Any
 
+from paleocloud.first_study.names import by_data_set
 from paleocloud.messages import listing, redact
 from paleocloud.remote import urls
 
@@ -13,10 +15,14 @@ from paleocloud.remote import urls
 @dataclass
 class Draft:
     """`sections` hold each key's value and the reason for it; '' is the top level.
-    `unused` are paths, by the reason."""
+    `unused` are paths, by the reason. `tables` are the sections that read tables, and `renamed` has
+    those of the fields by the section that their files were read as."""
 
     sections: dict[str, dict[str, tuple[Any, str]]] = field(default_factory=lambda: {"": {}})
     unused: dict[str, list[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)
+    renamed: dict[str, list[str]] = field(default_factory=dict)
 
     def set(self, section: str, key: str, value: Any, why: str = "") -> None:
         self.sections.setdefault(section, {})[key] = value, why
@@ -27,9 +33,36 @@ class Draft:
     def leave_out(self, paths: list[str], why: str) -> None:
         self.unused.setdefault(why, []).extend(paths)
 
+    def study(self) -> dict[str, Any]:
+        return tomllib.loads(self.text())
+
+    def become(self, study: dict[str, Any]) -> None:
+        """Take the keys of `study`, and keep the reasons for those that are unchanged."""
+        sections: dict[str, dict[str, Any]] = {"": {}}
+        for name, value in study.items():
+            if name == "fields":
+                sections |= {f"fields.{inner}": keys for inner, keys in value.items()}
+            elif isinstance(value, dict):
+                sections[name] = value
+            else:
+                sections[""][name] = value
+        before, self.sections = self.sections, {section: {} for section in sections}
+        for section, keys in sections.items():
+            for key, value in keys.items():
+                guess, why = before.get(section, {}).get(key, (None, ""))
+                self.set(section, key, value, why if guess == value else "")
+
+    def name_data_sets(self) -> None:
+        """Write a data set's name wherever all its files are listed."""
+        for section, keys in self.sections.items():
+            for key in {"path", "control", "climatology", "fossil", "modern"} & keys.keys():
+                value, why = keys[key]
+                paths = value if isinstance(value, list) else [value]
+                self.set_paths(section, key, by_data_set(paths), why)
+
     def _left_out(self) -> list[str]:
         return [
-            f"Not used, as {why}: {listing(map(urls.file_name, paths), 5)}."
+            f"Not used, as {why}: {listing(map(urls.file_name, by_data_set(paths)), 5)}."
             for why, paths in self.unused.items()
             if paths
         ]
@@ -45,7 +78,7 @@ class Draft:
 
     def text(self) -> str:
         lines = ["# Written by `paleocloud init`. Each comment gives the reason for a guess."]
-        for remark in self._left_out():
+        for remark in (*self._left_out(), *(f"Warning: {text}" for text in self.warnings)):
             lines += _comment(remark)
         for section, keys in self.sections.items():
             lines += ["", f"[{section}]"] * bool(section)
@@ -81,5 +114,7 @@ def _value(value: Any) -> str:
         if sum(map(len, items)) < 70:
             return f"[{', '.join(items)}]"
         return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
+    if isinstance(value, float):
+        return str(value)
     # TOML's escapes are JSON's, but that it has one for DEL too.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from paleocloud.first_study.draft import Draft, plain_name
+from paleocloud.first_study.draft import Draft
 from paleocloud.first_study.gridded_files import Gridded
+from paleocloud.first_study.names import data_set_of
 from paleocloud.kernels.arrays import Floats
 from paleocloud.messages import counted, listing
 from paleocloud.remote import urls
@@ -35,8 +36,7 @@ class FieldSet:
 
     @property
     def name(self) -> str:
-        name = plain_name(self.first.variable, "field").replace("-", "_")
-        return "sst" if self.first.kind == "sea" and name != "tos" else name
+        return self.first.name
 
     @property
     def years(self) -> tuple[int, int] | None:
@@ -56,6 +56,7 @@ class FieldSet:
     def write(self, draft: Draft, name: str, why: str) -> None:
         section, first = f"fields.{name}", self.first
         draft.set_paths(section, "path", self.paths, why)
+        draft.renamed.setdefault(f"fields.{first.read_as}", []).append(section)
         if first.choices:
             draft.set(section, "variable", first.variable, f"It also has {listing(first.choices)}.")
         if first.select:
@@ -84,18 +85,19 @@ def gathered(files: list[Gridded]) -> list[FieldSet]:
     for file in files:
         # Data sets of instruments, and whole ensembles, differ in more than their dates.
         source = re.sub(r"\d{4,}", "", file.path) if file.observed or file.members else ""
-        groups[file.variable, file.role, file.period, source].append(file)
+        groups[file.variable, file.role, file.period, source, data_set_of(file.path)].append(file)
     sets = [FieldSet(group) for group in groups.values()]
     controls, fields = [field_set for field_set in sets if field_set.first.role == "control"], []
     for field in (field for field in sets if field.first.role == "field"):
-        alike = (
+        alike = [
             control
             for control in controls
             if control.first.variable == field.first.variable
             and control.first.period in (None, field.first.period)
-            and control.members == field.members
-        )
-        fields.append(replace(field, control=next(alike, None)))
+            and (control.members == field.members or (field.members and not control.members))
+        ]
+        alike.sort(key=lambda control: (control.members != field.members, not control.first.period))
+        fields.append(replace(field, control=next(iter(alike), None)))
     paired = {id(field.control) for field in fields}
     return fields + [control for control in controls if id(control) not in paired]
 

@@ -1,5 +1,6 @@
 """A first reconstruction: the method follows from whether the records and the fields have time."""
 
+import glob
 import re
 from dataclasses import replace
 
@@ -10,9 +11,10 @@ from paleocloud.first_study.draft import Draft
 from paleocloud.first_study.evidence import Evidence
 from paleocloud.first_study.field_sets import FieldSet, limit_size
 from paleocloud.first_study.gridded_files import Gridded
+from paleocloud.first_study.overrides import Overrides
 from paleocloud.first_study.table_files import Tables
 from paleocloud.kernels.arrays import Floats
-from paleocloud.messages import InputError, Notes, listing
+from paleocloud.messages import InputError, Notes, counted, listing
 from paleocloud.observations.time_steps import time_steps
 from paleocloud.readers.fields.time_axis import PRESENT
 
@@ -22,13 +24,16 @@ _CHEMICAL = re.compile(r"(?i)\b(sr|ba|mn|u)\W?_?ca|\b(d|δ|delta)[ _]?(d\b|2h|13
 
 
 def draft_reconstruction(
-    draft: Draft, fields: list[FieldSet], tables: Tables, climatologies: list[Gridded]
+    draft: Draft,
+    fields: list[FieldSet],
+    tables: Tables,
+    climatologies: list[Gridded],
+    overrides: Overrides,
 ) -> Evidence:
-    kinds = {field.first.kind for field in fields}
     if tables.fossil:
         evidence = records.of_pollen(draft, tables)
     else:
-        evidence = records.of_proxies(draft, tables.proxies, kinds)
+        evidence = records.of_proxies(draft, tables, fields, overrides)
     fields = sorted(fields, key=lambda field: _misfit(field, evidence))
     if not evidence.anomalies:
         today = [f.control for f in fields if f.control and f.first.kind == fields[0].first.kind]
@@ -49,6 +54,7 @@ def draft_reconstruction(
         _pollen_keys(draft, tables, chosen)
     elif "calibration" not in draft.sections["reconstruct"]:
         _stated_errors(draft, evidence)
+    _warn_of_marine_records(draft, chosen, evidence)
     climatologies = [file for file in lead.files if file.holds_climatology] or climatologies
     if climatologies and not (lead.first.absolute or evidence.anomalies):
         why = "The records look absolute, and the field like anomalies."
@@ -62,11 +68,52 @@ def _misfit(field: FieldSet, evidence: Evidence) -> tuple[bool, ...]:
     return (
         first.kind != evidence.kind and not {first.kind, evidence.kind} <= temperatures,
         evidence.period is not None and first.period not in (None, evidence.period),
+        first.period is not None and not evidence.reaches(first.period),
         first.observed,
         evidence.spans is not None and not field.years,
         first.role == "control",
         first.kind != evidence.kind,
     )
+
+
+def _sea_and_air(lead: FieldSet, fields: list[FieldSet], evidence: Evidence) -> dict[str, FieldSet]:
+    """The lead, and for marine records the same runs' other temperature, of the sea or the air."""
+
+    def runs(field: FieldSet) -> tuple[object, ...]:
+        first, controlled = field.first, field.control is not None
+        return _age(field), first.observed, field.members, len(field.files), field.years, controlled
+
+    partners = [
+        field
+        for field in fields
+        if evidence.marine
+        and {field.first.kind, lead.first.kind} == {"sea", "air"}
+        and runs(field) == runs(lead)
+    ]
+    partners.sort(key=lambda field: field.paths != lead.paths)
+    return {field.name: field for field in (lead, *partners[:1])}
+
+
+def _warn_of_marine_records(draft: Draft, chosen: dict[str, FieldSet], evidence: Evidence) -> None:
+    """A few marine records among many are no matter if each is calibrated on instruments."""
+    calibrated = "calibration" in draft.sections["reconstruct"] and evidence.kind != "sea"
+    if evidence.marine and not calibrated and {f.first.kind for f in chosen.values()} == {"air"}:
+        variable = next(iter(chosen.values())).first.variable
+        draft.warnings.append(
+            f"The study takes {counted(evidence.marine, 'marine record')} to measure '{variable}', "
+            "which looks like air temperature. The air changes more than the sea, above all over sea "
+            "ice, so the result will be biased. Add the same runs' sea surface temperature."
+        )
+
+
+def _both(draft: Draft, chosen: dict[str, FieldSet], evidence: Evidence) -> None:
+    if len(chosen) > 1:
+        why = "Marine records observe the sea, and the air follows by the models' covariance."
+        draft.set("reconstruct", "field", list(chosen), why if evidence.marine else "")
+    if len(chosen) > 1 and (files := evidence.files):
+        observes = {name: glob.escape(files[field.first.kind]) for name, field in chosen.items()}
+        why = "One file's records are marine, and the other's are taken to be from land."
+        draft.set("reconstruct", "observes", observes, why)
 
 
 def _calibrated(draft: Draft, method: str, why: str) -> None:
@@ -80,11 +127,14 @@ def _calibrated(draft: Draft, method: str, why: str) -> None:
 def _kalman(
     draft: Draft, prior: FieldSet, others: list[FieldSet], evidence: Evidence
 ) -> dict[str, FieldSet]:
-    prior.write(draft, prior.name, "The prior: how the climate varies from year to year.")
-    limit_size(draft, {prior.name: prior}, _MOST_CELLS, evidence.box)
+    chosen = _sea_and_air(prior, others, evidence)
+    for name, field in chosen.items():
+        field.write(draft, name, "The prior: how the climate varies from year to year.")
+    limit_size(draft, chosen, _MOST_CELLS, evidence.box)
     _calibrated(draft, "kalman", "The field runs through time.")
+    _both(draft, chosen, evidence)
     if (spans := evidence.spans) is None:
-        return {prior.name: prior}
+        return chosen
     last = _period(draft, evidence, spans)
     rain = prior.first.kind == "rain"
     alike = (f for f in (*others, prior) if f.years and (f.first.kind == "rain") == rain)
@@ -101,7 +151,7 @@ def _kalman(
             draft.set("reconstruct", "calibration_years", [middle, last], why)
             draft.set("validate", "field", name)
             draft.set("validate", "years", [first, middle - 1], "The earlier half is held out.")
-    return {prior.name: prior}
+    return chosen
 
 
 def _period(draft: Draft, evidence: Evidence, spans: Floats) -> int:
@@ -160,16 +210,16 @@ def _time_slice(
     draft: Draft, fields: list[FieldSet], tables: Tables, evidence: Evidence
 ) -> dict[str, FieldSet]:
     lead = fields[0]
-    chosen = {lead.name: lead}
+    chosen, most = _sea_and_air(lead, fields, evidence), _MOST_CELLS
     if tables.fossil and lead.first.kind != "rain" and records.climate_column(tables, "rain"):
         alike = (f for f in fields if f.first.kind == "rain" and _age(f) == _age(lead))
         chosen |= {field.name: field for field in list(alike)[:1]}
+        most //= len(chosen) ** 2
     for name, field in chosen.items():
         field.write(draft, name, "The prior: several models of one period.")
-    limit_size(draft, chosen, _MOST_CELLS // len(chosen) ** 2, evidence.box)
+    limit_size(draft, chosen, most, evidence.box)
     _calibrated(draft, "time-slice", "The field is an ensemble of one period.")
-    if len(chosen) > 1:
-        draft.set("reconstruct", "field", list(chosen))
+    _both(draft, chosen, evidence)
     if evidence.spans is not None and (age := lead.first.period):
         ages = [age + _SLICE_YEARS, age - _SLICE_YEARS]
         draft.set("reconstruct", "ages", ages, "Around the period that the ensemble's name states.")

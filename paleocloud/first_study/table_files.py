@@ -1,10 +1,15 @@
 """What the files that hold no field are: sites, stations, proxies or pollen."""
 
 import contextlib
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 
+from paleocloud.first_study.names import words_of
+from paleocloud.first_study.overrides import Overrides, advising
 from paleocloud.messages import InputError, Notes
 from paleocloud.readers.pollen.table import PollenTable
 from paleocloud.readers.proxies.folders import is_folder
@@ -24,38 +29,53 @@ CLIMATE = {
 """Headings of a modern pollen table's climate, the preferred first."""
 _OF_SITES = {"existing", "snr", "cost", "firstyear", "lastyear"}
 _DATES = {"date", "time", "year", "yr", "month", "mon", "day"}
+_SST = re.compile(r"\b(d|delta)?sst|sea surface temp")
 _LEAST_TAXA = 5
 
 
 @dataclass
 class Tables:
-    """Paths by what they hold; with the headings of the `modern` pollen table and of `stations`."""
+    """Paths by what they hold; with the headings of the `modern` pollen table and of `stations`.
+
+    The `tidy` proxy files are plain tables, and the headings of the `marine` ones speak of the
+    sea's temperature. `options` are those that each file was opened with.
+    """
 
     sites: list[str] = field(default_factory=list)
     proxies: list[str] = field(default_factory=list)
     fossil: list[str] = field(default_factory=list)
     modern: dict[str, list[str]] = field(default_factory=dict)
     stations: dict[str, list[str]] = field(default_factory=dict)
+    tidy: list[str] = field(default_factory=list)
+    marine: list[str] = field(default_factory=list)
+    options: dict[str, Options] = field(default_factory=dict)
+
+    def sites_in(self, path: str) -> xr.Dataset:
+        way = self.options[path]
+        return read_sites(urls.absolute(path), Notes(), sheet=way.sheet, encoding=way.encoding)
+
+    def pollen_in(self, path: str, climate: Sequence[str] = ()) -> PollenTable:
+        way, url = self.options[path], urls.absolute(path)
+        return PollenTable.read(url, Notes(), climate, sheet=way.sheet, encoding=way.encoding)
 
 
-def sort_tables(paths: list[str], *, need_field: bool) -> Tables:
+def sort_tables(paths: list[str], overrides: Overrides, *, need_field: bool) -> Tables:
     """With `need_field`, no other file holds one, so series without errors are stations'."""
     tables, contents = Tables(), dict[str, object]()
     for path in paths:
-        url = urls.absolute(path)
-        try:
-            contents[path] = is_folder(url) or open_proxy_file(url, None, Options(), Notes())[1]
-        except InputError as error:
-            contents[path] = error  # it may yet be pollen, which has layouts of its own
+        tables.options[path], contents[path] = _opened(urls.absolute(path), overrides)
     _take_pollen(contents, tables)
     joined = any(isinstance(content, Unplaced) for content in contents.values())
     for path, content in contents.items():
         if isinstance(content, InputError):
-            raise content
+            with advising("proxies"):
+                raise content
         if not isinstance(content, Table) or joined:
             tables.proxies.append(path)
             continue
-        keys, records = {heading_key(h).replace("_", "") for h in content.others}, _records(content)
+        keys = {heading_key(h).replace("_", "") for h in content.others}
+        records = _records(content, tables.options[path])
+        valued = "value" in keys or (overrides.describes_proxies and bool(records))
         dated = any(record.samples.counts != "none" for record in records)
         errors = any(np.isfinite(record.samples.sd).any() for record in records)
         series = (
@@ -63,22 +83,37 @@ def sort_tables(paths: list[str], *, need_field: bool) -> Tables:
         )
         if need_field and (series or keys & _DATES) and not errors:
             tables.stations[path] = list(series) or _measured(content)
-        elif (keys & _OF_SITES or not (dated or errors or "value" in keys)) and _lists_sites(path):
+        elif (keys & _OF_SITES or not (dated or errors or valued)) and _lists_sites(path, tables):
             tables.sites.append(path)
         else:
             tables.proxies.append(path)
+            tables.tidy.append(path)
+            headings = [*content.headings.values(), *content.others]
+            tables.marine += [path] * bool(_SST.search(words_of(" ".join(headings))))
     return tables
 
 
-def _records(table: Table) -> list[Record]:
+def _opened(url: str, overrides: Overrides) -> tuple[Options, object]:
+    """The first options that open a file, and its content; or else the first, and their error."""
+    form = overrides.proxies([url]).format
+    ways, errors = overrides.table_options(), []
+    for way in ways:
+        try:
+            return way, is_folder(url) or open_proxy_file(url, form, way, Notes())[1]
+        except InputError as error:
+            errors.append(error)  # it may yet be pollen, which has layouts of its own
+    return ways[0], errors[0]
+
+
+def _records(table: Table, options: Options) -> list[Record]:
     with contextlib.suppress(InputError):
-        return tidy_records(table, table.name, Options(), Notes()).records
+        return tidy_records(table, table.name, options, Notes()).records
     return []
 
 
-def _lists_sites(path: str) -> bool:
+def _lists_sites(path: str, tables: Tables) -> bool:
     with contextlib.suppress(InputError):
-        return read_sites(urls.absolute(path), Notes()).sizes["site"] > 0
+        return tables.sites_in(path).sizes["site"] > 0
     return False
 
 
@@ -99,8 +134,12 @@ def _take_pollen(contents: dict[str, object], sorted_tables: Tables) -> None:
             continue
         if not (columns := [h for h in table.others if heading_key(h) in climate]):
             continue
-        taxa = _taxa(path, columns)
-        fossil = [p for p in tables if p != path and len(taxa & _taxa(p, [])) >= _LEAST_TAXA]
+        taxa = _taxa(path, columns, sorted_tables)
+        fossil = [
+            p
+            for p in tables
+            if p != path and len(taxa & _taxa(p, [], sorted_tables)) >= _LEAST_TAXA
+        ]
         if fossil:
             sorted_tables.modern, sorted_tables.fossil = {path: columns}, fossil
             for pollen_path in (path, *fossil):
@@ -108,7 +147,7 @@ def _take_pollen(contents: dict[str, object], sorted_tables: Tables) -> None:
             return
 
 
-def _taxa(path: str, climate: list[str]) -> set[str]:
+def _taxa(path: str, climate: list[str], tables: Tables) -> set[str]:
     with contextlib.suppress(InputError):
-        return set(PollenTable.read(urls.absolute(path), Notes(), climate).taxa)
+        return set(tables.pollen_in(path, climate).taxa)
     return set()

@@ -1,7 +1,7 @@
 """From files to a study file that has been checked against them."""
 
+import contextlib
 import os
-import tomllib
 from collections.abc import Sequence
 
 import xarray as xr
@@ -10,6 +10,8 @@ from paleocloud.first_study.designing import draft_design
 from paleocloud.first_study.draft import Draft, plain_name
 from paleocloud.first_study.field_sets import gathered
 from paleocloud.first_study.gridded_files import Gridded, is_gridded, look_at
+from paleocloud.first_study.names import data_set_of
+from paleocloud.first_study.overrides import Overrides, advice, apply
 from paleocloud.first_study.reconstructing import draft_reconstruction
 from paleocloud.first_study.table_files import sort_tables
 from paleocloud.messages import InputError, Notes, listing
@@ -22,12 +24,18 @@ FILE = "study.toml"
 _EXISTS = f"{FILE} exists already, and is left as it is. Rename it, or work in another folder."
 
 
-def drafted(patterns: Sequence[str]) -> tuple[Draft, xr.Dataset | None]:
+def drafted(
+    patterns: Sequence[str], settings: Sequence[str] = ()
+) -> tuple[Draft, xr.Dataset | None]:
     """The study, and its proxies if they were read as it will read them."""
     paths, draft, proxies = _paths(patterns), Draft(), None
-    files = {path: look_at(path) for path in paths if is_gridded(urls.absolute(path))}
-    fields = gathered([file for file in files.values() if file.role in ("field", "control")])
-    tables = sort_tables([path for path in paths if path not in files], need_field=not fields)
+    overrides = Overrides(settings)
+    gridded = [path for path in paths if is_gridded(urls.absolute(path))]
+    variables = [look_at(path, overrides, alone=len(gridded) == 1) for path in gridded]
+    files = {main.path: main for main, *_ in variables}
+    fields = gathered([v for found in variables for v in found if v.role in ("field", "control")])
+    others = [path for path in paths if path not in files]
+    tables = sort_tables(others, overrides, need_field=not fields)
     tables.proxies += [path for path, file in files.items() if file.role == "proxies"]
     records = tables.fossil or tables.proxies
     if not fields and (records or not tables.stations):
@@ -37,18 +45,41 @@ def drafted(patterns: Sequence[str]) -> tuple[Draft, xr.Dataset | None]:
         )
     if records:
         climatologies = [file for file in files.values() if file.role == "climatology"]
-        proxies = draft_reconstruction(draft, fields, tables, climatologies).proxies
+        proxies = draft_reconstruction(draft, fields, tables, climatologies, overrides).proxies
     else:
-        draft_design(draft, fields, tables)
+        draft_design(draft, fields, tables, overrides)
     _with_areas(draft, files)
-    _note_unused(draft, paths, files)
+    _note_unused(draft, paths, files, overrides)
     left_out = {path for unused in draft.unused.values() for path in unused}
+    records = _named(draft.sections["proxies"]["path"][0]) if proxies is not None else records
     first = next(path for path in (*records, *tables.sites, *paths) if path not in left_out)
-    draft.set("", "name", plain_name(urls.file_name(first).split(".")[0], "study"))
+    title = data_set_of(first) or urls.file_name(first).split(".")[0]
+    draft.set("", "name", plain_name(title, "study"))
     order = ("", "fields", "sites", "proxies", "pollen", "design", "reconstruct", "validate")
     ordered = sorted(draft.sections, key=lambda section: order.index(section.split(".")[0]))
     draft.sections = {section: draft.sections[section] for section in ordered}
-    return draft, proxies if len(draft.sections.get("proxies", ())) == 1 else None
+    as_read = draft.sections.get("proxies", {}).keys() <= {"path", "control"} and not settings
+    draft.name_data_sets()
+    _override(draft, overrides.for_study(draft))
+    return draft, proxies if as_read else None
+
+
+def _override(draft: Draft, settings: list[str]) -> None:
+    """A setting that is at fault is refused before any study is written."""
+    if not settings:
+        return
+    try:
+        load_study(draft.study(), settings)
+    except InputError as error:
+        if "--set" in str(error) or _is_valid(draft):  # the draft's own faults are told by `check`
+            raise
+    apply(settings, draft)
+
+
+def _is_valid(draft: Draft) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(load_study(draft.study()))
+    return False
 
 
 def require_no_study() -> None:
@@ -69,13 +100,17 @@ def write(draft: Draft) -> None:
 def check(draft: Draft, proxies: xr.Dataset | None) -> None:
     """Refuse what a run would refuse before it starts."""
     try:
-        study = load_study(tomllib.loads(draft.text()))
+        study = load_study(draft.study())
         inspect(
             study, read_table(study) if proxies is None else Table(proxies, Notes()), whole=False
         )
     except InputError as error:
+        options = advice(str(error), list(draft.sections))
+        remedy = f"\nOr give {options} to `run`, or to `init` once {FILE} is removed." * bool(
+            options
+        )
         raise InputError(
-            f"{FILE} was written, but needs an edit before it runs.\n{error}"
+            f"{FILE} was written, but needs an edit before it runs.\n{error}{remedy}"
         ) from None
 
 
@@ -112,8 +147,13 @@ def _with_areas(draft: Draft, files: dict[str, Gridded]) -> None:
                 draft.set(section, "area", path, "The areas of this grid's cells.")
 
 
-def _note_unused(draft: Draft, paths: list[str], files: dict[str, Gridded]) -> None:
+def _note_unused(
+    draft: Draft, paths: list[str], files: dict[str, Gridded], overrides: Overrides
+) -> None:
     used = {p for keys in draft.sections.values() for v, _ in keys.values() for p in _named(v)}
+    asked = [keys.get("control", []) for keys in overrides.fields.values()] + [overrides.controls]
+    controls = urls.expand([urls.absolute(path) for value in asked for path in _named(value)])
+    used |= {path for path in paths if urls.absolute(path) in controls}
     for path in [path for path in paths if path not in used.union(*draft.unused.values())]:
         if path not in files:
             why = "a study takes one kind of table, and another came first"
