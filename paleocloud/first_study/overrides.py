@@ -11,7 +11,7 @@ from paleocloud.readers.proxies.records import ROLES, Options
 from paleocloud.remote import urls
 from paleocloud.study.base import Section, as_list
 from paleocloud.study.inputs import FieldSpec, SitesSpec
-from paleocloud.study.load import Model, _override, checked
+from paleocloud.study.load import Model, apply_override, checked
 from paleocloud.study.pollen import PollenSpec
 from paleocloud.study.proxies import ProxiesSpec
 
@@ -35,7 +35,7 @@ class Overrides:
     def __init__(self, settings: Sequence[str] = ()) -> None:
         self.settings = list(settings)
         self.sections: dict[str, Any] = {}
-        self.keys = [_override(self.sections, setting) for setting in settings]
+        self.keys = [apply_override(self.sections, setting) for setting in settings]
         for section in _SECTIONS.keys() & self.sections.keys():
             inner = self.sections[section]
             tables = inner.values() if section == "fields" and isinstance(inner, dict) else [inner]
@@ -110,7 +110,7 @@ def apply(settings: Sequence[str], draft: Draft) -> None:
     """Change the draft as `run` changes a study. What has changed is no longer a guess."""
     study = draft.study()
     for setting in settings:
-        _override(study, setting)
+        apply_override(study, setting)
     draft.become(study)
 
 

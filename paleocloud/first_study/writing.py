@@ -60,11 +60,11 @@ def drafted(
     draft.sections = {section: draft.sections[section] for section in ordered}
     as_read = draft.sections.get("proxies", {}).keys() <= {"path", "control"} and not settings
     draft.name_data_sets()
-    _override(draft, overrides.for_study(draft))
+    apply_override(draft, overrides.for_study(draft))
     return draft, proxies if as_read else None
 
 
-def _override(draft: Draft, settings: list[str]) -> None:
+def apply_override(draft: Draft, settings: list[str]) -> None:
     """A setting that is at fault is refused before any study is written."""
     if not settings:
         return

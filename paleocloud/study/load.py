@@ -37,7 +37,7 @@ def read_study(study: StudyLike, overrides: Sequence[str], choices: Choices) -> 
         text = decode(urls.read_bytes(url), name, notes)
         notes.announce()
         data = _parse(text, name)
-    overridden = [_override(data, setting) for setting in overrides]
+    overridden = [apply_override(data, setting) for setting in overrides]
     return checked(Study, _with_absolute_paths(data, base), name, choices, text, overridden)
 
 
@@ -91,7 +91,7 @@ def _toml_advice(line: str) -> str:
     return 'A study is TOML: each key once, as key = value, with text in "quotes".'
 
 
-def _override(data: dict[str, Any], setting: str) -> str:
+def apply_override(data: dict[str, Any], setting: str) -> str:
     dotted, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not dotted:
         raise InputError(f"--set {redact(setting)}: write key=value, such as design.snr=1.")

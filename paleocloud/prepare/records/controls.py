@@ -26,7 +26,7 @@ _MOST_NAMED = 8
 
 def less_controls(proxies: xr.Dataset, controls: xr.Dataset, notes: Notes) -> xr.Dataset:
     """Both have each record's `core`. Records without a partner are left out, and listed."""
-    groups = pd.factorize(np.append(_keys(proxies), _keys(controls)))[0]
+    groups = pd.factorize(np.append(pairing_keys(proxies), pairing_keys(controls)))[0]
     group, of_control = np.split(groups, [proxies.sizes["record"]])
     partners = group[:, None] == of_control
     near = sphere.distances_km(_places(proxies), _places(controls)) <= _SAME_CORE_KM
@@ -57,7 +57,7 @@ def less_controls(proxies: xr.Dataset, controls: xr.Dataset, notes: Notes) -> xr
     )
 
 
-def _keys(records: xr.Dataset) -> np.ndarray:
+def pairing_keys(records: xr.Dataset) -> np.ndarray:
     """A core's name is matched whatever its case, spaces and punctuation."""
     labels = (records[key].values for key in ("core", "proxy_type", "species", "season", "units"))
     keys = [
