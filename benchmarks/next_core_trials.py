@@ -104,21 +104,6 @@ def common_era(runs: list[xr.DataArray], number: int) -> np.ndarray:
     )
 
 
-def period_error(runs: list[xr.DataArray], number: int) -> list[float]:
-    """The error in a difference between two periods, from 100 raw records that are calibrated on the
-    later one. Then the sd that a design states for it."""
-    truth, others = runs[number], runs[:number] + runs[number + 1 :]
-    result = paleocloud.reconstruct_kalman(
-        {"tas": others, "truth": truth},
-        pseudo_proxies.records(truth, 100, "mm", np.random.default_rng(number)),
-        validate={"field": "truth", "years": pseudo_proxies.SCORED},
-        **pseudo_proxies.CASES["raw, calibrate"][1],
-    )
-    target = GLOBAL_AIR | {"years": pseudo_proxies.SCORED, "less_years": pseudo_proxies.CALIBRATED}
-    design = paleocloud.design_ensemble(result, target=target, error=1, count=1)
-    return [float(result["instrumental_bias"]), float(design["target_sd_before"])]
-
-
 def with_fitted_errors(members: xr.Dataset, cores: pd.DataFrame) -> pd.DataFrame:
     """The cores' cells and stated errors, with the `extra` error and the sd of their type's `bias` that
     their reconstruction finds."""
@@ -197,5 +182,3 @@ if __name__ == "__main__":
     logging.getLogger("paleocloud").setLevel(logging.ERROR)
     runs = pseudo_proxies.runs()
     print_trial("Yearly global mean", [common_era(runs, i) for i in range(len(runs))])
-    squares = np.square([period_error(runs, i) for i in range(len(runs))]).mean(axis=0)
-    print("Two periods: RMSE {:.3f}, stated {:.3f}".format(*squares**0.5))

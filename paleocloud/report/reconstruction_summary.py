@@ -120,7 +120,13 @@ def _of_indices(result: xr.Dataset) -> Iterator[str]:
 
 
 def trust(result: xr.Dataset) -> str:
-    """From when the nested networks verify."""
+    """From when the nested networks verify. If all the records do not, a few that do are luck."""
+    of_all, held = (float(result[f"instrumental_area_mean_{key}"]) for key in ("re", "coverage"))
+    if not (of_all > 0 and held >= _LEAST_COVERAGE):
+        return (
+            f"The area mean is NOT VERIFIED: all the records together give an RE of {of_all:.2f}, and "
+            f"their intervals hold {held:.0%}."
+        )
     years, skill, covered, records = (
         result[key].values
         for key in ("network", "nested_area_mean_re", "nested_area_mean_coverage", "nested_records")

@@ -118,7 +118,10 @@ def test_nested_networks_have_the_records_that_reach_back_so_far(calibrated):
         every = float(calibrated[f"instrumental_area_mean_{score}"])
         assert calibrated[f"nested_area_mean_{score}"][1] == pytest.approx(every, abs=1e-5)
     assert calibrated["nested_area_mean_rmse"][0] > 1.2 * calibrated["nested_area_mean_rmse"][1]
-    verified = calibrated.assign(nested_area_mean_coverage=("network", [0.9, 0.9]))
+    verified = calibrated.assign(
+        nested_area_mean_coverage=("network", [0.9, 0.9]), instrumental_area_mean_coverage=0.9
+    )
+    assert "NOT VERIFIED: all" in trust(verified.assign(instrumental_area_mean_coverage=0.6))
     assert "trusted from 1401 CE on" in trust(verified)
     assert "from 1701 CE on" in trust(verified.assign(nested_area_mean_re=("network", [-0.1, 0.5])))
     assert "NOT VERIFIED" in trust(

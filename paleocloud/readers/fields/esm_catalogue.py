@@ -143,7 +143,7 @@ def _read_table(url: str) -> pd.DataFrame:
 
 
 def _nearest(wanted: str, values: pd.Series) -> str:
-    def likeness(value: str) -> float:
+    def similarity(value: str) -> float:
         return difflib.SequenceMatcher(None, wanted.lower(), value.lower()).ratio()
 
-    return listing(map(repr, sorted(sorted(set(values)), key=likeness, reverse=True)[:5]))
+    return listing(map(repr, sorted(sorted(set(values)), key=similarity, reverse=True)[:5]))
