@@ -30,12 +30,27 @@ def test_the_first_steps_run_as_written(cli, tmp_path, monkeypatch, scheduler):
     assert names["design"].sizes["pick"] == 3
 
 
+class AlikeButForRounding(doctest.OutputChecker):
+    """Draws differ between linear algebra libraries, by their Monte Carlo error."""
+
+    def check_output(self, want, got, _):
+        number = r"[-+]?\d+\.\d+"
+        words, values = (
+            [form(text) for text in (want, got)]
+            for form in (
+                lambda text: re.sub(number, "", text).split(),
+                lambda text: list(map(float, re.findall(number, text))),
+            )
+        )
+        return words[0] == words[1] and values[0] == pytest.approx(values[1], rel=0.1, abs=0.011)
+
+
 def test_the_four_questions_have_the_answers_that_are_printed(data, cli, tmp_path, scheduler):
-    """They were printed from a run in one process, and this one is on two workers."""
     study, page = real_studies.common_era(data), ROOT / "docs/questions.md"
     del study["validate"]  # it takes half of the time, and does not change the posterior
     paleocloud.run(study, scheduler=scheduler, prefect=False, report=False)
-    failed, tried = doctest.testfile(str(page), False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    examples = doctest.DocTestParser().get_doctest(page.read_text(), {}, page.name, None, 0)
+    failed, tried = doctest.DocTestRunner(AlikeButForRounding()).run(examples)
     assert (failed, tried > 10) == (0, True)
     for line in re.findall(r"^paleocloud (ask .*)", page.read_text(), re.MULTILINE):
         code, _, errors = cli(*shlex.split(line.replace("500", "25")))
