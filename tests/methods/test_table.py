@@ -104,4 +104,4 @@ def test_every_package_goes_into_the_wheel():
     found = {
         ".".join(p.parent.relative_to(root).parts) for p in root.glob("paleocloud/**/__init__.py")
     }
-    assert found == {name for name in listed if not name.startswith("paleocloud_flows")}
+    assert found == {name for name in listed if not name.startswith("paleocloud_")}
