@@ -70,7 +70,10 @@ def test_a_browser_shows_the_stores_numbers(data, tmp_path, web, scheduler):
     result = done.open().load()
     result = result.assign_coords(lon=(result["lon"] + 180) % 360 - 180).sortby(["lat", "lon"])
     change = result["sst_mean"] - result["sst_reference"]
-    with explorer("lig", "--store", f"{web}/store") as (address, _), Browser(tmp_path) as browser:
+    with (
+        explorer("interglacial", "--store", f"{web}/store") as (address, _),
+        Browser(tmp_path) as browser,
+    ):
         browser.open(address)
         browser.click_slider("step", 0.4)
         step = browser.until(lambda: browser.of_model("step", "model.value"))
@@ -98,7 +101,7 @@ def test_a_browser_shows_the_stores_numbers(data, tmp_path, web, scheduler):
 
         browser.part("save record", "button").click()
         browser.save_png("map 0")
-        table, picture = tmp_path / "lig-sst-record.csv", tmp_path / "map-0.png"
+        table, picture = tmp_path / "interglacial-sst-record.csv", tmp_path / "map-0.png"
         browser.until(lambda: table.exists() and picture.exists())
         np.testing.assert_allclose(pd.read_csv(table)[["value", "fit"]].T, [stored, fit], rtol=1e-6)
         assert picture.read_bytes().startswith(b"\x89PNG")

@@ -145,7 +145,9 @@ def test_dated_cores_give_the_warming_through_time(transfer):
         FIELDS["tas"], FIELDS["tas"], fossil, pollen=pollen, ages=[2000, 0], step=1000, **QUICK
     )
     at_a_core = result["temperature_mean"].sel(lat=46, lon=6, age=[2000, 1000, 0])
-    np.testing.assert_allclose(at_a_core, [8, 12, 16], atol=2)
+    estimated = result["record_value"].mean("record")
+    np.testing.assert_allclose(estimated, [8, 12, 16], atol=2)
+    np.testing.assert_allclose(at_a_core, estimated, atol=1.5)  # two posterior sds
     assert "1 fossil sample without an age" in result.attrs["warnings"]
 
 
