@@ -9,7 +9,6 @@ import logging
 import subprocess
 import sys
 import tempfile
-import threading
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +16,7 @@ import paleocloud
 from benchmarks.explorer import publish
 from benchmarks.timing import peak_gb, timed
 from paleocloud.posterior.joint_variables import JOINT
+from tests.servers import running
 
 PERIODS = {"years": [1451, 1850], "less_years": [951, 1250]}
 QUESTIONS = {
@@ -69,14 +69,11 @@ class _Quiet(http.server.SimpleHTTPRequestHandler):
 
 
 def measure(store: Path) -> None:
-    with _Server(("127.0.0.1", 0), partial(_Quiet, directory=store)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with running(_Server(("127.0.0.1", 0), partial(_Quiet, directory=store))) as address:
         for question in QUESTIONS:
-            address = f"http://127.0.0.1:{server.server_port}"
             line = [sys.executable, "-m", "benchmarks.question_speed", address, question]
             seconds, memory = json.loads(subprocess.check_output(line))
             print(f"  {question}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
-        server.shutdown()
     print(f"  Stored for questions: {stored_share(store):.1%} more")
 
 

@@ -3,13 +3,13 @@ import http.server
 import os
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
 
 from tests import synthetic
 from tests.mirror import write_mirror
+from tests.servers import running
 
 DATA = Path(os.environ.get("PALEOCLOUD_DATA") or Path(__file__).parents[2] / "shared" / "data")
 STUDY = """\
@@ -132,12 +132,8 @@ def web(tmp_path):
         ("127.0.0.1", 0), functools.partial(Quiet, directory=tmp_path)
     )
     server.handle_error = lambda *_: None
-    threading.Thread(
-        target=server.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True
-    ).start()
-    yield f"http://127.0.0.1:{server.server_port}"
-    server.shutdown()
-    server.server_close()
+    with running(server) as address:
+        yield address
 
 
 @pytest.fixture

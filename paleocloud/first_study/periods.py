@@ -16,7 +16,7 @@ from paleocloud.first_study.overrides import Overrides
 from paleocloud.first_study.table_files import Tables
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.prepare.records.collecting import read_proxies
-from paleocloud.prepare.records.controls import pairing_keys as pairing_keys
+from paleocloud.prepare.records.controls import pairing_keys
 from paleocloud.readers.fields.time_axis import PRESENT
 from paleocloud.remote import urls
 

@@ -109,7 +109,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Conversion:
-    """Values become `scale`·value + `offset`, in `units`. A `doubt` is to be warned of."""
+    """Values become `scale`·value + `offset`, in `units`. A `warning` says why that is uncertain."""
 
     units: str
     scale: float = 1.0
@@ -117,11 +117,11 @@ class Conversion:
     temperature: bool = False
     was: str = ""
     limit: float = 900
-    doubt: str = ""
+    warning: str = ""
 
     def note(self, label: str, notes: Notes) -> None:
-        if self.doubt:
-            notes.warn(f"{label}: {self.doubt}")
+        if self.warning:
+            notes.warn(f"{label}: {self.warning}")
         elif self.offset or self.scale != 1:
             notes.tell(
                 f"{label}: converted from {self.was or 'what can only be K'} to {self.units}."
@@ -243,8 +243,8 @@ def conversion(units: str, variable: str, sample: Floats, description: str = "")
         # Degree days are labelled °C too, but do not keep to the range of temperatures in kelvin.
         # Tenths of a degree may, but are whole numbers.
         if np.mean((plausible > 170) & (plausible < 340)) > 0.9 and (plausible % 1).any():
-            doubt = f"its values are impossible in '{units}', and were converted as kelvin."
-            return replace(from_kelvin, doubt=doubt)
+            warning = f"its values are impossible in '{units}', and were converted as kelvin."
+            return replace(from_kelvin, warning=warning)
     limit = 900 if many_beyond(plausible, CELSIUS_RANGE) else _POSSIBLE_C
     return Conversion(CELSIUS if scale else units, 1, 0, True, units, limit)
 
@@ -265,8 +265,8 @@ def _from_fahrenheit(units: str, description: str, sample: Floats) -> Conversion
         if size > _USUAL_ANOMALY_F
         else (anomalies, "anomalies", "absolute")
     )
-    doubt = (
+    warning = (
         f"its values in {units} are near zero, and were converted to °C as {taken_for}. If that is "
         f'wrong, convert them yourself, or give a field units = "degF {other}".'
     )
-    return replace(guess, doubt=doubt)
+    return replace(guess, warning=warning)

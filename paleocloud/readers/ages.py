@@ -119,7 +119,9 @@ def find_scale(label: str, role: str, asked: str | None, where: str, notes: Note
     return SCALES["CE" if role == "year" else "BP"]
 
 
-def doubt_scale(label: str, times: Floats, scale: Scale, where: str, notes: Notes) -> None:
+def warn_of_unlikely_scale(
+    label: str, times: Floats, scale: Scale, where: str, notes: Notes
+) -> None:
     """Point out times that look as if they were on another scale."""
     known = times[np.isfinite(times)]
     if not known.size:

@@ -38,8 +38,9 @@ def answer(change: Change) -> Iterator[str]:
         return words.amount(_asked(change, field, steps), field.units, signed=True)
 
     if len(mean) == 1:
-        models = _of_members(change, field, _asked(change, field, range(1)))
-        yield f"Against {change.label}, the {subject} was {amount(range(1))}.{models}"
+        found = _asked(change, field, range(1))
+        changed = words.amount(found, field.units, signed=True)
+        yield f"Against {change.label}, the {subject} was {changed}.{_of_members(change, field, found)}"
         return
     labels, known = result[time].values, result["record_count"].values > 0
     steps = np.flatnonzero(known | ~known.any())

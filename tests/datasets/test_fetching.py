@@ -6,7 +6,6 @@ import http.server
 import json
 import os
 import socket
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from paleocloud.datasets import cache, catalogue, converters, download
 from paleocloud.datasets.catalogue import Dataset, Source
 from paleocloud.remote import urls
 from tests import synthetic
+from tests.servers import running
 
 CONTENT = np.random.default_rng(0).bytes(300_000)
 HASH = hashlib.sha256(CONTENT).hexdigest()
@@ -61,14 +61,13 @@ def named(monkeypatch, tmp_path):
 
 @pytest.fixture
 def mirror(named, monkeypatch):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
-        server.content, server.cuts, server.asked = CONTENT, [], []
-        server.status, server.takes_ranges, server.handle_error = None, True, lambda *_: None
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("PALEOCLOUD_MIRROR", server.url)
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
+    server.content, server.cuts, server.asked = CONTENT, [], []
+    server.status, server.takes_ranges, server.handle_error = None, True, lambda *_: None
+    with running(server) as address:
+        server.url = address
+        monkeypatch.setenv("PALEOCLOUD_MIRROR", address)
         yield server
-        server.shutdown()
 
 
 def read():

@@ -115,11 +115,11 @@ def _runs(files: list[_File], spec: FieldSpec, name: str, notes: Notes) -> list[
             notes.tell(
                 f"{name}: {_undated(group[0])} is one member in {counted(len(group), 'file')}."
             )
-    _doubt([by_url[group[0]] for group in groups if len(group) == 1], name, notes)
+    _warn_of_possible_pieces([by_url[group[0]] for group in groups if len(group) == 1], name, notes)
     return groups
 
 
-def _doubt(alone: list[_File], name: str, notes: Notes) -> None:
+def _warn_of_possible_pieces(alone: list[_File], name: str, notes: Notes) -> None:
     """Files whose times adjoin may be pieces of a run, though nothing says of which."""
     pairs = [(a, b) for a, b in permutations(alone, 2) if a.adjoins(b)]
     if not pairs:

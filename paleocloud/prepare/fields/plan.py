@@ -150,10 +150,10 @@ def plan_field(
 def _on_one_baseline(sources: list[Source]) -> list[Source]:
     """A file in °F that may be absolute or anomalies, as a winter's may, follows the other files."""
     in_f = [source.conversion for source in sources if units.is_fahrenheit(source.conversion.was)]
-    surest = max(in_f, key=lambda each: (not each.doubt, bool(each.offset)), default=None)
+    surest = max(in_f, key=lambda each: (not each.warning, bool(each.offset)), default=None)
     return [
         replace(source, conversion=surest)
-        if surest and source.conversion.doubt and source.conversion in in_f
+        if surest and source.conversion.warning and source.conversion in in_f
         else source
         for source in sources
     ]

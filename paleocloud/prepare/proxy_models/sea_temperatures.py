@@ -49,7 +49,7 @@ def with_sea_temperatures(proxies: xr.Dataset, spec: ProxiesSpec, notes: Notes) 
     models = _custom_models(spec.models, kinds, proxies["proxy_type"].values, notes)
     modelled = [*marine.LIMITS, *(kind for kind, _ in models)]
     raw = _is_raw(proxies, measured) & np.isin(kinds, modelled)
-    _doubt_temperatures(proxies, measured, raw, spec, notes)
+    _warn_of_unlikely_temperatures(proxies, measured, raw, spec, notes)
     if not raw.any():
         return proxies
     of_record = proxies["of_record"].values
@@ -107,7 +107,7 @@ def _is_raw(proxies: xr.Dataset, measured: np.ndarray) -> Bools:
     return ~degrees & (quantity != "temperature") & ~converted
 
 
-def _doubt_temperatures(
+def _warn_of_unlikely_temperatures(
     proxies: xr.Dataset, measured: np.ndarray, raw: Bools, spec: ProxiesSpec, notes: Notes
 ) -> None:
     """Point out records that pass as surface temperatures, though they look like something else."""

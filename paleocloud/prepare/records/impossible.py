@@ -16,7 +16,7 @@ def without_impossible(records: list[Record], units: str | None, notes: Notes) -
 
     `units` are those of records that state none. One in unknown units is only warned of.
     """
-    reading, lost, zeroed, doubted = Reading([]), {}, {}, []
+    reading, lost, zeroed, warned_of = Reading([]), {}, {}, []
     for record in records:
         stated = record.units or units or record.implied.units
         scale = temperature_scale(stated.replace("℃", "°C"))
@@ -27,7 +27,7 @@ def without_impossible(records: list[Record], units: str | None, notes: Notes) -
         values = record.samples.value
         if not scale:
             if unitless and not _possible(values, "C").all():
-                doubted.append(record.name)
+                warned_of.append(record.name)
             reading.records.append(record)
         elif 2 * (possible := _possible(values, scale)).sum() <= len(values):
             typical = float(np.median(values[~possible]))
@@ -48,9 +48,9 @@ def without_impossible(records: list[Record], units: str | None, notes: Notes) -
             f"Proxies: {counted(sum(lost.values()), 'sample')} with an impossible temperature left "
             f"out, in {listing(lost, 5)}."
         )
-    if doubted:
+    if warned_of:
         notes.warn(
-            f"Proxies: the temperatures of {listing(doubted, 5)} have no units, and some are "
+            f"Proxies: the temperatures of {listing(warned_of, 5)} have no units, and some are "
             'impossible in °C. State their units, as in units = "K" for kelvin.'
         )
     return reading

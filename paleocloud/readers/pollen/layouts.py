@@ -69,7 +69,7 @@ def read_layout(
     table = table_from_rows(
         itertools.chain(head, rows), name, known, required, point_is_decimal=typed
     )
-    notes.extend(Notes(warnings=list(table.doubts)))
+    notes.extend(Notes(warnings=list(table.layout_warnings)))
     return pangaea.described(table, description) if description else table
 
 

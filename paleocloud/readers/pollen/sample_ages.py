@@ -46,7 +46,7 @@ def sample_years(table: Table, asked: str | None, units: str | None, notes: Note
     times = table.using({"time": heading}).numbers("time")
     years = scale.years(times)
     if not units:
-        ages.doubt_scale(label, times, scale, table.name, notes)
+        ages.warn_of_unlikely_scale(label, times, scale, table.name, notes)
     notes.tell(f"{table.name}: time '{heading}', in {scale.name}.")
     for kinds in (h for h in table.others if heading_key(h) == "agetype"):
         typed = table.using({"kind": kinds})

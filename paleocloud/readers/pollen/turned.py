@@ -9,7 +9,7 @@ import numpy as np
 
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.pollen.taxa import DESCRIPTORS, are_counts, taxon_heading
-from paleocloud.readers.tables.body import doubt_long_rows, read_body
+from paleocloud.readers.tables.body import long_row_warnings, read_body
 from paleocloud.readers.tables.cells import is_number
 from paleocloud.readers.tables.column import Column
 from paleocloud.readers.tables.header import Aliases, Rows, heading_key, match_columns
@@ -63,7 +63,7 @@ def turned(head: Head, rest: Rows, name: str, known: Aliases, notes: Notes) -> T
     if not any(header[max(labels.values()) + 1 :]):  # Tilia's samples need have no names
         header = header + [""] * (max(len(row) for _, row in head) - len(header))
     body = read_body(itertools.chain(head[start + 1 :], rest), header, name)
-    notes.extend(Notes(warnings=doubt_long_rows(body, header, name)))
+    notes.extend(Notes(warnings=long_row_warnings(body, header, name)))
     samples = np.flatnonzero(body.codes.any(axis=0))
     samples = samples[samples > max(labels.values())]
     if idle := [i for i in samples if NO_SAMPLE.fullmatch(heading_key(header[i]))]:

@@ -190,6 +190,6 @@ def _years(
     )
     scale = ages.find_scale(label, role, options.time_units, name, notes)
     if not options.time_units:
-        ages.doubt_scale(label, times, scale, name, notes)
+        ages.warn_of_unlikely_scale(label, times, scale, name, notes)
     notes.tell(f"{name}: time '{time}', in {scale.name}.")
     return scale.counts, scale.years(times), scale

@@ -189,7 +189,7 @@ class Offer:
         return replace(self, roles={**self.roles, **levels})
 
     def one(self, role: str, candidates: list[str], notes: Notes) -> str:
-        """The candidate for a role, if there is no doubt or the format allows the first."""
+        """The candidate for a role, if it is the only one or the format allows the first."""
         key = "`columns.age` or `columns.year`" if role == "age" else f"`columns.{role}`"
         if len(candidates) > 1 and not self.archive:
             raise InputError(

@@ -63,7 +63,7 @@ def open_table(
             if (start := _samples_header(head)) is not None:
                 rows = (row for row in way.rows() if row[0] >= start)
                 table = table_under(rows, way.name, point_is_decimal=way.typed)
-                notes.extend(Notes(warnings=list(table.doubts)))
+                notes.extend(Notes(warnings=list(table.layout_warnings)))
                 return Unplaced(table, error)
         raise
 

@@ -69,7 +69,7 @@ def own_errors(
 ) -> list[str] | None:
     """Of like `errors` that name none of several `series`, this one's, if it has one.
 
-    None if each follows a series of its own, which leaves no doubt.
+    None if each follows a series of its own, which is not ambiguous.
     """
     leaders = [offer.leader(h) for h in errors]
     places = {(leader, _family(h)) for leader, h in zip(leaders, errors, strict=True)}

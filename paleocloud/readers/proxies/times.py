@@ -110,7 +110,7 @@ def _column(table: Table, role: str, offer: Offer, asked: str | None, notes: Not
         times = table.numbers(role, sentinels=False)
     times = without_markers(times, scale.counts, heading, offer, notes)
     if not (asked or any(stated)):
-        ages.doubt_scale(label, times, scale, table.name, notes)
+        ages.warn_of_unlikely_scale(label, times, scale, table.name, notes)
     year = np.empty(len(times))
     for code, own in enumerate(scales):
         year[codes == code] = own.years(times[codes == code])

@@ -71,7 +71,7 @@ def _fitted(number: int, row: Sequence[str], width: int, name: str) -> list[str]
     return [*row[:width], *[""] * (width - len(row))]
 
 
-def doubt_long_rows(body: Body, header: Sequence[str], name: str) -> list[str]:
+def long_row_warnings(body: Body, header: Sequence[str], name: str) -> list[str]:
     """Warnings of rows with more cells than the rest, or a refusal if their cells have clearly slipped.
 
     An unquoted delimiter pushes a row to the right, and an empty last column hides the spill.

@@ -13,7 +13,7 @@ import pandas as pd
 from paleocloud.kernels.arrays import Bools, Floats
 from paleocloud.messages import InputError, Notes, listing
 from paleocloud.readers.tables import cells, text, workbook
-from paleocloud.readers.tables.body import doubt_long_rows, read_body
+from paleocloud.readers.tables.body import long_row_warnings, read_body
 from paleocloud.readers.tables.column import BLOCK, factorized, texts_of
 from paleocloud.readers.tables.header import (
     HEADER_WITHIN,
@@ -64,7 +64,7 @@ _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 class Table:
     """Cells as text under the reader's own column names; `rows` are their numbers in the file.
 
-    `doubts` are warnings about its layout, which whoever has the notes passes on. `along` is
+    `layout_warnings` are about its layout, which whoever has the notes passes on. `along` is
     what a row was in the file: a column, if the table was turned.
     """
 
@@ -74,7 +74,7 @@ class Table:
     others: dict[str, Sequence[str]]
     rows: Sequence[int]
     point_is_decimal: bool = False
-    doubts: Sequence[str] = ()
+    layout_warnings: Sequence[str] = ()
     along: str = "row"
 
     def __len__(self) -> int:
@@ -199,7 +199,7 @@ def table_from_bytes(
     """The same from a file's unpacked content."""
     if not workbook.is_workbook(data):
         table = table_from_text(text.as_utf8(data, name, notes, encoding), name, known, required)
-        notes.extend(Notes(warnings=list(table.doubts)))
+        notes.extend(Notes(warnings=list(table.layout_warnings)))
         return table
     name, rows = workbook.choose_sheet(
         data, name, sheet, lambda rows: best_header(rows, known, required)[0] == len(required)
@@ -268,8 +268,8 @@ def table_from_rows(
     columns = list(map(body.column, range(len(header))))
     headings = with_units(header, units) if has_units else header
     table = _assembled(name, matches, headings, columns, body.numbers)
-    doubts = doubt_long_rows(body, header, name)
-    return replace(table, point_is_decimal=point_is_decimal, doubts=doubts)
+    layout_warnings = long_row_warnings(body, header, name)
+    return replace(table, point_is_decimal=point_is_decimal, layout_warnings=layout_warnings)
 
 
 def table_of_columns(

@@ -92,7 +92,7 @@ def test_real_values_that_look_like_markers_are_kept():
         assert field_from_array("f", array).valid.all()
 
 
-def test_zeros_among_anomalies_are_doubted_until_the_study_says(save):
+def test_zeros_among_anomalies_are_warned_of_until_the_study_says(save):
     path = save(marked(maps(level=0), 0))
     assert read(path).valid.all()
     assert "missing = 0" in read(path).notes.warnings[0]

@@ -174,7 +174,7 @@ def test_pangaeas_flagged_cells_are_missing_and_counted(read):
     assert "2 cells of 'SST [°C]' with a quality flag" in read.notes.warnings[0]
 
 
-def test_a_bare_error_after_another_measurement_is_doubted(read):
+def test_a_bare_error_after_another_measurement_is_warned_of(read):
     read(csv([AGE, WARMTH, ("d18O", "", [1, 2, 3]), ("err", "", SD)]))
     assert "though it follows 'd18O'" in read.notes.warnings[0]
 
@@ -184,7 +184,7 @@ def test_an_archives_impossible_errors_cost_only_themselves(read):
     assert "is negative" in read.notes.warnings[0]
 
 
-def test_a_place_of_zeros_is_refused_in_an_archive_and_doubted_in_a_table(read):
+def test_a_place_of_zeros_is_refused_in_an_archive_and_warned_of_in_a_table(read):
     with pytest.raises(InputError, match="unknown place"):
         read(lipd([AGE, WARMTH], place=(0, 0)))
     read("name,lat,lon,value\na,0,0,1\n")

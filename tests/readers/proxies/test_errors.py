@@ -1,4 +1,4 @@
-"""Which error a sample has, where a file leaves room for doubt."""
+"""Which error a sample has, where a file is ambiguous."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ def test_bounds_enclose_the_value_in_either_order(read, write, names):
 
 @pytest.mark.parametrize("write", [csv, noaa, pangaea])
 @pytest.mark.parametrize(
-    ("columns", "doubted"),
+    ("columns", "warned_of"),
     [
         ([WARMTH, SMALL, OTHER, LARGE], False),
         ([WARMTH, OTHER, SMALL, LARGE], True),
@@ -27,10 +27,10 @@ def test_bounds_enclose_the_value_in_either_order(read, write, names):
         ([SMALL, WARMTH, LARGE, OTHER], True),
     ],
 )
-def test_two_series_take_two_errors_in_order(read, write, columns, doubted):
+def test_two_series_take_two_errors_in_order(read, write, columns, warned_of):
     for name, sd in (("SST", SD), ("SST2", 4 * SD)):
         np.testing.assert_allclose(read(write([AGE, *columns]), columns={"value": name}).sd, sd)
-        assert any("paired in order" in text for text in read.notes.warnings) == doubted
+        assert any("paired in order" in text for text in read.notes.warnings) == warned_of
 
 
 def test_an_error_is_of_the_series_that_is_filled_in_the_same_rows(read):

@@ -154,7 +154,7 @@ def test_a_column_of_months_refines_the_year(read):
     ("dates", "cause"),
     [(["1/2/1901", "2/2/1901", "3/2/1901"], "ambiguous"), ([3500, 4100, 4800], "holds no dates")],
 )
-def test_doubtful_dates_are_refused(read, dates, cause):
+def test_ambiguous_dates_are_refused(read, dates, cause):
     with pytest.raises(InputError, match=cause):
         read(csv([("date", "", dates), WARMTH]))
 
